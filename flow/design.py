@@ -27,7 +27,8 @@ from beamdsp.gateware.advice import missed_clock
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.estimates.capacity import oversize
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.gateware.target import output_lanes, require_interleavable, sized_for
+from beamdsp.gateware.schedule import Schedule
+from beamdsp.gateware.target import sized_for
 from beamdsp.gateware.verilog.file import check_module_name, write_verilog
 from beamdsp.manifest import manifest
 from beamdsp.models.beam import SIGNALS, suited_keys
@@ -36,7 +37,6 @@ from beamdsp.models.chain.advice import show_bound
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import routes
 from beamdsp.models.chain.input import Input
-from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
 from beamdsp.models.fixed.formats import MAX_WIDTH
 from beamdsp.models.keys import Frequency, Identifier, Keys
@@ -239,9 +239,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
             chain = sized(stages)
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
-    RegisterMap(chain, hardware.interleave > 1).check()
-    require_interleavable(chain, hardware.interleave)
-    output_lanes(chain, hardware)
+    Schedule(chain, hardware).registers.check()
     if top.outputs is not None or any("from" in keys for keys in tables):
         require_distinct_names(chain, top.name)
     return Design(

@@ -9,7 +9,7 @@ from typing import Any
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
-from beamdsp.gateware.target import output_lanes
+from beamdsp.gateware.schedule import Schedule
 from beamdsp.host.version import VERSION
 from beamdsp.models.blocks.base import pole_pairs
 from beamdsp.models.blocks.requantize import Requantize
@@ -28,8 +28,8 @@ def manifest(
     titles: Mapping[str, str], chain: Chain, hardware: Hardware, core: Core | None
 ) -> dict[str, Any]:
     assert chain.source.rate
-    lanes, lanes_out = hardware.input_lanes(chain.source.rate), output_lanes(chain, hardware)
-    map, beats = RegisterMap(chain, hardware.interleave > 1), hardware.interleave
+    schedule = core.schedule if core else Schedule(chain, hardware)
+    map, given, outputs = schedule.registers, schedule.input, schedule.outputs
     bus = hardware.bus_for(chain)
     return {
         "manifest_version": MANIFEST_VERSION,
@@ -43,26 +43,37 @@ def manifest(
         "backpressure": hardware.backpressure,
         **({"bus": bus, "bus_latency": core.bus_latency if core else None} if bus else {}),
         **(_register_map(map) if bus else {}),
-        "interleave": beats,
+        **({"commit_grid": _commit_grid(schedule)} if bus else {}),
+        "interleave": given.beats,
+        "output_interleave": next(iter(outputs.values())).beats,
+        "withheld": max(timing.withheld for timing in outputs.values()),
         "identity": map.identity,
-        "input": [_slot(slot) for slot in input_slots(chain, lanes, beats)],
+        "input": [_slot(slot) for slot in input_slots(chain, given.lanes, given.beats)],
         "output": [
             _slot(slot)
             for stream, signal in chain.streams.items()
-            for slot in output_slots(signal, lanes_out[stream], beats, stream)
+            for slot in output_slots(signal, outputs[stream].lanes, outputs[stream].beats, stream)
         ],
-        **({} if "" in chain.outputs else {"streams": _streams(chain, core)}),
+        **({} if "" in chain.outputs else {"streams": _streams(schedule, core)}),
         **proof(chain),
     }
 
 
-def _streams(chain: Chain, core: Core | None) -> list[dict[str, Any]]:
+def _commit_grid(schedule: Schedule) -> dict[str, int]:
+    lanes, boundaries = schedule.input.lanes, schedule.boundaries
+    return {"first": boundaries.phase * lanes, "step": boundaries.period * lanes}
+
+
+def _streams(schedule: Schedule, core: Core | None) -> list[dict[str, Any]]:
+    chain = schedule.chain
     return [
         {
             "name": stream,
             "stage": chain.outputs[stream],
             "rate": float(signal.rate) if signal.rate else None,
             "latency": core.outlets[stream].latency if core else None,
+            "interleave": schedule.outputs[stream].beats,
+            "withheld": schedule.outputs[stream].withheld,
         }
         for stream, signal in chain.streams.items()
     ]

@@ -8,9 +8,8 @@ from typing import Any
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.estimates.paths import longest_paths
-from beamdsp.gateware.schedule import late_stages
-from beamdsp.gateware.target import output_lanes, sized_for, target_for
-from beamdsp.models.chain.registers import RegisterMap
+from beamdsp.gateware.pauses import late_stages
+from beamdsp.gateware.target import sized_for, target_for
 from beamdsp.models.errors import InputError
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.sizing.fitting import SizingRequest
@@ -95,14 +94,13 @@ def _in_time(core: Core, request: SizingRequest, **keys: Any) -> Core | None:
     """Give the core with these keys, if it can be built and is in time."""
     hardware, chain = core.hardware.model_copy(update=keys), core.chain
     try:
-        target = target_for(hardware, request.stages, request.rate)
+        target = target_for(hardware, request)
         if target.looks_ahead and "clock" in keys:  # the look-ahead goes with the clock
             if max(target.lanes.values()) > _MOST_LANES_RESIZED:
                 return None
             chain = sized_for(hardware, request)
-        output_lanes(chain, hardware)
-        RegisterMap(chain, hardware.interleave > 1).check()
         other = Core(chain, hardware)
+        other.registers.check()
     except InputError:
         return None
     period = max(longest_paths(other).values())

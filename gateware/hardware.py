@@ -1,18 +1,17 @@
 """The `[hardware]` table."""
 
 import math
-from dataclasses import replace
 from fractions import Fraction
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PlainValidator, model_validator
 
 from beamdsp.gateware.datapath.device import DEVICES, Family
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.interface.control import BusKind
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError
-from beamdsp.models.keys import Frequency, Keys, show_frequency
+from beamdsp.models.keys import Frequency, Keys, parse_time, show_frequency
 
 MAX_LANES = 256
 
@@ -20,6 +19,14 @@ MAX_LANES = 256
 _PLANNED = 0.6
 # Hardware is shared over time only when the clock is at least this many times the sample rate.
 _MUCH_FASTER = 8
+
+
+def _parse_latency(value: object) -> int | Fraction:
+    if type(value) is int and value >= 1:
+        return value
+    if seconds := parse_time(value):
+        return seconds
+    raise InputError(f'it is {value!r}; write 1 or more clocks, or a time like "250 ns"')
 
 
 class Hardware(Keys):
@@ -31,7 +38,25 @@ class Hardware(Keys):
     interleave: Annotated[int, Field(ge=1, le=4096)] = 1
     family: Family = "ecp5"
     output_lanes: Annotated[int, Field(ge=1, le=MAX_LANES)] | None = None
-    max_latency: Annotated[int, Field(ge=1)] | None = None
+    max_latency: Annotated[int | Fraction, PlainValidator(_parse_latency)] | None = None
+    """This is a whole number of clocks, or a time in seconds."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if isinstance(self.max_latency, Fraction) and not self.clock:
+            raise InputError(
+                "max_latency is a time, which needs a clock; state that, or give clocks"
+            )
+        if self.most_latency == 0:
+            raise InputError("max_latency is less than one clock")
+        return self
+
+    @property
+    def most_latency(self) -> int | None:
+        """This is `max_latency` in whole clocks."""
+        if isinstance(self.max_latency, Fraction):
+            return math.floor(self.max_latency * (self.clock or 0))
+        return self.max_latency
 
     @property
     def allows_pauses(self) -> bool:
@@ -64,15 +89,14 @@ class Hardware(Keys):
     def bus_for(self, chain: Chain) -> BusKind | None:
         return self.bus or ("axi4-lite" if chain.has_bus else None)
 
-    def options(self, rate: Fraction) -> Options:
-        """With the longest pauses that the clock allows between two beats of input."""
-        options = Options(0.0, self.multipliers, 1, self.interleave, DEVICES[self.family])
+    def options(self) -> Options:
+        period = _PLANNED * 1e9 / float(self.clock) if self.clock else 0.0
+        return Options(period, self.multipliers, self.interleave, DEVICES[self.family])
+
+    def most_interval(self, rate: Fraction) -> int:
+        """Give the most clocks that the core may take for each beat of input."""
         if not self.clock:
-            return options
-        interval = math.floor(self.clock * self.input_lanes(rate) / rate)
-        shares = self.allows_pauses or (interval >= _MUCH_FASTER and self.lanes in (None, 1))
-        return replace(
-            options,
-            period=_PLANNED * 1e9 / float(self.clock),
-            interval=interval if shares and self.interleave == 1 else 1,
-        )
+            return 1
+        interval = math.floor(self.clock * self.input_lanes(rate) / (rate * self.interleave))
+        is_fast = interval >= _MUCH_FASTER and self.lanes in (None, 1) and self.interleave == 1
+        return interval if self.allows_pauses or is_fast else 1

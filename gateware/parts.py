@@ -7,12 +7,14 @@ from dataclasses import dataclass
 
 from beamdsp.gateware.datapath.node import Bus, lane_name, tags, words_of
 from beamdsp.gateware.datapath.options import Options
-from beamdsp.gateware.datapath.pace import Timing
+from beamdsp.gateware.datapath.timing import Timing
+from beamdsp.gateware.schedule import Plan
 from beamdsp.models.blocks.base import Step, is_pointwise, pole_pairs
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.coefficients import weight
+from beamdsp.models.fixed.settings import Coefficient, Setting
 
 _MOST_TURNS = 16
 # A loop with feedback needs about this many clocks for each turn.
@@ -34,10 +36,10 @@ class Group:
         return {key: lanes for part in self.parts for key, lanes in part.items()}
 
 
-def groups_of(sized: SizedStage, bus: Bus, timing: Timing, options: Options) -> dict[str, Group]:
-    """By the suffix of the name of each copy."""
-    steps, parts = needed(sized.steps), _split(sized, bus)
-    first, most = _turns(steps, timing, options)
+def groups_of(sized: SizedStage, bus: Bus, plan: Plan, options: Options) -> dict[str, Group]:
+    """Give the group of each copy of a stage, by the suffix of the copy's name."""
+    steps, parts = needed(sized.steps), _split(sized, bus, plan.given)
+    first, most = _turns(steps, plan.built, options)
     alike: dict[Hashable, list[str]] = {}
     for suffix, part in parts.items():
         alike.setdefault(_likeness(steps, part), []).append(suffix)
@@ -57,7 +59,7 @@ def groups_of(sized: SizedStage, bus: Bus, timing: Timing, options: Options) -> 
     }
 
 
-def _split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
+def _split(sized: SizedStage, bus: Bus, timing: Timing) -> dict[str, Bus]:
     """The parts of `bus` that need nothing of each other, by a suffix that names each."""
     steps, source, parts = needed(sized.steps), sized.source, dict[str, Bus]()
     blocks, read = [step.block for step in steps], steps[0].source if steps else sized.result
@@ -66,11 +68,12 @@ def _split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
         together = source.channels
     by_field = len(source.fields) > 1 and not any(block.reading.mixes_fields for block in blocks)
     by_lane = all(is_pointwise(block) for block in blocks)
-    channels = len({channel for channel, _ in bus})
+    inputs = max((len(block.reading.inputs) for block in blocks), default=1)
+    channels = source.channels // timing.beats // inputs
     for (channel, field), lanes in words_of(bus, read.fields).items():
         suffix = ""
         if channels > together:
-            suffix = f"_{'ch' if together == 1 else 'group'}{channel // together}"
+            suffix = f"_{'ch' if together == 1 else 'group'}{channel % channels // together}"
         if by_field:
             suffix += f"_{field}"
         for lane, node in enumerate(lanes):
@@ -80,24 +83,24 @@ def _split(sized: SizedStage, bus: Bus) -> dict[str, Bus]:
 
 
 def _turns(steps: Sequence[Step], timing: Timing, options: Options) -> tuple[int, int]:
-    """The first step that parts may share, and how many may. It follows every change of rate."""
+    """Give the first step that parts may share, behind every change of rate, and how many may."""
     changes = [k for k, step in enumerate(steps) if step.block.sampling.changes_timing]
     first = max(changes, default=-1) + 1
-    for step in steps[:first]:
-        timing = timing.after(step.block, options)
     blocks = [step.block for step in steps[first:]]
     is_dear = any(
         step.block.operations(step.result.words[0]) > 2
         or pole_pairs(step.block)
+        or step.block.settings
         or any(weight(constant) > 2 for constant in step.block.constants)
         for step in steps[first:]
     )
     sections = [section for block in blocks for section in sections_of(block)]
-    is_free = not any(step.block.tunable or step.block.memory.latches for step in steps)
+    is_free = options.shares_settings or not any(step.block.tunable for step in steps)
+    is_free &= not any(block.memory.latches for block in blocks)
     if timing.lanes > 1 or not (is_dear and is_free) or any(s.stride > 1 for s in sections):
         return first, 1
     each = _CLOCKS_FOR_A_LOOP if any(block.memory.recalls is None for block in blocks) else 1
-    return first, max(min(min(timing.room(options), options.most_clocks) // each, _MOST_TURNS), 1)
+    return first, max(min(min(timing.room, options.most_clocks) // each, _MOST_TURNS), 1)
 
 
 def _likeness(steps: Sequence[Step], part: Bus) -> Hashable:
@@ -107,8 +110,13 @@ def _likeness(steps: Sequence[Step], part: Bus) -> Hashable:
     facts: list[Hashable] = [len(channels), len(fields)]
     for step in steps:
         merged = max(steps[0].source.channels // step.source.channels, 1)
-        facts += [tuple(step.block.of_channel(channel // merged)) for channel in channels]
+        facts += [_unnamed(step.block.of_channel(channel // merged)) for channel in channels]
         for signal, field in itertools.product((step.source, step.result), fields):
             word = signal.fields.get(field)
             facts.append(word and (word.format, word.low, word.high, step.block.acts_on(field)))
     return tuple(facts)
+
+
+def _unnamed(coefficients: Sequence[Coefficient]) -> Hashable:
+    """Give what the logic depends on: a constant's value, but only a setting's format."""
+    return tuple(c.format if isinstance(c, Setting) else c for c in coefficients)

@@ -1,65 +1,123 @@
 # amaranth: UnusedElaboratable=no
-"""Places the copies of each stage in a core, and wires them to the stream that they read."""
+"""A placement follows the schedule: it builds the copies of each stage, and the edges between."""
 
-import itertools
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
+from functools import partial
+from itertools import product
 
 from amaranth.hdl import Cat, Const, Value
 
 from beamdsp.gateware.datapath.node import Bus, Lanes, Node, nodes_of, registered
-from beamdsp.gateware.datapath.pace import Pace, Timing
+from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.parts import Group, groups_of
-from beamdsp.gateware.stage import Copy, StageUnit
-from beamdsp.gateware.streams.alignment import aligned
-from beamdsp.models.chain.joins import backlogs, in_step
+from beamdsp.gateware.schedule import Meeting, Plan, Schedule
+from beamdsp.gateware.stage import Copy, StageUnit, label_of
+from beamdsp.gateware.streams.edge import Edge, after_bursts
+from beamdsp.gateware.streams.gearbox import geared
+from beamdsp.gateware.streams.queues import side_by_side
+from beamdsp.models.chain.graph import INPUT, INPUT_MARKER
+from beamdsp.models.chain.joins import Link
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.proof.stream import Stream
-
-
-@dataclass(frozen=True)
-class Edge:
-    bus: Bus
-    timing: Timing
-    pace: Pace
 
 
 @dataclass
 class Placement:
     p: Pipeline
-    markers: Lanes
+    schedule: Schedule
+    sweeps: dict[int, Node]
+    """A sweep brings the settings of interleaved channels to the stages with so many beats."""
     units: dict[str, list[StageUnit | Copy]] = field(default_factory=dict)
-    """The copies of each stage."""
-    trails: dict[str, int] = field(default_factory=dict)
-    """The clocks from each stage's first beat of results to the last, for one beat of input."""
+    """These are the copies of each stage."""
 
-    def place(self, sized: SizedStage, stream: Edge) -> Edge:
-        p, result, timing = self.p, Bus(), stream.timing
-        time = registered(nodes_of(stream.bus))[0].time
+    def outputs(self, input: Edge, marker: Edge | None) -> dict[str, Edge]:
+        """Build the whole graph, and give the edge that leads to each output."""
+        chain, edges = self.schedule.chain, {INPUT: input, INPUT_MARKER: marker}
+        ordered = _reached_by_orders(chain.nodes)
+        for sized in chain.nodes:
+            given = [edge for name in sized.reads if (edge := edges[name])]
+            if sized.name not in ordered:
+                given = [replace(edge, orders={}) for edge in given]
+            plan = self.schedule.plans[sized.name]
+            with self.p.scope(label_of(sized)):
+                edge, markers = self._arrival(sized, plan, given)
+            edge = self._stage(sized, plan, edge, markers)
+            with self.p.scope(label_of(sized)):
+                edges[sized.name] = geared(self.p, edge, plan.result)
+        ends = {stream: edges[stage] for stream, stage in chain.outputs.items()}
+        return {stream: replace(edge, orders={}) for stream, edge in ends.items() if edge}
+
+    def overflow(self, stage: str) -> Value:
+        pulses = [unit.overflow for unit in self.units[stage] if unit.overflow is not None]
+        return Cat(pulses).any() if len(pulses) > 1 else next(iter(pulses), Const(0))
+
+    def _arrival(self, sized: SizedStage, plan: Plan, given: list[Edge]) -> tuple[Edge, Lanes]:
+        """Give the edge that a stage reads, and the lanes of its marker if it has one."""
+        taken = [_taken(link, edge) for link, edge in zip(sized.links, given, strict=True)]
+        count, bus = len(plan.links.geared), Bus()
+        edges = self._met(plan.links, taken[:count])
+        for link, edge in zip(sized.links, edges, strict=False):
+            first = len(bus) // len(sized.source.fields)
+            for slot, name in product(
+                range(len(edge.bus) // len(link.fields)), sized.source.fields
+            ):
+                places = link.shift(name, sized.source)
+                bus[first + slot, name] = [x.shifted(places) for x in edge.bus[slot, name]]
+        edge = replace(edges[0], bus=bus, channels=sized.source.channels, timing=plan.joined)
+        edge = geared(self.p, edge, plan.arranged)
+        if not plan.marker:
+            return edge, []
+        edge, marker = self._met(plan.marker, [edge, taken[-1]])
+        return edge, nodes_of(marker.bus)
+
+    def _met(self, meeting: Meeting, edges: list[Edge]) -> list[Edge]:
+        if len(edges) == 1:
+            return edges
+        for k, timing in enumerate(meeting.geared):
+            with self.p.scope(f"link{k}"):
+                edges[k] = geared(self.p, edges[k], timing)
+        if meeting.backlogs:
+            self.p.paragraph("the streams wait for each other in queues")
+        return side_by_side(self.p, edges, meeting.backlogs)
+
+    def _stage(self, sized: SizedStage, plan: Plan, edge: Edge, markers: Lanes) -> Edge:
+        p, bus, built = self.p, Bus(), plan.built
+        time = registered([*nodes_of(edge.bus), *markers])[0].time
         p.paragraph(f"Stage {sized.name}")
-        after = reduce(lambda t, step: t.after(step.block, p.options), sized.steps, timing)
-        pace, self.trails[sized.name] = Pace(after.room(p.options)), after.trail - timing.trail
-        if after.trail == timing.trail:  # otherwise an upsampler spaces the beats itself
-            pace.faster = stream.pace
+        # An upsampler that gives its phases in turn spaces the beats itself.
+        in_turn = built.beats == 1 and built.trail > plan.given.trail
+        pace, last = Pace(built.clocks, sources=() if in_turn else [edge.pace]), edge.last
         originals: dict[Hashable, StageUnit] = {}
-        for suffix, group in groups_of(sized, stream.bus, timing, p.options).items():
-            unit = self._unit(sized, group, timing, time, originals)
-            p.attach(sized.name + suffix, unit)
-            stream.pace.occupy(unit.clocks)
+        for suffix, group in groups_of(sized, edge.bus, plan, self.schedule.options).items():
+            unit = self._unit(sized, group, plan, time, originals)
+            p.attach(label_of(sized) + suffix, unit)
+            edge.pace.occupy(unit.clocks)
             self.units.setdefault(sized.name, []).append(unit)
-            self._feed(unit, group.bus, time)
-            valid = p.strobe(unit.out_valid, time + unit.latency, pace)
+            self._feed(unit, replace(edge, bus=group.bus), markers, time)
+            valid = p.strobe(
+                unit.out_valid, time + unit.latency, pace if built.beats == 1 else None
+            )
             for key, ports in unit.outputs.items():
-                result.setdefault(key, []).extend(self._output(x, time, valid) for x in ports)
-        return Edge(dict(sorted(result.items(), key=_place_in(sized.result))), after, pace)
+                bus.setdefault(key, []).extend(self._output(x, time, valid) for x in ports)
+            if unit.own_last is not None:
+                last = p.node(unit.own_last, 0, 1, valid.time, valid)
+
+        orders = edge.orders
+        if orders and (trail := built.trail - plan.given.trail):
+            with p.scope(label_of(sized)):
+                orders = after_bursts(p, orders, edge.group_ends(p, time), time, trail)
+        fields = list(sized.result.fields)
+        bus = {key: bus[key] for key in sorted(bus, key=lambda k: (k[0], fields.index(k[1])))}
+        return Edge(
+            bus, sized.result.channels, built, pace, last if built.beats > 1 else None, orders
+        )
 
     def _unit(
         self,
         sized: SizedStage,
         group: Group,
-        timing: Timing,
+        plan: Plan,
         time: int,
         originals: dict[Hashable, StageUnit],
     ) -> StageUnit | Copy:
@@ -67,8 +125,8 @@ class Placement:
             {key: [self._input(x, time) for x in part[key]] for key in part} for part in group.parts
         ]
         group = replace(group, parts=tuple(parts))
-        build = partial(StageUnit, sized, group, self.p.options, timing)
-        if sized.stage.has_bus or sized.stage.reads_marker or self.p.options.interleave > 1:
+        build = partial(StageUnit, sized, group, plan, self.schedule.options)
+        if _takes_orders(sized) or plan.marker or plan.given.beats > 1:
             return build()
         key = group.likeness, *((x.low, x.high, x.written) for x in nodes_of(group.bus))
         if key in originals:
@@ -77,7 +135,7 @@ class Placement:
         return originals[key]
 
     def _input(self, node: Node, time: int) -> Node:
-        """As a unit sees it, whose clocks count from `time`."""
+        """Give `node` as a unit sees it, whose clocks count from `time`."""
         written = None
         if node.room > 1:
             self.p.held(node, time)
@@ -88,46 +146,37 @@ class Placement:
         node = self.p.node(port.make(), port.low, port.high, valid.time, valid)
         return replace(node, written=None if port.written is None else port.written + start)
 
-    def join(self, sized: SizedStage, streams: list[Edge]) -> Edge:
-        buses, whole, bus, first = [stream.bus for stream in streams], sized.source, Bus(), 0
-        if not in_step(sized.parts):
-            self.p.paragraph(f"The streams that {sized.name} joins wait for each other in queues")
-            with self.p.scope(sized.name):
-                buses = aligned(self.p, buses, backlogs(sized.parts))
-        for link, words in zip(sized.links, buses, strict=True):
-            part = link.stream
-            for channel, name in itertools.product(range(part.channels), whole.fields):
-                places = link.shift(name, whole)
-                bus[first + channel, name] = [
-                    x.shifted(places) for x in words[channel, link.fields[name]]
-                ]
-            first += part.channels
-        return replace(min(streams, key=lambda stream: stream.timing.spacing), bus=bus)
-
-    def _feed(self, unit: StageUnit | Copy, part: Bus, time: int) -> None:
+    def _feed(self, unit: StageUnit | Copy, edge: Edge, markers: Lanes, time: int) -> None:
         p = self.p
-        p.m.d.comb += unit.in_valid.eq(p.valid(nodes_of(part)[0], time))
-        links = list(zip(nodes_of(unit.inputs), nodes_of(part), strict=True))
+        p.m.d.comb += unit.in_valid.eq(p.valid(nodes_of(edge.bus)[0], time))
+        links = list(zip(nodes_of(unit.inputs), nodes_of(edge.bus), strict=True))
         if isinstance(unit, Copy):
             p.m.d.comb += [port.make().eq(p.at(node, time)) for port, node in links]
             return
         own = unit.builder.settings
-        if unit.markers:  # after upsampling, a marker stays on the first lane of its sample
-            spread = unit.markers[:: len(unit.markers) // len(self.markers)]
-            links += zip(spread, self.markers, strict=True)
-        shared = p.settings
-        beside = [(unit.builder.frames.last, p.frames.last), (own.commit, shared.commit)]
-        beside += [(own.clear, shared.clear), (own.sweep, shared.sweep)]
-        links += [(port, node) for port, node in beside if port and node]
-        links += [(port, shared.tables[name]) for name, port in own.tables.items()]
+        links += zip(unit.markers, markers, strict=True)
+        links += [(unit.last, edge.last)] if unit.last and edge.last else []
+        links += [(port, edge.orders[name]) for name, port in unit.orders.items()]
+        links += [(own.sweep, self.sweeps[edge.timing.beats])] if own.sweep else []
+        links += [(port, p.settings.tables[name]) for name, port in own.tables.items()]
         p.m.d.comb += [port.make().eq(p.at(node, time)) for port, node in links]
         p.m.d.comb += [port.eq(p.settings.written[name]) for name, port in own.written.items()]
 
-    def overflow(self, stage: str) -> Value:
-        pulses = [unit.overflow for unit in self.units[stage] if unit.overflow is not None]
-        return Cat(pulses).any() if len(pulses) > 1 else next(iter(pulses), Const(0))
+
+def _taken(link: Link, edge: Edge) -> Edge:
+    """Give `edge` with only the fields that `link` takes, under the names that it gives them."""
+    names = {given: own for own, given in link.fields.items()}
+    return replace(edge, bus={(k, names[f]): x for (k, f), x in edge.bus.items() if f in names})
 
 
-def _place_in(signal: Stream) -> Callable[[tuple[tuple[int, str], Lanes]], tuple[int, int]]:
-    fields = list(signal.fields)
-    return lambda entry: (entry[0][0], fields.index(entry[0][1]))
+def _takes_orders(sized: SizedStage) -> bool:
+    return any(step.block.tunable or step.block.memory.latches for step in sized.steps)
+
+
+def _reached_by_orders(nodes: Sequence[SizedStage]) -> set[str]:
+    """Give the stages that take orders from the bus, or must pass them on."""
+    reached = set[str]()
+    for sized in reversed(nodes):
+        if sized.name in reached or _takes_orders(sized):
+            reached |= {sized.name, *sized.reads}
+    return reached

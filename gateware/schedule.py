@@ -1,90 +1,207 @@
-"""What is settled for a whole core before any of it is built: how much time its stages have."""
+"""One pass over the graph gives every edge its timing, before any gateware is built.
 
-from collections.abc import Sequence
-from dataclasses import replace
-from fractions import Fraction
+    links ─► gearboxes ─► queues ─► gearbox ─► the stage's blocks ─► gearbox ─► result
+                                        marker ─┘
+
+A gearbox or a queue is built only where the timings on its two sides differ.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
 from beamdsp.gateware.blocks.twins import GATEWARE
 from beamdsp.gateware.datapath.options import Options
-from beamdsp.gateware.datapath.pace import Needs, Timing
+from beamdsp.gateware.datapath.timing import TimedStep, Timing, together
 from beamdsp.gateware.hardware import Hardware
-from beamdsp.models.blocks.base import Step, pole_pairs
+from beamdsp.gateware.lanes import LaneRules, input_timing, require_lanes
+from beamdsp.gateware.streams.boundaries import Boundaries, boundaries_of
+from beamdsp.models.blocks.base import Block, Step
 from beamdsp.models.blocks.keep import needed
+from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.graph import INPUT, INPUT_MARKER
+from beamdsp.models.chain.joins import backlogs
+from beamdsp.models.chain.markers import MarkerStage
+from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.windowed import WindowStage
+from beamdsp.models.errors import located
+from beamdsp.models.proof.stream import Stream
 
 
-def widest_options(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> Options:
-    """With all the time that the clock gives."""
-    options = hardware.options(rate)
-    return replace(options, phase_beats=_phase_beats(hardware, stages, rate, options.interval))
+@dataclass(frozen=True)
+class Meeting:
+    """At a meeting, several edges get the same timing."""
+
+    geared: tuple[Timing, ...]
+    """Each edge has this timing behind its own gearbox."""
+    backlogs: tuple[int, ...]
+    """At most so many beats of each wait for the others. Edges with one rhythm need no queues."""
+
+    @classmethod
+    def of(cls, timings: Sequence[Timing], streams: Sequence[Stream]) -> Self:
+        if len({timing.rhythm for timing in timings}) == 1:
+            return cls(tuple(timings), ())
+        whole = together(timings)
+
+        def beats(timing: Timing, samples: int) -> int:
+            groups = -(-(samples + whole.withheld) // timing.lanes)
+            # An edge also runs ahead of bursts, and of those that wait for a whole sample.
+            groups += -(-whole.trail // max(int(timing.spacing), 1)) + 1 if whole.trail else 0
+            return (groups + (timing.beats > 1)) * timing.beats
+
+        return cls(tuple(timings), tuple(map(beats, timings, backlogs(streams))))
 
 
-def options_for(chain: Chain, hardware: Hardware) -> Options:
-    """Firmware may rely on a `s_axis_tready` that is always high, so only some cores pause.
+@dataclass(frozen=True)
+class Plan:
+    """A plan has the timings around one stage and inside it, in the order of the diagram above."""
 
-    Those are the ones with a filter that would fit one multiplier, or with a loop that takes
-    several clocks. The rest of such a core then shares its hardware too.
+    links: Meeting
+    joined: Timing
+    arranged: Timing
+    marker: Meeting | None
+    given: Timing
+    steps: tuple[TimedStep, ...]
+    result: Timing
+
+    @property
+    def built(self) -> Timing:
+        return self.steps[-1].result if self.steps else self.given
+
+
+class Schedule:
+    """A schedule has a plan for each stage of a chain, and the timing of each port.
+
+    The core may take `interval` clocks for each beat of input; by default all that there are.
     """
-    assert chain.source.rate
-    options = widest_options(hardware, [sized.stage for sized in chain.stages], chain.source.rate)
-    if hardware.allows_pauses or options.interval == 1:
-        return options
-    pauses = any(
-        _needs(step, timing, options).clocks > timing.spacing
-        for _, step, timing in timed_steps(chain, hardware, options)
-    )
-    return options if pauses else replace(options, interval=1)
+
+    def __init__(
+        self, chain: Chain, hardware: Hardware, options: Options | None = None, interval: int = 0
+    ) -> None:
+        rate, stages = chain.source.rate, [sized.stage for sized in chain.stages]
+        assert rate
+        self.chain, self.hardware, self.options = chain, hardware, options or hardware.options()
+        self.input = input_timing(hardware, rate, interval)
+        self.interval = self.input.clocks // self.input.beats
+        self._lanes = LaneRules(
+            hardware, stages, chain.outputs.values(), self.input, self.options.most_clocks
+        )
+        self.plans: dict[str, Plan] = {}
+        self._timings = {INPUT: self.input, INPUT_MARKER: self.input}
+        for sized in chain.nodes:
+            with located(f"stage {sized.name!r}"):
+                self.plans[sized.name] = self._plan(sized)
+            self._timings[sized.name] = self.plans[sized.name].result
+        self.outputs = {name: self._output(stage) for name, stage in chain.outputs.items()}
+
+    def with_options(self, **changes: Any) -> "Schedule":
+        return Schedule(self.chain, self.hardware, replace(self.options, **changes), self.interval)
+
+    def without_pauses(self) -> "Schedule":
+        return Schedule(self.chain, self.hardware, self.options, 1)
+
+    @cached_property
+    def boundaries(self) -> Boundaries:
+        return boundaries_of(self.chain, self.input.lanes, self._withholdings)
+
+    @cached_property
+    def registers(self) -> RegisterMap:
+        is_framed = self.input.beats > 1
+        return RegisterMap(self.chain, is_framed, is_framed or self.boundaries.period > 1)
+
+    @property
+    def needs_whole_samples(self) -> bool:
+        """It does if it stores a sample's beats, or counts on those of two edges to match."""
+        return any(
+            plan.links.backlogs or plan.result.trail or plan.result.beats != self.input.beats
+            for plan in self.plans.values()
+        ) or any(timing.trail for timing in self.outputs.values())
+
+    def _withholdings(self, sized: SizedStage) -> list[int]:
+        """Give the lanes that the samples must fill before each step of a stage, and after all."""
+        plan = self.plans[sized.name]
+        timings = [*(timed.given for timed in plan.steps), plan.result]
+        return [timing.lanes if timing.withheld else 1 for timing in timings]
+
+    def _plan(self, sized: SizedStage) -> Plan:
+        links = [link for link in sized.links if link.input != MARKER]
+        streams, steps = [link.stream for link in links], needed(sized.steps)
+        meeting = Meeting.of(self._geared([self._timings[k.name] for k in links], streams), streams)
+        joined = together(meeting.geared)
+        if len(links) > 1 and joined.beats > 1:
+            joined = replace(joined, parts=tuple(stream.channels for stream in streams))
+        followed = (
+            self.plans[sized.stage.follows.name] if isinstance(sized.stage, MarkerStage) else None
+        )
+        given = arranged = _like(joined, followed.given) if followed else _arranged(joined, steps)
+        marker = None
+        for link in sized.links[len(links) :]:
+            own = _like(self._timings[link.name], arranged, arranged.beats)
+            marker = Meeting.of([arranged, own], [sized.source, link.stream])
+            given = together(marker.geared)
+        timed = tuple(self._timed(sized, steps, given))
+        result = timed[-1].result if timed else given
+        if followed:
+            result = _like(result, followed.result)
+        elif result.beats < given.beats:  # it has mixed the beats of a sample into one
+            result = result.geared(
+                result.lanes, _most_beats(sized.result.channels, self.input.beats)
+            )
+        given = next((each.given for each in timed if each.step.block.sampling.ratio > 1), given)
+        return Plan(meeting, joined, arranged, marker, given, timed, result)
+
+    def _geared(self, timings: list[Timing], streams: list[Stream]) -> list[Timing]:
+        """Give the timings with equal lanes, and with equal beats in a sample."""
+        timings, most = self._lanes.equal(timings), max(timing.beats for timing in timings)
+        beats = _most_beats(math.gcd(*(stream.channels for stream in streams)), most)
+        return timings if len(timings) == 1 else [t.geared(t.lanes, beats) for t in timings]
+
+    def _timed(self, sized: SizedStage, steps: list[Step], timing: Timing) -> Iterator[TimedStep]:
+        for step in steps:
+            block, given = step.block, timing
+            require_lanes(block.sampling, timing.lanes)
+            if timing.beats > 1 and _mixes_beats(block):
+                timing = timing.burst(timing.lanes, 1)
+            elif timing.beats > 1 and block.reading.channels is None:
+                timing = timing.burst(timing.lanes, timing.beats)
+            if block.sampling.ratio > 1:
+                given, timing = self._lanes.upsampled(sized.name, timing, block.sampling)
+            else:
+                timing = timing.after(block.sampling, sized.result.cadence.base)
+            yield TimedStep(step, given, timing)
+
+    def _output(self, stage: str) -> Timing:
+        timing = self._timings[stage]
+        return timing.geared(self.hardware.output_lanes or timing.lanes, timing.beats)
 
 
-def late_stages(chain: Chain, hardware: Hardware) -> set[str]:
-    """Those whose feedback is too slow for the clock."""
-    assert chain.source.rate
-    options = widest_options(hardware, [sized.stage for sized in chain.stages], chain.source.rate)
-    return {
-        sized.name
-        for sized, step, timing in timed_steps(chain, hardware, options)
-        if hardware.clock and pole_pairs(step.block) and not _needs(step, timing, options).in_time
-    }
+def _mixes_beats(block: Block) -> bool:
+    return GATEWARE.of(block).build_over_beats is not None
 
 
-def timed_steps(
-    chain: Chain, hardware: Hardware, options: Options
-) -> list[tuple[SizedStage, Step, Timing]]:
-    found = []
+def _most_beats(channels: int, limit: int) -> int:
+    """Give the most beats, up to `limit`, among which so many channels divide evenly."""
+    return next(beats for beats in range(min(channels, limit), 0, -1) if channels % beats == 0)
 
-    def through(sized: SizedStage, timing: Timing) -> Timing:
-        for step in needed(sized.steps):
-            found.append((sized, step, timing))
-            timing = timing.after(step.block, options)
+
+def _arranged(timing: Timing, steps: list[Step]) -> Timing:
+    """Give the timing in which each result of a stage finds all its words in one beat."""
+    if timing.beats == 1 or (steps and _mixes_beats(steps[0].block)):
         return timing
-
-    assert chain.source.rate
-    first = Timing(hardware.input_lanes(chain.source.rate))
-    chain.walk(first, through, lambda _, given: min(given, key=lambda timing: timing.spacing))
-    return found
-
-
-def _needs(step: Step, timing: Timing, options: Options) -> Needs:
-    block = step.block
-    ask = GATEWARE.of(block).needs
-    words = {id(word): word for word in step.source.fields.values()}.values()
-    each = [ask(block, w, timing.lanes, timing.room(options), options) for w in words if ask]
-    return Needs(max((n.clocks for n in each), default=1), all(n.in_time for n in each))
+    if not steps:
+        return timing.geared(timing.lanes, timing.beats)
+    readings, channels = [step.block.reading for step in steps], steps[0].source.channels
+    group = max(reading.channels or 1 for reading in readings)
+    inputs = max(len(reading.inputs) for reading in readings)
+    beats = _most_beats(channels // inputs // group, timing.beats)
+    return timing.geared(timing.lanes, beats, parts=(channels // inputs,) * inputs * (inputs > 1))
 
 
-def _phase_beats(hardware: Hardware, stages: Sequence[Stage], rate: Fraction, clocks: int) -> int:
-    """An upsampler gives its phases one after the other, if `output_lanes` asks for fewer.
-
-    Commits, markers and other streams travel beside the input samples, and would overtake those.
-    """
-    changes = [stage.sampling.rate_change for stage in stages if stage.sampling.rate_change != 1]
-    is_line = all(len(s.reads) == 1 and not (s.has_bus or s.reads_marker) for s in stages)
-    if not (hardware.output_lanes and is_line and len(changes) == hardware.input_lanes(rate) == 1):
-        return 1
-    most = (changes[0] or Fraction(0)) / hardware.output_lanes
-    if most.denominator > 1 or any(isinstance(s, WindowStage) or s.sampling.first for s in stages):
-        return 1
-    return max((k for k in range(1, min(int(most), clocks) + 1) if most % k == 0), default=1)
+def _like(marker: Timing, samples: Timing, beats: int = 0) -> Timing:
+    """Give the timing of a marker on the lanes of the `samples` that it belongs to."""
+    wide = marker.gathered(-(-marker.lanes // samples.lanes) * samples.lanes)
+    gap = max(min(samples.clocks, wide.clocks * samples.lanes // wide.lanes), 1)
+    return marker.geared(samples.lanes, beats or marker.beats, gap)

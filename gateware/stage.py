@@ -3,7 +3,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 from amaranth.hdl import Cat, Module
@@ -22,11 +21,13 @@ from beamdsp.gateware.datapath.node import (
     tags,
 )
 from beamdsp.gateware.datapath.options import Options
-from beamdsp.gateware.datapath.pace import Pace, Timing
+from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.parts import Group
-from beamdsp.gateware.steps import build_shared, build_steps
-from beamdsp.models.blocks.keep import needed
+from beamdsp.gateware.schedule import Plan
+from beamdsp.gateware.steps import build_shared, build_steps, channel_share
+from beamdsp.gateware.streams.edge import Orders
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import counted
 from beamdsp.models.proof.stream import Stream
@@ -43,47 +44,47 @@ class StageUnit(Unit):
 
     builder: Pipeline
 
-    def __init__(self, sized: SizedStage, group: Group, options: Options, timing: Timing) -> None:
-        p = self.builder = Pipeline(options)
-        p.title, self._ports = sized.name, dict[str, Any]()
+    def __init__(self, sized: SizedStage, group: Group, plan: Plan, options: Options) -> None:
+        p = self.builder = Pipeline(replace(options, interleave=plan.given.beats))
+        p.title, self._ports = label_of(sized), dict[str, Any]()
         p.paragraph("Valid and the inputs, delayed for the steps that need them later")
-        steps, pace, like = needed(sized.steps), Pace(timing.room(options)), group.bus
-        bus = self._add_inputs(sized, like, pace)
+        pace, like, shared = Pace(plan.given.room), group.bus, group.first_shared
+        bus = self._add_inputs(sized, like, pace, plan.given)
         if len(group.parts) == 1:
-            bus = build_steps(p, sized.name, steps, bus)
+            bus = build_steps(p, sized.name, plan.steps, bus)
         else:
-            bus = build_steps(p, sized.name, steps[: group.first_shared], bus)
-            bus = build_shared(p, sized.name, steps[group.first_shared :], bus, group.parts)
+            bus = build_steps(p, sized.name, plan.steps[:shared], bus)
+            bus = build_shared(p, sized.name, plan.steps[shared:], bus, group.parts)
         self._ports |= {f"set_{name}": signal for name, signal in p.settings.written.items()}
         self._ports |= {f"set_{name}": node.make() for name, node in p.settings.tables.items()}
         members = {name: wiring.In(port.shape()) for name, port in self._ports.items()}
         self._add_outputs(sized, bus)
         self.room, self.clocks = pace.room, pace.used
-        self.channel_share = Fraction(sized.result.channels, sized.source.channels)
-        p.header[:0] = [
-            f"Stage {sized.name}"
-            + ("" if sized.name == sized.stage.kind else f" ({sized.stage.kind})"),
-            f"  In:  {_formats(sized.source, like)}",
-            f"  Out: {_formats(sized.result, bus)}, {counted(self.latency, 'clock')} later",
-        ]
-        if self.clocks > 1:
-            holds = any(node.written is not None for node in nodes_of(like))
-            p.header.insert(
-                3,
-                f"  Beats come {self.clocks} clocks apart or more"
-                + (", and the inputs stay until the next is near." if holds else "."),
-            )
+        self.channel_share = channel_share(plan.steps)
+        p.header[:0] = self._title(sized, like, bus)
         outputs = {
             n: wiring.Out(port.shape()) for n, port in self._ports.items() if n not in members
         }
         super().__init__(members | outputs)
         self.__dict__.update(self._ports)
 
+    def _title(self, sized: SizedStage, given: Bus, result: Bus) -> list[str]:
+        lines = [
+            f"Stage {sized.name}" + f" ({sized.stage.kind})" * (sized.name != sized.stage.kind),
+            f"  In:  {_formats(sized.source, given)}",
+            f"  Out: {_formats(sized.result, result)}, {counted(self.latency, 'clock')} later",
+        ]
+        if self.clocks > 1:
+            holds = any(node.written is not None for node in nodes_of(given))
+            end = ", and the inputs stay until the next is near." if holds else "."
+            lines.append(f"  Beats come {self.clocks} clocks apart or more{end}")
+        return lines
+
     def _input(self, name: str, low: int, high: int, valid: Node | None) -> Node:
         self._ports[name] = self.builder.state(name, shape_of(low, high))
         return self.builder.node(self._ports[name], low, high, 0, valid)
 
-    def _add_inputs(self, sized: SizedStage, like: Bus, pace: Pace) -> Bus:
+    def _add_inputs(self, sized: SizedStage, like: Bus, pace: Pace, timing: Timing) -> Bus:
         valid = replace(self._input("in_valid", 0, 1, None), pace=pace)
         self.inputs: Bus = {key: [] for key in like}
         for name, key, node in _named("in", like):
@@ -94,14 +95,17 @@ class StageUnit(Unit):
         names = (lane_name("in_marker", lane, lanes) for lane in range(lanes))
         self.markers = [self._input(name, 0, 1, valid) for name in names]
         p, blocks = self.builder, [step.block for step in sized.steps]
-        if p.frames.beats > 1:
-            p.frames.last = self._input("in_last", 0, 1, valid)
-        if sized.stage.tunable:
-            p.settings.commit = self._input("in_commit", 0, 1, None)
+        self.last = p.frames.last = (
+            self._input("in_last", 0, 1, valid) if timing.beats > 1 else None
+        )
+        self.orders, p.settings.are_beats_late = Orders(), timing.trail > 0
+        if any(block.tunable for block in blocks):
+            self.orders["commit"] = self._input("in_commit", 0, 1, None)
         if p.frames.beats > 1 and any(block.tunable and block.of_channel(0) for block in blocks):
             p.settings.sweep = self._input("in_sweep", 0, 1, None)
         if any(block.memory.latches for block in blocks):
-            p.settings.clear = self._input("in_clear", 0, 1, None)
+            self.orders["clear"] = self._input("in_clear", 0, 1, None)
+        p.settings.orders = self.orders
         return self.inputs | {MARKERS: self.markers} if self.markers else self.inputs
 
     def _add_outputs(self, sized: SizedStage, bus: Bus) -> None:
@@ -115,12 +119,23 @@ class StageUnit(Unit):
         first = registered(nodes_of(bus))[0]
         self.latency = first.time
         ports["out_valid"] = p.wire("out_valid", p.valid(first, self.latency))
+        self.own_last = None
+        """This takes the place of the input's `last`, if the stage sends its beats again."""
+        if p.frames.last and p.frames.last is not self.last:
+            self.own_last = ports["out_last"] = p.wire(
+                "out_last", p.at(p.frames.last, self.latency)
+            )
         self.outputs: Bus = {key: [] for key in bus}
         for name, key, node in _named("out", bus):
             ports[name] = p.wire(name, p.held(node, self.latency), node.shape)
             ports[name].attrs["format"] = _lsb(sized.result, key)
             port = p.node(ports[name], node.low, node.high, self.latency, None)
             self.outputs[key].append(replace(port, written=p.written(node, self.latency)))
+
+
+def label_of(sized: SizedStage) -> str:
+    """Give the name that a stage has in Verilog, where that of a marker's cannot have a dot."""
+    return sized.name.replace(".", "_")
 
 
 def _named(prefix: str, bus: Bus) -> Iterator[tuple[str, tuple[int, str], Node]]:
@@ -151,7 +166,7 @@ class Copy(wiring.Component):
         super().__init__(original.signature)
         self.original, self._build = original, build
         self.latency, self.room, self.clocks = original.latency, original.room, original.clocks
-        self.markers, self.overflow = Lanes(), None
+        self.overflow = self.own_last = None
         (channel, _), (own_channel, _) = next(iter(original.inputs)), next(iter(bus))
         fields = {old[1]: new[1] for old, new in zip(original.inputs, bus, strict=True)}
         self.inputs = dict(zip(bus, map(self._own, original.inputs.values()), strict=True))

@@ -1,43 +1,70 @@
-"""Builds the blocks of a stage, one after the other."""
+"""These functions build the blocks of a stage, one after the other."""
 
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 
 from beamdsp.gateware.blocks.twins import GATEWARE
+from beamdsp.gateware.datapath.frames import Frames
 from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.timing import TimedStep
 from beamdsp.gateware.streams.turns import take_turns
 from beamdsp.models.blocks.base import Step, WordBlock
 from beamdsp.models.blocks.decimate import Decimate
 
 
-def build_steps(p: Pipeline, stage: str, steps: Sequence[Step], bus: Bus) -> Bus:
+def build_steps(p: Pipeline, stage: str, steps: Sequence[TimedStep], bus: Bus) -> Bus:
     left = list(steps)
     while left:
-        joint = 2 if _decimates_itself(left) else 1
+        joint = 2 if _decimates_itself([timed.step for timed in left[:2]]) else 1
         own, left, before = left[:joint], left[joint:], nodes_of(bus)[0]
-        lanes = len(next(iter(bus.values())))
-        for step in own:
+        for step in (timed.step for timed in own):
             words = words_of(bus, step.source.fields)
             if any(step.block.acts_on(field) for _, field in words):
                 p.header += ["", *_described(_role(stage, step), step, words, p.options.interleave)]
-        with p.scope(_role(stage, own[0])):
-            bus = _build(p, own, bus)
-        if own[-1].block.sampling.changes_timing and p.options.interleave == 1:
-            bus = _slowed(p, bus, before, max(own[-1].block.sampling.least_apart // lanes, 1))
+        given, result = own[0].given, own[-1].result
+        with p.scope(_role(stage, own[0].step)):
+            if result.beats < given.beats:
+                bus = _over_beats(p, own[0], bus)
+            elif own[0].step.block.sampling.ratio > 1 and result.trail > given.trail:
+                bus = _in_turn(p, own[0], bus)
+            else:
+                bus = _build(p, [timed.step for timed in own], bus)
+        if result.beats == given.beats == 1:
+            bus = _slowed(p, bus, before, max(result.clocks // given.clocks, 1))
     return bus
 
 
+def _over_beats(p: Pipeline, timed: TimedStep, bus: Bus) -> Bus:
+    build = GATEWARE.of(timed.step.block).build_over_beats
+    assert build
+    result = build(p, timed.step.block, timed, bus)
+    p.carry(Frames(1))
+    return result
+
+
+def _in_turn(p: Pipeline, timed: TimedStep, bus: Bus) -> Bus:
+    block, words, result = timed.step.block, timed.step.result.fields, Bus()
+    build = GATEWARE.of(block).build_in_turn
+    assert build
+    for key, tag in tags(bus).items():
+        with p.scope(tag):
+            result[key] = build(p, block, bus[key][0], words[key[1]], timed.result)
+    return result
+
+
 def build_shared(
-    p: Pipeline, stage: str, steps: Sequence[Step], bus: Bus, parts: Sequence[Bus]
+    p: Pipeline, stage: str, steps: Sequence[TimedStep], bus: Bus, parts: Sequence[Bus]
 ) -> Bus:
-    """The same, once for all `parts` of `bus`."""
+    """Build the steps once, for all `parts` of `bus` to take turns on."""
     p.header.append("")
     buses = [{key: bus[key] for key in part} for part in parts]
-    results = take_turns(p, buses, partial(build_steps, p, stage, steps))
+    results = take_turns(
+        p, buses, steps[0].step.source.channels, partial(build_steps, p, stage, steps)
+    )
     firsts = [next(iter(part)) for part in parts]
-    share, whole = Fraction(steps[-1].result.channels, steps[0].source.channels), Bus()
+    share, whole = channel_share(steps), Bus()
     by_field = len({field for _, field in firsts}) > 1
     for (first, own_field), result in zip(firsts, results, strict=True):
         for (channel, field), lanes in result.items():
@@ -47,7 +74,7 @@ def build_shared(
 
 
 def _role(stage: str, step: Step) -> str:
-    return step.block.name.removeprefix(f"{stage}_")
+    return step.block.name.removeprefix(f"{stage.partition('.')[0]}_")
 
 
 def _decimates_itself(steps: Sequence[Step]) -> bool:
@@ -112,3 +139,13 @@ def _described(role: str, step: Step, bus: Bus, beats: int) -> list[str]:
         *(f"  {text}{after}" for text in numbers),
         f"  The result is in {' and '.join(formats)}.",
     ]
+
+
+def channel_share(steps: Sequence[TimedStep]) -> Fraction:
+    """Give the channels of the result of `steps`, for each channel of one of their inputs."""
+    share = Fraction(1)
+    for step in (timed.step for timed in steps):
+        share *= Fraction(
+            step.result.channels * len(step.block.reading.inputs), step.source.channels
+        )
+    return share

@@ -11,7 +11,8 @@ from beamdsp.models.fixed.formats import MAX_WIDTH
 
 _PREFIXES: dict[str, Fraction | int]
 _PREFIXES = {"": 1, "m": Fraction(1, 1000), "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
-_QUANTITY = r"([0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,2})?) *(?:([mkKMG]?)(?:Hz|hz|S/s|SPS|sps))?"
+_NUMBER = r"[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,2})?"
+_QUANTITY = rf"({_NUMBER}) *(?:([mkKMG]?)(?:Hz|hz|S/s|SPS|sps))?"
 
 
 def parse_frequency(value: object) -> Fraction:
@@ -20,6 +21,13 @@ def parse_frequency(value: object) -> Fraction:
     if not match or not Fraction(match[1]):
         raise InputError(f'{value!r} is not a positive frequency; write Hz, or text like "40 MHz"')
     return Fraction(match[1]) * _PREFIXES[match[2] or ""]
+
+
+def parse_time(value: object) -> Fraction | None:
+    """Give the seconds of text such as "250 ns", or None if it is no time."""
+    match = re.fullmatch(rf"({_NUMBER}) *([mun\u00b5\u03bcp]?)s", str(value).strip())
+    digits = {"": 0, "m": 3, "n": 9, "p": 12}
+    return Fraction(match[1]) / 10 ** digits.get(match[2], 6) if match else None
 
 
 def show_frequency(hertz: Fraction | float) -> str:

@@ -102,16 +102,20 @@ class Simulation:
             yield Segment(stimulus, subject.fitted(burst), interrupted=True)
             codes, jobs = subject.fitted(given), []
             if stimulus == RETUNED:
+                codes = codes[: subject.commit_place(len(codes))]
                 jobs = retuning_jobs(RegisterMap(subject.chain), len(codes), random)
+                jobs = [Job(subject.commit_place(job.sample), job.accesses) for job in jobs]
             yield Segment(stimulus, codes, jobs=jobs)
 
     def run(self, codes: Array, jobs: Sequence[Job] = ()) -> Fields:
         """The core's own results for `codes`. The input waits for each of `jobs`."""
         chain, segment = self.subject.chain, Segment("input", self._flushed(codes), jobs=jobs)
-        if any(job.sample % self.subject.input_lanes for job in jobs):
-            raise InputError(
-                f"this core is retuned at multiples of {self.subject.input_lanes} samples"
-            )
+        for job in jobs:
+            if (place := self.subject.commit_place(job.sample)) != job.sample:
+                raise InputError(
+                    f"this core cannot be retuned at sample {job.sample}, in the middle of a beat; "
+                    f"{place} would work, and so would any on the manifest's commit_grid"
+                )
         counts = self._expected_counts(segment, len(codes))
         pieces = {stream: [np.zeros(0, np.int64)] for stream in chain.streams}
 
@@ -123,25 +127,29 @@ class Simulation:
                     pieces[stream].append(results.words.ravel())
 
         self._play([segment], None, collect)
-        outputs = {}
+        outputs, subject = {}, self.subject
         for stream, signal in chain.streams.items():
-            words, width, (wanted, made) = (
+            words, order, (wanted, made) = (
                 np.concatenate(pieces[stream]),
-                len(signal.columns),
+                subject.order_of(stream),
                 counts[stream],
             )
-            if len(words) != made * width:
-                problem = f"expected {made} output samples, actual {len(words) / width:g}"
+            count, least = len(words) / len(signal.columns), subject.surely_given(stream, made)
+            if len(words) % len(order) or not least <= count <= made:
+                problem = f"expected {least} output samples, actual {count:g}"
                 raise ToolError(f"{self.simulator}: {problem}; run beamdsp cosim")
-            outputs[stream] = as_fields(words.reshape(-1, width)[:wanted], signal)
+            groups = words.reshape(-1, len(order))[:, np.argsort(order)]
+            outputs[stream] = as_fields(groups.reshape(-1, len(signal.columns))[:wanted], signal)
         return named(outputs)
 
     def _flushed(self, codes: Array) -> Array:
-        """With the last sample repeated, until the other results have filled their beats."""
-        core, streams = self.subject.core, self.subject.chain.streams.values()
-        lanes = (core.hardware.output_lanes or 1) if core else 1
-        more = max(math.ceil((lanes - 1) / signal.ratio) for signal in streams)
-        return self.subject.fitted(np.concatenate([codes, np.repeat(codes[-1:], more, axis=0)]))
+        """Give `codes` with the last sample repeated, until no result of theirs is withheld."""
+        subject, more = self.subject, 0
+        for name, stream in subject.chain.streams.items():
+            if withheld := subject.output_timings[name].withheld:
+                results = withheld + stream.cadence.lead + stream.cadence.lag + 1
+                more = max(more, math.ceil(results / stream.ratio))
+        return subject.fitted(np.concatenate([codes, np.repeat(codes[-1:], more, axis=0)]))
 
     def _expected_counts(self, segment: Segment, real: int) -> dict[str, tuple[int, int]]:
         """For each output, the results of the first `real` samples, and those with the padding."""
@@ -158,8 +166,7 @@ class Simulation:
             count(device.process(codes[start : min(start + (1 << 18), real)]))
         wanted = dict(counts)
         count(device.process(codes[real:]))
-        lanes = self.subject.lanes_of
-        return {s: (wanted[s], counts[s] - counts[s] % lanes(s)) for s in wanted}
+        return {stream: (wanted[stream], counts[stream]) for stream in wanted}
 
     def _play(
         self, segments: Sequence[Segment], random: np.random.Generator | None, read: Reader

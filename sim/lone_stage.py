@@ -5,15 +5,18 @@ Inside a core, a stage may get few samples or small ones, and later stages round
 """
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
+from functools import reduce
+
+import numpy as np
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.node import Node
-from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots, total_width
+from beamdsp.gateware.datapath.timing import Timing
+from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
+from beamdsp.gateware.schedule import Plan
 from beamdsp.gateware.stage import Copy, StageUnit
-from beamdsp.gateware.verilog.printer import ports_of
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.chain import Chain
@@ -27,15 +30,9 @@ from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.stream import Cadence, Stream, Word
 from beamdsp.sim.harness.script import SPARE_CLOCKS
 from beamdsp.sim.subject import Subject, module_text, statements_in
+from beamdsp.sim.wrapper import Instance, wrapper_of
 
 _SCALES = (Fraction(1), Fraction(15, 16), *(Fraction(1, 1 << k) for k in (1, 2, 3, 4, 6, 8, 12)))
-
-
-@dataclass(frozen=True)
-class _Instance:
-    module: str
-    label: str
-    unit: StageUnit | Copy
 
 
 def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -> list[Subject]:
@@ -43,24 +40,25 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
 
     With `given`, those whose modules also stand in that Verilog, with the same ports.
     """
-    if len(core.chain.stages) == 1 or core.hardware.interleave > 1:
+    if len(core.chain.stages) == 1:
         return []
     subjects = []
     for sized in core.chain.stages:
         copies = _instances(core.placement.units[sized.name], sized.name, name, verilog)
-        if given is not None and not all(_stands_in(given, verilog, copy) for copy in copies):
+        if given is not None and not all(_stands_in(given, copy) for copy in copies):
             continue
-        copies = _first_channels(copies)
+        plan = core.schedule.plans[sized.name]
+        copies = _first_channels(copies) if plan.given.beats == 1 else copies
         interval = max(copy.unit.clocks for copy in copies)
         spare = 0
         if given is not None:
             # Verilog from another release may have a longer pipeline.
             interval, spare = min(2 * interval - 1, copies[0].unit.room), SPARE_CLOCKS
         module = f"{name}__{sized.stage.name}__alone"
-        if subject := _subject(module, core.chain, sized, copies, interval, verilog):
+        if subject := _subject(module, core.chain, sized, plan, copies, interval, verilog):
             subjects.append(
                 replace(
-                    subject, latency=subject.latency + spare + core.placement.trails[sized.name]
+                    subject, latency=subject.latency + spare + plan.built.trail - plan.given.trail
                 )
             )
     return subjects
@@ -68,11 +66,11 @@ def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -
 
 def _instances(
     units: list[StageUnit | Copy], stage: str, core: str, verilog: str
-) -> list[_Instance]:
+) -> list[Instance]:
     paragraph = module_text(verilog, core).partition(f"  // Stage {stage}\n")[2]
     written = re.findall(r"(?m)^  (\w+) (\w+) \($", paragraph)
     return [
-        _Instance(module, label, unit)
+        Instance(module, label, _ports(verilog, module), unit)
         for (module, label), unit in zip(written, units, strict=False)
     ]
 
@@ -82,15 +80,15 @@ def _ports(verilog: str, module: str) -> list[str]:
     return re.findall(r"\w+", re.sub(r"//.*", "", header))
 
 
-def _stands_in(given: str, verilog: str, instance: _Instance) -> bool:
+def _stands_in(given: str, instance: Instance) -> bool:
     is_used = re.search(rf"\b{instance.module}\s+{instance.label}\b", given)
-    return bool(is_used) and _ports(given, instance.module) == _ports(verilog, instance.module)
+    return bool(is_used) and _ports(given, instance.module) == instance.ports
 
 
-def _first_channels(copies: list[_Instance]) -> list[_Instance]:
+def _first_channels(copies: list[Instance]) -> list[Instance]:
     """The copies for as few channels as show every module."""
 
-    def last_channel(copy: _Instance) -> int:
+    def last_channel(copy: Instance) -> int:
         return max(channel for channel, _ in copy.unit.inputs)
 
     firsts = {copy.module: copy for copy in reversed(copies)}
@@ -105,11 +103,13 @@ def _subject(
     module: str,
     whole: Chain,
     sized: SizedStage,
-    copies: list[_Instance],
+    plan: Plan,
+    copies: list[Instance],
     interval: int,
     verilog: str,
 ) -> Subject | None:
-    channels = 1 + max(channel for copy in copies for channel, _ in copy.unit.inputs)
+    slots = 1 + max(slot for copy in copies for slot, _ in copy.unit.inputs)
+    timing, channels = plan.given, slots * plan.given.beats
     words = sized.source.fields.values()
     format = Format.holding(min(w.low for w in words), max(w.high for w in words))
     input = Input.model_construct(
@@ -130,8 +130,10 @@ def _subject(
         for joined, ports in ((inputs, copy.unit.inputs), (outputs, copy.unit.outputs)):
             for key, lanes in ports.items():
                 joined.setdefault(key, []).extend(lanes)
-    lanes_in, lanes_out = (len(next(iter(bus.values()))) for bus in (inputs, outputs))
-    slots_in, slots_out = input_slots(chain, lanes_in), output_slots(chain.output, lanes_out)
+    alone = reduce(Timing.after, (s.block.sampling for s in sized.steps), Timing(timing.lanes))
+    result = replace(plan.built, withheld=alone.withheld)
+    slots_in = input_slots(chain, timing.lanes, timing.beats)
+    slots_out = output_slots(chain.output, result.lanes, result.beats)
 
     places: dict[int, Slot] = {}
     ranges = []
@@ -148,10 +150,22 @@ def _subject(
         places[id(outputs[slot.channel, slot.field][slot.lane].make())] = slot
 
     latency = 1 + max(copy.unit.latency for copy in copies)
-    subject = Subject(module, chain, slots_in, {"": slots_out}, latency, interval, drive)
-    wrapper = "\n".join(_wrapper(subject, copies, places, verilog))
+    subject = Subject(
+        module, chain, slots_in, {"": slots_out}, timing, {"": result}, latency, interval, drive
+    )
+    wrapper = wrapper_of(subject, copies, places)
     statements = statements_in(wrapper + verilog, module)
-    return replace(subject, wrapper=wrapper, statements=statements, slot_ranges=tuple(ranges))
+    return replace(
+        subject, wrapper=wrapper, statements=statements, ranges=_by_column(subject, ranges)
+    )
+
+
+def _by_column(subject: Subject, ranges: list[range]) -> tuple[range, ...]:
+    """Give the range of each column in a group of samples, from that of each slot."""
+    count = subject.input_lanes * subject.chain.columns
+    places = subject.in_beats(np.arange(count).reshape(subject.input_lanes, -1))
+    found = {place: own for beat in places for place, own in zip(beat, ranges, strict=True)}
+    return tuple(found[place] for place in range(count))
 
 
 def _proved_alone(sized: SizedStage, scale: Fraction) -> SizedStage | None:
@@ -207,61 +221,3 @@ def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
         result=narrow(sized.result),
         steps=tuple(steps),
     )
-
-
-def _wrapper(
-    subject: Subject, copies: Sequence[_Instance], places: dict[int, Slot], verilog: str
-) -> Iterator[str]:
-    """`places` has the slot of each data port, by the port's `id`."""
-    in_bits, out_bits = total_width(subject.input_slots), total_width(subject.outputs[""])
-    yield f"""\
-`timescale 1ns / 1ps
-module {subject.module} (
-  input  wire clk, rst, s_axis_tvalid,
-  input  wire [{in_bits - 1}:0] s_axis_tdata,
-  output wire s_axis_tready, m_axis_tvalid,
-  output wire [{out_bits - 1}:0] m_axis_tdata
-);
-  reg [31:0] pause = 0;
-  reg taken = 0;
-  reg [{in_bits - 1}:0] beat = 0;
-  wire [{len(copies) - 1}:0] valids;
-  assign s_axis_tready = pause == 0;
-  assign m_axis_tvalid = &valids;
-  always @(posedge clk) begin
-    taken <= !rst && s_axis_tvalid && s_axis_tready;
-    if (s_axis_tvalid && s_axis_tready) beat <= s_axis_tdata;
-    if (rst) pause <= 0;
-    else if (pause != 0) pause <= pause - 1;
-    else if (s_axis_tvalid) pause <= {subject.interval - 1};
-  end"""
-    for number, copy in enumerate(copies):
-        header = _ports(verilog, copy.module)
-        links = [f".{port}({port})" for port in ("clk", "rst") if port in header]
-        for port, is_input in ports_of(copy.unit):
-            slot, wire = places.get(id(port)), f"copy{number}_{port.name}"
-            if port is copy.unit.in_valid:
-                wire = "taken"
-            elif is_input:
-                wire = f"beat[{slot.lsb} +: {len(port)}]" if slot else f"{len(port)}'d0"
-            elif slot or port is copy.unit.out_valid:
-                target = f"m_axis_tdata[{slot.lsb} +: {slot.padded_width}]" if slot else None
-                kind = f"{'signed ' if port.shape().signed else ''}[{len(port) - 1}:0]"
-                late = subject.latency - 1 - copy.unit.latency
-                yield from _delayed(wire, kind, late, target or f"valids[{number}]")
-            else:
-                wire = ""
-            links.append(f".{port.name}({wire})")
-        yield f"  {copy.module} copy{number} ({', '.join(links)});"
-    yield "endmodule\n"
-
-
-def _delayed(wire: str, kind: str, clocks: int, target: str) -> Iterator[str]:
-    """Declares `wire`, and gives it to `target` so many clocks later."""
-    yield f"  wire {kind} {wire};"
-    latest = wire
-    for clock in range(1, clocks + 1):
-        yield f"  reg {kind} {wire}_d{clock} = 0;"
-        yield f"  always @(posedge clk) {wire}_d{clock} <= rst ? 0 : {latest};"
-        latest = f"{wire}_d{clock}"
-    yield f"  assign {target} = {latest};"

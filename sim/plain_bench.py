@@ -4,7 +4,7 @@ It has a player for the core, and one for each stage alone. A player's tables ha
 a longer input replays its noise, and a longer output is checked by the sums of groups of results.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,17 +36,17 @@ class PlainBench:
 
 @dataclass(frozen=True)
 class _Input:
-    """A table of beats. The first `levels` are each held, and it loops back to `noise_from`."""
+    """This table has a row for each group. It holds each of its `levels`, and loops in noise."""
 
     table: Array
     levels: int
     hold: int
     noise_from: int
-    beats: int
+    groups: int
 
     def places(self, start: int, stop: int) -> Array:
-        """Where in the table these beats are."""
-        beat = np.arange(start, min(stop, self.beats))
+        """Tell where in the table these groups are."""
+        beat = np.arange(start, min(stop, self.groups))
         held = self.levels * self.hold
         place = np.where(beat < held, beat // self.hold, beat - held + self.levels)
         looped = self.noise_from + (place - self.noise_from) % (len(self.table) - self.noise_from)
@@ -61,8 +61,8 @@ def _input(subject: Subject, lengths: Lengths, needed: int, room: int) -> _Input
     """Held levels if the subject is slow, the worst-case sign sequence, and then noise."""
     chain, lanes, random = subject.drive, subject.input_lanes, np.random.default_rng(0)
     entries, stride = _entries(total_width(subject.input_slots), room), depth_of(chain).stride
-    entries, each = max(entries // subject.beats, 4), subject.beats
-    if each > 1:  # only single beats can be held
+    entries = max(entries // subject.beats, 4)
+    if subject.beats > 1:  # only single beats can be held
         levels = noise(chain, 0, random)
     elif lengths.slow_noise:
         levels = noise(chain, min(-(-lengths.slow_noise // stride), entries // 4), random)
@@ -78,25 +78,28 @@ def _input(subject: Subject, lengths: Lengths, needed: int, room: int) -> _Input
         with_markers(chain, worst_case(chain, signs * lanes), random),
         noise(chain, stored * lanes, random),
     ]
-    table = subject.fitted(np.concatenate(pieces)).reshape(-1, len(subject.input_slots))
-    beats = len(levels) * hold + (signs + noisy) * each
-    return _Input(table, len(levels), hold, len(levels) + signs * each, beats)
+    table = subject.fitted(np.concatenate(pieces)).reshape(-1, lanes * chain.columns)
+    groups = len(levels) * hold + signs + noisy
+    return _Input(table, len(levels), hold, len(levels) + signs, groups)
 
 
 def _results(subject: Subject, input: _Input) -> dict[str, Array]:
-    """For each output, the bytes of each beat."""
+    """Give the bytes of each beat that is sure to leave each output."""
     model, pieces = subject.chain.model(), defaultdict[str, list[Array]](list)
-    step = max(_WORDS_AT_ONCE // len(subject.input_slots) // subject.beats, 1) * subject.beats
+    step, counts = max(_WORDS_AT_ONCE // input.table.shape[1], 1), Counter[str]()
     waiting: dict[str, Array] = {}
-    for start in range(0, input.beats, step):
+    for start in range(0, input.groups, step):
         codes = input.table[input.places(start, start + step)].reshape(-1, subject.chain.columns)
         for stream, table in as_tables(model(codes)).items():
-            slots, words = subject.outputs[stream], table.ravel()
-            words = np.concatenate([waiting[stream], words]) if stream in waiting else words
-            whole = len(words) - len(words) % len(slots)  # the rest wait to fill a beat
-            pieces[stream].append(pack(words[:whole].reshape(-1, len(slots)), slots))
-            waiting[stream] = words[whole:]
-    return {stream: np.concatenate(own) for stream, own in pieces.items()}
+            counts[stream] += len(table)
+            table = np.concatenate([waiting[stream], table]) if stream in waiting else table
+            pieces[stream].append(pack(subject.as_given(stream, table), subject.outputs[stream]))
+            waiting[stream] = table[len(table) - len(table) % subject.lanes_of(stream) :]
+    results = {}
+    for stream, timing in subject.output_timings.items():
+        groups = subject.surely_given(stream, counts[stream]) // timing.lanes
+        results[stream] = np.concatenate(pieces[stream])[: groups * timing.beats]
+    return results
 
 
 def _sums(results: Array, group: int) -> Array:
@@ -142,9 +145,14 @@ def _checker(
         f"{n}{number}" for n in ("received", "wrong", "sum", "expected")
     )
     last, misplaced = "", ""
-    if subject.beats > 1:
+    timing = subject.output_timings[stream]
+    spare = timing.withheld // timing.lanes * timing.beats + timing.beats * bool(timing.withheld)
+    if timing.beats > 1:
         last = f", {port}_tlast"
-        misplaced = f" ||\n            {port}_tlast !== (({received} + 1) % {subject.beats} == 0)"
+        misplaced = f" ||\n            {port}_tlast !== (({received} + 1) % {timing.beats} == 0)"
+    counted = f"{received} == RESULTS{number}"
+    if spare:  # some more may have left the gearboxes
+        counted = f"{received} >= RESULTS{number} && {received} <= RESULTS{number} + {spare}"
     return f"""\
   // {port}. Each expected word is the sum of GROUP results.
   localparam RESULTS{number} = {len(results)}, GROUP{number} = {group};
@@ -154,7 +162,7 @@ def _checker(
   wire [{bits - 1}:0] {port}_tdata;
   wire {port}_tvalid{last};
   wire {port}_tready = {ready};
-  wire complete{number} = {wrong} == 0 && {received} == RESULTS{number};
+  wire complete{number} = {wrong} == 0 && {counted};
 
   always @(posedge clk) begin
     if (!rst && {port}_tvalid !== 1'b0 && {port}_tready) begin
@@ -187,6 +195,8 @@ def _player(
 ) -> str:
     in_bits, numbers = total_width(subject.input_slots), range(len(results))
     patience = 4 * (subject.interval + subject.queue_depth) + subject.latency + SPARE_CLOCKS
+    table = subject.in_beats(input.table.reshape(-1, subject.chain.columns))
+    groups, beats = input.groups, subject.beats
     checkers = "\n".join(
         _checker(number, stream, title, subject, own, room // len(results))
         for number, (stream, own) in enumerate(results.items())
@@ -194,8 +204,8 @@ def _player(
     return f"""\
 module {module} (output reg done = 0, output reg passed = 0, output wire [31:0] received);
   // The first LEVELS samples are each held for HOLD beats, and those from NOISE on repeat.
-  localparam BEATS = {input.beats}, STORED = {len(input.table)};
-  localparam LEVELS = {input.levels}, HOLD = {input.hold}, NOISE = {input.noise_from};
+  localparam BEATS = {groups * beats}, STORED = {len(table)};
+  localparam LEVELS = {input.levels}, HOLD = {input.hold}, NOISE = {input.noise_from * beats};
   localparam PATIENCE = {patience};
 
   reg [{in_bits - 1}:0] samples [0:STORED];
@@ -238,7 +248,7 @@ module {module} (output reg done = 0, output reg passed = 0, output wire [31:0] 
   end
 
   initial begin
-{_table("samples", pack(input.table, subject.input_slots))}  end
+{_table("samples", pack(table, subject.input_slots))}  end
 endmodule
 """
 

@@ -9,7 +9,9 @@ from typing import Self
 import numpy as np
 
 from beamdsp.gateware.core import Core
-from beamdsp.gateware.interface.slots import Slot, total_width
+from beamdsp.gateware.datapath.timing import Timing
+from beamdsp.gateware.interface.slots import Slot, total_width, wire_order
+from beamdsp.gateware.streams.boundaries import Boundaries
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.fixed.integers import Array
 
@@ -45,6 +47,8 @@ class Subject:
     chain: Chain
     input_slots: list[Slot]
     outputs: dict[str, list[Slot]]
+    timing: Timing
+    output_timings: dict[str, Timing]
     latency: int
     interval: int
     """The clocks that it takes for each input beat."""
@@ -55,27 +59,59 @@ class Subject:
     """The Verilog of `module`, where the core's own file lacks it."""
     statements: int = 1
     """How many the simulator runs in each clock, roughly."""
-    slot_ranges: tuple[range, ...] = ()
-    """The codes that each input slot can carry, where the lanes differ."""
+    ranges: tuple[range, ...] = ()
+    """The ports can carry these codes, for each column of each sample in a group."""
 
     @classmethod
     def whole(cls, core: Core, name: str, verilog: str) -> Self:
         outputs = {stream: outlet.slots for stream, outlet in core.outlets.items()}
-        timing = core.latency, core.interval
+        timing = core.schedule.input, core.schedule.outputs, core.latency, core.interval
         subject = cls(name, core.chain, core.input_slots, outputs, *timing, core.chain, core)
         return replace(subject, statements=statements_in(verilog, name))
 
     @property
     def input_lanes(self) -> int:
-        return self.input_slots[-1].lane + 1
+        return self.timing.lanes
 
     @property
     def beats(self) -> int:
-        """For each sample of all channels."""
-        return self.core.hardware.interleave if self.core else 1
+        """A sample of the input takes this many."""
+        return self.timing.beats
 
     def lanes_of(self, stream: str) -> int:
-        return self.outputs[stream][-1].lane + 1
+        return self.output_timings[stream].lanes
+
+    def in_beats(self, codes: Array) -> Array:
+        """Give whole groups of samples with a row for each beat, and a column for each slot."""
+        if self.beats == 1:
+            return codes.reshape(-1, len(self.input_slots))
+        source, shape = self.chain.source, (-1, self.beats, self.input_lanes)
+        words = _reordered(codes[:, : len(source.columns)], wire_order(source, self.timing))
+        if self.chain.marked:
+            markers = np.repeat(codes[:, -1].reshape(-1, 1, self.input_lanes), self.beats, axis=1)
+            if self.core:  # it must look only at the first beat
+                markers[:, 1:] = 1 - markers[:, 1:]
+            each = words.reshape(*shape, len(source.columns) // self.beats)
+            words = np.concatenate([each, markers[..., None]], axis=3)
+        return words.reshape(-1, len(self.input_slots))
+
+    def order_of(self, stream: str) -> list[int]:
+        return wire_order(self.chain.streams[stream], self.output_timings[stream])
+
+    def as_given(self, stream: str, results: Array) -> Array:
+        """Give the whole groups among `results`, with a row for each beat of the output."""
+        whole = results[: len(results) - len(results) % self.lanes_of(stream)]
+        return _reordered(whole, self.order_of(stream)).reshape(-1, len(self.outputs[stream]))
+
+    def surely_given(self, stream: str, results: int) -> int:
+        """Tell how many of so many results must leave without further input."""
+        timing = self.output_timings[stream]
+        return -(-max(results - timing.withheld, 0) // timing.lanes) * timing.lanes
+
+    def commit_place(self, sample: int) -> int:
+        """Give the latest sample, up to this one, before which a commit can act."""
+        boundaries = self.core.schedule.boundaries if self.core else Boundaries()
+        return boundaries.at_or_before(sample // self.input_lanes) * self.input_lanes
 
     @property
     def has_marks(self) -> bool:
@@ -95,9 +131,14 @@ class Subject:
         """`codes` as a whole number of beats that the ports can carry."""
         if missing := -len(codes) % self.input_lanes:
             codes = np.concatenate([codes, np.repeat(codes[-1:], missing, axis=0)])
-        if not self.slot_ranges:
+        if not self.ranges:
             return codes
         dtype = self.chain.input.raw_dtype
-        lows = np.array([codes.start for codes in self.slot_ranges], dtype)
-        highs = np.array([codes.stop - 1 for codes in self.slot_ranges], dtype)
+        lows = np.array([codes.start for codes in self.ranges], dtype)
+        highs = np.array([codes.stop - 1 for codes in self.ranges], dtype)
         return np.clip(codes.reshape(-1, len(lows)), lows, highs).reshape(codes.shape)
+
+
+def _reordered(samples: Array, order: list[int]) -> Array:
+    groups = samples.reshape(-1, len(order))
+    return groups if order == sorted(order) else groups[:, order]

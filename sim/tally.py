@@ -11,15 +11,18 @@ from beamdsp.sim.subject import Subject
 class Tally:
     def __init__(self, subject: Subject, stream: str, expected: Array, due: int) -> None:
         """Of the `expected` samples, those from `due` on may be lost to a reset."""
-        self.signal, self.stream, self.beats = subject.chain.streams[stream], stream, subject.beats
-        lanes, self.width = subject.lanes_of(stream), len(subject.outputs[stream])
-        # Results that do not fill a beat wait for more.
-        self.expected, self.due = expected[: len(expected) // lanes * lanes], due // lanes * lanes
+        self.signal, self.stream = subject.chain.streams[stream], stream
+        self.order, self.beats = subject.order_of(stream), subject.output_timings[stream].beats
+        self.expected, self.due = (
+            subject.as_given(stream, expected),
+            subject.surely_given(stream, due),
+        )
+        self.width, self.columns = self.expected.shape[1], expected.shape[1]
         self.words = 0
         self._failure: str | None = None
 
     def add(self, results: Results) -> None:
-        first, columns = self.words, self.expected.shape[1]
+        first = self.words
         self.words += results.words.size
         wanted = self.expected.reshape(-1)[first : self.words]
         actual, unknown = (x.reshape(-1)[: len(wanted)] for x in (results.words, results.unknown))
@@ -29,7 +32,8 @@ class Tally:
             return
         if (wrong := (wanted != actual) | unknown).any():
             place = int(wrong.argmax())
-            sample, column = divmod(first + place, columns)
+            inside = (first + place) % len(self.order)
+            sample, column = divmod(first + place - inside + self.order[inside], self.columns)
             got = None if unknown[place] else int(actual[place])
             text = difference(self.signal, self.stream, sample, column, int(wanted[place]), got)
             self._failure = f"{text} (harness row {results.rows[place // self.width]})"
@@ -38,8 +42,8 @@ class Tally:
 
     @property
     def problems(self) -> list[str]:
-        samples = -(-self.words // self.expected.shape[1])
+        samples = -(-self.words // self.columns)
         if samples <= self.due:
-            samples = self.words // self.expected.shape[1]
-        count = count_difference(self.due, len(self.expected), samples, self.stream)
+            samples = self.words // self.columns
+        count = count_difference(self.due, self.expected.size // self.columns, samples, self.stream)
         return [problem for problem in (self._failure, count) if problem]

@@ -11,7 +11,7 @@ from beamdsp.design import Design
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.device import Resources
 from beamdsp.gateware.estimates.cost import estimate
-from beamdsp.gateware.interface.slots import port_prefix
+from beamdsp.gateware.interface.slots import port_prefix, wire_order
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.compare import as_tables
 from beamdsp.sim.stimulus.stimuli import noise
@@ -104,7 +104,9 @@ def _records(core: Core, stream: str) -> list[Array]:
 def _beats(core: Core, stream: str, record: Array) -> Array:
     """The model's results, with a row for each beat and a column for each slot."""
     table, outlet = as_tables(core.chain.model()(record))[stream], core.outlets[stream]
-    return table[: len(table) - len(table) % outlet.lanes].reshape(-1, len(outlet.slots))
+    order = wire_order(core.chain.streams[stream], outlet.timing)
+    groups = table[: len(table) - len(table) % outlet.lanes].reshape(-1, len(order))
+    return groups[:, order].reshape(-1, len(outlet.slots))
 
 
 def _as_ranges(bits: Sequence[int]) -> str:

@@ -7,6 +7,7 @@ Several lanes are first brought down to fewer, by short sums of narrow words.
 """
 
 import math
+from typing import NamedTuple
 
 from amaranth.hdl import Mux
 
@@ -14,15 +15,16 @@ from beamdsp.gateware.arithmetic.division import quotient
 from beamdsp.gateware.arithmetic.sums import Term, multiply, total
 from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
-from beamdsp.gateware.datapath.selection import countdown, keep_every
+from beamdsp.gateware.datapath.selection import select
 from beamdsp.gateware.filters.delays import comb, integrate
+from beamdsp.gateware.streams.decimation import countdown, keep_every
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.proof.stream import Word
 
 
 def build(p: Pipeline, block: Cic, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
     if block.tunable:
-        return [_with_any_factor(p, block, x[0], word, result)]
+        return [_with_any_factor(p, block, x, word, result)]
     factor, offset = block.factor, block.offset
     while (common := math.gcd(len(x), factor)) > 1:
         prime = next(k for k in range(2, common + 1) if common % k == 0)
@@ -76,33 +78,56 @@ def _sum_and_clear(p: Pipeline, x: Node, factor: int, offset: int, half: int) ->
     return p.node(running, -half, half - 1, x.time + 1, x.valid).restrobed(count.kept)
 
 
-def _with_any_factor(p: Pipeline, block: Cic, x: Node, word: Word, result: Word) -> Node:
-    p.explain("A new factor clears the integrators and the combs. A divider keeps the gain at 1.")
-    (low, high), most = block.sum_range(word), block.max_factor
-    shape, given = shape_of(low, high), p.coefficient(block.coefficients[0], x)
+class RetunableCountdown(NamedTuple):
+    """All its nodes stand in one clock, beside the `samples`."""
+
+    samples: Lanes
+    factor: Node
+    restart: Node
+    """The factor is new in this beat."""
+    wait: Node
+    """So many samples come before the next that is kept."""
+    kept: Node
+    """This is the valid bit of the kept samples."""
+
+
+def retunable_countdown(p: Pipeline, block: Cic, x: Lanes) -> RetunableCountdown:
+    given, least, most = (
+        p.coefficient(block.coefficients[0], x[0]),
+        block.min_factor,
+        block.max_factor,
+    )
     p.paragraph("the factor, held to its range, and whether it is new")
     factor = p.apply(
         "factor",
-        lambda r: Mux(r == 0, 1, Mux(r > most, most, r)),
+        lambda r: Mux(r < least if least > 1 else r == 0, least, Mux(r > most, most, r)),
         [given],
-        (1, most),
+        (least, most),
         adder_delay(given.width),
     )
-    x, factor = registered([x, factor])
-    time, used, wait = x.time, p.state("used", factor.shape), p.state("wait", factor.shape)
+    *x, factor = registered([*x, factor])
+    time, valid, lanes = factor.time, x[0].valid, len(x)
+    used, wait = p.state("used", factor.shape), p.state("wait", factor.shape)
     is_new = p.wire("is_new", p.at(factor, time) != used)
-    due = p.wire("due", is_new | (wait == 0))
-    following = Mux(due, p.at(factor, time) - 1, wait - 1)
-    p.after_sample(x, time, used.eq(p.at(factor, time)), wait.eq(following))
-    restart = p.node(is_new, 0, 1, time, x.valid)
-    kept = p.strobe(p.wire("kept", p.valid(x, time) & due), time)
+    due = p.wire("due", is_new | (wait < lanes if lanes > 1 else wait == 0))
+    place = p.node(p.wire("place", Mux(is_new, 0, wait)), 0, most, time, valid)
+    again = p.at(factor, time) + p.at(place, time) if lanes > 1 else p.at(factor, time)
+    following = Mux(due, again - lanes, wait - lanes)
+    p.after_sample(x[0], time, used.eq(p.at(factor, time)), wait.eq(following))
+    kept = p.strobe(p.wire("kept", p.valid(x[0], time) & due), time)
+    return RetunableCountdown(x, factor, p.node(is_new, 0, 1, time, valid), place, kept)
+
+
+def _with_any_factor(p: Pipeline, block: Cic, lanes: Lanes, word: Word, result: Word) -> Node:
+    p.explain("A new factor clears the integrators and the combs. A divider keeps the gain at 1.")
+    low, high = block.sum_range(word)
+    shape = shape_of(low, high)
+    lanes, factor, restart, wait, kept = retunable_countdown(p, block, lanes)
 
     p.paragraph("the integrators, at the input rate")
     for number in range(1, block.order + 1):
-        total = p.state(f"integrator{number}", shape)
-        before = Mux(p.at(restart, x.time), 0, total)
-        p.on_sample(x, x.time, total.eq(before + p.at(x, x.time)))
-        x = p.node(total, low, high, x.time + 1, x.valid)
+        lanes = integrate(p, f"integrator{number}", lanes, low, high, restart)
+    x = select(p, "lane", lanes, wait)
     p.paragraph("the combs, at the output rate")
     x = x.restrobed(kept)
     for number in range(1, block.order + 1):

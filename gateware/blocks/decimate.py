@@ -2,7 +2,7 @@
 
 from beamdsp.gateware.datapath.node import Lanes
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.selection import keep_every
+from beamdsp.gateware.streams.decimation import keep_every
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.proof.stream import Word
 

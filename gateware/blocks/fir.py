@@ -28,13 +28,14 @@ from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered, s
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.selection import countdown, keep_every
+from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.filters.history import History
 from beamdsp.gateware.filters.multiplexed import MultiplexedFir
 from beamdsp.gateware.filters.shared_multiplier import from_history, program_for
 from beamdsp.gateware.filters.taps import folded
 from beamdsp.gateware.filters.transposed import cascade, transposed
 from beamdsp.gateware.filters.window import Limits
+from beamdsp.gateware.streams.decimation import countdown, keep_every
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.fixed.coefficients import weight
@@ -51,8 +52,6 @@ def build(p: Pipeline, block: Fir, x: Lanes, word: Word, result: Word, channel: 
     taps, limits = block.taps.codes, (result.low, result.high)
     if len(taps) == block.upsample == 1 and taps[0] and not block.tunable:
         return _gain(p, taps[0], x, limits)
-    if block.upsample > 1 and p.options.phase_beats > 1:
-        return _phases_in_turn(p, block, x[0], limits)
     if len(x) == 1 and (shared := _shared(p, block, x[0], limits)):
         return shared
     if block.tunable or (p.options.interleave > 1 and block.earlier):
@@ -149,12 +148,11 @@ def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
     return _in_rounds(p, plans, x, limits) if _pays(p, block, x, plans, in_ram=True) else None
 
 
-def _phases_in_turn(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes:
-    lanes = block.upsample // p.options.phase_beats
-    plans = [
-        MultiplexedFir(block.phases[lane::lanes], p.options.phase_gap) for lane in range(lanes)
-    ]
-    return _in_rounds(p, plans, x, limits)
+def build_in_turn(p: Pipeline, block: Fir, x: Node, result: Word, timing: Timing) -> Lanes:
+    """Build an upsampler that gives its phases one after the other, on the lanes of `timing`."""
+    lanes = timing.lanes
+    plans = [MultiplexedFir(block.phases[lane::lanes], timing.clocks) for lane in range(lanes)]
+    return _in_rounds(p, plans, x, (result.low, result.high))
 
 
 def _in_rounds(p: Pipeline, plans: Sequence[MultiplexedFir], x: Node, limits: Limits) -> Lanes:

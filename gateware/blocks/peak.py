@@ -2,7 +2,7 @@
 
 from amaranth.hdl import Mux
 
-from beamdsp.gateware.datapath.node import Bus, tags, words_of
+from beamdsp.gateware.datapath.node import Bus, tags
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.filters.trigger import reducer_for
 from beamdsp.gateware.filters.window import Reduction
@@ -21,9 +21,9 @@ def _largest(low: int, high: int) -> Reduction:
 
 
 def build(p: Pipeline, block: Peak, step: Step, bus: Bus) -> Bus:
-    reduce, result = reducer_for(p, block, step, bus), Bus()
-    for key, tag in tags(words_of(bus, step.result.fields)).items():
+    (reduce, bus), result = reducer_for(p, block, step, bus), Bus()
+    for key, tag in tags(bus).items():
         how = _largest(min(x.low for x in bus[key]), max(x.high for x in bus[key]))
         with p.scope(tag):
-            result[key] = [reduce(bus[key], how)]
+            result[key] = reduce(bus[key], how)
     return result

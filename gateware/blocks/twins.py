@@ -14,6 +14,7 @@ from beamdsp.gateware.blocks import (
     difference,
     energy,
     fir,
+    interleaved_matrix,
     marker,
     matrix,
     mixer,
@@ -28,10 +29,11 @@ from beamdsp.gateware.blocks import (
     threshold,
     window_sum,
 )
-from beamdsp.gateware.datapath.node import Lanes
+from beamdsp.gateware.datapath.node import Bus, Lanes, Node
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.timing import TimedStep, Timing
 from beamdsp.models.blocks.buttons import Buttons
 from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.blocks.canonical_section import CanonicalSection
@@ -66,6 +68,10 @@ class Gateware(NamedTuple):
     """This says what the block asks of the schedule, given its word, its lanes and its clocks."""
     build_decimating: Callable[[Pipeline, Any, Decimate, Lanes, Word], Lanes] | None = None
     """This builds the block and the decimation after it as one."""
+    build_in_turn: Callable[[Pipeline, Any, Node, Word, Timing], Lanes] | None = None
+    """This builds an upsampler whose phases come one after the other, with this timing."""
+    build_over_beats: Callable[[Pipeline, Any, TimedStep, Bus], Bus] | None = None
+    """This builds a block that makes one beat of results from all beats of a sample."""
 
 
 GATEWARE = Twins(
@@ -80,9 +86,9 @@ GATEWARE = Twins(
         Delta: Gateware(delta.build, delta.needs),
         Difference: Gateware(difference.build),
         Energy: Gateware(energy.build),
-        Fir: Gateware(fir.build, fir.needs, fir.build_decimating),
+        Fir: Gateware(fir.build, fir.needs, fir.build_decimating, fir.build_in_turn),
         Marker: Gateware(marker.build),
-        Matrix: Gateware(matrix.build),
+        Matrix: Gateware(matrix.build, build_over_beats=interleaved_matrix.build),
         Mixer: Gateware(mixer.build),
         MovingSum: Gateware(moving_sum.build),
         Oscillator: Gateware(oscillator.build),

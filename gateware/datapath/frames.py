@@ -9,6 +9,7 @@ The few words that take turns on one unit have theirs in a ring of registers ins
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any
 
 from amaranth.hdl import Cat, Mux, Signal, Value
@@ -35,10 +36,20 @@ class Frames:
     beats: int
     last: Node | None = None
     """High beside the last beat of a sample. Every counter starts again after it."""
-    in_ram: bool = True
+    turns: Sequence[Fraction] = ()
+    """Words that take turns lie this far from the first, in parts of all the channels."""
     latest: dict[int, tuple[int, Signal]] = field(default_factory=dict)
     """For each state: the clock in which it is written, and what is written."""
     _beats: dict[int, Beat] = field(default_factory=dict)
+
+    @property
+    def in_ram(self) -> bool:
+        return not self.turns
+
+    def channels(self, first: int, count: int) -> list[int]:
+        """Give the channel in each beat of a word that carries `first` of `count` in the first."""
+        shares = self.turns or [Fraction(beat, self.beats) for beat in range(self.beats)]
+        return [first + int(share * count) for share in shares]
 
     def beat(self, builder: ModuleBuilder, valid: Value, last: Value) -> Beat:
         if id(valid) not in self._beats:

@@ -41,6 +41,11 @@ class ModuleBuilder:
         place = self._prefix.rstrip("_")
         self.paragraphs.append(Paragraph(f"{place}: {comment}" if place else comment))
 
+    def move_before(self, paragraph: Paragraph, first: int) -> None:
+        """Let the paragraphs from number `first` on stand before an earlier one."""
+        place = self.paragraphs.index(paragraph)
+        self.paragraphs[place:] = self.paragraphs[first:] + self.paragraphs[place:first]
+
     @contextmanager
     def scope(self, name: str) -> Iterator[None]:
         """Prefix the names of the signals made inside."""

@@ -1,7 +1,9 @@
 """A value in a datapath: its range, its clock cycle, and what can be made of it without logic."""
 
+import itertools
 from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field, replace
+from operator import itemgetter
 
 from amaranth.hdl import Cat, Const, Shape, Value
 
@@ -164,3 +166,12 @@ def tags(bus: Bus) -> dict[tuple[int, str], str]:
 def bits_of(x: Node, lowest: int, count: int) -> Node:
     """So many bits from `lowest` up, as an unsigned word."""
     return x.shifted(-lowest).view(lambda value: resized(value, Shape(count)), 0, (1 << count) - 1)
+
+
+def unpacked(row: Node, like: Lanes) -> Lanes:
+    """Give the words that stand side by side in `row`, from its lowest bit up."""
+    stops = itertools.accumulate(word.width for word in like)
+    return [
+        row.view(itemgetter(slice(stop - word.width, stop)), word.low, word.high)
+        for word, stop in zip(like, stops, strict=True)
+    ]

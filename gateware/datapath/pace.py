@@ -1,63 +1,36 @@
-"""How often samples come, and how many clocks may be spent on each."""
+"""A pace records how many of the clocks between two beats the logic has come to rely on."""
 
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
-
-from beamdsp.gateware.datapath.options import Options
-from beamdsp.models.blocks.base import Block
-
-
-@dataclass(frozen=True)
-class Timing:
-    """Of a signal in a core."""
-
-    lanes: int
-    spacing: Fraction = Fraction(1)
-    """The fewest input beats from one of its beats to the next."""
-    trail: int = 0
-    """The most clocks by which a beat follows the first that its input sample gave."""
-
-    def room(self, options: Options) -> int:
-        """The fewest clocks from one of its beats to the next."""
-        return int(self.spacing * options.interval)
-
-    def after(self, block: Block, options: Options) -> "Timing":
-        if options.interleave > 1:  # the beats of a sample stay together
-            return self
-        lanes = max(int(self.lanes * (block.sampling.rate_change or 0)), 1)
-        if lanes > self.lanes and (beats := options.phase_beats) > 1:
-            gap = options.phase_gap
-            return Timing(lanes // beats, Fraction(gap, options.interval), (beats - 1) * gap)
-        apart = max(block.sampling.least_apart // self.lanes, 1)
-        return replace(self, lanes=lanes, spacing=self.spacing * apart)
 
 
 @dataclass(eq=False)
 class Pace:
-    """Of the beats that one valid bit marks."""
+    """Each valid bit has a pace. That of the core's input says for how long it must pause."""
 
     room: int = 1
-    """The clocks that may be spent on each."""
+    """This many clocks may be spent on each beat."""
     used: int = 1
-    """The clocks that the logic so far relies on."""
-    faster: "Pace | None" = None
-    """That of the stream from which it keeps some beats."""
+    """The logic so far relies on this many."""
+    sources: Sequence["Pace"] = ()
+    """Its beats are some of those of these streams, so they must be spaced in proportion."""
 
     def slower(self, factor: int) -> "Pace":
-        return Pace(self.room * factor, faster=self)
+        return Pace(self.room * factor, sources=[self])
 
     def occupy(self, clocks: int) -> None:
         assert clocks <= self.room
-        self.used = max(self.used, clocks)
-        if self.faster:
-            self.faster.occupy(-(-clocks * self.faster.room // self.room))
+        if clocks > self.used:
+            self.used = clocks
+            for source in self.sources:
+                source.occupy(-(-clocks * source.room // self.room))
 
 
 class Needs(NamedTuple):
-    """What a block asks of the schedule. Its file has a function `needs`, if it asks anything."""
+    """These are the demands of a block on the schedule."""
 
     clocks: int = 1
-    """For each sample, if it were to use all the time that there is."""
+    """It would take this many for each sample, if it used all the time that there is."""
     in_time: bool = True
-    """Whether its feedback fits the clock."""
+    """Its feedback fits the clock."""

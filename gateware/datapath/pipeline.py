@@ -79,6 +79,20 @@ class Pipeline(ModuleBuilder):
         yield
         self.options = outer
 
+    def carry(self, frames: Frames) -> None:
+        """From here on, build for a stream whose samples come in these frames."""
+        self.frames = frames
+        self.options = replace(self.options, interleave=frames.beats if frames.in_ram else 1)
+
+    @contextmanager
+    def carrying(self, frames: Frames) -> Iterator[None]:
+        """Build for another stream, and then go back to the present one and its orders."""
+        outer, orders = self.frames, dict(self.settings.orders)
+        self.carry(frames)
+        yield
+        self.carry(outer)
+        self.settings.orders = orders
+
     def by_samples(self, enable: Value) -> "Pipeline":
         """A pipeline in the same module whose time counts samples: it moves only on `enable`."""
         gated = copy.copy(self)

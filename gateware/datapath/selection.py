@@ -1,16 +1,13 @@
 # amaranth: UnusedElaboratable=no
-"""Counting samples, and choosing: among words, among samples, or from a table."""
+"""These functions count samples, and choose among words or from a table."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
-from amaranth.hdl import Const, Mux, Signal, Value
+from amaranth.hdl import Const, Mux, Value
 from amaranth.lib.memory import Memory
 
 from beamdsp.gateware.datapath.node import Lanes, Node, bits_of, constant, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.models.errors import InputError
 
 
 def count_modulo(p: Pipeline, name: str, like: Node, first: int, step: int, modulus: int) -> Node:
@@ -79,52 +76,3 @@ def shifted_down(p: Pipeline, name: str, x: Node, places: Node) -> Node:
         shifts_by = {digit: x.shifted(-digit << low) for digit in sorted(digits)}
         x = _one_of_four(p, f"{name}{low // 2}", shifts_by, bits_of(places, low, 2))
     return x
-
-
-def lanes_after_decimation(lanes: int, factor: int, offset: int) -> int:
-    if offset >= factor < lanes:
-        raise InputError(f"on {lanes} lanes, offset must be less than factor")
-    if factor < lanes and lanes % factor:
-        raise InputError(
-            f"keeping one sample in {factor} of {lanes} lanes would give an uneven number in each "
-            f"clock; use a number of lanes that {factor} divides"
-        )
-    return max(lanes // factor, 1)
-
-
-def keep_every(p: Pipeline, x: Lanes, factor: int, offset: int) -> Lanes:
-    """A counter says which clock, and which lane of it, holds the next kept sample."""
-    lanes = len(x)
-    if lanes % factor == 0 and offset < factor:
-        return x[offset::factor]
-    # Only every `step`-th lane is ever kept, so the counter counts in those.
-    step = math.gcd(lanes, factor)
-    candidates = registered(x[offset % step :: step])
-    count = countdown(p, candidates[0], len(candidates), factor // step, offset // step)
-    return [select(p, "lane", candidates, count.wait).restrobed(count.kept)]
-
-
-class Countdown(NamedTuple):
-    wait: Node
-    """The samples before the next that is kept."""
-    due: Signal
-    kept: Node
-    """The valid bit of the kept samples, a clock later."""
-
-
-def countdown(p: Pipeline, like: Node, lanes: int, factor: int, offset: int) -> Countdown:
-    """One serves all words of a stream."""
-    assert like.valid
-    time, most = like.time, max(factor - 1, offset)
-    key = "countdown", id(like.valid), time, lanes, factor, offset
-    if key not in p.shared:
-        wait = p.state("wait", range(most + 1), offset)
-        due = p.wire("due", wait < lanes if lanes > 1 else wait == 0)
-        again = wait + (factor - lanes) if lanes > 1 else factor - 1
-        p.after_sample(like, time, wait.eq(Mux(due, again, wait - lanes)))
-        kept = p.state("valid", 1)
-        p.m.d.sync += kept.eq(p.valid(like, time) & due)
-        apart = 1 if p.options.interleave > 1 else max(factor // lanes, 1)
-        valid = p.strobe(kept, time + 1, like.valid.pace.slower(apart))
-        p.shared[key] = Countdown(p.node(wait, 0, most, time, like.valid), due, valid)
-    return p.shared[key]

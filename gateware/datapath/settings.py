@@ -16,16 +16,24 @@ from beamdsp.models.fixed.settings import Setting
 
 @dataclass
 class Settings:
-    commit: Node | None = None
-    """High in the clock after which new settings are in force."""
+    orders: dict[str, Node] = field(default_factory=dict)
+    """The `commit` and the `clear` are each high in the clock after which they have acted."""
     written: dict[str, Signal] = field(default_factory=dict)
-    clear: Node | None = None
-    """High in the clock after which latched flags count no more."""
     sweep: Node | None = None
     tables: dict[str, Node] = field(default_factory=dict)
     """While `sweep` is high, these carry a setting of each interleaved beat in turn."""
+    are_beats_late: bool = False
+    """Beats with the old settings may still come while a sweep brings the new ones."""
     overflows: list[Value] = field(default_factory=list)
     _in_force: dict[tuple[str, int], Signal] = field(default_factory=dict)
+
+    @property
+    def commit(self) -> Node | None:
+        return self.orders.get("commit")
+
+    @property
+    def clear(self) -> Node | None:
+        return self.orders.get("clear")
 
     def in_force(
         self, builder: ModuleBuilder, setting: Setting, time: int, commit: Value

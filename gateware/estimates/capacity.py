@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 from amaranth.hdl import Signal
@@ -11,12 +11,12 @@ from amaranth.hdl import Signal
 from beamdsp.gateware.core import require_buildable_size
 from beamdsp.gateware.datapath.device import DEVICES, Resources
 from beamdsp.gateware.datapath.options import Options
-from beamdsp.gateware.datapath.pace import Timing
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.parts import Group, groups_of
-from beamdsp.gateware.schedule import options_for
+from beamdsp.gateware.pauses import schedule_for
+from beamdsp.gateware.schedule import Plan, Schedule
 from beamdsp.gateware.stage import StageUnit
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -26,33 +26,27 @@ _MOST_UNLIKE = 4
 _TITLES = {"lut": "LUTs", "ff": "flip-flops", "dsp": "DSP blocks", "bram": "block RAMs"}
 
 
-def stage_estimates(chain: Chain, options: Options, lanes: int) -> dict[str, Resources]:
-    """For an input on so many lanes. What stands between the stages is left out."""
-    found = {}
-
-    def through(sized: SizedStage, timing: Timing) -> Timing:
-        found[sized.name] = _estimate(sized, timing, options)
-        return reduce(lambda t, step: t.after(step.block, options), sized.steps, timing)
-
-    chain.walk(Timing(lanes), through, lambda _, given: min(given, key=lambda t: t.spacing))
-    return found
+def stage_estimates(schedule: Schedule) -> dict[str, Resources]:
+    """Give what each stage takes. What stands between the stages is left out."""
+    stages, plans = schedule.chain.stages, schedule.plans
+    return {sized.name: _estimate(sized, plans[sized.name], schedule.options) for sized in stages}
 
 
-def _estimate(sized: SizedStage, timing: Timing, options: Options) -> Resources:
+def _estimate(sized: SizedStage, plan: Plan, options: Options) -> Resources:
     if not sized.steps:
         return Resources()
-    p, source = Pipeline(options), sized.source
+    p, source, timing = Pipeline(options), sized.source, plan.given
     words = {
         field: [replace(p.node(Signal(), word.low, word.high, 0, None), written=-1)] * timing.lanes
         for field, word in source.fields.items()
     }
-    columns = source.columns[: len(source.columns) // options.interleave]
-    groups = groups_of(sized, {key: words[key[1]] for key in columns}, timing, options).values()
+    columns = source.columns[: len(source.columns) // timing.beats]
+    groups = groups_of(sized, {key: words[key[1]] for key in columns}, plan, options).values()
     examples = {group.likeness: group for group in groups}
     copies = Counter(group.likeness for group in groups).most_common(_MOST_UNLIKE)
     total = Resources()
     for likeness, count in copies:
-        unit = _Unit(sized, examples[likeness], options, timing)
+        unit = _Unit(sized, examples[likeness], plan, options)
         total += _unit_estimate(unit).scaled(count)
     return total.scaled(len(groups) / sum(count for _, count in copies))
 
@@ -60,8 +54,8 @@ def _estimate(sized: SizedStage, timing: Timing, options: Options) -> Resources:
 class _Unit(NamedTuple):
     sized: SizedStage
     group: Group
+    plan: Plan
     options: Options
-    timing: Timing
 
     def __hash__(self) -> int:
         return hash(self.group.likeness)
@@ -72,7 +66,7 @@ class _Unit(NamedTuple):
     @property
     def _facts(self) -> object:
         blocks = [step.block for step in self.sized.steps]
-        return blocks, self.group.likeness, self.options, self.timing
+        return blocks, self.group.likeness, self.options, self.plan.given, self.plan.built
 
 
 @lru_cache(maxsize=64)  # a trial of a structure leaves many stages as they were
@@ -83,9 +77,9 @@ def _unit_estimate(unit: _Unit) -> Resources:
 def oversize(chain: Chain, hardware: Hardware) -> list[str]:
     """A warning for each resource of which no device of the family has enough."""
     assert chain.source.rate
-    lanes, options = hardware.input_lanes(chain.source.rate), options_for(chain, hardware)
+    lanes = hardware.input_lanes(chain.source.rate)
     require_buildable_size(chain, lanes, hardware.interleave)
-    device, stages = options.device, stage_estimates(chain, options, lanes)
+    device, stages = DEVICES[hardware.family], stage_estimates(schedule_for(chain, hardware))
     inputs = lanes * len(chain.source.columns) // hardware.interleave * chain.input.format.width
     total, warnings = sum(stages.values(), Resources(ff=inputs)), []
     for key, title in _TITLES.items():

@@ -76,15 +76,21 @@ def _ring(p: Pipeline, name: str, like: Node, depth: int) -> tuple[Signal, Signa
     return address, p.wire(f"{name}_usable", filled | ~is_new)
 
 
-def integrate(p: Pipeline, name: str, x: Lanes, low: int, high: int) -> Lanes:
-    """y[n] = y[n-1] + x[n], in a register that holds `low` to `high` and wraps beyond."""
+def integrate(
+    p: Pipeline, name: str, x: Lanes, low: int, high: int, restart: Node | None = None
+) -> Lanes:
+    """Give y[n] = y[n-1] + x[n], in a register that holds `low` to `high` and wraps beyond.
+
+    A beat with `restart` adds to zero instead.
+    """
     lanes = len(x)
     with p.modulo(low, high):
         running = _prefix_sums(p, f"{name}_prefix", x)
         register = p.state(name, shape_of(low, high))
         time, _ = p.start_time(running, adder_delay(len(register)))
-        p.on_sample(x[0], time, register.eq(register + p.at(running[-1], time)))
-        before = Term(p.node(register, low, high, time, x[0].valid))
+        so_far = Mux(p.at(restart, time), 0, register) if restart else register
+        p.on_sample(x[0], time, register.eq(so_far + p.at(running[-1], time)))
+        before = Term(p.node(so_far if lanes > 1 else register, low, high, time, x[0].valid))
         earlier = [
             add(p, lane_name(name, lane, lanes), before, Term(node)).node
             for lane, node in enumerate(running[:-1])

@@ -78,7 +78,7 @@ def schedule(
 
     def scratch(period: float) -> tuple[Pipeline, Node]:
         p = Pipeline(replace(options, period=period))
-        p.settings.commit = p.strobe(Signal(), 0)
+        p.settings.orders["commit"] = p.strobe(Signal(), 0)
         return p, p.node(
             Signal(shape_of(*loop.sum_range)), *loop.sum_range, 0, p.strobe(Signal(), 0)
         )

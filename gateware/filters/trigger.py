@@ -5,6 +5,7 @@ There are two trees, because one window may end in the clock in which the next o
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -21,10 +22,22 @@ from beamdsp.gateware.datapath.node import (
     lane_name,
     registered,
     shape_of,
+    words_of,
 )
+from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import count_modulo
-from beamdsp.gateware.filters.window import Reducer, Reduction, condition, masked_tree, periodic
+from beamdsp.gateware.datapath.timing import Timing
+from beamdsp.gateware.filters.window import (
+    Reducer,
+    Reduction,
+    condition,
+    masked_tree,
+    periodic,
+    sliding,
+)
+from beamdsp.gateware.streams.edge import Edge
+from beamdsp.gateware.streams.gearbox import in_bursts
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.window import WindowBlock
 
@@ -75,7 +88,8 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
         choice = p.wire(f"first_from{lane}", Mux(armed, lane, choice), shape_of(0, lanes))
     running_on = Mux(left > lanes, left - lanes, 0) if span.high > lanes else 0
     beyond = span.low - lanes if span.low == span.high else p.at(span, time) - lanes
-    p.on_sample(hits[0], time, left.eq(Mux(choice == lanes, running_on, choice + beyond)))
+    update = p.after_sample if p.frames.beats > 1 else p.on_sample
+    update(hits[0], time, left.eq(Mux(choice == lanes, running_on, choice + beyond)))
     count = p.node(left, 0, span.high, time, valid)
     first = replace(p.node(choice, 0, lanes, time, valid), delay=adder_delay(lanes))
     opens = condition(p, "opens", lambda t: t != lanes, first)
@@ -93,7 +107,7 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
     old = [mask(f"old{k}", Value.__gt__, count, k) if k else None for k in range(lanes)]
     new = [mask(f"new{k}", Value.__le__, first, k) for k in range(lanes - 1)]
 
-    def reducer(x: Lanes, how: Reduction) -> Node:
+    def reducer(x: Lanes, how: Reduction) -> Lanes:
         p.paragraph("head continues the open window, and tail starts a new one")
         x = how.parts(x)
         head = masked_tree(p, "head", x, old, how)
@@ -110,23 +124,49 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
         following = Mux(p.at(opens, now), p.at(tail, now), joined)
         p.on_sample(head, now, total.eq(following), y.eq(result))
         p.m.d.sync += done.eq(p.valid(head, now) & due)
-        return p.node(y, *how.result, now + 1, p.strobe(done, now + 1))
+        return [p.node(y, *how.result, now + 1, p.strobe(done, now + 1))]
 
     return reducer
 
 
-def reducer_for(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> Reducer:
+def reducer_for(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> tuple[Reducer, Bus]:
+    """Give what reduces the windows of `block`, and the words to give it."""
     window, like = block.window, next(iter(bus.values()))
+    words = words_of(bus, step.result.fields)
     if block.is_fixed:
-        return periodic(p, window, like)
+        is_crowded = window.period < len(like) or not block.sampling.changes_timing
+        return sliding(p, window) if is_crowded else periodic(p, window, like), words
     p.paragraph("the samples that would open a window")
     if window.trigger == "level":
         levels = dict(zip(step.source.columns, block.thresholds(step.source), strict=True))
         hits = over_threshold(p, [(x, p.coefficient(levels[k], like[0])) for k, x in bus.items()])
+        if p.frames.beats > 1:
+            hits, words = _with_whole_samples(p, hits, words, step.source.channels)
+            like = hits
     else:
         hits = _at_offset(p, block, like) if window.trigger == "periodic" else bus[MARKERS]
     span = _span(p, block, like[0]) if block.tunable else constant(window.span, like[0])
-    return triggered(p, hits, span, window.pretrigger)
+    return triggered(p, hits, span, window.pretrigger), words
+
+
+def _with_whole_samples(p: Pipeline, hits: Lanes, bus: Bus, channels: int) -> tuple[Lanes, Bus]:
+    """Give the beats of each sample again after its last, when all of its hits are known."""
+    p.explain("Any beat may hold the trigger, so the beats of a sample wait in a RAM for the last.")
+    hits, beats, lanes = registered(hits), p.frames.beats, len(hits)
+    time, found = hits[0].time, Lanes()
+    for lane, hit in enumerate(hits):
+        so_far, whole = (p.state(lane_name(name, lane, lanes), 1) for name in ("any_hit", "fires"))
+        either, ends = so_far | p.at(hit, time), p.ends_sample(hit, time)
+        p.on_beat(hit, time, so_far.eq(either & ~ends), whole.eq(Mux(ends, either, whole)))
+        found.append(p.node(whole, 0, 1, time + 1, hit.valid))
+    timing = Timing(lanes, beats, beats, Fraction(beats))
+    waiting = {key: [x.delayed(time) for x in own] for key, own in bus.items()}
+    edge = Edge(waiting, channels, timing, Pace(beats), p.frames.last, p.settings.orders)
+    again = in_bursts(p, edge, timing.burst(lanes, beats))
+    assert again.last
+    p.carry(again.frames)
+    p.settings.orders = again.orders
+    return [p.node(hit.make(), 0, 1, time + 1, again.last.valid) for hit in found], again.bus
 
 
 def _span(p: Pipeline, block: WindowBlock, like: Node) -> Node:

@@ -18,8 +18,8 @@ from amaranth.hdl import Mux, Value
 
 from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.gateware.streams.decimation import keep_every
 from beamdsp.models.blocks.window import Window
-from beamdsp.models.errors import InputError
 
 Limits = tuple[int, int]
 
@@ -53,19 +53,8 @@ def addition(low: int, high: int) -> Reduction:
     )
 
 
-Reducer = Callable[[Lanes, Reduction], Node]
+Reducer = Callable[[Lanes, Reduction], Lanes]
 """Gives one result for each window of a word."""
-
-
-def require_buildable(window: Window, lanes: int) -> None:
-    periodic = window.trigger == "periodic"
-    apart = math.floor(window.period) if periodic else window.span
-    if apart < lanes:
-        key = "period" if periodic else "length less pretrigger"
-        raise InputError(
-            f"two windows could end in one clock of {lanes} lanes, and the core gives one result "
-            f"a clock; make {key} {lanes} or more, or use fewer lanes"
-        )
 
 
 def tree(p: Pipeline, name: str, nodes: Sequence[Node], how: Reduction) -> Node:
@@ -99,6 +88,21 @@ def condition(p: Pipeline, name: str, logic: Callable[..., Any], *nodes: Node) -
     return p.apply(name, logic, nodes, (0, 1), adder_delay(max(node.width for node in nodes)))
 
 
+def sliding(p: Pipeline, window: Window) -> Reducer:
+    """Give the reducer of periodic windows that are so close that several end in one clock."""
+    p.explain("Several windows end in one clock, so each has its own tree on a delay line.")
+    period, first = int(window.period), window.sampling.first
+
+    def reducer(x: Lanes, how: Reduction) -> Lanes:
+        p.paragraph("a tree for each lane on which a window can end")
+        line, step = p.history("past", how.parts(x), window.length - 1), math.gcd(len(x), period)
+        ends = range(first % step, len(x), step)
+        totals = [tree(p, f"to{end}_", line[end : end + window.length], how) for end in ends]
+        return keep_every(p, totals, period // step, first // step)
+
+    return reducer
+
+
 def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
     """`like` has the lanes and the timing of the words to reduce."""
     step, scale = window.period.as_integer_ratio()
@@ -121,14 +125,14 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
             p.paragraph("left counts the samples from lane 0 to the end of the window")
             counters.append(_count(p, window, lanes, turn, turns, like[0]))
 
-    def reducer(x: Lanes, how: Reduction) -> Node:
+    def reducer(x: Lanes, how: Reduction) -> Lanes:
         p.paragraph("join the lanes of a clock, and accumulate over the window")
         # Chained adders in LUTs tie distant DSP blocks together, which costs an ECP5 its clock.
         if how.of_samples and turns == 1 and p.options.device.has_adders:
             masks, last = counters[0]
             part = how.of_samples("part", x, [mask for mask in masks for _ in range(group)])
             total, done = _accumulate(p, part, last, how)
-            return total.restrobed(done)
+            return [total.restrobed(done)]
         x = how.parts(x)
         x = [tree(p, f"group{k}_", x[k * group : (k + 1) * group], how) for k in range(lanes)]
         results = []
@@ -136,12 +140,12 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
             with p.scope(f"turn{turn}" * (turns > 1)):
                 results.append(_accumulate(p, masked_tree(p, "tree", x, masks, how), last, how))
         if turns == 1:
-            return results[0][0].restrobed(results[0][1])
+            return [results[0][0].restrobed(results[0][1])]
         time = max(done.time for _, done in results)
         due = p.state("due", 1)
         p.m.d.sync += due.eq(reduce(or_, (p.at(done, time) for _, done in results)))
         totals, dones = zip(*results, strict=True)
-        return _one_of(p, "y", totals, dones, how).restrobed(p.strobe(due, time + 1))
+        return [_one_of(p, "y", totals, dones, how).restrobed(p.strobe(due, time + 1))]
 
     return reducer
 

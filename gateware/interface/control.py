@@ -8,6 +8,7 @@ is answered within a known number of clocks. Addresses with no register read as 
 """
 
 import itertools
+from collections.abc import Mapping
 from operator import or_
 from typing import Any, Literal
 
@@ -20,8 +21,8 @@ from beamdsp.gateware.datapath.node import Node, constant, resized
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import select
-from beamdsp.gateware.interface.orders import Orders
-from beamdsp.gateware.interface.setting_tables import BusAccess, Sweep, add_table
+from beamdsp.gateware.interface.orders import BusOrders
+from beamdsp.gateware.interface.setting_tables import BusAccess, Sweep, Table, add_table
 from beamdsp.models.chain.registers import (
     COMMITTED_AT,
     CONTROL,
@@ -30,7 +31,6 @@ from beamdsp.models.chain.registers import (
     STATUS,
     WORD_BITS,
     WORD_MASK,
-    Register,
     RegisterMap,
 )
 
@@ -59,35 +59,48 @@ def bus_signature(kind: BusKind, address_bits: int) -> wiring.Signature:
 class Control(Unit):
     """The bus slave. `written` has each setting as a commit is to put it into force.
 
-    A write to `control` waits up to `patience` clocks for the end of an interleaved sample.
+    A write to `control` waits up to `patience` clocks for a place where the order may act.
+    `beats` has the beats in a sample at each block.
     """
 
     builder: Pipeline
 
     def __init__(
-        self, map: RegisterMap, kind: BusKind, lanes: int, options: Options, patience: int
+        self,
+        map: RegisterMap,
+        kind: BusKind,
+        lanes: int,
+        options: Options,
+        patience: int,
+        beats: Mapping[str, int],
     ) -> None:
         p = self.builder = Pipeline(options)
-        self.patience = patience
+        self.patience, self._orders_wait = patience, map.orders_wait
         p.title = "registers"
         p.header.append(f"The {kind} slave and the registers that the file's header lists.")
         p.paragraph("The access that is being served")
         members = dict(bus_signature(kind, map.address_bits).members)
-        interleaved = options.interleave > 1
-        tables = [[*itertools.chain(*table)] for table in map.tables] if interleaved else []
+        tables = [
+            Table([*itertools.chain(*table)], beats[block])
+            for block, table in map.tables.items()
+            if beats[block] > 1
+        ]
         members |= {"taken": In(1), "settled": In(1), "overflow": In(max(len(map.flags), 1))}
         members |= {"commit": Out(1)} | ({"clear": Out(1)} if map.latches else {})
-        members |= {"between": In(1), "misframed": In(1)} if interleaved else {}
-        members |= {"sweep": Out(1)} if tables else {}
-        in_tables = {register.address for table in tables for register in table}
+        members |= {"between": In(1)} if map.orders_wait else {}
+        members |= {"misframed": In(1)} if map.interleaved else {}
+        sweeps = {t.rows: "sweep" + f"_of{t.rows}" * (t.rows < options.interleave) for t in tables}
+        members |= {name: Out(1) for name in sweeps.values()}
+        in_tables = {register.address for table in tables for register in table.registers}
         self._plain = [register for register in map.registers if register.address not in in_tables]
-        columns = [r for table in tables for r in table[: len(table) // options.interleave]]
+        columns = [r for table in tables for r in table.first_row]
         for register in [*self._plain, *columns]:
             format = register.setting.format
             members[register.setting.name] = Out(Shape(format.width, format.signed))
         super().__init__(members)
         self.written = {r.setting.name: getattr(self, r.setting.name) for r in self._plain}
         self.swept = {r.setting.name: getattr(self, r.setting.name) for r in columns}
+        self.sweeps = {rows: getattr(self, name) for rows, name in sweeps.items()}
         self._blocked: Value | None = None
         self._start, self._writing = p.state("start", 1), p.state("writing", 1)
         self._word = p.state("word", map.address_bits - 2)
@@ -99,12 +112,12 @@ class Control(Unit):
     def most_clocks(self, settling: int) -> int:
         """Give the longest wait for an answer, if an order takes `settling` clocks to settle.
 
-        At worst an order finds another order and a read before it. With interleaved samples, each
+        At worst an order finds another order and a read before it. Where orders wait, each
         of the three can also meet an order that was pending, and a sweep.
         """
         beats = self.builder.options.interleave
         access, order = self._fetch_clocks + _HANDSHAKE_CLOCKS, settling
-        if beats > 1:
+        if self._orders_wait:
             access, order = access + beats + settling, order + self.patience + _HANDSHAKE_CLOCKS
         return 3 * access + 2 * order
 
@@ -168,9 +181,7 @@ class Control(Unit):
         selected = self._start & self._writing & (self._word == address // 4)
         return self.builder.wire(f"{name}_write{byte}", selected & self._strobes[byte % 4])
 
-    def _serve(
-        self, map: RegisterMap, lanes: int, tables: list[list[Register]]
-    ) -> tuple[Value, Value]:
+    def _serve(self, map: RegisterMap, lanes: int, tables: list[Table]) -> tuple[Value, Value]:
         """The word that is read, and the clock in which an access ends."""
         p, data = self.builder, self._data
         orders = self._orders(map)
@@ -217,17 +228,19 @@ class Control(Unit):
         p.m.d.sync += misframed.eq(misframed & ~(top & self._data[FRAMING_FLAG]) | self.misframed)
         return Cat(resized(status, Shape(FRAMING_FLAG)), misframed)
 
-    def _orders(self, map: RegisterMap) -> Orders:
+    def _orders(self, map: RegisterMap) -> BusOrders:
         p, selected = self.builder, self._written("control", CONTROL, 0)
         written = {name: selected & self._data[bit] for name, bit in map.orders.items()}
-        if p.options.interleave > 1:
-            orders = Orders.between_samples(p, written, self.settled, self.between, self.patience)
+        if map.orders_wait:
+            orders = BusOrders.between_samples(
+                p, written, self.settled, self.between, self.patience
+            )
         else:
-            orders = Orders.at_once(p, written, self.settled)
+            orders = BusOrders.at_once(p, written, self.settled)
         p.m.d.comb += [getattr(self, name).eq(given) for name, given in orders.given.items()]
         return orders
 
-    def _committed(self, name: str, held: Signal, orders: Orders) -> Signal:
+    def _committed(self, name: str, held: Signal, orders: BusOrders) -> Signal:
         """Give the setting `held` as it was when the latest commit was written."""
         if orders.snapshot is None:
             return held
@@ -236,7 +249,7 @@ class Control(Unit):
             self.builder.m.d.sync += copy.eq(held)
         return copy
 
-    def _committed_at(self, orders: Orders, lanes: int) -> Value:
+    def _committed_at(self, orders: BusOrders, lanes: int) -> Value:
         p = self.builder
         p.paragraph("The samples up to the latest order")
         samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
@@ -247,7 +260,7 @@ class Control(Unit):
         ]
         return committed_at
 
-    def _tables(self, tables: list[list[Register]], index: Node, orders: Orders) -> list[Node]:
+    def _tables(self, tables: list[Table], index: Node, orders: BusOrders) -> list[Node]:
         if not tables:
             return []
         assert orders.snapshot is not None
@@ -255,7 +268,7 @@ class Control(Unit):
         copy = Sweep.of(p, "copy", orders.snapshot, "copies the written settings of all beats")
         send = Sweep.of(p, "send", self.commit, "sends that copy to the stages")
         self._blocked, found = copy.running | copy.valid, []
-        p.m.d.comb += self.sweep.eq(send.valid)
+        p.m.d.comb += [port.eq(send.up_to(p, rows)) for rows, port in self.sweeps.items()]
         for table in tables:
             swept, word = add_table(p, table, request, copy, send)
             p.m.d.comb += [self.swept[name].eq(value) for name, value in swept.items()]

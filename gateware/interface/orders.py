@@ -3,8 +3,8 @@
 
     written ─► waits for the end of a sample ─► in flight through the pipeline ─► settled
 
-The write is answered once its order has settled. Only interleaved samples can keep an order
-waiting. If they do so for too long, the write is answered all the same, and the order is pending.
+The write is answered once its order has settled. Only interleaved samples and gearboxes can keep
+an order waiting. If they do so for too long, the write is answered, and the order is pending.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from beamdsp.gateware.datapath.pipeline import Pipeline
 
 
 @dataclass(frozen=True)
-class Orders:
+class BusOrders:
     given: dict[str, Value]
     """Each order is high in the clock in which it enters the pipeline."""
     unanswered: Value

@@ -35,6 +35,17 @@ class BusAccess:
     strobes: Value
 
 
+class Table(NamedTuple):
+    """A table has the registers of one block, in a row for each beat of its samples."""
+
+    registers: Sequence[Register]
+    rows: int
+
+    @property
+    def first_row(self) -> Sequence[Register]:
+        return self.registers[: len(self.registers) // self.rows]
+
+
 @dataclass(frozen=True)
 class Sweep:
     running: Signal
@@ -59,13 +70,16 @@ class Sweep:
         ]
         return cls(running, p.node(row, 0, last, 0, p.strobe(running, 0)), valid, resetting)
 
+    def up_to(self, p: Pipeline, rows: int) -> Value:
+        """Give `valid` for a table with only so many rows."""
+        return self.valid & (p.at(self.row, 1) < rows) if rows <= self.row.high else self.valid
+
 
 def add_table(
-    p: Pipeline, registers: Sequence[Register], request: BusAccess, copy: Sweep, send: Sweep
+    p: Pipeline, table: Table, request: BusAccess, copy: Sweep, send: Sweep
 ) -> tuple[dict[str, Value], Node]:
     """Give what `send` carries, by the names of the first beat's settings, and the word read."""
-    rows = p.options.interleave
-    count = len(registers) // rows
+    (registers, rows), count = table, len(table.first_row)
     columns = [registers[k::count] for k in range(count)]
     first, size = registers[0].address, sum(len(r.addresses) for r in registers[:count])
     p.paragraph(f"0x{first:03x} on: {size} words for each of {rows} beats")
@@ -126,6 +140,7 @@ def _add_rams(
         setting = column[0].setting
         bits, limits = setting.format.width, (setting.format.min_code, setting.format.max_code)
         table = [register.setting.reset for register in column]
+        table += table[-1:] * (p.options.interleave - len(table))
         reset = p.at(look_up(p, f"{setting.name}_reset", table, copy.row), 1)
         resets.append(resized(reset, Shape(bits)))
         sent[setting.name] = Mux(send.resetting, resets[-1], read_copy.data[lowest:][:bits])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.fixed.formats import Format
@@ -57,3 +58,18 @@ def output_slots(signal: Stream, lanes: int, interleave: int = 1, stream: str = 
 
 def port_prefix(stream: str) -> str:
     return f"m_axis_{stream}" if stream else "m_axis"
+
+
+def wire_order(stream: Stream, timing: Timing) -> list[int]:
+    """Give the words of a group in the order of their beats and slots.
+
+    Each is a place among the columns of the group's samples, one sample after the other.
+    """
+    fields, columns = len(stream.fields), len(stream.columns)
+    return [
+        lane * columns + channel * fields + field
+        for channels in timing.channels_in(stream.channels)
+        for lane in range(timing.lanes)
+        for channel in channels
+        for field in range(fields)
+    ]

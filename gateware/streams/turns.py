@@ -7,6 +7,7 @@ c ─┘                       register └─► c'
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
 from amaranth.hdl import Signal
 
@@ -16,15 +17,18 @@ from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, shape_of, tags
 from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import choose
+from beamdsp.gateware.streams.edge import after_bursts, order_at
 
 
-def take_turns(p: Pipeline, buses: Sequence[Bus], build: Callable[[Bus], Bus]) -> list[Bus]:
-    """What `build` would make of each of `buses`. They are alike, and have one lane."""
+def take_turns(
+    p: Pipeline, buses: Sequence[Bus], channels: int, build: Callable[[Bus], Bus]
+) -> list[Bus]:
+    """Give what `build` would make of each of `buses`, which are alike parts of all `channels`."""
     count, like = len(buses), nodes_of(buses[0])[0]
     time = max(node.time for bus in buses for node in nodes_of(bus))
     p.explain(f"Samples are far apart, so {count} words take turns on one unit.")
     p.paragraph("the word whose turn it is")
-    place, pace = len(p.paragraphs) - 1, Pace(p.spare(like) // count)
+    opening, pace = p.paragraphs[-1], Pace(p.spare(like) // count)
     valid = p.strobe(p.state("turn_valid", 1), time + 2, pace)
 
     def chosen(name: str, low: int, high: int) -> Node:
@@ -37,9 +41,11 @@ def take_turns(p: Pipeline, buses: Sequence[Bus], build: Callable[[Bus], Bus]) -
         for (key, tag), own in zip(tags(buses[0]).items(), words, strict=True)
     }
     last = chosen("is_last", 0, 1)
-    outer, p.frames = p.frames, Frames(count, last, in_ram=False)
-    results = build(inputs)
-    p.frames = outer
+    firsts = [min(bus)[0] for bus in buses]
+    held = {name: p.state(f"turns_{name}", 1) for name in p.settings.orders}
+    with p.carrying(Frames(count, last, [Fraction(c - firsts[0], channels) for c in firsts])):
+        p.settings.orders = {name: order_at(p, wire, time) for name, wire in held.items()}
+        results = build(inputs)
 
     p.paragraph("the results of all turns, side by side")
     end, rows = max(node.time for node in nodes_of(results)), {}
@@ -52,6 +58,8 @@ def take_turns(p: Pipeline, buses: Sequence[Bus], build: Callable[[Bus], Bus]) -
 
     # Only now is it known how long a turn takes. The counter still stands first in the Verilog.
     gap, later = pace.used, len(p.paragraphs)
+    orders = after_bursts(p, p.settings.orders, p.valid(like, time), time, (count - 1) * gap)
+    p.m.d.comb += [wire.eq(p.at(orders[name], time)) for name, wire in held.items()]
     turn = step_counter(p, like, time, range(count), gap)
     number, until = turn.make(), time + 1 + (count - 1) * gap
     updates = [last.make().eq(number == count - 1)]
@@ -60,7 +68,7 @@ def take_turns(p: Pipeline, buses: Sequence[Bus], build: Callable[[Bus], Bus]) -
         updates.append(node.make().eq(choose(values, number)))
     p.on_beat(turn, time + 1, *updates)
     p.m.d.sync += valid.make().eq(p.valid(turn, time + 1))
-    p.paragraphs[place:] = p.paragraphs[later:] + p.paragraphs[place:later]
+    p.move_before(opening, later)
 
     assert like.valid
     ready = end + (count - 1) * gap + 1

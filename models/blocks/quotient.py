@@ -72,7 +72,7 @@ class Quotient(Block, kind="quotient"):
 
     @property
     def reading(self) -> Reading:
-        return Reading(channels=None, inputs=("dividend", "divisor"))
+        return Reading(inputs=("dividend", "divisor"))
 
     @property
     def coefficient_formats(self) -> list[Format]:

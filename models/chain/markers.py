@@ -62,7 +62,7 @@ def _changes_of_rate(sized: SizedStage) -> list[Block]:
 
 
 def with_marker_stages(stages: Sequence[SizedStage]) -> tuple[SizedStage, ...]:
-    """Give the marker's own stages, and then `stages`, each linked to the marker that it reads."""
+    """Give `stages` linked to the markers that they read, each followed by the marker's own."""
     added: dict[str, SizedStage] = {}
 
     def linked(sized: SizedStage) -> SizedStage:
@@ -77,7 +77,7 @@ def with_marker_stages(stages: Sequence[SizedStage]) -> tuple[SizedStage, ...]:
         return replace(sized, links=(*sized.links, replace(link, input=MARKER)))
 
     readers = [*map(linked, stages)]
-    return (*added.values(), *readers)
+    return tuple(node for sized in readers for node in (sized, added.get(sized.name)) if node)
 
 
 def _beside(sized: SizedStage, link: Link) -> SizedStage:

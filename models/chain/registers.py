@@ -70,7 +70,9 @@ class Register:
 class RegisterMap:
     chain: Chain
     interleaved: bool = False
-    """Whether a sample takes several beats, so that an order may be pending, and tlast wrong."""
+    """A sample of the input takes several beats, so that its tlast can be wrong."""
+    orders_wait: bool = False
+    """An order cannot act after every beat, so that it may be pending."""
 
     @cached_property
     def registers(self) -> list[Register]:
@@ -83,13 +85,13 @@ class RegisterMap:
         return registers
 
     @cached_property
-    def tables(self) -> list[list[list[Register]]]:
-        """For each block whose channels have their own registers: those of each channel."""
-        by_name, tables = {register.setting.name: register for register in self.registers}, []
+    def tables(self) -> dict[str, list[list[Register]]]:
+        """These are the registers of each channel, for each block whose channels have their own."""
+        by_name, tables = {register.setting.name: register for register in self.registers}, {}
         for step in self.chain.steps:
             if step.block.tunable and (size := len(step.block.of_channel(0))):
                 own = [by_name[setting.name] for setting in step.block.settings]
-                tables.append([own[first : first + size] for first in range(0, len(own), size)])
+                tables[step.block.name] = [own[k : k + size] for k in range(0, len(own), size)]
         return tables
 
     @property
@@ -114,14 +116,14 @@ class RegisterMap:
         address, access, meaning = _FIXED["control"]
         if self.latches:
             meaning += ", and 2 to clear the latched flags"
-        if not self.interleaved:
-            return _FIXED | {"control": (address, access, meaning)}
-        pending = f"{meaning}; it reads as that while it is pending, and then as 0"
-        flags = f"{_FIXED['status'][2]}; bit {FRAMING_FLAG} is for a wrong tlast"
-        return _FIXED | {
-            "control": (address, "read, write", pending),
-            "status": (*_FIXED["status"][:2], flags),
-        }
+        if self.orders_wait:
+            access = "read, write"
+            meaning += "; it reads as that while it is pending, and then as 0"
+        flags = (
+            _FIXED["status"][2] + f"; bit {FRAMING_FLAG} is for a wrong tlast" * self.interleaved
+        )
+        status = (*_FIXED["status"][:2], flags)
+        return _FIXED | {"control": (address, access, meaning), "status": status}
 
     @cached_property
     def flags(self) -> list[str]:

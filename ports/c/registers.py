@@ -72,7 +72,7 @@ def _words(map: RegisterMap) -> Iterator[tuple[str, str, Register, int]]:
 
     One entry stands for that word of all channels.
     """
-    tables = {register: table for table in map.tables for row in table for register in row}
+    tables = {register: table for table in map.tables.values() for row in table for register in row}
     for k, register in enumerate(map.registers):
         table = tables.get(register, [[register]])
         for place, address in enumerate(register.addresses if register in table[0] else ()):

@@ -59,7 +59,7 @@ class Script:
 
     def add(self, segment: Segment) -> Span:
         subject, lanes, beats = self.subject, self.subject.input_lanes, self.subject.beats
-        clocks = segment.codes.reshape(-1, len(subject.input_slots))
+        clocks = subject.in_beats(segment.codes)
         drain = np.zeros(subject.latency + subject.queue_depth + SPARE_CLOCKS, int)
         done = 0
         for job in segment.jobs:

@@ -5,7 +5,6 @@ from typing import BinaryIO
 
 import numpy as np
 
-from beamdsp.gateware.interface.slots import Slot
 from beamdsp.models.fixed.integers import Array
 from beamdsp.sim.harness.packing import unpack
 from beamdsp.sim.subject import Subject
@@ -57,16 +56,16 @@ class Trace:
         if entries[:, :2, 1:].any():
             marks = entries[:, 1, 1] & _FIRED if subject.has_marks else 0
             wrong |= (entries[:, 0, 1] | marks) != 0
-        places = zip(subject.outputs.items(), subject.result_places, strict=False)
+        places = zip(subject.outputs, subject.result_places, strict=False)
         results = {
-            stream: self._results(entries, rows, number, slots, 4 + place // 8)
-            for number, ((stream, slots), place) in enumerate(places)
+            stream: self._results(entries, rows, number, stream, 4 + place // 8)
+            for number, (stream, place) in enumerate(places)
         }
         return Stretch(results, rows[wrong])
 
-    def _results(
-        self, entries: Array, rows: Array, number: int, slots: list[Slot], byte: int
-    ) -> Results:
+    def _results(self, entries: Array, rows: Array, number: int, stream: str, byte: int) -> Results:
+        slots, beats = self.subject.outputs[stream], self.subject.output_timings[stream].beats
+
         def words(plane: int) -> Array:
             return unpack(np.ascontiguousarray(entries[:, :, plane]).view(np.uint8), slots, byte)
 
@@ -75,5 +74,5 @@ class Trace:
             entries, rows = entries[fired], rows[fired]
         known = words(0)
         unknown = words(1) != 0 if entries[:, :, 1:].any() else np.zeros(known.shape, bool)
-        lasts = entries[:, 1, 0] >> 16 + number & 1 if self.subject.beats > 1 else rows[:0]
+        lasts = entries[:, 1, 0] >> 16 + number & 1 if beats > 1 else rows[:0]
         return Results(rows, known, unknown, lasts)

@@ -17,7 +17,7 @@ def harness_ports(subject: Subject) -> str:
         links[f"{prefix}_tvalid"] = f"valid[{k}]"
         if core and core.hardware.backpressure:
             links[f"{prefix}_tready"] = f"ready[{k}]"
-        if subject.beats > 1:
+        if subject.output_timings[stream].beats > 1:
             links[f"{prefix}_tlast"] = f"results[{16 + k}]"
     if subject.has_marks:
         lines.append("assign results[15:0] = valid & ready;")
