@@ -1,4 +1,4 @@
-"""Seeded random graphs in which the features meet: lanes, interleaving, rates, markers, registers."""
+"""In these seeded random graphs, lanes, interleaving, rates, markers and registers all meet."""
 
 import random
 from dataclasses import replace

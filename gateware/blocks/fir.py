@@ -6,6 +6,7 @@ direct      a delay line and one sum for each result: for symmetric or tunable t
 rounds      as few multipliers as there is time for
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -207,15 +208,13 @@ def _stays_in_dsp(p: Pipeline, block: Fir, x: Node, lanes: int) -> bool:
 
 
 def _direct(p: Pipeline, block: Fir, x: Lanes, lanes: Sequence[int], limits: Limits) -> Lanes:
-    """The results of these lanes."""
+    """Give the results of these lanes, each in all its phases."""
     p.paragraph("the delay line")
     line, outputs = p.history("x", registered(x), block.earlier), Lanes()
-    in_dsp = block.tunable or _stays_in_dsp(p, block, x[0], 2)
-    for number, lane in enumerate(lanes):
-        name, delayed = (
-            lane_name("y", number, len(lanes)),
-            line[lane : lane + block.memory.samples][::-1],
-        )
+    in_dsp = block.tunable or (block.upsample == 1 and _stays_in_dsp(p, block, x[0], 2))
+    for lane, taps in itertools.product(lanes, block.phases):
+        name = lane_name("y", len(outputs), len(lanes) * block.upsample)
+        delayed = line[: lane + block.earlier + 1][::-1][: len(taps)]
         p.paragraph(f"the products and their sum, for {name}")
         if in_dsp and p.options.device.has_adders:
             outputs.append(_in_chains(p, name, delayed, block.coefficients))
@@ -223,8 +222,7 @@ def _direct(p: Pipeline, block: Fir, x: Lanes, lanes: Sequence[int], limits: Lim
             outputs.append(summed(p, name, dot(p, name, delayed, block.coefficients), x[0]))
         else:
             with p.modulo(*limits):
-                terms = nested_dot(p, name, delayed, block.taps.codes)
-                outputs.append(summed(p, name, terms, x[0]))
+                outputs.append(summed(p, name, nested_dot(p, name, delayed, taps), x[0]))
     return outputs
 
 
