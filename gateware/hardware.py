@@ -12,6 +12,7 @@ from beamdsp.gateware.interface.control import BusKind
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError
 from beamdsp.models.keys import Frequency, Keys, parse_time, show_frequency
+from beamdsp.models.proof.stream import MAX_CHANNELS
 
 MAX_LANES = 256
 
@@ -35,7 +36,7 @@ class Hardware(Keys):
     multipliers: Literal["auto", "dsp", "logic"] = "auto"
     backpressure: bool = False
     bus: BusKind | None = None
-    interleave: Annotated[int, Field(ge=1, le=4096)] = 1
+    interleave: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
     family: Family = "ecp5"
     output_lanes: Annotated[int, Field(ge=1, le=MAX_LANES)] | None = None
     max_latency: Annotated[int | Fraction, PlainValidator(_parse_latency)] | None = None
@@ -66,7 +67,9 @@ class Hardware(Keys):
     def input_lanes(self, rate: Fraction) -> int:
         if self.interleave > 1:
             if (self.lanes or 1) > 1:
-                raise InputError("give lanes or interleave, not both")
+                raise InputError(
+                    "give lanes or interleave, not both; more lanes do the same as fewer beats"
+                )
             if self.clock and rate * self.interleave > self.clock:
                 raise InputError(
                     f"{self.interleave} beats for each sample at {show_frequency(rate)} need a "

@@ -27,8 +27,8 @@ from beamdsp.models.chain.joins import backlogs
 from beamdsp.models.chain.markers import MarkerStage
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.errors import located
-from beamdsp.models.proof.stream import Stream
+from beamdsp.models.errors import InputError, located
+from beamdsp.models.proof.stream import CHANNEL_LIMITS, MAX_CHANNELS_IN_A_BEAT, Stream
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,8 @@ class Schedule:
             self.plans[sized.stage.follows.name] if isinstance(sized.stage, MarkerStage) else None
         )
         given = arranged = _like(joined, followed.given) if followed else _arranged(joined, steps)
+        if (channels := sized.source.channels) > MAX_CHANNELS_IN_A_BEAT * given.beats:
+            raise InputError(f"it reads {channels} channels, and {CHANNEL_LIMITS}")
         marker = None
         for link in sized.links[len(links) :]:
             own = _like(self._timings[link.name], arranged, arranged.beats)

@@ -24,7 +24,7 @@ def build(p: Pipeline, block: Matrix, timed: TimedStep, bus: Bus) -> Bus:
     beat = p.node(p.beat(like, like.time).number, 0, p.frames.beats - 1, like.time, like.valid)
     is_first = p.apply("is_first", lambda number: number == 0, [beat], (0, 1))
     columns = [*zip(*timed.given.channels_in(block.channels), strict=True)]
-    fields, lanes = dict.fromkeys(field for _, field in bus), range(timed.given.lanes)
+    fields, lanes = dict.fromkeys(field for _, field in bus), range(len(next(iter(bus.values()))))
     totals = []
     for number, row in enumerate(block.rows):
         p.paragraph(f"row {number}")

@@ -17,7 +17,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
 from beamdsp.models.proof.grid import coarsest
-from beamdsp.models.proof.stream import MAX_CHANNELS, Cadence, Columns, Stream, Word
+from beamdsp.models.proof.stream import CHANNEL_LIMITS, MAX_CHANNELS, Cadence, Columns, Stream, Word
 from beamdsp.models.stages.base import Stage
 
 # A stream may be this many samples ahead of another that it is joined with.
@@ -83,7 +83,7 @@ def joined(links: Sequence[Link]) -> Stream:
     if len(links) == 1:
         return first
     if channels > MAX_CHANNELS:
-        raise InputError(f"it joins {channels} channels, and a stream can have {MAX_CHANNELS}")
+        raise InputError(f"it joins {channels} channels, and {CHANNEL_LIMITS}")
     for title, part in zip(titles[1:], parts[1:], strict=True):
         if (part.ratio, part.cadence.base) != (first.ratio, first.cadence.base):
             raise InputError(

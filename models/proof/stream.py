@@ -12,7 +12,9 @@ from beamdsp.models.fixed.integers import Array, DType, integer_type
 from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.proof.grid import Grid
 
-MAX_CHANNELS = 4096
+MAX_CHANNELS = 1 << 16
+MAX_CHANNELS_IN_A_BEAT = 4096
+CHANNEL_LIMITS = f"a stream can have {MAX_CHANNELS_IN_A_BEAT}, or {MAX_CHANNELS} with interleave"
 
 Columns = list[Array]
 """Samples: one array for each word, channel by channel, with the fields in order."""
