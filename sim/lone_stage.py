@@ -12,8 +12,8 @@ from fractions import Fraction
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.node import Node
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots, total_width
+from beamdsp.gateware.netlist.lower import ports_of
 from beamdsp.gateware.stage import Copy, StageUnit
-from beamdsp.gateware.verilog.printer import ports_of
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import MARKER, Chain
 from beamdsp.models.chain.graph import INPUT

@@ -6,86 +6,104 @@ leaves out the bits that nothing reads and what a DSP block or an adder's own LU
 
 import math
 from collections import Counter, defaultdict
-from typing import Any
-
-from amaranth.hdl import Fragment, MemoryInstance, Shape
-from amaranth.hdl import _ast as ast
+from collections.abc import Sequence
 
 from beamdsp.gateware.arithmetic.dsp_chains import PRE_ADDER
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.device import RAM_COST, Device, Resources, ram
-from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, Copy, StageUnit
-from beamdsp.gateware.verilog.dataflow import assignments
-from beamdsp.gateware.verilog.wires import is_shifted_signal, signals_of, wiring_of
+from beamdsp.gateware.netlist.bits import bits_of, is_shifted_net, is_wiring, nets_of
+from beamdsp.gateware.netlist.modules import Memory, Module
+from beamdsp.gateware.netlist.statements import Assign, assignments, branches, conditions
+from beamdsp.gateware.netlist.values import (
+    BITWISE,
+    DIVISIONS,
+    ORDERINGS,
+    SHIFTS,
+    Cast,
+    Choice,
+    Concat,
+    Const,
+    Net,
+    Operation,
+    Slice,
+    Value,
+    operator_of,
+)
+from beamdsp.gateware.stage import StageUnit
+from beamdsp.gateware.verilog.lowered import netlist_of
 
-COMPARISONS = ("<", "<=", ">", ">=")
-BITWISE = ("&", "|", "^")
-WIRES = ("u", "s", "~")
 # A row of this many registers without a reset becomes one LUT, in families that can do that.
 _SHORTEST_SHIFT_REGISTER = 3
 
 
 def estimate(core: Core | StageUnit) -> Resources:
-    device = core.builder.options.device
-    return _fragment(Fragment.get(core, COPIES_LEFT_EMPTY), device, {})
+    return _with_parts(netlist_of(core), core.builder.options.device, {})
 
 
-def _fragment(fragment: Any, device: Device, known: dict[int, Resources]) -> Resources:
-    if isinstance(fragment, MemoryInstance):
-        return memory_resources(fragment, device)
-    component = fragment.origins[0]
-    if isinstance(component, Copy):
-        return known[id(component.original)]
-    parts = (_fragment(part, device, known) for part, _, _ in fragment.subfragments)
-    known[id(component)] = sum(parts, _Module(fragment, device).resources())
-    return known[id(component)]
+def _with_parts(module: Module, device: Device, known: dict[Module, Resources]) -> Resources:
+    if module not in known:
+        parts = [memory_resources(memory, device) for memory in module.memories]
+        parts += [_with_parts(instance.module, device, known) for instance in module.instances]
+        known[module] = sum(parts, _Counter(module, device).resources())
+    return known[module]
 
 
-def memory_resources(memory: Any, device: Device) -> Resources:
-    width, depth = Shape.cast(memory._data.shape).width, memory._data.depth
-    if memory._write_ports:
-        return ram(device, width, depth)
+def memory_resources(memory: Memory, device: Device) -> Resources:
+    """Estimate a memory, which is built once for each read port."""
+    width, depth = memory.width, memory.depth
     luts = width * math.ceil(depth / 2**device.lut_inputs)
-    if luts < RAM_COST:
-        return Resources(luts, width)
-    return Resources(bram=device.ram_blocks(width, depth))
+    if memory.writes:
+        each = ram(device, width, depth)
+    elif luts < RAM_COST:
+        each = Resources(luts, width)
+    else:
+        each = Resources(bram=device.ram_blocks(width, depth))
+    return sum([each] * len(memory.reads), Resources())
 
 
-def product_blocks(operands: list[Any], device: Device) -> int:
+def product_blocks(operands: Sequence[Value], device: Device) -> int:
     """Count the DSP blocks of a product, in which an unsigned operand takes a sign bit too."""
-    return device.dsp_blocks(*(len(x) + (not x.shape().signed) for x in operands))
+    return device.dsp_blocks(*(x.width + (not x.signed) for x in operands))
 
 
-class _Module:
-    def __init__(self, fragment: Any, device: Device) -> None:
-        self.device, self.has_wide_luts = device, device.lut_inputs == 6
-        self.wires = {id(s.lhs): s for s in fragment.statements.get("comb", ())}
-        self.registers: dict[int, list[Any]] = defaultdict(list)
-        for statement in assignments(fragment.statements.get("sync", ())):
-            (register,) = statement.lhs._lhs_signals()
-            self.registers[id(register)].append(statement)
-        self.read: dict[int, int] = defaultdict(int)
-        """For each signal, a mask of the bits that something reads."""
-        self.readers = Counter[int]()
-        self.in_blocks: set[int] = set()
-        """The registers that a DSP block takes in."""
+class _Counter:
+    """This counts the logic of one module, without its parts."""
+
+    def __init__(self, module: Module, device: Device) -> None:
+        self.module, self.device, self.has_wide_luts = module, device, device.lut_inputs == 6
+        self.wires = {wire.net: wire.value for wire in module.wires}
+        self.registers: dict[Net, list[Assign]] = {}
+        for each in assignments(module.statements):
+            self.registers.setdefault(each.net, []).append(each)
+        self.read: dict[Net, int] = defaultdict(int)
+        """Each net has a mask of the bits that something reads."""
+        self.readers = Counter[Value]()
+        self.in_blocks: set[Value] = set()
+        """A DSP block takes these registers in."""
         self.pre_adders = {
-            id(own[0].rhs)
-            for own in self.registers.values()
-            if device.has_adders and PRE_ADDER in getattr(own[0].lhs, "attrs", ())
+            own[0].value
+            for register, own in self.registers.items()
+            if device.has_adders and PRE_ADDER in register.attributes
         }
         self.luts = self.blocks = 0.0
 
     def resources(self) -> Resources:
-        for statement in self.wires.values():
-            self._count(statement.rhs, len(statement.lhs))
-        for statements in self.registers.values():
-            width = len(statements[0].lhs)
-            self._choice([statement.rhs for statement in statements], width, in_register=True)
+        for net, value in self.wires.items():
+            self._count(value, net.width)
+        for own in self.registers.values():
+            self._choice([each.value for each in own], own[0].width, in_register=True)
+        for branch in branches(self.module.statements):
+            if len(branch.arms) > 1:  # a lone `if` is taken for the register's own enable
+                for condition in conditions(branch):
+                    self._count(condition, 1)
+        leaving = [port.net for port in self.module.ports if not port.is_input]
+        for value in (*leaving, *(x for part in self.module.parts for x in part.inputs)):
+            if isinstance(value, Net):
+                self.read[value] = (1 << value.width) - 1
         flip_flops = sum(map(self._flip_flops, self.registers))
         return Resources(round(self.luts), flip_flops, round(self.blocks))
 
-    def _flip_flops(self, register: int) -> int:
+    def _flip_flops(self, register: Net) -> int:
         bits = 0 if register in self.in_blocks else self.read[register].bit_count()
         length = self._row_length(register) if self.has_wide_luts else 0
         if length == _SHORTEST_SHIFT_REGISTER:
@@ -93,52 +111,57 @@ class _Module:
             return bits * (1 - length)
         return bits if length < _SHORTEST_SHIFT_REGISTER else 0
 
-    def _row_length(self, register: int) -> int:
-        """Of the plain delay that ends with it."""
-        length = 0
-        while len(statements := self.registers.get(register, [])) == 1:
-            source = statements[0].rhs
-            if not getattr(statements[0].lhs, "reset_less", False) or register in self.in_blocks:
+    def _row_length(self, register: Net) -> int:
+        """Count the registers of the plain delay that ends with `register`."""
+        row = set[Net]()
+        while len(own := self.registers.get(register, [])) == 1 and register not in row:
+            if not (register.reset_less and own[0].is_whole) or register in self.in_blocks:
                 break
-            length += 1
-            if not isinstance(source, ast.Signal) or self.readers[id(source)] > 1:
+            row.add(register)
+            if not isinstance(source := own[0].value, Net) or self.readers[source] > 1:
                 break
-            register = id(source)
-        return length
+            register = source
+        return len(row)
 
-    def _count(self, value: Any, wanted: int, *, in_adder: bool = False) -> None:
-        """The logic of the lowest `wanted` bits of `value`."""
-        width = min(len(value), wanted)
+    def _count(self, value: Value, wanted: int, *, in_adder: bool = False) -> None:
+        """Count the logic of the lowest `wanted` bits of `value`."""
+        width = min(value.width, wanted)
         if width <= 0:
             return
-        if (bits := wiring_of(value)) is not None:
-            for bit in bits[:width]:
+        if isinstance(value, Net):
+            self.read[value] |= (1 << width) - 1
+            self.readers[value] += 1
+        elif isinstance(value, Operation):
+            self._operation(value, width, in_adder and self.has_wide_luts)
+        elif isinstance(value, Choice):
+            self._choice([value], width, in_adder=in_adder)
+        elif is_wiring(value):
+            for bit in bits_of(value, width):
                 if not isinstance(bit, int):
-                    self.read[id(bit[0])] |= 1 << bit[1]
-            self.readers.update(map(id, signals_of(value)))
-        elif isinstance(value, ast.Slice):
+                    self.read[bit[0]] |= 1 << bit[1]
+            self.readers.update(nets_of(value))
+        elif isinstance(value, Slice):
             self._count(value.value, value.start + width)
-        elif isinstance(value, ast.Concat):
+        elif isinstance(value, Cast):
+            self._count(value.value, width, in_adder=in_adder and self.has_wide_luts)
+        elif isinstance(value, Concat):
             for part in value.parts:
                 self._count(part, width)
-                width -= len(part)
-        elif isinstance(value, ast.SwitchValue):
-            self._choice([value], width, in_adder=in_adder)
-        else:
-            self._operation(value, width, in_adder and self.has_wide_luts)
+                width -= part.width
 
     def _choice(
-        self, values: list[Any], width: int, *, in_register: bool = False, in_adder: bool = False
+        self, values: list[Value], width: int, *, in_register: bool = False, in_adder: bool = False
     ) -> None:
-        """A whole tree of them. A constant is a register's own reset, or part of the next LUT."""
+        """Count a tree of choices. A constant is a register's reset, or part of the next LUT."""
         leaves = []
         while values:
-            if isinstance(value := values.pop(), ast.SwitchValue):
-                self._count(value.test, len(value.test))
-                values += [choice for _, choice in value.cases]
+            if isinstance(value := values.pop(), Choice):
+                for test in value.tests:
+                    self._count(test, test.width)
+                values += [value.otherwise, *value.options]
             else:
                 leaves.append(value)
-        words = [leaf for leaf in leaves if not isinstance(leaf, ast.Const)]
+        words = [leaf for leaf in leaves if not isinstance(leaf, Const)]
         if len(words) > 1:
             self.luts += width * max(self.device.choice_luts(len(words)), 1)
         elif len(leaves) > 1 and not (in_register or (in_adder and self.has_wide_luts)):
@@ -146,44 +169,48 @@ class _Module:
         for word in words:
             self._count(word, width)
 
-    def _operation(self, value: Any, width: int, merges: bool) -> None:
+    def _operation(self, value: Operation, width: int, merges: bool) -> None:
         operator, operands = value.operator, value.operands
-        widest, is_sum = max(map(len, operands)), operator in ("+", "-")
+        widest, is_sum = max(x.width for x in operands), operator in ("+", "-")
         if operator == "*":
             self.blocks += product_blocks(operands, self.device)
             if self.device.has_adders:
-                self.in_blocks |= {id(x) for x in operands if self.readers[id(x)] <= 1}
-        elif is_sum and id(value) not in self.pre_adders:
+                self.in_blocks |= {x for x in operands if self.readers[x] <= 1}
+        elif is_sum and value not in self.pre_adders:
             self.luts += self._adder(value, width)
-        elif operator in COMPARISONS:
+        elif operator in ORDERINGS:
             self.luts += widest / 2 if self.has_wide_luts else widest
         elif operator in BITWISE:
             self.luts += 0 if merges else width * (0.5 if self.has_wide_luts else 0.75)
-        elif operator not in WIRES and not is_sum:
+        elif operator in SHIFTS:
+            self.luts += width * operands[1].width * self.device.choice_luts(2)
+        elif operator in DIVISIONS:  # each bit of the quotient takes a subtraction and a choice
+            self.luts += 2 * widest * widest
+        elif operator != "~" and not is_sum:
             self.luts += math.ceil(widest / (self.device.lut_inputs - 1))
+        reach = widest if value.width == 1 or operator in ("*", *SHIFTS, *DIVISIONS) else width
         for operand in operands:
-            reach = width if len(value) > 1 and operator != "*" else widest
-            self._count(operand, reach, in_adder=is_sum or (merges and operator in WIRES))
+            self._count(operand, reach, in_adder=is_sum or (merges and operator == "~"))
 
-    def _adder(self, value: Any, width: int) -> float:
+    def _adder(self, value: Operation, width: int) -> float:
         products = [x for x in value.operands if self._is_product(x)]
         if self.device.has_adders and value.operator == "+" and products:
-            self.in_blocks |= {id(x) for operand in value.operands for x in _read_by(operand)}
+            self.in_blocks |= {x for operand in value.operands for x in _read_by(operand)}
             return 0
-        if any(len(x) == 1 for x in value.operands):  # a carry into another adder, or a count
-            is_carry = any(getattr(x, "operator", "") in ("+", "-") for x in value.operands)
+        if any(x.width == 1 for x in value.operands):  # a carry into another adder, or a count
+            is_carry = any(operator_of(x) in ("+", "-") for x in value.operands)
             return 0 if is_carry else 1 if self.has_wide_luts else width
-        if self.has_wide_luts and any(isinstance(x, ast.Const) for x in value.operands):
+        if self.has_wide_luts and any(isinstance(x, Const) for x in value.operands):
             return width / 2
         return width if self.has_wide_luts else width + 1
 
-    def _is_product(self, value: Any) -> bool:
-        for signal in _read_by(value):
-            own = self.registers.get(id(signal)) or [self.wires.get(id(signal))]
-            if own[0] is not None and getattr(own[0].rhs, "operator", "") == "*":
+    def _is_product(self, value: Value) -> bool:
+        for net in _read_by(value):
+            driver = self.registers[net][0].value if net in self.registers else self.wires.get(net)
+            if driver and operator_of(driver) == "*":
                 return True
         return False
 
 
-def _read_by(value: Any) -> list[Any]:
-    return signals_of(value) if wiring_of(value) is not None and is_shifted_signal(value) else []
+def _read_by(value: Value) -> list[Net]:
+    return nets_of(value) if is_wiring(value) and is_shifted_net(value) else []

@@ -6,24 +6,28 @@ overlap their carries, and small gates share a LUT, as they do in the device.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
-
-from amaranth.hdl import Fragment, MemoryInstance
-from amaranth.hdl import _ast as ast
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.device import Device
-from beamdsp.gateware.estimates.cost import (
+from beamdsp.gateware.estimates.cost import estimate, memory_resources, product_blocks
+from beamdsp.gateware.netlist.modules import Memory, Module, ReadPort
+from beamdsp.gateware.netlist.statements import Assign, Statement
+from beamdsp.gateware.netlist.values import (
     BITWISE,
-    COMPARISONS,
-    WIRES,
-    estimate,
-    memory_resources,
-    product_blocks,
+    DIVISIONS,
+    ORDERINGS,
+    Cast,
+    Choice,
+    Concat,
+    Const,
+    Operation,
+    Slice,
+    Value,
 )
-from beamdsp.gateware.stage import COPIES_LEFT_EMPTY, StageUnit
+from beamdsp.gateware.stage import StageUnit
+from beamdsp.gateware.verilog.lowered import netlist_of
 
 Times = list[float]
 """When each bit of a value has settled, in ns after the clock, with the lowest bit first."""
@@ -37,13 +41,14 @@ _CROWDING = 0.25
 
 def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, float]:
     """Give the period in ns that each stage needs, and under None that of all the rest."""
-    top = Fragment.get(core, COPIES_LEFT_EMPTY)
-    paths = _Paths(_crowded(device or core.builder.options.device, core), _with_parts(top))
+    top = netlist_of(core)
+    paths = _Paths(_crowded(device or core.builder.options.device, core), top)
     longest: dict[str | None, float] = {None: paths.longest_in(top)}
-    for part, _, _ in top.subfragments:
-        unit = (part.origins or [None])[0]
-        stage = unit.builder.title if isinstance(unit, StageUnit) else None
-        longest[stage] = max(longest.get(stage, 0), *map(paths.longest_in, _with_parts(part)))
+    for instance in top.instances:
+        if not instance.is_copy:
+            unit, modules = instance.origin, instance.module.hierarchy()
+            stage = unit.builder.title if isinstance(unit, StageUnit) else None
+            longest[stage] = max(longest.get(stage, 0), *map(paths.longest_in, modules))
     return longest
 
 
@@ -56,56 +61,56 @@ def _crowded(device: Device, core: Core) -> Device:
     return replace(device, delays=delays)
 
 
-def _with_parts(fragment: Any) -> Iterator[Any]:
-    yield fragment
-    for part, _, _ in fragment.subfragments:
-        yield from _with_parts(part)
-
-
 class _Paths:
-    def __init__(self, device: Device, fragments: Iterable[Any]) -> None:
+    def __init__(self, device: Device, top: Module) -> None:
         self.device, self.delays = device, device.delays
-        self.wires: dict[int, Any] = {}
-        self.known: dict[int, Times] = {}
-        signals = []
-        for fragment in fragments:
-            for statement in fragment.statements.get("comb", ()):
-                self.wires[id(statement.lhs)] = statement.rhs
-                signals.append(statement.lhs)
-            if isinstance(fragment, MemoryInstance) and memory_resources(fragment, device).bram:
-                for port in fragment._read_ports:
-                    self.known[id(port._data)] = [self.delays.block_ram] * len(port._data)
-        for signal in signals:  # in the order of their making, which keeps the recursion shallow
-            self.times(signal)
+        self.wires: dict[Value, Value] = {}
+        self.lookups: dict[Value, ReadPort] = {}
+        """These read ports have no register."""
+        self.known: dict[Value, Times] = {}
+        for module in top.hierarchy():
+            self.wires |= {wire.net: wire.value for wire in module.wires}
+            for memory in module.memories:
+                for port in memory.reads:
+                    if port.domain is None:
+                        self.lookups[port.data] = port
+                    elif memory_resources(memory, device).bram:
+                        self.known[port.data] = [self.delays.block_ram] * port.data.width
+        for net in self.wires:  # in the order of their making, which keeps the recursion shallow
+            self.times(net)
 
-    def longest_in(self, fragment: Any) -> float:
+    def longest_in(self, module: Module) -> float:
         """Give the longest path that ends at a register or a memory of this module."""
-        if isinstance(fragment, MemoryInstance):
-            ends = self._memory_ends(fragment)
-        else:
-            ends = self._register_ends(fragment.statements.get("sync", ()), CONSTANT)
-        return self.delays.register + max(ends, default=0.0)
+        ends = [*self._register_ends(module.statements, CONSTANT)]
+        ends += [end for memory in module.memories for end in self._memory_ends(memory)]
+        return self.delays.register + max(ends)
 
-    def _register_ends(self, statements: Iterable[Any], enable: float) -> Iterator[float]:
+    def _register_ends(self, statements: Iterable[Statement], enable: float) -> Iterator[float]:
         yield max(enable, 0.0)
         for statement in statements:
-            if isinstance(statement, ast.Assign):
-                yield from self.extended(statement.rhs, len(statement.lhs))
+            if isinstance(statement, Assign):
+                yield from self.extended(statement.value, statement.width)
                 continue
-            for _, body, _ in statement.cases:
-                loads = sum(len(each.lhs) for each in body if isinstance(each, ast.Assign))
-                test = self.gate([enable, *self.times(statement.test)])
-                yield from self._register_ends(body, test + self.spread(loads))
+            test = enable
+            for arm in statement.arms:
+                if arm.condition:
+                    earlier = enable if statement.is_parallel else test
+                    test = self.gate([earlier, *self.times(arm.condition)])
+                loads = sum(each.width for each in arm.body if isinstance(each, Assign))
+                yield from self._register_ends(arm.body, test + self.spread(loads))
 
-    def _memory_ends(self, memory: Any) -> Iterator[float]:
+    def _memory_ends(self, memory: Memory) -> Iterator[float]:
         in_luts = not memory_resources(memory, self.device).bram
-        for port in memory._read_ports:
-            address = max(self.times(port._addr), default=0.0)
-            levels = max(len(port._addr) - self.device.lut_inputs, 0) / 2 + 1
-            yield address + self.spread(len(port._data)) + in_luts * levels * self.delays.lut
-        for port in memory._write_ports:
-            for value in (port._addr, port._data, port._en):
+        for read in memory.reads:
+            yield self._looked_up(read, in_luts)
+        for write in memory.writes:
+            for value in (write.address, write.data, write.enable):
                 yield from self.times(value)
+
+    def _looked_up(self, port: ReadPort, in_luts: bool) -> float:
+        address = max(self.times(port.address), default=0.0)
+        levels = max(port.address.width - self.device.lut_inputs, 0) / 2 + 1
+        return address + self.spread(port.data.width) + in_luts * levels * self.delays.lut
 
     def gate(self, inputs: Iterable[float]) -> float:
         """Give the delay of the best tree of LUTs, which takes the latest inputs in last."""
@@ -118,44 +123,52 @@ class _Paths:
     def spread(self, loads: int) -> float:
         return self.delays.fan_out * math.log2(max(loads, 1))
 
-    def extended(self, value: Any, width: int) -> Times:
+    def extended(self, value: Value, width: int) -> Times:
         times = self.times(value)
-        top = times[-1] if times and value.shape().signed else CONSTANT
+        top = times[-1] if times and value.signed else CONSTANT
         return times[:width] + [top] * (width - len(times))
 
-    def times(self, value: Any) -> Times:
-        if id(value) not in self.known:
-            self.known[id(value)] = self._times(value)
-        return self.known[id(value)]
+    def times(self, value: Value) -> Times:
+        if value not in self.known:
+            self.known[value] = [0.0] * value.width  # one bit of a wire may be made from another
+            self.known[value] = self._times(value)
+        return self.known[value]
 
-    def _times(self, value: Any) -> Times:
-        width = len(value)
-        if id(value) in self.wires:
-            return self.extended(self.wires[id(value)], width)
-        if isinstance(value, ast.Slice):
-            return self.times(value.value)[value.start : value.stop]
-        if isinstance(value, ast.Concat):
+    def _times(self, value: Value) -> Times:
+        width = value.width
+        if value in self.wires:
+            return self.extended(self.wires[value], width)
+        if value in self.lookups:
+            return [self._looked_up(self.lookups[value], in_luts=True)] * width
+        if isinstance(value, Slice):
+            return self.times(value.value)[value.start : value.start + width]
+        if isinstance(value, Cast):
+            return self.extended(value.value, width)
+        if isinstance(value, Concat):
             return [time for part in value.parts for time in self.times(part)]
-        if isinstance(value, ast.SwitchValue):
-            test = self.gate(self.times(value.test)) + self.spread(width)
-            choices = [self.extended(choice, width) for _, choice in value.cases]
-            return [self.gate((test, *bits)) for bits in zip(*choices, strict=True)]
-        if isinstance(value, ast.Operator):
+        if isinstance(value, Choice):
+            tests = [self.gate(self.times(test)) + self.spread(width) for test in value.tests]
+            options = [self.extended(x, width) for x in (value.otherwise, *value.options)]
+            return [self.gate((*tests, *bits)) for bits in zip(*options, strict=True)]
+        if isinstance(value, Operation):
             return self._operation(value.operator, value.operands, width)
-        return [CONSTANT if isinstance(value, ast.Const) else 0.0] * width
+        return [CONSTANT if isinstance(value, Const) else 0.0] * width
 
-    def _operation(self, operator: str, operands: list[Any], width: int) -> Times:
-        if operator in WIRES:
+    def _operation(self, operator: str, operands: Sequence[Value], width: int) -> Times:
+        if operator == "~":
             return self.times(operands[0])
-        widest = max(width, *map(len, operands))
+        widest = max(width, *(x.width for x in operands))
         columns = zip(*(self.extended(x, widest) for x in operands), strict=True)
         if operator in BITWISE:
             return [*map(self.gate, columns)]
         if operator in ("+", "-"):
             return self._carried(map(max, columns))
-        if operator in COMPARISONS:
+        if operator in ORDERINGS:
             return [self._carried(map(max, columns))[-1] + _LUTS_TO_COMPARE * self.delays.lut]
         bits = [time for x in operands for time in self.times(x)]
+        if operator in DIVISIONS:  # each bit of the quotient waits for a subtraction and a choice
+            step = self._carried([0.0] * width)[-1] + self.delays.lut
+            return [max(bits) + width * step] * width
         if operator != "*":
             return [self.gate(bits)] * width
         times = [max(bits) + self.delays.multiplier] * width

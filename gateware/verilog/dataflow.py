@@ -1,28 +1,22 @@
 """Follows the values of a whole design back to the arithmetic that makes them."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any
-
-from amaranth.hdl import _ast as ast
-from amaranth.lib import wiring
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from beamdsp.gateware.arithmetic.dsp_chains import PRE_ADDER
-from beamdsp.gateware.stage import Copy
-from beamdsp.gateware.verilog.wires import is_shifted_signal, signals_of, wiring_of
+from beamdsp.gateware.netlist.bits import is_shifted_net, is_wiring, nets_of
+from beamdsp.gateware.netlist.modules import Instance, Module
+from beamdsp.gateware.netlist.statements import assignments
+from beamdsp.gateware.netlist.values import BITWISE, Choice, Net, Operation, Value, parts_of, walk
 
 _ARITHMETIC = ("+", "-", "*")
-_CASTS = ("u", "s")
-_BITWISE = ("&", "|", "^", "~")
 
 
 @dataclass(frozen=True)
 class Source:
     """The nearest sum or product that a value comes from, or what reads an input of the design."""
 
-    value: Any = field(compare=False)
-    identity: int
-    """Amaranth values compare into logic, so sources are compared by the `id` of theirs."""
+    value: Value
     operator: str | None
     """None for an input."""
     intact: bool = True
@@ -32,86 +26,84 @@ class Source:
 
 
 class Dataflow:
-    def __init__(self, fragment: Any, inputs: Iterable[Any]) -> None:
-        self._inputs = {id(signal) for signal in inputs}
-        self._wires: dict[int, Any] = {}
-        self._registers: dict[int, list[Any]] = {}
-        self._found: dict[tuple[int, int], set[Source]] = {}
-        self.operations: list[Any] = []
-        self.delayed: list[Any] = []
+    def __init__(self, top: Module) -> None:
+        self._inputs = {p.net for p in top.ports if p.is_input and not p.net.is_clocking}
+        self._wires: dict[Value, Value] = {}
+        self._registers: dict[Net, list[Value]] = {}
+        self._copies: dict[Net, list[Net]] = {}
+        self._found: dict[tuple[Net, int], set[Source]] = {}
+        self.operations: list[Operation] = []
+        self.delayed: list[Value] = []
         """What the registers without a reset take, where that is plain wiring."""
-        self.pre_adders: set[int] = set()
-        """The `id` of each sum that was made for the pre-adder of a DSP block."""
-        self._copies: dict[int, list[Any]] = {}
-        self._read(fragment)
+        self.pre_adders: set[Value] = set()
+        """These sums were made for the pre-adder of a DSP block."""
+        for module in top.hierarchy():
+            self._read(module)
 
-    def sources(self, value: Any, registers: int = 1) -> set[Source]:
+    def sources(self, value: Value, registers: int = 1) -> set[Source]:
         """Looks through wires, choices, bitwise logic and so many registers."""
-        if wiring_of(value) is not None:
-            found = _union(self._of_signal(signal, registers) for signal in signals_of(value))
-            return found if is_shifted_signal(value) else _broken(found)
-        if isinstance(value, ast.SwitchValue):
-            return _union(self.sources(choice, registers) for _, choice in value.cases)
-        if isinstance(value, ast.Operator) and value.operator in _ARITHMETIC:
-            return {Source(value, id(value), value.operator)}
-        if isinstance(value, ast.Operator) and value.operator not in (*_CASTS, *_BITWISE):
+        if is_wiring(value):
+            found = _union(self._of_net(net, registers) for net in nets_of(value))
+            return found if is_shifted_net(value) else _broken(found)
+        if isinstance(value, Choice):
+            return _union(self.sources(x, registers) for x in (value.otherwise, *value.options))
+        if isinstance(value, Operation) and value.operator in _ARITHMETIC:
+            return {Source(value, value.operator)}
+        if isinstance(value, Operation) and value.operator not in (*BITWISE, "~"):
             return set()
-        return _broken(_union(self.sources(part, registers) for part in _parts(value)))
+        return _broken(_union(self.sources(part, registers) for part in parts_of(value)))
 
-    def is_choice(self, value: Any) -> bool:
-        """Whether `value` comes straight from a multiplexer."""
-        if isinstance(value, ast.Signal):
-            return id(value) in self._wires and self.is_choice(self._wires[id(value)])
-        if isinstance(value, ast.Operator) and value.operator not in _CASTS:
-            return False
-        return isinstance(value, ast.SwitchValue) or any(map(self.is_choice, _parts(value)))
+    def is_choice(self, value: Value) -> bool:
+        """Tell whether `value` comes straight from a multiplexer."""
+        waiting, seen = {value}, set[Value]()
+        while waiting:
+            seen.add(value := waiting.pop())
+            if isinstance(value, Choice):
+                return True
+            if not isinstance(value, Operation):
+                waiting |= {self._wires.get(value, value), *parts_of(value)} - seen
+        return False
 
-    def _of_signal(self, signal: Any, registers: int) -> set[Source]:
-        key = id(signal), registers
+    def _of_net(self, net: Net, registers: int) -> set[Source]:
+        key = net, registers
         if key not in self._found:
-            if id(signal) in self._wires:
-                drivers = [self._wires[id(signal)], *self._copies.get(id(signal), ())]
+            self._found[key] = set()  # one bit of a wire may be made from another
+            if net in self._wires:
+                drivers = [self._wires[net], *self._copies.get(net, ())]
                 self._found[key] = _union(self.sources(each, registers) for each in drivers)
-            else:
-                self._found[key] = self._of_register(signal, registers - 1) if registers else set()
+            elif registers:
+                self._found[key] = self._of_register(net, registers - 1)
         return self._found[key]
 
-    def _of_register(self, register: Any, registers: int) -> set[Source]:
+    def _of_register(self, register: Net, registers: int) -> set[Source]:
         found: set[Source] = set()
-        for value in self._registers.get(id(register), ()):
+        for value in self._registers.get(register, ()):
             found |= self.sources(value, registers)
-            if self._reads_an_input(value):
-                found.add(Source(value, id(value), None))
+            if not self._inputs.isdisjoint(walk(value)):
+                found.add(Source(value, None))
         return {replace(source, delayed=True) for source in found} if register.reset_less else found
 
-    def _reads_an_input(self, value: Any) -> bool:
-        return id(value) in self._inputs or any(map(self._reads_an_input, _parts(value)))
+    def _read(self, module: Module) -> None:
+        self._wires |= {wire.net: wire.value for wire in module.wires}
+        for value in module.expressions():
+            self.operations += [part for part in walk(value) if isinstance(part, Operation)]
+        for each in assignments(module.statements):
+            self._registers.setdefault(each.net, []).append(each.value)
+            if PRE_ADDER in each.net.attributes:
+                self.pre_adders.add(each.value)
+            if each.net.reset_less and is_wiring(each.value):
+                self.delayed.append(each.value)
+        for instance in module.instances:
+            if instance.is_copy:
+                self._link(instance)
 
-    def _read(self, fragment: Any) -> None:
-        for statement in fragment.statements.get("comb", ()):
-            self._wires[id(statement.lhs)] = statement.rhs
-            self.operations += _operations(statement.rhs)
-        for statement in assignments(fragment.statements.get("sync", ())):
-            (register,) = statement.lhs._lhs_signals()
-            self._registers.setdefault(id(register), []).append(statement.rhs)
-            self.operations += _operations(statement.rhs)
-            if PRE_ADDER in register.attrs:
-                self.pre_adders.add(id(statement.rhs))
-            if register.reset_less and wiring_of(statement.rhs) is not None:
-                self.delayed.append(statement.rhs)
-        for part, _, _ in fragment.subfragments:
-            self._read(part)
-            if isinstance(copy := (part.origins or [None])[0], Copy):
-                self._link(copy)
-
-    def _link(self, copy: Copy) -> None:
+    def _link(self, copy: Instance) -> None:
         """A copy has its original's logic, which so has the inputs of both."""
-        for name, member in copy.signature.members.items():
-            own, original = getattr(copy, name), getattr(copy.original, name)
-            if member.flow == wiring.In:
-                self._copies.setdefault(id(original), []).append(own)
+        for port, own in copy.links:
+            if port.is_input:
+                self._copies.setdefault(port.net, []).append(own)
             else:
-                self._wires[id(own)] = original
+                self._wires[own] = port.net
 
 
 def _union(groups: Iterable[set[Source]]) -> set[Source]:
@@ -120,29 +112,3 @@ def _union(groups: Iterable[set[Source]]) -> set[Source]:
 
 def _broken(sources: set[Source]) -> set[Source]:
     return {replace(source, intact=False) for source in sources}
-
-
-def assignments(statements: Iterable[Any]) -> Iterator[Any]:
-    for statement in statements:
-        if isinstance(statement, ast.Assign):
-            yield statement
-        else:
-            for _, body, _ in statement.cases:
-                yield from assignments(body)
-
-
-def _parts(value: Any) -> list[Any]:
-    if isinstance(value, ast.Operator):
-        return list(value.operands)
-    if isinstance(value, ast.Concat):
-        return list(value.parts)
-    if isinstance(value, ast.SwitchValue):
-        return [value.test, *(choice for _, choice in value.cases)]
-    return [value.value] if isinstance(value, ast.Slice) else []
-
-
-def _operations(value: Any) -> Iterator[Any]:
-    if isinstance(value, ast.Operator):
-        yield value
-    for part in _parts(value):
-        yield from _operations(part)

@@ -5,11 +5,8 @@ writes a fence at each of these places: `+(*keep*) x`, a unary plus that Yosys k
 packed the DSP blocks, and that then becomes a plain wire. Everything else is still packed.
 """
 
-from typing import Any
-
-from amaranth.hdl import _ast as ast
-
 from beamdsp.gateware.datapath.device import Device
+from beamdsp.gateware.netlist.values import Const, Operation, Value, parts_of
 from beamdsp.gateware.verilog.dataflow import Dataflow, Source
 
 FENCE = "+(*keep*)"
@@ -23,8 +20,8 @@ class Fences:
 
     def __init__(self, flow: Dataflow, device: Device) -> None:
         self._flow = flow
-        self._results: set[int] = set()
-        self._operands: set[tuple[int, int]] = set()
+        self._results: set[Value] = set()
+        self._operands: set[tuple[Value, int]] = set()
         products = [operation for operation in flow.operations if operation.operator == "*"]
         if not products:
             return
@@ -45,27 +42,27 @@ class Fences:
             if operation.operator == ">=":
                 self._guard_pattern_detector(operation)
 
-    def after(self, value: Any) -> bool:
-        return id(value) in self._results
+    def after(self, value: Value) -> bool:
+        return value in self._results
 
-    def is_pre_adder(self, value: Any) -> bool:
-        return id(value) in self._flow.pre_adders
+    def is_pre_adder(self, value: Value) -> bool:
+        return value in self._flow.pre_adders
 
-    def before(self, operation: Any, index: int) -> bool:
+    def before(self, operation: Operation, index: int) -> bool:
         """Whether that operand of `operation` is fenced."""
-        return (id(operation), index) in self._operands
+        return (operation, index) in self._operands
 
-    def _guard_pre_adder(self, product: Any) -> None:
+    def _guard_pre_adder(self, product: Operation) -> None:
         """A sum may become a pre-adder only if it was made for that. The core's input may be one.
 
         Yosys computes it in 25 bits, so a sum that wraps or has its sign written out changes. With
         a register between, it also removes the adder from under the register's other readers.
         """
         for factor in product.operands:
-            sums = {id(s.value) for s in self._flow.sources(factor) if s.operator != "*"}
+            sums = {s.value for s in self._flow.sources(factor) if s.operator != "*"}
             self._results |= sums - self._flow.pre_adders
 
-    def _guard_post_adder(self, total: Any) -> None:
+    def _guard_post_adder(self, total: Operation) -> None:
         """A post-adder gets all 48 bits of its own product, or of the block before it.
 
         Yosys looks only at where an addend starts, so it must not have been cut or joined. It also
@@ -75,16 +72,16 @@ class Fences:
             is_changed = any(not source.intact for source in self._results_of_blocks(addend))
             accumulates = any(source.value is total for source in self._flow.sources(addend))
             if is_changed or (accumulates and self._flow.is_choice(addend)):
-                self._operands.add((id(total), index))
+                self._operands.add((total, index))
 
-    def _guard_pattern_detector(self, comparison: Any) -> None:
+    def _guard_pattern_detector(self, comparison: Operation) -> None:
         """Yosys takes `>=` a power of two for the overflow flag, which marks only the crossing."""
         value, limit = comparison.operands
-        is_power = isinstance(limit, ast.Const) and limit.value.bit_count() == 1
+        is_power = isinstance(limit, Const) and limit.value.bit_count() == 1
         if is_power and self._results_of_blocks(value):
-            self._operands.add((id(comparison), 0))
+            self._operands.add((comparison, 0))
 
-    def _guard_input_registers(self, operation: Any) -> None:
+    def _guard_input_registers(self, operation: Operation) -> None:
         """For iCE40, Yosys may give one register to the block before it and to the one after."""
         for index, other in ((1, 0), (0, 1)):
             enters_a_block = operation.operator == "*" or (
@@ -92,15 +89,15 @@ class Fences:
             )
             sources = self._results_of_blocks(operation.operands[index])
             if enters_a_block and any(source.delayed for source in sources):
-                self._operands.add((id(operation), index))
+                self._operands.add((operation, index))
 
-    def _guard_second_register(self, value: Any) -> None:
+    def _guard_second_register(self, value: Value) -> None:
         """For iCE40, Yosys packs a product's second register, and also leaves it where it was."""
         for source in self._flow.sources(value):
             if source.operator == "*" and source.delayed and source.intact:
-                self._results.add(id(value))
+                self._results.add(value)
 
-    def _results_of_blocks(self, value: Any) -> list[Source]:
+    def _results_of_blocks(self, value: Value) -> list[Source]:
         """The sources of `value` that may come out of a DSP block, with the registers between."""
         return [
             source
@@ -112,8 +109,8 @@ class Fences:
         is_free_sum = source.operator == "+" and not self.after(source.value)
         return is_free_sum and self._adds_a_product(source.value)
 
-    def _adds_a_product(self, total: Any) -> bool:
-        return any(map(self._is_product, total.operands))
+    def _adds_a_product(self, total: Value) -> bool:
+        return any(map(self._is_product, parts_of(total)))
 
-    def _is_product(self, value: Any) -> bool:
+    def _is_product(self, value: Value) -> bool:
         return any(source.operator == "*" for source in self._flow.sources(value))

@@ -4,7 +4,7 @@ from beamdsp.gateware.core import Core
 from beamdsp.gateware.interface.slots import Slot, port_prefix
 from beamdsp.gateware.verilog.fences import FENCE
 from beamdsp.gateware.verilog.keywords import KEYWORDS
-from beamdsp.gateware.verilog.printer import convert
+from beamdsp.gateware.verilog.printer import PrintedInstance, convert, printout
 from beamdsp.gateware.verilog.text import comment
 from beamdsp.host.version import MAKER
 from beamdsp.models.chain.advice import show_bound
@@ -117,3 +117,11 @@ def write_verilog(core: Core, name: str, description: str = "") -> str:
         "",
     ]
     return "\n".join(lines)
+
+
+def stage_instances(core: Core, name: str) -> dict[str, list[PrintedInstance]]:
+    """Tell how each unit of each stage stands in the Verilog of a core that is called `name`."""
+    instances = printout(core, name, core.builder.options.device).instances
+    by_unit = {id(instance.unit): instance for instance in instances}
+    stages = core.placement.units
+    return {stage: [by_unit[id(unit)] for unit in units] for stage, units in stages.items()}

@@ -5,14 +5,13 @@ import re
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.verilog.keywords import VHDL_KEYWORDS
-from beamdsp.gateware.verilog.printer import ports_of
+from beamdsp.gateware.verilog.lowered import netlist_of
 from beamdsp.host.version import MAKER
 
 
 def port_list(core: Core) -> list[tuple[str, int, bool]]:
-    """The name and the width of each Verilog port, and whether it is an input."""
-    ports = [(signal.name, len(signal), is_input) for signal, is_input in ports_of(core)]
-    return [("clk", 1, True), ("rst", 1, True), *ports]
+    """Give the name and the width of each Verilog port, and whether it is an input."""
+    return [(port.net.name, port.net.width, port.is_input) for port in netlist_of(core).ports]
 
 
 def _vhdl_name(name: str) -> str:

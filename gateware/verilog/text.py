@@ -1,8 +1,7 @@
-"""Lines of Verilog: comments that stay comments, declarations, and wrapping."""
+"""Lines of Verilog: comments that stay comments, literals, declarations, and wrapping."""
 
 import re
 import textwrap
-from typing import Any
 
 _COLUMNS = 100
 
@@ -27,13 +26,36 @@ def comment(text: str, indent: str = "") -> list[str]:
     ] or [f"{indent}//"]
 
 
-def declared(kind: str, shape: Any, name: str) -> str:
-    bits = f"[{shape.width - 1}:0]" if shape.width > 1 else ""
-    return f"{kind} {'signed' if shape.signed else '':6} {bits:7} {name}"
+def literal(value: int, width: int, *, signed: bool = False) -> str:
+    value &= (1 << width) - 1
+    if width == 1 and not signed:
+        return f"1'b{value}"
+    if signed and value == 1 << width - 1:
+        # As -8'sd128, this would be +128 in a wider expression, which extends before it negates.
+        return f"{width}'sh{value:x}"
+    if signed and value >> width - 1:
+        return f"-{width}'sd{(1 << width) - value}"
+    return f"{width}'{'s' * signed}d{value}"
+
+
+def bit_range(start: int, width: int, whole: int) -> str:
+    """Write what selects `width` bits from a word of `whole` bits."""
+    if width == whole:
+        return ""
+    return f"[{start + width - 1}:{start}]" if width > 1 else f"[{start}]"
+
+
+def declared(kind: str, width: int, signed: bool, name: str) -> str:
+    bits = f"[{width - 1}:0]" if width > 1 else ""
+    return f"{kind} {'signed' if signed else '':6} {bits:7} {name}"
 
 
 def wrapped(line: str) -> list[str]:
+    """Break a statement into lines: at each newline in it, and wherever it is too long."""
     indent = " " * (len(line) - len(line.lstrip()) + 4)
+    if "\n" in line:
+        first, *rest = line.split("\n")
+        return [*wrapped(first), *(text for each in rest for text in wrapped(indent + each))]
     unbroken = (
         re.sub(r", (?=[^{}]*(?:\{\d+\{[^{}]*\}\})?[^{}]*\})", ",\1", line)
         if len(line) < 300

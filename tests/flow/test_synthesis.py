@@ -9,7 +9,6 @@ from helpers import make, table
 import beamdsp
 from beamdsp.fpga import synthesis
 from beamdsp.gateware.estimates.cost import estimate
-from beamdsp.gateware.verilog.fences import FENCE
 
 ONE_PRODUCT = {"kind": "fir", "taps": [0.3173], "coefficient_bits": 14, "output_bits": 12}
 BIQUAD = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 100}}
@@ -48,7 +47,9 @@ def test_a_sweep_takes_its_cost_from_synthesis():
 def test_a_core_that_synthesis_removes_fails(cli, monkeypatch):
     keys = table(BIQUAD | {"structure": "literal"}, format="Q12.0", hardware=ON_DSP)
     Path("dut.toml").write_text(tomli_w.dumps(keys))
-    monkeypatch.setattr(beamdsp.Design, "verilog", beamdsp.load(keys).verilog.replace(FENCE, ""))
+    # Once nothing reads the filter, any synthesis removes it.
+    unread = re.sub(r"(?<=assign out_data = )\w+", "0", beamdsp.load(keys).verilog)
+    monkeypatch.setattr(beamdsp.Design, "verilog", unread)
     done = cli("synth", "dut.toml", "--family", "xc7", "--json")
     too_small, constant = json.loads(done.out)["lost"]
     assert done.status == 1

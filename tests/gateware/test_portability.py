@@ -1,23 +1,17 @@
-# amaranth: UnusedElaboratable=no
-"""The Verilog is standard, needs no `initial`, and leaves out nothing that the Amaranth has."""
+"""The Verilog is standard, and needs no `initial`."""
 
 import re
 import subprocess
 
 import pyslang
 import pytest
-from amaranth.hdl import Array, ClockDomain, Instance, Module, Print, Signal
-from amaranth.lib import wiring
-from amaranth.lib.memory import Memory
 from graphs import random_graph
 from helpers import assert_matches, examples, long, make, shipped, slang_errors, table
 from hypothesis import given, settings
 from strategies import any_designs, loaded, simulable, tunable_designs
 
 import beamdsp
-from beamdsp.gateware.verilog.printable import UnprintableError
-from beamdsp.gateware.verilog.printer import convert
-from beamdsp.sim.harness.simulators import ICARUS, VVP
+from beamdsp.sim.harness.simulators import ICARUS
 
 INITIAL = re.compile(r"(?s)\binitial begin\b.*?\bend\b")
 
@@ -133,99 +127,3 @@ def test_the_vhdl_package_can_be_used_whatever_the_name(name, tmp_path):
     for standard in ("93", "08"):
         files = f"{name}_pkg.vhd", "top.vhd"
         subprocess.run(["ghdl", "-a", f"--std={standard}", *files], cwd=tmp_path, check=True)
-
-
-class Part(wiring.Component):
-    a: wiring.In(2)
-    y: wiring.Out(2)
-
-    def __init__(self, build):
-        super().__init__()
-        self.build = build
-
-    def elaborate(self, platform):
-        m, kept = Module(), Signal(2)
-        m.d.comb += self.y.eq(kept)
-        self.build(m, self.a, kept)
-        return m
-
-
-def other_domain(m, a, kept):
-    m.d.sync += kept.eq(a)
-    m.d.fast += Signal().eq(a)
-
-
-def own_domain(m, a, kept):
-    m.domains.sync = ClockDomain(clk_edge="neg")
-    m.d.sync += kept.eq(a)
-
-
-def otherwise(m, a, kept):
-    with m.If(a[0]):
-        m.d.sync += kept.eq(1)
-    with m.Else():
-        m.d.sync += kept.eq(2)
-
-
-def conditional_wire(m, a, kept):
-    with m.If(a[0]):
-        m.d.comb += kept.eq(1)
-
-
-def clocked(*statements):
-    def build(m, a, kept):
-        m.d.sync += [statement(a, kept) for statement in statements]
-
-    return build
-
-
-def with_ram(init=(), domain="sync", transparent=False):
-    def build(m, a, kept):
-        m.submodules.ram = ram = Memory(shape=2, depth=4, init=init)
-        write = ram.write_port()
-        read = ram.read_port(domain=domain, transparent_for=[write] * transparent)
-        m.d.comb += [write.addr.eq(a), write.data.eq(a), write.en.eq(1), kept.eq(read.data)]
-
-    return build
-
-
-def vendor_cell(m, a, kept):
-    m.submodules.cell = Instance("BUF", i_I=a, o_O=kept)
-
-
-@pytest.mark.parametrize(
-    ("build", "words"),
-    [
-        (other_domain, "the clock domain 'fast'"),
-        (own_domain, "the clock domain 'sync'"),
-        (otherwise, "m.Else"),
-        (conditional_wire, "a combinational statement"),
-        (clocked(lambda a, kept: kept.eq(a), lambda a, kept: Print(a)), "a Print statement"),
-        (clocked(lambda a, kept: kept.bit_select(a, 1).eq(1)), "an assignment to"),
-        (clocked(lambda a, kept: kept.eq(a // 3)), "the expression"),
-        (clocked(lambda a, kept: kept.eq(Array([1, 3, 2])[a])), "no plain Mux"),
-        (clocked(lambda a, kept: kept.eq(Signal(2, name="loose", init=1))), "'loose'"),
-        (with_ram(init=[1]), "initial contents"),
-        (with_ram(domain="comb"), "a memory port outside"),
-        (with_ram(transparent=True), "transparent"),
-        (vendor_cell, "no wiring.Component"),
-    ],
-)
-def test_the_printer_refuses_what_it_cannot_print(build, words):
-    with pytest.raises(UnprintableError, match=words):
-        convert(Part(build), "part")
-
-
-def test_the_last_assignment_to_a_register_wins(tmp_path):
-    def build(m, a, kept):
-        for bit, value in ((0, 1), (1, 2), (0, 3)):
-            with m.If(a[bit]):
-                m.d.sync += kept.eq(value)
-
-    (tmp_path / "all.v").write_text(
-        convert(Part(build), "part")
-        + "module top; reg clk = 0; wire [1:0] y; part p(clk, 1'b0, 2'd3, y);\n"
-        + 'initial begin #1 clk = 1; #1 $display("%0d", y); end endmodule\n'
-    )
-    subprocess.run([ICARUS.path, "all.v"], cwd=tmp_path, check=True)
-    assert subprocess.check_output([VVP.path, "a.out"], cwd=tmp_path) == b"3\n"

@@ -1,0 +1,102 @@
+"""Writes a RAM as an array, and a ROM as a `case`: some tools ignore a table in `initial`."""
+
+from collections.abc import Callable, Iterator
+
+from beamdsp.gateware.netlist.modules import Domain, Memory, ReadPort, WritePort
+from beamdsp.gateware.netlist.values import Const, Value, operation, sliced
+from beamdsp.gateware.verilog.expressions import Expressions
+from beamdsp.gateware.verilog.names import attributes
+from beamdsp.gateware.verilog.processes import clock_edge
+from beamdsp.gateware.verilog.text import bit_range, declared, literal
+
+
+class MemoryWriter:
+    """This writes one memory. `driver` gives what may be written in the place of an input."""
+
+    def __init__(
+        self, memory: Memory, expressions: Expressions, driver: Callable[[Value], Value]
+    ) -> None:
+        self.memory, self.expressions, self.names = memory, expressions, expressions.names
+        self.label = self.names.fresh(memory.label)
+        reads_inputs_again = any(port.transparent_for for port in memory.reads) or any(
+            port.enable.width > 1 for port in memory.writes
+        )
+        self.driver = (lambda value: value) if reads_inputs_again else driver
+
+    def lines(self) -> list[str]:
+        memory, clocked, lines = self.memory, dict[Domain, list[str]](), []
+        if memory.writes:
+            array = declared("reg ", memory.width, memory.signed, self.label)
+            array = f"  {attributes(memory.attributes)}{array} [0:{memory.depth - 1}];"
+            self.names.arrays[self.label] = array
+        for write in memory.writes:
+            clocked.setdefault(write.domain, []).extend(self._write(write))
+        for read in memory.reads:
+            self.names.kinds[read.data] = "reg" if read.domain else "wire"
+            if read.domain:
+                clocked.setdefault(read.domain, []).extend(self._clocked_read(read))
+            else:
+                lines += self._read_at_once(read)
+        for domain, body in clocked.items():
+            edge = clock_edge(domain, self.expressions)
+            lines += [f"  always @({edge}) begin", *(f"    {line}" for line in body), "  end"]
+        return lines
+
+    def _input(self, value: Value) -> str:
+        # The address of a single word has no bits.
+        return self.expressions.sized(self.driver(value), max(value.width, 1))
+
+    def _shares(self, port: WritePort) -> Iterator[tuple[Value, Value, str]]:
+        """Yield each enable of `port`, with the data that it lets in, and the bits they go to."""
+        if port.enable.width == 1:
+            yield port.enable, port.data, ""
+            return
+        width = self.memory.width // port.enable.width
+        for k in range(port.enable.width):
+            bits = bit_range(k * width, width, self.memory.width)
+            yield sliced(port.enable, k, 1), sliced(port.data, k * width, width), bits
+
+    def _write(self, port: WritePort) -> Iterator[str]:
+        for enable, data, bits in self._shares(port):
+            test, address, word = map(self._input, (enable, port.address, data))
+            yield f"if ({test}) {self.label}[{address}]{bits} <= {word};"
+
+    def _clocked_read(self, port: ReadPort) -> Iterator[str]:
+        enable = self.driver(port.enable)
+        is_always = isinstance(enable, Const) and enable.value & 1
+        guard = "" if is_always else f"if ({self.expressions.sized(enable, 1)}) "
+        data, address = self.names.of(port.data), self._input(port.address)
+        if not self.memory.writes:
+            yield f"{guard}{attributes(self.memory.attributes)}case ({address})"
+            yield from self._table(f"{data} <=", port)
+            return
+        yield f"{guard}{data} <= {self.label}[{address}];"
+        for write in port.transparent_for:
+            is_same = operation("==", port.address, write.address)
+            for writes, word, bits in self._shares(write):
+                test = self._input(operation("&", writes, is_same))
+                yield f"{guard}if ({test}) {data}{bits} <= {self._input(word)};"
+
+    def _read_at_once(self, port: ReadPort) -> list[str]:
+        data, address = self.names.of(port.data), self._input(port.address)
+        if self.memory.writes:
+            return [f"  assign {data} = {self.label}[{address}];"]
+        function, index = self.names.fresh(f"{self.label}_at"), self.names.fresh("address")
+        index_bits, word_bits = max(port.address.width, 1), self.memory.width
+        return [
+            f"  function [{word_bits - 1}:0] {function}(input [{index_bits - 1}:0] {index});",
+            f"    case ({index})",
+            *(f"    {line}" for line in self._table(f"{function} =", port)),
+            "  endfunction",
+            f"  assign {data} = {function}({address});",
+        ]
+
+    def _table(self, assignment: str, port: ReadPort) -> Iterator[str]:
+        """Yield the entries of a ROM's `case`, and its end."""
+        memory, address_bits = self.memory, max(port.address.width, 1)
+        entries = {literal(k, address_bits): word for k, word in enumerate(memory.table)}
+        if len(entries) < 1 << address_bits:
+            entries["default"] = 0
+        for address, word in entries.items():
+            yield f"  {address}: {assignment} {literal(word, memory.width, signed=memory.signed)};"
+        yield "endcase"
