@@ -10,9 +10,11 @@ from amaranth.hdl import (
     EnableInserter,
     Module,
     ResetSignal,
+    Signal,
     signed,
 )
 from amaranth.lib import cdc, crc, data, enum, fifo, stream, wiring
+from amaranth.lib.memory import Memory
 from helpers import make
 
 
@@ -122,6 +124,14 @@ def core_on_another_clock(m, a, y):
     m.d.comb += y.eq(core.m_axis.payload ^ core.m_axis.valid)
 
 
+def addresses_that_wrap(m, a, y):
+    m.submodules.ram = ram = Memory(shape=4, depth=4, init=[])
+    write, read, step = ram.write_port(), ram.read_port(), Signal(signed(2))
+    m.d.sync += step.eq(a[8:])
+    m.d.comb += [write.addr.eq(a[:2] + a[2:4]), write.data.eq(a[4:]), write.en.eq(1)]
+    m.d.comb += [read.addr.eq(step), y.eq(read.data)]
+
+
 def last_one_wins(m, a, y):
     for bit, value in ((0, 1), (1, 2), (0, 3)):
         with m.If(a[bit]):
@@ -142,6 +152,7 @@ ORDINARY = {
         own_component,
         wire_from_its_own_bits,
         large_tables,
+        addresses_that_wrap,
         last_one_wins,
         core_on_another_clock,
     )

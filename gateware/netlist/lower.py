@@ -3,10 +3,12 @@
 import re
 from collections.abc import Callable
 from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from amaranth.hdl import ClockDomain, Fragment, Instance, MemoryInstance, Shape, Signal, Value
-from amaranth.hdl._ir import RequirePosedge
+from amaranth.hdl._ir import RequirePosedge, build_netlist
+from amaranth.hdl._nir import CombinationalCycle
 from amaranth.hdl._xfrm import TransformedElaboratable
 from amaranth.lib import wiring
 
@@ -14,6 +16,7 @@ from beamdsp.gateware.netlist.errors import UnsupportedError, within_the_stack
 from beamdsp.gateware.netlist.modules import Domain, Memory, Module, Port, ReadPort, WritePort
 from beamdsp.gateware.netlist.reader import Reader, Signals
 from beamdsp.gateware.netlist.scopes import Scope, join
+from beamdsp.gateware.netlist.values import walk
 
 
 def lower(
@@ -27,7 +30,29 @@ def lower(
     module. Whatever has no netlist raises `UnsupportedError`.
     """
     with within_the_stack():
-        return _Design(Fragment.get(component, platform), original_of).top()
+        fragment = Fragment.get(component, platform)
+        top = _Design(fragment, original_of).top()
+        _refuse_loops(top, fragment)
+        return top
+
+
+def _refuse_loops(top: Module, fragment: Any) -> None:
+    """If a wire is made from itself, let Amaranth's slow check say whether one bit of it is."""
+    modules = list(top.hierarchy())
+    drivers = {wire.net: wire.value for module in modules for wire in module.wires}
+    reads = (port for module in modules for memory in module.memories for port in memory.reads)
+    drivers |= {port.data: port.address for port in reads if port.domain is None}
+    graph: dict[object, list[object]] = {
+        net: [part for part in walk(value) if part in drivers] for net, value in drivers.items()
+    }
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as cycle:
+        try:
+            build_netlist(fragment, ports=[])
+        except CombinationalCycle:
+            name = cycle.args[1][0].name
+            raise UnsupportedError(f"the loop without a register near {name!r}") from None
 
 
 def ports_of(component: wiring.Component) -> list[tuple[Signal, bool]]:

@@ -47,9 +47,13 @@ def test_a_sweep_takes_its_cost_from_synthesis():
 def test_a_core_that_synthesis_removes_fails(cli, monkeypatch):
     keys = table(BIQUAD | {"structure": "literal"}, format="Q12.0", hardware=ON_DSP)
     Path("dut.toml").write_text(tomli_w.dumps(keys))
-    # Once nothing reads the filter, any synthesis removes it.
-    unread = re.sub(r"(?<=assign out_data = )\w+", "0", beamdsp.load(keys).verilog)
-    monkeypatch.setattr(beamdsp.Design, "verilog", unread)
+    mapped = synthesis._mapped
+
+    def losing_the_filter(verilog, name, script):
+        """Once nothing reads the filter, any synthesis removes it."""
+        return mapped(re.sub(rb"(?<=assign out_data = )\w+", b"0", verilog), name, script)
+
+    monkeypatch.setattr(synthesis, "_mapped", losing_the_filter)
     done = cli("synth", "dut.toml", "--family", "xc7", "--json")
     too_small, constant = json.loads(done.out)["lost"]
     assert done.status == 1

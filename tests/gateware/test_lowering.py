@@ -155,6 +155,7 @@ def with_part(part):
         (with_statement(lambda a, y: a.eq(y)), "the input 'a', which is driven from inside"),
         (with_statement(lambda a, y: ResetSignal().eq(a)), "the input 'rst', which is driven"),
         (with_statement(lambda a, y: y.eq(a << Cat(a, a))), "a shift by a number of 24 bits"),
+        (with_statement(lambda a, y: y.eq(y + a)), "the loop without a register near 'y'"),
         (filled_ram, "the RAM 'table', which has initial contents"),
         (two_drivers, "'y', which has two drivers"),
         (two_clocks_of_one_name, "two clock domains with the port 'fast_clk'"),
