@@ -32,9 +32,9 @@ def _is_caught(design: beamdsp.Design, verilog: str, simulator: str) -> bool:
 def _is_equivalent(design: beamdsp.Design, fault: Fault) -> bool:
     """The faulty stage alone is tried first, because it is the smaller problem."""
     good, name = design.verilog, design.name
-    stages = lone_stages(design.built, name, good)
+    stages = lone_stages(design.built, name)
     subjects = [stage for stage in stages if f"{fault.module(good)} " in stage.wrapper]
-    subjects.append(Subject.whole(design.built, name, good))
+    subjects.append(Subject.whole(design.built, name))
     return any(proved_equivalent(s, name, good, fault.planted_in(good)) for s in subjects)
 
 

@@ -66,7 +66,7 @@ def write_bundle(design: DesignLike, folder: str | os.PathLike[str], target: str
         raise unknown("target", target, TARGETS)
     design = load(design)
     if target == "verilog":
-        bench = plain_bench(design.built, design.name, design.verilog)
+        bench = plain_bench(design.built, design.name)
         texts, manifest, unseen = _firmware(design, bench.text), design.manifest, bench.unseen
     else:
         texts, manifest, unseen = Listing(program(design, target)).files, design.port_manifest, []

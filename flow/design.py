@@ -239,7 +239,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
             chain = sized(stages)
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
-    Schedule(chain, hardware).registers.check()
+    Schedule(chain, hardware).check()
     if top.outputs is not None or any("from" in keys for keys in tables):
         require_distinct_names(chain, top.name)
     return Design(

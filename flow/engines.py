@@ -63,7 +63,7 @@ class Output:
 
 
 def simulation(design: Design, simulator: str, progress: Progress = quiet) -> Simulation:
-    subject = Subject.whole(design.built, design.name, design.verilog)
+    subject = Subject.whole(design.built, design.name)
     return Simulation(subject, design.verilog.encode(), simulator, progress=progress)
 
 

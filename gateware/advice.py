@@ -9,6 +9,7 @@ from typing import Any
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.estimates.paths import longest_paths
 from beamdsp.gateware.pauses import late_stages
+from beamdsp.gateware.schedule import Schedule
 from beamdsp.gateware.target import sized_for, target_for
 from beamdsp.models.errors import InputError
 from beamdsp.models.keys import show_frequency
@@ -99,8 +100,8 @@ def _in_time(core: Core, request: SizingRequest, **keys: Any) -> Core | None:
             if max(target.lanes.values()) > _MOST_LANES_RESIZED:
                 return None
             chain = sized_for(hardware, request)
+        Schedule(chain, hardware).check()
         other = Core(chain, hardware)
-        other.registers.check()
     except InputError:
         return None
     period = max(longest_paths(other).values())

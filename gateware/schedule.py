@@ -92,10 +92,20 @@ class Schedule:
         self.plans: dict[str, Plan] = {}
         self._timings = {INPUT: self.input, INPUT_MARKER: self.input}
         for sized in chain.nodes:
-            with located(f"stage {sized.name!r}"):
-                self.plans[sized.name] = self._plan(sized)
+            self.plans[sized.name] = self._plan(sized)
             self._timings[sized.name] = self.plans[sized.name].result
         self.outputs = {name: self._output(stage) for name, stage in chain.outputs.items()}
+
+    def check(self) -> None:
+        """Refuse what no core can have."""
+        for sized in self.chain.stages:
+            plan, channels = self.plans[sized.name], sized.source.channels
+            with located(f"stage {sized.name!r}"):
+                if channels > MAX_CHANNELS_IN_A_BEAT * plan.given.beats:
+                    raise InputError(f"it reads {channels} channels, and {CHANNEL_LIMITS}")
+                for timed in plan.steps:
+                    require_lanes(timed.step.block.sampling, timed.given.lanes)
+        self.registers.check()
 
     def with_options(self, **changes: Any) -> "Schedule":
         return Schedule(self.chain, self.hardware, replace(self.options, **changes), self.interval)
@@ -137,8 +147,6 @@ class Schedule:
             self.plans[sized.stage.follows.name] if isinstance(sized.stage, MarkerStage) else None
         )
         given = arranged = _like(joined, followed.given) if followed else _arranged(joined, steps)
-        if (channels := sized.source.channels) > MAX_CHANNELS_IN_A_BEAT * given.beats:
-            raise InputError(f"it reads {channels} channels, and {CHANNEL_LIMITS}")
         marker = None
         for link in sized.links[len(links) :]:
             own = _like(self._timings[link.name], arranged, arranged.beats)
@@ -164,7 +172,6 @@ class Schedule:
     def _timed(self, sized: SizedStage, steps: list[Step], timing: Timing) -> Iterator[TimedStep]:
         for step in steps:
             block, given = step.block, timing
-            require_lanes(block.sampling, timing.lanes)
             if timing.beats > 1 and _mixes_beats(block):
                 timing = timing.burst(timing.lanes, 1)
             elif timing.beats > 1 and block.reading.channels is None:
@@ -173,6 +180,7 @@ class Schedule:
                 given, timing = self._lanes.upsampled(sized.name, timing, block.sampling)
             else:
                 timing = timing.after(block.sampling, sized.result.cadence.base)
+            timing = replace(timing, parts=()) if len(block.reading.inputs) > 1 else timing
             yield TimedStep(step, given, timing)
 
     def _output(self, stage: str) -> Timing:

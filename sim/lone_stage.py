@@ -15,8 +15,10 @@ from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.node import Node
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
+from beamdsp.gateware.netlist.lower import ports_of
 from beamdsp.gateware.schedule import Plan
-from beamdsp.gateware.stage import Copy, StageUnit
+from beamdsp.gateware.verilog.file import stage_instances
+from beamdsp.gateware.verilog.printer import PrintedInstance
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.chain import Chain
@@ -29,66 +31,54 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.stream import Cadence, Stream, Word
 from beamdsp.sim.harness.script import SPARE_CLOCKS
-from beamdsp.sim.subject import Subject, module_text, statements_in
-from beamdsp.sim.wrapper import Instance, wrapper_of
+from beamdsp.sim.subject import Subject
+from beamdsp.sim.wrapper import wrapper_of
 
 _SCALES = (Fraction(1), Fraction(15, 16), *(Fraction(1, 1 << k) for k in (1, 2, 3, 4, 6, 8, 12)))
 
 
-def lone_stages(core: Core, name: str, verilog: str, given: str | None = None) -> list[Subject]:
-    """The stages that can be driven alone. `verilog` is the core's own.
+def lone_stages(core: Core, name: str, given: str | None = None) -> list[Subject]:
+    """Give the stages that can be driven alone.
 
-    With `given`, those whose modules also stand in that Verilog, with the same ports.
+    With `given`, these are the ones whose modules also stand in that Verilog, with the same ports.
     """
     if len(core.chain.stages) == 1:
         return []
-    subjects = []
+    subjects, instances = [], stage_instances(core, name)
     for sized in core.chain.stages:
-        copies = _instances(core.placement.units[sized.name], sized.name, name, verilog)
+        copies, plan = instances[sized.name], core.schedule.plans[sized.name]
         if given is not None and not all(_stands_in(given, copy) for copy in copies):
             continue
-        plan = core.schedule.plans[sized.name]
         copies = _first_channels(copies) if plan.given.beats == 1 else copies
-        interval = max(copy.unit.clocks for copy in copies)
-        spare = 0
+        interval, later = (
+            max(copy.unit.clocks for copy in copies),
+            plan.built.trail - plan.given.trail,
+        )
         if given is not None:
             # Verilog from another release may have a longer pipeline.
-            interval, spare = min(2 * interval - 1, copies[0].unit.room), SPARE_CLOCKS
+            interval, later = min(2 * interval - 1, copies[0].unit.room), later + SPARE_CLOCKS
         module = f"{name}__{sized.stage.name}__alone"
-        if subject := _subject(module, core.chain, sized, plan, copies, interval, verilog):
-            subjects.append(
-                replace(
-                    subject, latency=subject.latency + spare + plan.built.trail - plan.given.trail
-                )
-            )
+        if subject := _subject(module, core.chain, sized, plan, copies, interval):
+            subjects.append(replace(subject, latency=subject.latency + later))
     return subjects
 
 
-def _instances(
-    units: list[StageUnit | Copy], stage: str, core: str, verilog: str
-) -> list[Instance]:
-    paragraph = module_text(verilog, core).partition(f"  // Stage {stage}\n")[2]
-    written = re.findall(r"(?m)^  (\w+) (\w+) \($", paragraph)
-    return [
-        Instance(module, label, _ports(verilog, module), unit)
-        for (module, label), unit in zip(written, units, strict=False)
-    ]
+def _stands_in(given: str, instance: PrintedInstance) -> bool:
+    """Tell whether a user's Verilog has this instance, of a module with the same ports."""
+    plain = re.sub(r"//.*", "", given)
+    header = re.search(rf"(?s)\bmodule\s+{instance.module}\s*\((.*?)\);", plain)
+    if not (header and re.search(rf"\b{instance.module}\s+{instance.label}\b", plain)):
+        return False
+    declared = re.findall(r"(?:\[(\d+):0\]\s*)?(\w+)\s*(?:,|$)", header[1].strip())
+    widths = {port.name: len(port) for port, _ in ports_of(instance.unit)}
+    wanted = [(port, widths.get(port, 1)) for port in instance.ports]
+    return [(port, int(top or 0) + 1) for top, port in declared] == wanted
 
 
-def _ports(verilog: str, module: str) -> list[str]:
-    header = module_text(verilog, module).partition(");")[0]
-    return re.findall(r"\w+", re.sub(r"//.*", "", header))
-
-
-def _stands_in(given: str, instance: Instance) -> bool:
-    is_used = re.search(rf"\b{instance.module}\s+{instance.label}\b", given)
-    return bool(is_used) and _ports(given, instance.module) == instance.ports
-
-
-def _first_channels(copies: list[Instance]) -> list[Instance]:
+def _first_channels(copies: list[PrintedInstance]) -> list[PrintedInstance]:
     """The copies for as few channels as show every module."""
 
-    def last_channel(copy: Instance) -> int:
+    def last_channel(copy: PrintedInstance) -> int:
         return max(channel for channel, _ in copy.unit.inputs)
 
     firsts = {copy.module: copy for copy in reversed(copies)}
@@ -104,9 +94,8 @@ def _subject(
     whole: Chain,
     sized: SizedStage,
     plan: Plan,
-    copies: list[Instance],
+    copies: list[PrintedInstance],
     interval: int,
-    verilog: str,
 ) -> Subject | None:
     slots = 1 + max(slot for copy in copies for slot, _ in copy.unit.inputs)
     timing, channels = plan.given, slots * plan.given.beats
@@ -154,7 +143,7 @@ def _subject(
         module, chain, slots_in, {"": slots_out}, timing, {"": result}, latency, interval, drive
     )
     wrapper = wrapper_of(subject, copies, places)
-    statements = statements_in(wrapper + verilog, module)
+    statements = wrapper.count(";") + sum(copy.netlist.statement_count() for copy in copies)
     return replace(
         subject, wrapper=wrapper, statements=statements, ranges=_by_column(subject, ranges)
     )

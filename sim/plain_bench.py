@@ -253,9 +253,9 @@ endmodule
 """
 
 
-def plain_bench(core: Core, name: str, verilog: str) -> PlainBench:
-    whole = Subject.whole(core, name, verilog)
-    coverage = cover(whole, lone_stages(core, name, verilog), ICARUS_EFFORT)
+def plain_bench(core: Core, name: str) -> PlainBench:
+    whole = Subject.whole(core, name)
+    coverage = cover(whole, lone_stages(core, name), ICARUS_EFFORT)
     room = _BYTES_IN_TABLES // (2 * (1 + len(coverage.alone)))
 
     def played(subject: Subject, lengths: Lengths) -> tuple[_Input, dict[str, Array]]:

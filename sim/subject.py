@@ -1,7 +1,5 @@
 """What a bench drives: a module with a core's stream ports, and the model that it must match."""
 
-import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Self
@@ -12,31 +10,9 @@ from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.interface.slots import Slot, total_width, wire_order
 from beamdsp.gateware.streams.boundaries import Boundaries
+from beamdsp.gateware.verilog.lowered import netlist_of
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.fixed.integers import Array
-
-# A simulator passes over this many entries of a table in about the time of one statement.
-_ENTRIES_IN_A_STATEMENT = 4
-
-
-def module_text(verilog: str, module: str) -> str:
-    found = re.search(rf"(?ms)^module\s+{module}\b.*?^endmodule", verilog)
-    return found[0] if found else ""
-
-
-def statements_in(verilog: str, module: str) -> int:
-    """Those of a generated module, and of each instance inside it."""
-    text = module_text(verilog, module)
-    instances = Counter(re.findall(r"(?m)^  (\w+__\w+) \w+ \(", text))
-    inner = sum(count * statements_in(verilog, part) for part, count in instances.items())
-    entries = len(re.findall(r"(?m)^ +\S+: \w+ <=", text))
-    return (
-        text.count("<=")
-        - entries
-        + entries // _ENTRIES_IN_A_STATEMENT
-        + text.count("assign ")
-        + inner
-    )
 
 
 @dataclass(frozen=True)
@@ -63,11 +39,11 @@ class Subject:
     """The ports can carry these codes, for each column of each sample in a group."""
 
     @classmethod
-    def whole(cls, core: Core, name: str, verilog: str) -> Self:
+    def whole(cls, core: Core, name: str) -> Self:
         outputs = {stream: outlet.slots for stream, outlet in core.outlets.items()}
         timing = core.schedule.input, core.schedule.outputs, core.latency, core.interval
         subject = cls(name, core.chain, core.input_slots, outputs, *timing, core.chain, core)
-        return replace(subject, statements=statements_in(verilog, name))
+        return replace(subject, statements=netlist_of(core).statement_count())
 
     @property
     def input_lanes(self) -> int:

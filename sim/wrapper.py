@@ -1,24 +1,16 @@
 """A wrapper gives the modules of one stage the ports of a core, so that a bench can drive them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from beamdsp.gateware.interface.slots import Slot, total_width
+from beamdsp.gateware.netlist.lower import ports_of
 from beamdsp.gateware.stage import Copy, StageUnit
-from beamdsp.gateware.verilog.printer import ports_of
+from beamdsp.gateware.verilog.printer import PrintedInstance
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.sim.subject import Subject
 
 
-@dataclass(frozen=True)
-class Instance:
-    module: str
-    label: str
-    ports: list[str]
-    unit: StageUnit | Copy
-
-
-def wrapper_of(subject: Subject, copies: Sequence[Instance], places: dict[int, Slot]) -> str:
+def wrapper_of(subject: Subject, copies: Sequence[PrintedInstance], places: dict[int, Slot]) -> str:
     """Write the module of `subject`. `places` has the slot of each data port, by its `id`."""
     lines = [_head(subject, len(copies))]
     for number, copy in enumerate(copies):
@@ -66,13 +58,13 @@ module {subject.module} (
 
 
 def _instance(
-    subject: Subject, number: int, copy: Instance, places: dict[int, Slot]
+    subject: Subject, number: int, copy: PrintedInstance, places: dict[int, Slot]
 ) -> Iterator[str]:
     unit, links = copy.unit, [f".{port}({port})" for port in ("clk", "rst") if port in copy.ports]
     given = {"in_valid": "taken", "in_last": "last", "in_sweep": "sweep"}
     for name in unit.builder.settings.tables if isinstance(unit, StageUnit) else ():
-        yield from _swept(subject, name)
-        given[f"set_{name}"] = f"{name}_rows[row]"
+        yield from _swept(subject, name, f"copy{number}_{name}")
+        given[f"set_{name}"] = f"copy{number}_{name}[row]"
     for port, is_input in ports_of(unit):
         slot, wire = places.get(id(port)), f"copy{number}_{port.name}"
         if is_input:
@@ -92,16 +84,16 @@ def _instance(
     yield f"  {copy.module} copy{number} ({', '.join(links)});"
 
 
-def _swept(subject: Subject, name: str) -> Iterator[str]:
+def _swept(subject: Subject, name: str, array: str) -> Iterator[str]:
     """Write the values after reset of the setting `name`, and of its like in the later beats."""
     for table in RegisterMap(subject.chain).tables.values():
         settings = [register.setting for channel in table for register in channel]
         each = len(settings) // subject.beats
         for place in (k for k in range(each) if settings[k].name == name):
             width = settings[place].format.width
-            yield f"  reg [{width - 1}:0] {name}_rows [0:{subject.beats}];"
+            yield f"  reg [{width - 1}:0] {array} [0:{subject.beats}];"
             for row, setting in enumerate(settings[place::each]):
-                yield f"  initial {name}_rows[{row}] = {width}'d{setting.reset % (1 << width)};"
+                yield f"  initial {array}[{row}] = {width}'d{setting.reset % (1 << width)};"
 
 
 def _tlast(subject: Subject, first: StageUnit | Copy) -> Iterator[str]:

@@ -85,7 +85,7 @@ class Checker:
 
     @cached_property
     def _whole(self) -> Subject:
-        whole = Subject.whole(self.design.built, self.design.name, self.design.verilog)
+        whole = Subject.whole(self.design.built, self.design.name)
         if self.given is None:
             return whole
         # Verilog from another release may have a longer pipeline.
@@ -97,7 +97,7 @@ class Checker:
         if self.samples and depth_of(design.chain).stride == 1:
             return []
         given = None if self.given is None else self.given.decode(errors="replace")
-        return lone_stages(design.built, design.name, design.verilog, given)
+        return lone_stages(design.built, design.name, given)
 
     def _stimuli(self, coverage: Coverage) -> list[tuple[str, Array]]:
         found = list(stimuli(coverage.chain, self.design.stimulus, coverage.lengths, self.seed))

@@ -8,7 +8,7 @@ from beamdsp.gateware.verilog.printer import PrintedInstance, convert, printout
 from beamdsp.gateware.verilog.text import comment
 from beamdsp.host.version import MAKER
 from beamdsp.models.chain.advice import show_bound
-from beamdsp.models.errors import InputError
+from beamdsp.models.errors import InputError, counted
 from beamdsp.models.keys import show_frequency
 
 # A long port map is cut short in the header; the manifest has all of it.
@@ -59,7 +59,14 @@ def _output(core: Core, stream: str) -> list[str]:
     outlet, rate = core.outlets[stream], core.chain.streams[stream].rate
     when = f"at {show_frequency(rate)}" if rate else "for each trigger"
     title = f"// Output {stream}, {when}, {outlet.latency} clocks late:" if stream else "// Output:"
-    return [title, *_port_map(f"{port_prefix(stream)}_tdata", outlet.slots)]
+    lines = [title, *_port_map(f"{port_prefix(stream)}_tdata", outlet.slots)]
+    if (beats := outlet.timing.beats) != core.hardware.interleave:
+        lines.append(f"//   A sample of this output takes {counted(beats, 'beat')}.")
+    if withheld := outlet.timing.withheld:
+        lines.append(
+            f"//   Up to {counted(withheld, 'result')} may wait for others to fill a beat."
+        )
+    return lines
 
 
 def write_verilog(core: Core, name: str, description: str = "") -> str:

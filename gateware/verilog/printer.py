@@ -10,6 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 from amaranth.lib import wiring
 
@@ -38,7 +39,7 @@ ByParagraph = defaultdict[int, list[str]]
 class PrintedInstance:
     """This tells how an instance stands in the Verilog."""
 
-    unit: object
+    unit: Any
     """This is the Amaranth component that the instance stands for."""
     module: str
     label: str

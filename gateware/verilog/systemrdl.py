@@ -23,7 +23,7 @@ def _register(name: str, address: int, meaning: str, fields: list[str]) -> str:
 
 def _fixed(core: Core) -> Iterator[str]:
     map = core.registers
-    order = _PENDING if map.interleaved else _PULSE
+    order = _PENDING if map.orders_wait else _PULSE
     fields = {
         "id": [_field("value", "sw = r; hw = na;", 0, WORD_BITS, map.identity)],
         "control": [_field(name, order, bit) for name, bit in map.orders.items()],

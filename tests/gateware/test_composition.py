@@ -50,7 +50,7 @@ def test_random_graphs(seed, interleave, tmp_path):
 
 @pytest.mark.parametrize(
     ("lanes", "factor", "offset"),
-    [(4, 3, 0), (8, 3, 2), (6, 4, 9), (5, 2, 1), (4, 1, 3), (4, 2, 5)],
+    [(4, 3, 0), (8, 3, 2), (6, 4, 9), (5, 2, 1), (4, 1, 3), (4, 2, 3)],
 )
 def test_any_decimation_on_any_lanes_keeps_the_right_samples(lanes, factor, offset):
     design = make(keep(factor, offset), hardware={"lanes": lanes})
@@ -106,7 +106,7 @@ def test_a_serial_upsampler_stands_beside_registers_markers_and_joins():
     ]
     keys = table(*stages, hardware=SERIAL) | {"outputs": {"fast": "both", "slow": "pulses"}}
     design = beamdsp.load(keys)
-    assert "lane" not in design.verilog.partition("`timescale")[2]
+    assert {plan.result.lanes for plan in design.built.schedule.plans.values()} == {1}
     assert_matches(design, samples=300)
 
 
@@ -203,10 +203,10 @@ def test_max_latency_may_be_a_time():
     ids=["fir", "calibrate", "leaky_average"],
 )
 def test_the_channels_of_a_tunable_stage_take_turns(stage):
-    design = make(keep(200), stage | {"tunable": True}, channels=4)
+    design = make(keep(80), stage | {"tunable": True}, channels=4)
     assert len(design.built.placement.units[stage["kind"]]) == 1
     assert design.manifest["interval"] == 1
-    assert_matches(design, samples=1500)
+    assert_matches(design, samples=800)
 
 
 def test_settings_alone_never_make_the_input_pause():

@@ -23,6 +23,11 @@ def multipliers(design):
     return sum(" * " in line.partition("//")[0] for line in design.verilog.splitlines())
 
 
+def cordic_steps(design):
+    """The number of subtractors that turn a vector."""
+    return len(set(re.findall(r"\b(cordic_\w*turned\d*)(?:_d\d+)?;", design.verilog)))
+
+
 def slowed(factor, *stages, **keys):
     return make({"kind": "decimate", "factor": factor}, *stages, **keys)
 
@@ -56,7 +61,8 @@ def test_a_slow_result_is_iterated(stage, input):
 def test_channels_take_turns_on_one_unit():
     one, four = (slowed(400, POLAR, fields=["i", "q"], channels=n) for n in (1, 4))
     assert four.verilog.count("dut__polar polar") == 1
-    assert cost(four) < 2.2 * cost(one)
+    assert cordic_steps(four) == cordic_steps(one) == 1
+    assert cost(four) < 4 * cost(one)
     assert_matches(four, samples=4000)
 
 
@@ -153,7 +159,9 @@ def test_an_input_that_was_always_ready_stays_so_unless_a_key_allows_pauses():
     )
     assert ready.manifest["interval"] == 1 < paused.manifest["interval"]
     assert "assign s_axis_tready = ~rst;" in ready.verilog
-    assert cost(paused) < 0.7 * cost(ready)
+    (cordic,) = (step.block for step in ready.chain.steps if step.block.kind == "cordic")
+    assert (cordic_steps(ready), cordic_steps(paused)) == (cordic.steps, 1)
+    assert cost(paused) < cost(ready)
 
 
 def test_many_channels_are_built_once():

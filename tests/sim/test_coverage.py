@@ -147,7 +147,7 @@ def test_a_stage_alone_gets_only_input_that_its_words_were_sized_for():
         {"kind": "fir", "taps": taps, "structure": "literal"} for taps in ([0.25] * 4, [1, -1])
     )
     design = make(*stages)
-    first, second = lone_stages(design.built, design.name, design.verilog)
+    first, second = lone_stages(design.built, design.name)
     assert first.drive.source.words[0].peak == first.chain.source.words[0].peak
     assert second.drive.source.words[0].peak < second.chain.source.words[0].peak / 2
     assert failures(design, design.verilog) == []
@@ -168,8 +168,8 @@ def test_a_slow_monitor_has_a_small_bench_and_its_last_stage_is_seen(tmp_path):
     assert re.findall("too short to see (.*?):", done.stderr) == ["the joints between the stages"]
 
     design = beamdsp.load(SLOW_MONITOR)
-    whole = Subject.whole(design.built, design.name, design.verilog)
-    stages = lone_stages(design.built, design.name, design.verilog)
+    whole = Subject.whole(design.built, design.name)
+    stages = lone_stages(design.built, design.name)
     coverage = cover(whole, stages, COMPILED_EFFORT)
     assert coverage.alone[-1].lengths.longest_noise > 48 * 575
     assert coverage.unseen(results=2) == []
@@ -188,7 +188,7 @@ def test_a_bench_with_more_results_than_it_can_store_still_sees_a_long_ram(tmp_p
 
 def test_a_filter_that_takes_minutes_to_settle_gets_a_capped_run():
     design = beamdsp.load(NARROW)
-    coverage = cover(Subject.whole(design.built, "dut", design.verilog), [], COMPILED_EFFORT)
+    coverage = cover(Subject.whole(design.built, "dut"), [], COMPILED_EFFORT)
     records = stimuli(design.chain, design.stimulus, coverage.lengths, 0)
     assert sum(len(codes) for _, codes in records) < 100_000
     assert "all of stage 'iir'" in coverage.unseen(results=1 << 16)[0]
