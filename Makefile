@@ -9,7 +9,7 @@ LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 # Without cached bytecode, every process would compile SciPy and Numba again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup tools simulators demo test quick lowest lint hdl bench plots docs clean
+.PHONY: setup tools simulators demo test quick lowest lint hdl features bench plots docs clean
 
 setup: .venv/installed $(LINKED)
 
@@ -71,6 +71,9 @@ lint: setup
 
 hdl: setup
 	$(BIN)/python scripts/write_hdl.py hdl
+
+features: setup
+	$(BIN)/python scripts/write_features.py docs/stages.md
 
 bench: setup tools .venv/peers
 	$(BIN)/python bench/run.py $(PARTS)

@@ -1,6 +1,7 @@
 """The manual's examples run, page by page, in an empty folder."""
 
 import re
+import runpy
 import shlex
 import subprocess
 from pathlib import Path
@@ -61,3 +62,10 @@ def test_every_key_flag_and_call_is_in_the_manual():
     keys = {key for kind in (*KINDS.values(), *SIGNALS.values()) for key in kind.model_fields}
     words = set(re.findall(r"[\w-]+", "".join(PAGES.values())))
     assert {*commands, *flags, *keys, *KINDS, *SIGNALS, *beamdsp.__all__} - words == {"-h", "-i"}
+
+
+def test_the_table_of_stages_and_features_is_what_the_code_does():
+    page = PAGES[ROOT / "docs/stages.md"]
+    script = runpy.run_path(str(ROOT / "scripts/write_features.py"))
+    assert "<!-- features -->\n| Kind" in page
+    assert script["with_table"](page) == page, "run `make features`"

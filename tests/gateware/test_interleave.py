@@ -1,4 +1,4 @@
-"""Interleaved channels: framing, and what cannot be interleaved."""
+"""Interleaved channels: framing, and state in RAM."""
 
 import numpy as np
 import pytest
@@ -21,11 +21,14 @@ def play(design, frames):
             context.set(core.s_axis_tlast, last)
             context.set(core.s_axis.valid, valid)
             ports = core.m_axis.valid, core.m_axis.payload, core.m_axis_tlast, core.tlast_error
-            *_, gives, data, ends, flag = await context.tick().sample(*ports)
-            flags.append(flag)
-            if gives:
-                results[-1].append(data - 256 * (data >= 128))
-                results.extend([[]] if ends else [])
+            ready = False
+            while not ready:
+                tick = context.tick().sample(core.s_axis.ready, *ports)
+                *_, ready, gives, data, ends, flag = await tick
+                flags.append(flag)
+                if gives:
+                    results[-1].append(data - 256 * (data >= 128))
+                    results.extend([[]] if ends else [])
 
     simulator = Simulator(core)
     simulator.add_clock(1e-8)
@@ -40,12 +43,26 @@ def play(design, frames):
     [(5, {4}), (3, {2}), (1, {0}), (5, set()), (6, {5}), (8, {7}), (5, {0, 1, 4})],
     ids=["right", "early", "one beat", "missing", "one late", "late", "stuck"],
 )
-def test_a_wrong_tlast_sets_the_flag_and_the_next_one_puts_the_core_in_step(length, lasts, place):
+@pytest.mark.parametrize("mixes", [False, True], ids=["by beat", "by sample"])
+def test_a_wrong_tlast_sets_the_flag_and_the_next_one_puts_the_core_in_step(
+    length, lasts, place, mixes
+):
     # A running total would keep any sample that it added and never took away again.
     stages = (
         {"kind": "moving_average", "length": 16},
         {"kind": "calibrate", "gain": [1, -1, 0.5, 0.25, 0.75], "output": "Q8.0"},
     )
+    if mixes:  # one branch waits for whole samples, and the other does not
+        weights = np.eye(BEATS)[::-1]
+        stages = (
+            {"name": "turned", "kind": "matrix", "weights": weights, "output": "Q8.0"},
+            {
+                "kind": "matrix",
+                "from": ["turned", "input"],
+                "weights": np.hstack([weights / 2, -weights / 4]),
+            },
+            *stages,
+        )
     design = make(*stages, format="Q8.0", channels=BEATS, hardware={"interleave": BEATS})
     random = np.random.default_rng(place)
     codes = random.integers(-100, 100, (60, BEATS))
@@ -73,15 +90,6 @@ def test_settings_in_ram_of_several_words_and_an_odd_row(bus):
     assert_matches(make(stage, format="Q1.35", channels=12, hardware=hardware), samples=20)
 
 
-@pytest.mark.parametrize(
-    ("stage", "beats", "words"),
-    [
-        ({"kind": "decimate", "factor": 2}, 3, "does not divide the 4 channels"),
-        ({"kind": "upsample", "factor": 2}, 2, "stage 'upsample': it raises the rate"),
-        ({"kind": "divide"}, 2, "stage 'divide': it needs all channels at once"),
-        ({"kind": "position"}, 4, "needs 2 channels in one beat"),
-    ],
-)
-def test_what_cannot_be_interleaved_is_refused(stage, beats, words):
-    with pytest.raises(beamdsp.InputError, match=words):
-        make(stage, channels=4, hardware={"interleave": beats})
+def test_interleave_divides_the_channels():
+    with pytest.raises(beamdsp.InputError, match="does not divide the 4 channels"):
+        make({"kind": "decimate", "factor": 2}, channels=4, hardware={"interleave": 3})
