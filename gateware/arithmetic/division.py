@@ -15,13 +15,13 @@ from beamdsp.gateware.arithmetic.sums import Term, absolute, add, inverted_if, r
 from beamdsp.gateware.datapath.iteration import Iteration, Nodes
 from beamdsp.gateware.datapath.node import Node, bits_of, constant, resized
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.models.fixed.integers import Ranged
 from beamdsp.models.fixed.rounding import Rounding, round_shift
 from beamdsp.models.proof.division import Division
-from beamdsp.models.proof.stream import Word
 
 
 def quotient(
-    p: Pipeline, division: Division, above: Node, below: Node, ratio: int, result: Word
+    p: Pipeline, division: Division, above: Node, below: Node, ratio: int, result: Ranged
 ) -> Node:
     """`above / below` is no larger than `ratio`."""
     (up, down), largest, rounder = division.multipliers, division.largest(ratio), division.rounder

@@ -5,9 +5,9 @@ from amaranth.hdl import Const, Mux, Value
 from beamdsp.gateware.datapath.node import Node
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.rounding import Rule, round_shift
+from beamdsp.models.fixed.integers import Ranged
+from beamdsp.models.fixed.rounding import Overflow, Rule, round_shift
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.proof.stream import Word
 
 
 def convert(
@@ -16,20 +16,27 @@ def convert(
     x: Node,
     shift: int,
     rounder: Rounder,
-    result: Word,
+    result: Ranged,
     flagged: bool = False,
 ) -> Node:
     """`x` without its lowest `shift` bits. If `flagged`, saturating raises the stage's flag."""
     y = round_off(p, name, x, shift, rounder.rule)
-    limit = rounder.limit
-    if limit and not limit.holds(y.low, y.high):
-        if flagged:
-            _flag_overflow(p, f"{name}_overflow", y, limit)
-        if rounder.overflow == "saturate":
-            y = saturate(p, f"{name}_saturated", y, limit)
-        else:
-            y = p.wrapped(f"{name}_wrapped", y, limit.min_code, limit.max_code)
+    if rounder.limit:
+        y = limited(p, name, y, rounder.limit, rounder.overflow, flagged)
     return y.narrowed(result.low, result.high)
+
+
+def limited(
+    p: Pipeline, name: str, x: Node, limit: Format, overflow: Overflow, flagged: bool = False
+) -> Node:
+    """Give `x` within `limit`. If `flagged`, a code beyond it raises the stage's flag."""
+    if limit.holds(x.low, x.high):
+        return x
+    if flagged:
+        _flag_overflow(p, f"{name}_overflow", x, limit)
+    if overflow == "saturate":
+        return saturate(p, f"{name}_saturated", x, limit)
+    return p.wrapped(f"{name}_wrapped", x, limit.min_code, limit.max_code)
 
 
 def bit(x: Value, index: int) -> Value:
@@ -79,8 +86,8 @@ def saturate(p: Pipeline, name: str, x: Node, limit: Format) -> Node:
             result = Mux(too_low, limit.min_code, result)
         return result
 
-    bounds = max(x.low, limit.min_code), min(x.high, limit.max_code)
-    return p.apply(name, logic, [x], bounds, 2 * GATE_DELAY)
+    low, high = (min(max(end, limit.min_code), limit.max_code) for end in (x.low, x.high))
+    return p.apply(name, logic, [x], (low, high), 2 * GATE_DELAY)
 
 
 def _flag_overflow(p: Pipeline, name: str, x: Node, limit: Format) -> None:

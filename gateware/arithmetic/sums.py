@@ -34,6 +34,11 @@ class Term:
         """The term with the shift and the sign of `part`."""
         return Term(self.node, self.shift + part.shift, self.negative != part.negative)
 
+    @property
+    def scale(self) -> Part:
+        """This is the term without its node: the shift and the sign."""
+        return Part(1, self.shift, self.negative)
+
 
 @dataclass(frozen=True)
 class Adder:
@@ -252,7 +257,7 @@ def dot(
             continue
         folded = total(p, f"{name}_folded", group)
         scaled = products(p, name, folded.node, [factor])[factor]
-        terms.append(scaled.times(Part(1, folded.shift, folded.negative)))
+        terms.append(scaled.times(folded.scale))
     return terms + variable
 
 

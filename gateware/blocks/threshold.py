@@ -1,37 +1,17 @@
-"""Limits: a comparator for each, and a flip-flop if the flag is latched."""
+"""A threshold's comparisons are an expression. A flip-flop latches their flag."""
 
-import operator
-from functools import partial
-
-from beamdsp.gateware.arithmetic.by_channel import of_channel
-from beamdsp.gateware.arithmetic.sums import addend
+from beamdsp.gateware.blocks import expression
 from beamdsp.gateware.datapath.node import Bus, Lanes, lane_name, registered
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.filters.trigger import any_of
-from beamdsp.gateware.filters.window import condition
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.threshold import Threshold
-from beamdsp.models.fixed.settings import Coefficient
 
 
 def build(p: Pipeline, block: Threshold, step: Step, bus: Bus) -> Bus:
-    (((channel, _), x),) = bus.items()
-    p.paragraph("the comparisons")
-    limits = []
-    for k, (sign, _) in enumerate(block.limits(channel)):
-        each = partial(_limit, block, k)
-        limit = of_channel(p, f"limit{k}", each, channel, step.source.channels, x[0])
-        limits.append((operator.gt if sign > 0 else operator.lt, addend(p, limit, x[0]).node))
-    hits = []
-    for lane, node in enumerate(x):
-        name = lane_name("beyond", lane, len(x))
-        tests = [condition(p, f"{name}{k}", test, node, at) for k, (test, at) in enumerate(limits)]
-        hits.append(any_of(p, name, tests))
-    return {(channel, "flag"): _latched(p, registered(hits)) if block.latch else hits}
-
-
-def _limit(block: Threshold, number: int, channel: int) -> Coefficient:
-    return block.of_channel(channel)[number]
+    beyond = expression.build(p, block, step, bus)
+    if not block.latch:
+        return beyond
+    return {key: _latched(p, registered(hits)) for key, hits in beyond.items()}
 
 
 def _latched(p: Pipeline, hits: Lanes) -> Lanes:

@@ -4,27 +4,20 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from beamdsp.gateware.blocks import (
-    buttons,
-    calibrate,
     canonical_section,
     cic,
     cordic,
     decimate,
     delta,
-    difference,
     energy,
+    expression,
     fir,
     marker,
-    matrix,
     mixer,
     moving_sum,
     oscillator,
     peak,
-    quotient,
-    ratio,
-    requantize,
     section,
-    sqrt,
     threshold,
     window_sum,
 )
@@ -32,27 +25,20 @@ from beamdsp.gateware.datapath.node import Lanes
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.models.blocks.buttons import Buttons
-from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.delta import Delta
-from beamdsp.models.blocks.difference import Difference
 from beamdsp.models.blocks.energy import Energy
+from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.marker import Marker
-from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.peak import Peak
-from beamdsp.models.blocks.quotient import Quotient
-from beamdsp.models.blocks.ratio import Ratio
-from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.section import Section
-from beamdsp.models.blocks.sqrt import Sqrt
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
 from beamdsp.models.blocks.window_sum import WindowSum
@@ -71,27 +57,20 @@ class Gateware(NamedTuple):
 GATEWARE = Twins(
     "gateware",
     {
-        Buttons: Gateware(buttons.build),
-        Calibrate: Gateware(calibrate.build),
         CanonicalSection: Gateware(canonical_section.build, canonical_section.needs),
         Cic: Gateware(cic.build),
         Cordic: Gateware(cordic.build),
         Decimate: Gateware(decimate.build),
         Delta: Gateware(delta.build, delta.needs),
-        Difference: Gateware(difference.build),
         Energy: Gateware(energy.build),
+        ExpressionBlock: Gateware(expression.build),
         Fir: Gateware(fir.build, fir.needs, fir.build_decimating),
         Marker: Gateware(marker.build),
-        Matrix: Gateware(matrix.build),
         Mixer: Gateware(mixer.build),
         MovingSum: Gateware(moving_sum.build),
         Oscillator: Gateware(oscillator.build),
         Peak: Gateware(peak.build),
-        Quotient: Gateware(quotient.build),
-        Ratio: Gateware(ratio.build),
-        Requantize: Gateware(requantize.build),
         Section: Gateware(section.build, section.needs),
-        Sqrt: Gateware(sqrt.build),
         Threshold: Gateware(threshold.build),
         WindowSum: Gateware(window_sum.build),
     },

@@ -151,25 +151,13 @@ class Block(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WordBlock(Block):
-    """A block that treats each word by itself: all fields alike, or only `field`."""
+class WordwiseBlock(Block):
+    """A wordwise block treats each word by itself: all fields alike, or only `field`."""
 
     field: str | None = None
 
     @abstractmethod
-    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
-        """The definition, for one word."""
-
-    @abstractmethod
     def prove_word(self, word: Word) -> Word: ...
-
-    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        results = []
-        for index, copy in enumerate(itertools.tee(rows, len(source.columns))):
-            (channel, field), x = source.columns[index], map(itemgetter(index), copy)
-            word = source.fields[field]
-            results.append(self.loop_word(x, word, channel, in_force) if self.acts_on(field) else x)
-        return zip(*results, strict=True)
 
     def prove(self, source: Stream) -> Stream:
         proved: dict[int, Word] = {}  # i and q share one word, and so one proof
@@ -187,6 +175,23 @@ class WordBlock(Block):
     @property
     def reading(self) -> Reading:
         return Reading(mixes_fields=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WordBlock(WordwiseBlock):
+    """A word block has a loop, and twins, that are written for one word."""
+
+    @abstractmethod
+    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
+        """Give the results for the samples of one word. This is the definition."""
+
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
+        results = []
+        for index, copy in enumerate(itertools.tee(rows, len(source.columns))):
+            (channel, field), x = source.columns[index], map(itemgetter(index), copy)
+            word = source.fields[field]
+            results.append(self.loop_word(x, word, channel, in_force) if self.acts_on(field) else x)
+        return zip(*results, strict=True)
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,14 @@ Each of the two divisions is exact until its rounding, and `sum = A + B + C + D`
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.blocks.electrodes import (
     electrode_field,
-    electrode_groups,
     largest_code_ratio,
     largest_ratio,
 )
+from beamdsp.models.blocks.expression import ExpressionBlock, Results
 from beamdsp.models.blocks.traits import Reading
-from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.expression import Expression, Group, quotient
 from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import Rounder
@@ -25,22 +24,31 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Buttons(Block, kind="buttons"):
+class Buttons(ExpressionBlock, kind="buttons"):
     partial: bool
     min_level: Fraction
     rounder: Rounder
 
-    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        monitors = electrode_groups(source, 4)
-        for row in rows:
-            yield [z for monitor in monitors for z in self._position(*(row[k] for k in monitor))]
+    def results(self, group: Group) -> Results:
+        field = electrode_field(group.source, 4)
+        (a, b, c, d), word = group.words(field), group.source.fields[field]
+        ratio, proved = largest_code_ratio(word, self.terms), self.quotient(word)
 
-    def _position(self, a: int, b: int, c: int, d: int) -> tuple[int, int, int]:
-        over, total = self.division.of, a + b + c + d
+        def over(name: str, above: Expression, below: Expression) -> Expression:
+            above = above.named(f"{name}_difference", f"the difference for {name}")
+            result = quotient(above, below, self.division, ratio)
+            return result.within(proved.low, proved.high).named(name)
+
         if not self.partial:
-            return over(a - b - c + d, total), over(a + b - c - d, total), total
-        u, v = over(a - c, a + c), over(b - d, b + d)
-        return u - v, u + v, total  # the half is one more fraction bit
+            top, bottom = (a + b).named("top"), (c + d).named("bottom")
+            total = (top + bottom).named("sum", "the sum of the buttons")
+            x, y = over("x", a - b - c + d, total), over("y", top - bottom, total)
+            return {"x": x, "y": y, "sum": total}
+        ac, bd = (a + c).named("a_plus_c", "a + c"), (b + d).named("b_plus_d", "b + d")
+        u, v = over("u", a - c, ac), over("v", b - d, bd)
+        halved = "x = u - v and y = u + v, with one more fraction bit"
+        x, y = (u - v).named("x", halved), (u + v).named("y", halved)
+        return {"x": x, "y": y, "sum": (ac + bd).named("sum", "the sum of the buttons")}
 
     @property
     def division(self) -> Division:

@@ -4,45 +4,54 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from beamdsp.models.blocks.base import Codes, WordBlock, tuning
-from beamdsp.models.errors import StalePin
+from beamdsp.models.blocks.base import tuning
+from beamdsp.models.blocks.expression import Parameters, WordExpressionBlock
+from beamdsp.models.errors import InputError, StalePin
+from beamdsp.models.expression import Expression
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
-from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Calibrate(WordBlock, kind="calibrate"):
+class Calibrate(WordExpressionBlock, kind="calibrate"):
     gains: Coefficients
     offsets: Coefficients
     gain_register: Format | None = tuning(None)
     offset_register: Format | None = tuning(None)
+    """A tunable block has either register, or both."""
 
-    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
-        gain, offset = self.aligned(word, channel)
-        return (in_force[gain] * sample + in_force[offset] for sample in x)
+    def expression(self, x: Expression, word: Word) -> Expression:
+        gain, offset = self.aligned(word)
+        return (x * gain + offset).named("y", "gain * x + offset")
 
     def fraction_bits(self, word: Word) -> int:
         product = word.fraction_bits + self.gains.fraction_bits
-        has_offset = self.tunable or any(self.offsets.codes)
+        has_offset = self.offset_register or any(self.offsets.codes)
         return max(product, self.offsets.fraction_bits) if has_offset else product
 
-    def aligned(self, word: Word, channel: int) -> tuple[Coefficient, Coefficient]:
-        """The channel's gain and offset, in units of the result's LSB."""
-        total, (gain, offset) = self.fraction_bits(word), self.of_channel(channel)
-        return (
-            gain << total - word.fraction_bits - self.gains.fraction_bits,
-            offset << max(total - self.offsets.fraction_bits, 0),
-        )
+    def shifts(self, word: Word) -> tuple[int, int]:
+        """Give the shifts that bring the gain and the offset to the result's LSB."""
+        total = self.fraction_bits(word)
+        product = word.fraction_bits + self.gains.fraction_bits
+        return total - product, max(total - self.offsets.fraction_bits, 0)
 
-    def of_channel(self, channel: int) -> tuple[Coefficient, Coefficient]:
-        return (
-            self.coefficient(f"gain{channel}", self.gains.codes[channel], self.gain_register),
-            self.coefficient(f"offset{channel}", self.offsets.codes[channel], self.offset_register),
-        )
+    def aligned(self, word: Word) -> tuple[Expression, Expression]:
+        for_gain, for_offset = self.shifts(word)
+        return self.parameter("gain") << for_gain, self.parameter("offset") << for_offset
+
+    def parameters(self) -> Parameters:
+        return {
+            role: tuple(
+                self.coefficient(f"{role}{k}", code, register) for k, code in enumerate(codes)
+            )
+            for role, codes, register in (
+                ("gain", self.gains.codes, self.gain_register),
+                ("offset", self.offsets.codes, self.offset_register),
+            )
+        }
 
     def prove(self, source: Stream) -> Stream:
         if source.channels != len(self.gains.codes):
@@ -67,35 +76,40 @@ class Calibrate(WordBlock, kind="calibrate"):
         bounds = bounds.plus(Source(self.name, "coefficients"), self.gains.error * before.peak)
         missed = self.offsets.error
         bounds = bounds.plus(Source(self.name, "offsets"), missed, lean=missed)
-        lines = [self.aligned(word, channel) for channel in range(len(self.gains.codes))]
-        if self.gain_register and self.offset_register:
-            # The worst rounding is allowed for, so that the widths suit other values too.
-            spread = self.gain_register.lsb / 2 * before.peak
-            bounds = bounds.plus(Source(self.name, "coefficients"), spread)
-            bounds = bounds.plus(Source(self.name, "offsets"), self.offset_register.lsb / 2)
-            most = word.peak * largest(lines[0][0]) + largest(lines[0][1])
-            return Word.proved(-most, most, self.fraction_bits(word), bounds.unguarded())
-        fixed = RegisterValues()
-        codes = [fixed[g] * x + fixed[offset] for g, offset in lines for x in (word.low, word.high)]
+        if self.gain_register or self.offset_register:
+            return self._prove_registers(word, bounds)
+        for_gain, for_offset = self.shifts(word)
+        codes = [
+            (gain << for_gain) * x + (offset << for_offset)
+            for gain, offset in zip(self.gains.codes, self.offsets.codes, strict=True)
+            for x in (word.low, word.high)
+        ]
         rows = [[gain] for gain in self.gains.ideal]
         bounds = bounds.on_grids(weighted(word.grids, rows, self.offsets.ideal))
         return Word.proved(min(codes), max(codes), self.fraction_bits(word), bounds)
 
-    @property
-    def coefficients(self) -> list[Coefficient]:
-        return [c for channel in range(len(self.gains.codes)) for c in self.of_channel(channel)]
+    def _prove_registers(self, word: Word, bounds: Bounds) -> Word:
+        """Allow for the worst rounding of a register, so that the widths suit other values too."""
+        if self.gain_register:
+            spread = self.gain_register.lsb / 2 * word.bounds.peak
+            bounds = bounds.plus(Source(self.name, "coefficients"), spread)
+        else:
+            bounds = bounds.on_grids(())  # the offset may move the values to anywhere
+        if self.offset_register:
+            bounds = bounds.plus(Source(self.name, "offsets"), self.offset_register.lsb / 2)
+        gain, offset = self.aligned(word)
+        most = word.peak * gain.peak + offset.peak
+        return Word.proved(-most, most, self.fraction_bits(word), bounds.unguarded())
 
     @property
     def constants(self) -> Sequence[int]:
         return self.gains.codes
 
     def retuned(self, wanted: Self) -> Self:
-        assert self.gain_register
-        assert self.offset_register
         return replace(
             self,
-            gains=Coefficients.in_register(wanted.gains.ideal, self.gain_register),
-            offsets=Coefficients.in_register(wanted.offsets.ideal, self.offset_register),
+            gains=_retuned("gain", self.gains, wanted.gains, self.gain_register),
+            offsets=_retuned("offset", self.offsets, wanted.offsets, self.offset_register),
         )
 
     @property
@@ -109,4 +123,21 @@ class Calibrate(WordBlock, kind="calibrate"):
         ]
 
     def describe(self) -> str:
-        return "y[n] = gain * x[n] + offset" + (", both in registers" if self.tunable else "")
+        equation = "y[n] = gain * x[n] + offset"
+        if self.gain_register and self.offset_register:
+            return f"{equation}, both in registers"
+        if self.gain_register or self.offset_register:
+            return (
+                f"{equation}, with the {'gain' if self.gain_register else 'offset'} in a register"
+            )
+        return equation
+
+
+def _retuned(
+    role: str, built: Coefficients, wanted: Coefficients, register: Format | None
+) -> Coefficients:
+    if register:
+        return Coefficients.in_register(wanted.ideal, register)
+    if wanted.ideal != built.ideal:
+        raise InputError(f"its {role} is built in, and cannot be retuned")
+    return built

@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Block, Rows
-from beamdsp.models.blocks.electrodes import electrode_pairs, electrode_word, positions
+from beamdsp.models.blocks.electrodes import electrode_field, electrode_word, positions
+from beamdsp.models.blocks.expression import ExpressionBlock, Results
 from beamdsp.models.blocks.traits import Reading
-from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.expression import Group
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Difference(Block, kind="difference"):
-    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        return ([row[a] - row[b] for a, b in electrode_pairs(source)] for row in rows)
+class Difference(ExpressionBlock, kind="difference"):
+    def results(self, group: Group) -> Results:
+        a, b = group.words(electrode_field(group.source))
+        return {"position": (a - b).named("y", "a - b")}
 
     def prove(self, source: Stream) -> Stream:
         word = electrode_word(source)

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.expression import ExpressionBlock, Results
 from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.errors import StalePin
+from beamdsp.models.expression import Group
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.response import sum_range
@@ -18,20 +18,18 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Matrix(Block, kind="matrix"):
+class Matrix(ExpressionBlock, kind="matrix"):
     weights: Coefficients
     """Row by row."""
     channels: int
     """Of its input."""
 
-    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        fields = len(source.fields)
-        for row in rows:
-            yield [
-                sum(w * x for w, x in zip(weights, row[field::fields], strict=True))
-                for weights in self.rows
-                for field in range(fields)
-            ]
+    def results(self, group: Group) -> Results:
+        return {field: group.dot(self.rows, field).named("y") for field in group.source.fields}
+
+    def group(self, source: Stream) -> Group:
+        """Each row is a group of its own, which reads all channels."""
+        return replace(super().group(source), count=len(self.rows))
 
     @property
     def rows(self) -> list[Sequence[int]]:

@@ -6,12 +6,12 @@ The division is exact until its one rounding. A zero divisor gives zero.
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.expression import ExpressionBlock, Results
 from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.errors import InputError
+from beamdsp.models.expression import Group, quotient
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder
@@ -30,13 +30,20 @@ def halves(source: Stream) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quotient(Block, kind="quotient"):
+class Quotient(ExpressionBlock, kind="quotient"):
     scale: Coefficients
     min_level: Fraction
     rounder: Rounder
 
-    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        return ([self.division.of(row[a], row[b]) for a, b in halves(source)] for row in rows)
+    def results(self, group: Group) -> Results:
+        results = {}
+        for field in group.source.fields:
+            a, b = group.word(field, input="dividend"), group.word(field, input="divisor")
+            results[field] = quotient(a, b, self.division).named("y")
+        return results
+
+    def group(self, source: Stream) -> Group:
+        return Group(source, self.reading.channels_of(source), 1, source.channels // 2)
 
     @property
     def division(self) -> Division:

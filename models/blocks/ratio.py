@@ -6,18 +6,18 @@ The division is exact until its one rounding. A zero sum gives zero.
 from dataclasses import dataclass
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.blocks.electrodes import (
-    electrode_pairs,
+    electrode_field,
     electrode_word,
     largest_code_ratio,
     largest_ratio,
     positions,
 )
+from beamdsp.models.blocks.expression import ExpressionBlock, Results
 from beamdsp.models.blocks.traits import Reading
+from beamdsp.models.expression import Group, quotient
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Source, show_least
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder
@@ -25,15 +25,17 @@ from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ratio(Block, kind="ratio"):
+class Ratio(ExpressionBlock, kind="ratio"):
     scale: Coefficients
     min_level: Fraction
     rounder: Rounder
 
-    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        pairs = electrode_pairs(source)
-        for row in rows:
-            yield [self.division.of(row[a] - row[b], row[a] + row[b]) for a, b in pairs]
+    def results(self, group: Group) -> Results:
+        a, b = group.words(electrode_field(group.source))
+        difference = (a - b).named("difference", "a - b and a + b")
+        total = (a + b).named("sum", "a - b and a + b")
+        ratio = largest_code_ratio(electrode_word(group.source))
+        return {"position": quotient(difference, total, self.division, ratio).named("y")}
 
     @property
     def division(self) -> Division:

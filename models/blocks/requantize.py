@@ -5,25 +5,33 @@ In a tunable stage it is a guard: it always saturates, and reports that it did.
 
 from dataclasses import dataclass, replace
 
-from beamdsp.models.blocks.base import Codes, WordBlock, tuning
-from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.blocks.base import tuning
+from beamdsp.models.blocks.expression import WordExpressionBlock
+from beamdsp.models.expression import Expression
 from beamdsp.models.proof.bounds import UNGUARDED
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder, risk_of_saturation
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Requantize(WordBlock, kind="requantize"):
+class Requantize(WordExpressionBlock, kind="requantize"):
     rounder: Rounder
     inner: bool = tuning(False)
     """A guard inside a stage. After a stage's last guard, any code of its format may follow."""
 
-    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
-        for sample in x:
-            y, limited = self.rounder.convert(sample, self.shift(word))
-            if limited and self.tunable:
-                in_force.overflowed.add(self.name)
-            yield y
+    def expression(self, x: Expression, word: Word) -> Expression:
+        rounded = x.rounded(self.shift(word), self.rounder.rule)
+        y, work = self.limited(rounded), "round" if self.shift(word) > 0 else "extend"
+        return y.named("y", work if y is rounded else f"{work} and {self.rounder.overflow}")
+
+    def limited(self, x: Expression) -> Expression:
+        """Give the result for an `x` that is rounded already."""
+        limit = self.rounder.limit
+        if limit is None:
+            return x
+        if self.rounder.overflow == "wrap":
+            return x.wrapped(limit)
+        return x.saturated(limit, flag=self.name if self.tunable else "")
 
     def shift(self, word: Word) -> int:
         return word.fraction_bits - self.rounder.fraction_bits

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Codes, WordBlock
+from beamdsp.models.blocks.expression import WordExpressionBlock
+from beamdsp.models.expression import Expression, square_root
 from beamdsp.models.fixed.formats import root_above
-from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import Bounds, Error
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder
 from beamdsp.models.proof.stream import Stream, Word
@@ -25,15 +25,11 @@ def root_bounds(square: Bounds) -> Bounds:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sqrt(WordBlock, kind="sqrt"):
+class Sqrt(WordExpressionBlock, kind="sqrt"):
     rounder: Rounder
 
-    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
-        up, down = max(self.shift(word), 0), max(-self.shift(word), 0)
-        for sample in x:
-            square = max(sample, 0) << up
-            halves = math.isqrt(square >> down)
-            yield self.rounder.convert_halves(halves, square - (halves**2 << down))
+    def expression(self, x: Expression, word: Word) -> Expression:
+        return square_root(x, self.rounder, word.fraction_bits).named("y")
 
     def shift(self, word: Word) -> int:
         """How far the input moves up, for a root in half LSBs."""

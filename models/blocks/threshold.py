@@ -4,22 +4,26 @@ A latched flag stays set until a reset, or until the bus clears it.
 """
 
 import math
+import operator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Self
+from functools import cached_property, reduce
+from typing import Literal, Self
 
-from beamdsp.models.blocks.base import Block, Rows, tuning
+from beamdsp.models.blocks.base import Rows, added, tuning
+from beamdsp.models.blocks.expression import ExpressionBlock, Parameters, Results
 from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.blocks.waves import only_word
 from beamdsp.models.errors import InputError, StalePin
+from beamdsp.models.expression import Group
 from beamdsp.models.fixed.formats import Format, power_of_two
-from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Threshold(Block, kind="threshold"):
+class Threshold(ExpressionBlock, kind="threshold"):
     above: tuple[Fraction, ...]
     below: tuple[Fraction, ...]
     """Real values, one for each channel; or none."""
@@ -27,35 +31,43 @@ class Threshold(Block, kind="threshold"):
     register: Format | None = tuning(None)
     fraction_bits: int
     """Of its input. A code is beyond a limit exactly if its value is, so no limit is rounded."""
+    only_tunable: Literal["above", "below"] | None = added(None)
+    """Only this limit is in registers, and the other is built in."""
+
+    def results(self, group: Group) -> Results:
+        x, tests = group.word(), []
+        if self.above:
+            tests.append((x > self.parameter("above")).named("too_high"))
+        if self.below:
+            tests.append((x < self.parameter("below")).named("too_low"))
+        return {"flag": reduce(operator.or_, tests).named("beyond", "the comparisons")}
 
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
-        held, clears = [False] * source.channels, in_force.clears
-        for row in rows:
+        held, clears = [0] * source.channels, in_force.clears
+        for beyond in super().loop(rows, source, in_force):
             keeps, clears = self.latch and clears == in_force.clears, in_force.clears
-            held = [
-                any(sign * x > sign * in_force[limit] for sign, limit in self.limits(channel))
-                or (keeps and held[channel])
-                for channel, x in enumerate(row)
-            ]
-            yield [*map(int, held)]
+            held = [new | old & keeps for new, old in zip(beyond, held, strict=True)]
+            yield held
 
-    def limits(self, channel: int) -> list[tuple[int, Coefficient]]:
-        """Each as a code, with 1 for an upper limit and -1 for a lower."""
-        found, scale = [], power_of_two(self.fraction_bits)
-        for sign, role, values in ((1, "above", self.above), (-1, "below", self.below)):
-            if values:
-                code = sign * math.floor(sign * values[channel] * scale)
-                found.append((sign, self.coefficient(f"{role}{channel}", code, self.register)))
-        return found
+    @cached_property
+    def codes(self) -> dict[str, list[int]]:
+        """Each limit that is given has a code for each channel."""
+        scale = power_of_two(self.fraction_bits)
+        above = [math.floor(value * scale) for value in self.above]
+        below = [math.ceil(value * scale) for value in self.below]
+        return {role: codes for role, codes in (("above", above), ("below", below)) if codes}
 
-    def of_channel(self, channel: int) -> list[Coefficient]:
-        return [limit for _, limit in self.limits(channel)]
+    def register_of(self, role: str) -> Format | None:
+        return self.register if self.only_tunable in (None, role) else None
 
-    @property
-    def coefficients(self) -> list[Coefficient]:
-        return [
-            c for channel in range(len(self.above or self.below)) for c in self.of_channel(channel)
-        ]
+    def parameters(self) -> Parameters:
+        return {
+            role: tuple(
+                self.coefficient(f"{role}{channel}", code, self.register_of(role))
+                for channel, code in enumerate(codes)
+            )
+            for role, codes in self.codes.items()
+        }
 
     def prove(self, source: Stream) -> Stream:
         word = only_word(source)
@@ -80,14 +92,14 @@ class Threshold(Block, kind="threshold"):
     def retuned(self, wanted: Self) -> Self:
         if (bool(wanted.above), bool(wanted.below)) != (bool(self.above), bool(self.below)):
             raise InputError("it is built for other limits; give the design both above and below")
+        for role in self.codes:
+            if getattr(wanted, role) != getattr(self, role) and not self.register_of(role):
+                raise InputError(f"{role} is built in, and cannot be retuned")
         return replace(self, above=wanted.above, below=wanted.below)
 
     def numbers(self, channel: int) -> list[str]:
-        at_reset = RegisterValues()
-        return [
-            f"{'above' if sign > 0 else 'below'} = {at_reset[limit]} * 2^{-self.fraction_bits}"
-            for sign, limit in self.limits(channel)
-        ]
+        lsb = f"2^{-self.fraction_bits}"
+        return [f"{role} = {codes[channel]} * {lsb}" for role, codes in self.codes.items()]
 
     def describe(self) -> str:
         tests = [

@@ -12,7 +12,7 @@ Twin = TypeVar("Twin")
 class Twins(Generic[Twin]):
     """A subclass of a block has the twin of its nearest ancestor that is listed."""
 
-    def __init__(self, engine: str, table: Mapping[type[Block], Twin]) -> None:
+    def __init__(self, engine: str, table: Mapping[type, Twin]) -> None:
         self._engine, self._table = engine, dict(table)
 
     def of(self, block: Block) -> Twin:

@@ -1,6 +1,6 @@
 """Arrays of exact integers: int64 where a bound shows that it is enough, else Python's own."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,16 @@ DType = type[Any]
 
 # One bit is spare, so that adding a rounding bias or a second such value cannot overflow.
 NATIVE_BITS = 62
+
+
+class Ranged(Protocol):
+    """The codes of a word or of an expression lie from `low` to `high`."""
+
+    @property
+    def low(self) -> int: ...
+
+    @property
+    def high(self) -> int: ...
 
 
 def is_native(*magnitudes: int) -> bool:

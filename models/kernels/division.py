@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from beamdsp.models.fixed.integers import Array, integer_type
-from beamdsp.models.kernels.requantize import start_rounding
+from beamdsp.models.kernels.rounding import start_rounding
 from beamdsp.models.proof.division import Division
 
 
@@ -16,7 +16,7 @@ def start_division(
     up, down = division.multipliers
     dtype = integer_type(2 * (numerator + 1) * max(abs(up), 1), (denominator + 1) * down)
     largest = 2 * division.largest(numerator) + 3
-    finish = start_rounding(division.rounder, 2, -largest, largest)
+    finish = start_rounding(division.rounder, 2, largest)
 
     def divide(above: Array, below: Array) -> Array:
         above, below = above.astype(dtype, copy=False), below.astype(dtype, copy=False)

@@ -3,54 +3,40 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from beamdsp.models.blocks.buttons import Buttons
-from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.delta import Delta
-from beamdsp.models.blocks.difference import Difference
 from beamdsp.models.blocks.energy import Energy
+from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.keep import Keep
 from beamdsp.models.blocks.marker import Marker
-from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.peak import Peak
-from beamdsp.models.blocks.quotient import Quotient
-from beamdsp.models.blocks.ratio import Ratio
-from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.section import Section
-from beamdsp.models.blocks.sqrt import Sqrt
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.kernels import (
-    buttons,
-    calibrate,
     canonical_section,
     cic,
     cordic,
     decimate,
     delta,
-    difference,
     energy,
+    expression,
     fir,
     keep,
     marker,
-    matrix,
     mixer,
     moving_sum,
     oscillator,
     peak,
-    quotient,
-    ratio,
-    requantize,
     section,
-    sqrt,
     threshold,
     window_sum,
 )
@@ -68,28 +54,21 @@ class Kernel(NamedTuple):
 KERNELS = Twins(
     "kernel",
     {
-        Buttons: Kernel(buttons.start),
-        Calibrate: Kernel(calibrate.start),
         CanonicalSection: Kernel(canonical_section.start),
         Cic: Kernel(cic.start),
         Cordic: Kernel(cordic.start),
         Decimate: Kernel(decimate.start),
         Delta: Kernel(delta.start),
-        Difference: Kernel(difference.start),
         Energy: Kernel(energy.start),
+        ExpressionBlock: Kernel(expression.start),
         Fir: Kernel(fir.start, fir.start_rounded),
         Keep: Kernel(keep.start),
         Marker: Kernel(marker.start),
-        Matrix: Kernel(matrix.start),
         Mixer: Kernel(mixer.start),
         MovingSum: Kernel(moving_sum.start),
         Oscillator: Kernel(oscillator.start),
         Peak: Kernel(peak.start),
-        Quotient: Kernel(quotient.start),
-        Ratio: Kernel(ratio.start),
-        Requantize: Kernel(requantize.start),
         Section: Kernel(section.start),
-        Sqrt: Kernel(sqrt.start),
         Threshold: Kernel(threshold.start),
         WindowSum: Kernel(window_sum.start),
     },

@@ -2,52 +2,38 @@
 
 from collections.abc import Callable
 
-from beamdsp.models.blocks.buttons import Buttons
-from beamdsp.models.blocks.calibrate import Calibrate
 from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.delta import Delta
-from beamdsp.models.blocks.difference import Difference
 from beamdsp.models.blocks.energy import Energy
+from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.marker import Marker
-from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.peak import Peak
-from beamdsp.models.blocks.quotient import Quotient
-from beamdsp.models.blocks.ratio import Ratio
-from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.section import Section
-from beamdsp.models.blocks.sqrt import Sqrt
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.ports.blocks import (
-    buttons,
-    calibrate,
     canonical_section,
     cic,
     cordic,
     decimate,
     delta,
-    difference,
     energy,
+    expression,
     fir,
     marker,
-    matrix,
     mixer,
     moving_sum,
     oscillator,
     peak,
-    quotient,
-    ratio,
-    requantize,
     section,
-    sqrt,
     threshold,
     window_sum,
 )
@@ -55,27 +41,20 @@ from beamdsp.ports.blocks import (
 WRITERS: Twins[Callable[..., None]] = Twins(
     "C port",
     {
-        Buttons: buttons.write,
-        Calibrate: calibrate.write,
         CanonicalSection: canonical_section.write,
         Cic: cic.write,
         Cordic: cordic.write,
         Decimate: decimate.write,
         Delta: delta.write,
-        Difference: difference.write,
         Energy: energy.write,
+        ExpressionBlock: expression.write,
         Fir: fir.write,
         Marker: marker.write,
-        Matrix: matrix.write,
         Mixer: mixer.write,
         MovingSum: moving_sum.write,
         Oscillator: oscillator.write,
         Peak: peak.write,
-        Quotient: quotient.write,
-        Ratio: ratio.write,
-        Requantize: requantize.write,
         Section: section.write,
-        Sqrt: sqrt.write,
         Threshold: threshold.write,
         WindowSum: window_sum.write,
     },

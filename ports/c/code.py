@@ -84,6 +84,7 @@ class Code:
         self.lines: list[str] = []
         self._depth = 1
         self._taken: set[str] = set()
+        self._shared_tables: dict[tuple[int, ...], Value] = {}
 
     def line(self, text: str) -> None:
         indent = "    " * self._depth * (not text.startswith("#"))
@@ -165,6 +166,29 @@ class Code:
         head = f"{self.unit.dialect.constant}{table.type} {table}[{len(codes)}] = {{"
         self.unit.tables.append("\n".join([head, *entries, "};"]))
         return table
+
+    def shared_table(self, role: str, codes: Sequence[int]) -> Value:
+        """Give a table that stands once in this function, however often it is asked for."""
+        if (key := tuple(codes)) not in self._shared_tables:
+            number = len(self._shared_tables)
+            self._shared_tables[key] = self.table(
+                f"{role}{number}_table" if number else role, codes
+            )
+        return self._shared_tables[key]
+
+    def setting_among(self, settings: Sequence[Setting], index: str) -> Value:
+        """Give the value in force of `settings[index]`, which differ only in their names."""
+        places = {r.setting.name: place for place, r in enumerate(self.unit.map.registers)}
+        offsets = [places[setting.name] - places[settings[0].name] for setting in settings]
+        offset = ""
+        if any(offsets):
+            is_even = offsets[1] > 0 and offsets == [k * offsets[1] for k in range(len(offsets))]
+            offset = (
+                times(offsets[1], index)
+                if is_even
+                else at(self.shared_table("places", offsets), index).text
+            )
+        return self._setting(settings[0], offset) * settings[0].scale
 
     def coefficient(self, coefficient: Coefficient, offset: str = "") -> Value:
         if isinstance(coefficient, int):

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
+from beamdsp.models.fixed.integers import Ranged
 from beamdsp.models.proof.division import Division
-from beamdsp.models.proof.stream import Word
-from beamdsp.ports.c.function import Function
+from beamdsp.ports.c.code import Code
 from beamdsp.ports.c.rounding import convert
 from beamdsp.ports.c.values import Kind, Value, absolute
 
 
 def quotient(
-    f: Function, division: Division, numerator: Value, denominator: Value, ratio: int, result: Word
+    f: Code, division: Division, numerator: Value, denominator: Value, ratio: int, result: Ranged
 ) -> Value:
     """`numerator / denominator` is no larger than `ratio`."""
     (up, down), largest = division.multipliers, division.largest(ratio)
@@ -26,7 +26,7 @@ def quotient(
     return convert(f, quarters, 2, division.rounder, result)
 
 
-def _divide(f: Function, numerator: Value, denominator: Value, largest: int) -> tuple[Value, Value]:
+def _divide(f: Code, numerator: Value, denominator: Value, largest: int) -> tuple[Value, Value]:
     """The quotient, which is at most `largest`, and the remainder."""
     kind = Kind.holding(numerator.high, denominator.high)
     if kind < Kind.WIDE:

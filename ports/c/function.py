@@ -14,7 +14,7 @@ from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import Buffer, Code, Unit, at, comment, times
-from beamdsp.ports.c.rounding import requantize
+from beamdsp.ports.c.expression import requantize
 from beamdsp.ports.c.values import Value
 
 

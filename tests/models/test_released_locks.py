@@ -5,6 +5,7 @@ import pytest
 from helpers import ROOT
 
 import beamdsp
+from beamdsp.models.blocks.base import BLOCKS
 
 LOCKS = sorted((ROOT / "tests" / "locks").glob("*.lock.toml"))
 
@@ -20,4 +21,4 @@ def test_a_stored_lock_file_gives_its_stored_bits(lock):
 
 def test_every_kind_of_block_is_in_a_stored_lock_file():
     stored = {step.block.kind for lock in LOCKS for step in beamdsp.load(lock).chain.steps}
-    assert stored == {path.stem for path in (ROOT / "gateware/blocks").glob("[!_]*.py")} | {"keep"}
+    assert stored == BLOCKS.keys()

@@ -39,8 +39,8 @@ def spoil_kernel(monkeypatch, name, spoil):
 
 @pytest.mark.parametrize("engine", ["icarus", "c"])
 def test_an_engine_and_a_kernel_that_agree_on_the_wrong_bits_fail(cli, monkeypatch, engine):
-    loop = Requantize.loop_word
-    monkeypatch.setattr(Requantize, "loop_word", lambda *given: (y | 1 for y in loop(*given)))
+    loop = Requantize.loop
+    monkeypatch.setattr(Requantize, "loop", lambda *given: ([y | 1] for (y,) in loop(*given)))
     result = cli("cosim", "tune_notch", "--on", engine, "--samples", 20)
     assert result.status == 1
     assert "noise: the model of block 'fir_taps' differs from its plain loop: sample" in result.out

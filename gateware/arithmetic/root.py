@@ -12,27 +12,21 @@ from beamdsp.gateware.arithmetic.division import restored, sign_of, subtract_if_
 from beamdsp.gateware.arithmetic.rounding import convert
 from beamdsp.gateware.arithmetic.sums import inverted_if
 from beamdsp.gateware.datapath.iteration import Iteration, Nodes
-from beamdsp.gateware.datapath.node import Lanes, Node, bits_of, constant
+from beamdsp.gateware.datapath.node import Node, bits_of, constant
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
-from beamdsp.models.blocks.sqrt import Sqrt
-from beamdsp.models.proof.stream import Word
+from beamdsp.models.expression import Root
 
 
-def build(p: Pipeline, block: Sqrt, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
+def square_root(p: Pipeline, x: Node, root: Root) -> Node:
     p.explain("Digit by digit. Whether anything remains is a last bit, so the rounding is exact.")
-    outputs = []
-    for lane, node in enumerate(x):
-        with p.lane(lane, len(x)):
-            quarters = _root(p, node, block.shift(word), block.largest_root(word))
-            outputs.append(convert(p, "y", quarters, 2, block.rounder, result))
-    return outputs
+    return convert(p, "y", _root(p, x, root.shift, root.largest), 2, root.rounder, root)
 
 
 def _root(p: Pipeline, x: Node, shift: int, largest: int) -> Node:
     """The floor of the root of `x << shift`, with a lowest bit that says whether it is inexact."""
     if x.low < 0:
         p.paragraph("a negative input counts as zero")
-        x = p.apply("positive", lambda v: Mux(v[-1], 0, v), [x], (0, x.high))
+        x = p.apply("positive", lambda v: Mux(v[-1], 0, v), [x], (0, max(x.high, 0)))
     square, bits, zero = x.shifted(shift), max(largest.bit_length(), 1), constant(0, x)
     lowest = min(max(shift, 0) // 2 * 2, 2 * bits - 2)  # the bits below are zero
     given = {"waiting": bits_of(square, lowest, 2 * bits - lowest), "root": zero, "rest": zero}
