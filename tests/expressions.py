@@ -1,4 +1,4 @@
-"""Random expressions, each beside the values that fractions give for it, and a stage to run them."""
+"""This draws expressions with the values that fractions give, and has a stage to run them."""
 
 import math
 import operator

@@ -75,7 +75,8 @@ class ExpressionBlock(Block):
         return list(zip(*(registers or own), strict=True))
 
     def of_channel(self, channel: int) -> Sequence[Coefficient]:
-        return self._by_group[channel] if self._by_group else ()
+        group = channel // self.reading.channels if self.reading.channels else 0
+        return self._by_group[group] if self._by_group else ()
 
     @property
     def coefficients(self) -> Sequence[Coefficient]:

@@ -45,14 +45,20 @@ def test_the_evaluator_and_the_kernel_give_what_fractions_give(seed):
     assert fast.overflowed == plain.overflowed
 
 
+def assert_agrees(design, engine, seed):
+    rows = rows_for(design.chain.source, seed)
+    expected, found = (beamdsp.run(design, rows, on).codes for on in ("model", engine))
+    assert {f: y.tolist() for f, y in found.items()} == {f: y.tolist() for f, y in expected.items()}
+
+
 @pytest.mark.parametrize("seed", range(examples(6)))
 def test_the_c_agrees(seed, monkeypatch):
     monkeypatch.setenv("BEAMDSP_CFLAGS", STRICT)
-    assert_matches(beamdsp.load(random_design(seed, 30)), on="c", samples=40)
+    assert_agrees(beamdsp.load(random_design(seed, 30)), "c", seed)
 
 
 @pytest.mark.parametrize("seed", range(examples(4)))
 def test_the_verilog_agrees(seed, tmp_path):
-    design = beamdsp.load(random_design(seed, 16))
-    assert_matches(design, samples=12)
+    design = beamdsp.load(random_design(seed, 20))
+    assert_agrees(design, "icarus", seed)
     assert_lint_clean(design, tmp_path)
