@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from expressions import RandomStage, random_design
-from helpers import assert_lint_clean, assert_matches, examples
+from helpers import assert_lint_clean, examples
 
 import beamdsp
 from beamdsp.models.fixed.settings import RegisterValues
