@@ -189,7 +189,7 @@ def _is_arithmetic(text: str, symbols: str = "+-*") -> bool:
     depth = 0
     for character in text:
         depth += (character in "([") - (character in ")]")
-        if not depth and character in "+-*&?<>^|" and character not in symbols:
+        if not depth and character in "+-*&?<>^|=" and character not in symbols:
             return False
     return True
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from expressions import RandomStage, random_design
+from expressions import RandomBlock, RandomStage, random_design
 from helpers import assert_lint_clean, examples
 
 import beamdsp
@@ -62,3 +62,11 @@ def test_the_verilog_agrees(seed, tmp_path):
     design = beamdsp.load(random_design(seed, 20))
     assert_agrees(design, "icarus", seed)
     assert_lint_clean(design, tmp_path)
+
+
+def test_the_c_keeps_an_equality_apart_from_the_sum_around_it(monkeypatch):
+    def results(block, group):
+        return {"y": group.word().equals(1) + 5}
+
+    monkeypatch.setattr(RandomBlock, "results", results)
+    assert_agrees(beamdsp.load(random_design(2, 0)), "c", 0)
