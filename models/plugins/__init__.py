@@ -1,0 +1,1 @@
+"""This package has what the author of a stage writes against, and calls their code."""
