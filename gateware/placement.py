@@ -138,8 +138,8 @@ class Placement:
         """Give `node` as a unit sees it, whose clocks count from `time`."""
         written = None
         if node.room > 1:
-            self.p.held(node, time)
-            written = self.p.written(node, time)
+            self.p.registers.held(node, time)
+            written = self.p.registers.written(node, time)
         return replace(node, written=None if written is None else written - time)
 
     def _output(self, port: Node, start: int, valid: Node) -> Node:

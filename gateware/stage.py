@@ -127,10 +127,10 @@ class StageUnit(Unit):
             )
         self.outputs: Bus = {key: [] for key in bus}
         for name, key, node in _named("out", bus):
-            ports[name] = p.wire(name, p.held(node, self.latency), node.shape)
+            ports[name] = p.wire(name, p.registers.held(node, self.latency), node.shape)
             ports[name].attrs["format"] = _lsb(sized.result, key)
             port = p.node(ports[name], node.low, node.high, self.latency, None)
-            self.outputs[key].append(replace(port, written=p.written(node, self.latency)))
+            self.outputs[key].append(replace(port, written=p.registers.written(node, self.latency)))
 
 
 def label_of(sized: SizedStage) -> str:

@@ -7,7 +7,7 @@ from functools import partial
 from beamdsp.gateware.blocks.twins import GATEWARE
 from beamdsp.gateware.datapath.frames import Frames
 from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, tags, words_of
-from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.datapath.pipeline import Pipeline, paced
 from beamdsp.gateware.datapath.timing import TimedStep
 from beamdsp.gateware.streams.turns import take_turns
 from beamdsp.models.blocks.base import Step, WordBlock
@@ -113,12 +113,12 @@ def _slowed(p: Pipeline, bus: Bus, before: Node, factor: int) -> Bus:
     if valid.pace.room == 1:
         valid = p.strobe(p.at(valid, valid.time), valid.time, before.valid.pace.slower(factor))
 
-    def paced(node: Node) -> Node:
+    def slowed(node: Node) -> Node:
         if node.valid is valid and not _comes_from_another(node):
             return node
-        return p.paced(node.delayed(valid.time), valid)
+        return paced(p, node.delayed(valid.time), valid)
 
-    return {key: [*map(paced, lanes)] for key, lanes in bus.items()}
+    return {key: [*map(slowed, lanes)] for key, lanes in bus.items()}
 
 
 def _comes_from_another(node: Node) -> bool:

@@ -2,7 +2,7 @@
 
 from amaranth.hdl import Const, Mux, Value
 
-from beamdsp.gateware.datapath.node import Node
+from beamdsp.gateware.datapath.node import Node, resized, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Ranged
@@ -36,7 +36,7 @@ def limited(
         _flag_overflow(p, f"{name}_overflow", x, limit)
     if overflow == "saturate":
         return saturate(p, f"{name}_saturated", x, limit)
-    return p.wrapped(f"{name}_wrapped", x, limit.min_code, limit.max_code)
+    return wrapped(p, f"{name}_wrapped", x, limit.min_code, limit.max_code)
 
 
 def bit(x: Value, index: int) -> Value:
@@ -96,3 +96,13 @@ def _flag_overflow(p: Pipeline, name: str, x: Node, limit: Format) -> None:
 
     outside = p.apply(name, is_outside, [x], (0, 1), 2 * GATE_DELAY)
     p.settings.overflows.append(p.at(outside, outside.time + 1) & p.valid(x, outside.time + 1))
+
+
+def wrapped(p: Pipeline, name: str, node: Node, low: int, high: int) -> Node:
+    """Give the low bits of `node`. Unlike `narrowed`, this shows the loss in the Verilog."""
+
+    def low_bits() -> Value:
+        return resized(p.at(node, node.time), shape_of(low, high))
+
+    name, home = p.scoped(name), p.paragraphs[-1]
+    return Node(name, low, high, node.time, node.valid, low_bits, home, node.delay)

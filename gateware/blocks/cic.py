@@ -16,7 +16,7 @@ from beamdsp.gateware.arithmetic.sums import Term, multiply, total
 from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import select
-from beamdsp.gateware.filters.delays import comb, integrate
+from beamdsp.gateware.filters.delays import comb, integrate, with_past
 from beamdsp.gateware.streams.decimation import countdown, keep_every
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.proof.stream import Word
@@ -42,7 +42,7 @@ def _fewer_lanes(p: Pipeline, x: Lanes, factor: int, order: int, offset: int) ->
     for number in range(1, order + 1):
         name = f"to{lanes}_sum{number}"
         kept = range(len(x)) if number < order else range(offset, len(x), factor)
-        line = p.history(f"{name}_past", x, factor - 1)
+        line = with_past(p, f"{name}_past", x, factor - 1)
         x = [total(p, f"{name}_{k}", map(Term, line[k : k + factor])).node for k in kept]
     return x
 

@@ -30,6 +30,7 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.timing import Timing
+from beamdsp.gateware.filters.delays import with_past
 from beamdsp.gateware.filters.history import History
 from beamdsp.gateware.filters.multiplexed import MultiplexedFir
 from beamdsp.gateware.filters.shared_multiplier import from_history, program_for
@@ -210,7 +211,7 @@ def _stays_in_dsp(p: Pipeline, block: Fir, x: Node, lanes: int) -> bool:
 def _direct(p: Pipeline, block: Fir, x: Lanes, lanes: Sequence[int], limits: Limits) -> Lanes:
     """Give the results of these lanes, each in all its phases."""
     p.paragraph("the delay line")
-    line, outputs = p.history("x", registered(x), block.earlier), Lanes()
+    line, outputs = with_past(p, "x", registered(x), block.earlier), Lanes()
     in_dsp = block.tunable or (block.upsample == 1 and _stays_in_dsp(p, block, x[0], 2))
     for lane, taps in itertools.product(lanes, block.phases):
         name = lane_name("y", len(outputs), len(lanes) * block.upsample)

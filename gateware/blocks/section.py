@@ -13,6 +13,7 @@ from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, sha
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.filters.delays import with_past
 from beamdsp.gateware.filters.loop import Loop, close_by_clocks, close_by_samples, schedule
 from beamdsp.gateware.filters.shared_multiplier import Instruction, from_registers, program_for
 from beamdsp.models.blocks.section import Section
@@ -63,7 +64,7 @@ def recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, pa
 def _forward(p: Pipeline, loop: Loop, x: Lanes, b: list[int]) -> list[Term]:
     stride = loop.block.stride
     reach = stride * max((k for k in range(3) if b[k]), default=0)
-    line, forward = p.history("x", x, reach), []
+    line, forward = with_past(p, "x", x, reach), []
     with p.modulo(*loop.sum_range):
         for lane in range(len(x)):
             name = lane_name("forward", lane, len(x))

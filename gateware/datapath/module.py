@@ -54,6 +54,9 @@ class ModuleBuilder:
         yield
         self._prefix = outer
 
+    def scoped(self, name: str) -> str:
+        return self._prefix + name
+
     def lane(self, lane: int, lanes: int) -> AbstractContextManager[None]:
         return self.scope(f"lane{lane}" if lanes > 1 else "")
 

@@ -1,25 +1,25 @@
 # amaranth: UnusedElaboratable=no
-"""A datapath builder that knows each value's range and clock cycle.
+"""A pipeline builds a datapath, and knows each value's range and clock cycle.
 
 Ranges give every register its width. Cycles let it balance branches, and place a register
-wherever the logic before it would no longer fit the clock period. Where samples are far apart, one
-register that holds its value stands for a whole row of them.
+wherever the logic before it would no longer fit the clock period.
 """
 
 import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from amaranth.hdl import Const, Mux, Signal, Value
+from amaranth.hdl import Signal, Value
 
 from beamdsp.gateware.datapath.frames import Beat, Frames
 from beamdsp.gateware.datapath.module import ModuleBuilder
-from beamdsp.gateware.datapath.node import Lanes, Node, constant, registered, resized, shape_of
+from beamdsp.gateware.datapath.node import Node, constant, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Pace
+from beamdsp.gateware.datapath.registers import PipelineRegisters
 from beamdsp.gateware.datapath.settings import Settings
 from beamdsp.models.fixed.settings import Coefficient
 
@@ -27,20 +27,10 @@ from beamdsp.models.fixed.settings import Coefficient
 GATE_DELAY = 1.0
 MULTIPLIER_DELAY = 5.0
 MEMORY_DELAY = 4.0
-# A valid bit that is delayed for longer than this is counted down instead.
-_LONGEST_UNCOUNTED = 24
 
 
 def adder_delay(width: int) -> float:
     return 1.2 + 0.035 * width
-
-
-@dataclass
-class _Hold:
-    node: Node
-    clock: int
-    update: Any
-    enable: Value | None = None
 
 
 class Pipeline(ModuleBuilder):
@@ -48,26 +38,21 @@ class Pipeline(ModuleBuilder):
         super().__init__()
         self.options, self.settings, self.frames = options, Settings(), Frames(options.interleave)
         self.shared: dict[Hashable, Any] = {}
-        """Counters that several words can use, by what they count."""
-        self._enable: Value | None = None
+        """Several words can use these counters, which are listed by what they count."""
+        self.registers = PipelineRegisters(self)
         self._modulus: int | None = None
         self._states: dict[int, tuple[int, Node | None]] = {}
-        self._holds: dict[int, _Hold] = {}
 
     def close(self) -> None:
-        """Clock the registers that may hold. Only those that must get an enable."""
-        for hold in self._holds.values():
-            with nullcontext() if hold.enable is None else self.m.If(hold.enable):
-                self.m.d.sync += hold.update
-        self._holds.clear()
+        self.registers.close()
 
     def spare(self, like: Node) -> int:
-        """The clocks that a shared unit may spend on a sample of this stream."""
+        """Give the clocks that a shared unit may spend on a sample of this stream."""
         return min(like.room, self.options.most_clocks)
 
     @contextmanager
     def modulo(self, low: int, high: int) -> Iterator[None]:
-        """For sums whose final value lies in this range: carries beyond it need not be kept."""
+        """Build sums whose final value lies in this range, so that no carry beyond it is kept."""
         outer, self._modulus = self._modulus, shape_of(low, high).width
         yield
         self._modulus = outer
@@ -94,19 +79,19 @@ class Pipeline(ModuleBuilder):
         self.settings.orders = orders
 
     def by_samples(self, enable: Value) -> "Pipeline":
-        """A pipeline in the same module whose time counts samples: it moves only on `enable`."""
+        """Give a pipeline in the same module that moves only on `enable`, and so counts samples."""
         gated = copy.copy(self)
-        gated._enable = enable
+        gated.registers = self.registers.moving_on(enable)
         return gated
 
     def kept(self, low: int, high: int) -> tuple[int, int]:
-        """The range of what a register keeps of a value in this range."""
+        """Give the range of what a register keeps of a value in this range."""
         if self._modulus and shape_of(low, high).width > self._modulus:
             return -1 << self._modulus - 1, (1 << self._modulus - 1) - 1
         return low, high
 
     def node(self, signal: Value, low: int, high: int, time: int, valid: Node | None) -> Node:
-        """An existing register or port, as it stands in clock `time`."""
+        """Give the node of an existing register or port, as it stands in clock `time`."""
         if not isinstance(signal, Signal):
             signal = self.wire("value", signal)
         node = Node(signal.name, low, high, time, valid, lambda: signal, self.paragraphs[-1])
@@ -123,14 +108,8 @@ class Pipeline(ModuleBuilder):
         return node
 
     def strobe(self, signal: Signal, time: int, pace: Pace | None = None) -> Node:
-        """An existing signal that says in which clocks others are valid."""
+        """Give the node of a signal that says in which clocks others are valid."""
         return replace(self.node(signal, 0, 1, time, None), pace=pace or Pace())
-
-    def paced(self, node: Node, valid: Node) -> Node:
-        """`node` as a word of a slower stream, so that its registers can hold."""
-        home = self.paragraphs[-1]
-        value = partial(self.at, node, node.time)
-        return Node(node.name, node.low, node.high, node.time, valid, value, home, node.delay)
 
     def coefficient(
         self,
@@ -139,7 +118,7 @@ class Pipeline(ModuleBuilder):
         time: int | None = None,
         commit: Value | None = None,
     ) -> Node:
-        """A constant, or a setting as it is in force for the sample `like` in clock `time`.
+        """Give a constant, or a setting as it is in force for the sample `like` in clock `time`.
 
         By default that is when `like` comes out of a register, and `commit` is the stage's own.
         """
@@ -154,21 +133,12 @@ class Pipeline(ModuleBuilder):
     def from_memory(
         self, name: str, port: Any, low: int, high: int, time: int, valid: Node | None
     ) -> Node:
-        """The data of a read port. It comes late in its clock, as if through logic."""
+        """Give the data of a read port. It comes late in its clock, as if through logic."""
         port.data.name = self._prefix + name
         return replace(self.node(port.data, low, high, time, valid), delay=MEMORY_DELAY)
 
-    def wrapped(self, name: str, node: Node, low: int, high: int) -> Node:
-        """The low bits of `node`. Unlike `narrowed`, it shows in the Verilog that bits are lost."""
-
-        def low_bits() -> Value:
-            return resized(self.at(node, node.time), shape_of(low, high))
-
-        name, home = self._prefix + name, self.paragraphs[-1]
-        return Node(name, low, high, node.time, node.valid, low_bits, home, node.delay)
-
     def start_time(self, nodes: Sequence[Node], delay: float) -> tuple[int, float]:
-        """The first clock with room for `delay` more logic after `nodes`, and what precedes it."""
+        """Give the first clock with room for `delay` after `nodes`, and the logic before it."""
         time = max(node.time for node in nodes)
         before = max(node.delay for node in nodes if node.time == time)
         if before and before + delay > self.options.period:
@@ -183,7 +153,7 @@ class Pipeline(ModuleBuilder):
         bounds: tuple[int, int],
         delay: float = GATE_DELAY,
     ) -> Node:
-        """`logic` of `nodes`, whose result lies within `bounds`."""
+        """Give `logic` of `nodes`, whose result lies within `bounds`."""
         time, before = self.start_time(nodes, delay)
         value = logic(*(self.at(node, time) for node in nodes))
         low, high = self.kept(*bounds)
@@ -191,94 +161,8 @@ class Pipeline(ModuleBuilder):
         return Node(name, low, high, time, nodes[0].valid, lambda: value, home, before + delay)
 
     def at(self, node: Node, time: int, until: int | None = None) -> Value:
-        """The value of `node` in clock `time`, through as many registers as that takes.
-
-        With `until`, it stays up to that clock. `time` must then be later than the node's own.
-        """
-        if node.wiring:
-            sources, wiring = node.wiring
-            if node.low == node.high:
-                return Const(node.low, node.shape)
-            return resized(wiring(*(self.at(x, time, until) for x in sources)), node.shape)
-        if time == node.time and time not in node.copies:
-            node.copies[time] = self.placed(Signal(node.shape, name=node.name), node.home)
-            self.m.d.comb += node.copies[time].eq(node.make())
-        if until is None and time in node.copies:
-            return node.copies[time]
-        clock = max((first for first in node.copies if first <= time), default=node.time)
-        if not node.valid and _LONGEST_UNCOUNTED < time - clock <= node.pace.room:
-            node.pace.occupy(time - clock)
-            node.copies[time] = self.timer(node.name, self.at(node, clock), time - clock)
-            return node.copies[time]
-        while (last := self._last_clock(node, clock)) < (until or time):
-            # A copy that is made at once needs no later valid bit.
-            at_once = clock + node.room >= (until or time)
-            following = clock + 1 if at_once else min(last + 1, time)
-            assert clock < following <= time
-            self._rely_on(node, clock, following - 1)
-            self._copy(node, clock, following)
-            clock = following
-        self._rely_on(node, clock, until or time)
-        return node.copies[clock] if clock in node.copies else self.at(node, clock)
-
-    def held(self, node: Node, time: int) -> Value:
-        """The value in clock `time`, from a register that keeps it as long as it can."""
-        value = self.at(node, time)
-        self._keep(value)
-        for source in node.wiring[0] if node.wiring and node.low < node.high else ():
-            self.held(source, time)
-        return value
-
-    def written(self, node: Node, time: int) -> int | None:
-        """The clock from which on the next sample changes what `held` gave; None if any may."""
-        if node.wiring:
-            sources = node.wiring[0] if node.low < node.high else ()
-            clocks = [self.written(source, time) for source in sources]
-            is_own = all(source.valid is node.valid for source in sources)
-            known = [clock for clock in clocks if clock is not None]
-            return min(known, default=time - 1) if is_own and known == clocks else None
-        return self._written(node, max(first for first in node.copies if first <= time))
-
-    def _written(self, node: Node, clock: int) -> int | None:
-        if node.room == 1 or self._enable is not None:
-            return None
-        return node.written if clock == node.time else clock - 1
-
-    def _last_clock(self, node: Node, clock: int) -> int:
-        """In which the copy of `clock` still has the value."""
-        written = self._written(node, clock)
-        return clock if written is None else max(written + node.room, clock)
-
-    def _rely_on(self, node: Node, clock: int, until: int) -> None:
-        if until > clock and (written := self._written(node, clock)) is not None:
-            node.occupy(until - written)
-            self._keep(node.copies.get(clock))
-
-    def _keep(self, register: Value | None) -> None:
-        if hold := self._holds.get(id(register)):
-            hold.enable = self.valid(hold.node, hold.clock)
-
-    def _copy(self, node: Node, source: int, clock: int) -> None:
-        age = sum(earlier < clock for earlier in node.copies)
-        # Only valid bits need a reset: data between samples is never looked at.
-        register = node.copies[clock] = Signal(
-            node.shape,
-            name=f"{node.name}_d{age}" if age else node.name,
-            reset_less=node.valid is not None and self._enable is None,
-        )
-        self.placed(register, node.home)
-        update = register.eq(node.copies[source] if source in node.copies else node.make())
-        if self._written(node, clock) is not None:
-            self._holds[id(register)] = _Hold(node, clock - 1, update)
-            return
-        with nullcontext() if self._enable is None else self.m.If(self._enable):
-            self.m.d.sync += update
-
-    def timer(self, name: str, start: Value, clocks: int) -> Signal:
-        """A pulse so many clocks after `start`, which comes no more often than that."""
-        left, done = self.state(f"{name}_in", range(clocks)), self.state(f"{name}_after{clocks}", 1)
-        self.m.d.sync += [left.eq(Mux(start, clocks - 1, left - (left != 0))), done.eq(left == 1)]
-        return done
+        """Give the value of `node` in clock `time`. With `until`, it stays up to that clock."""
+        return self.registers.at(node, time, until)
 
     def valid(self, node: Node, time: int) -> Value:
         assert node.valid is not None
@@ -320,13 +204,9 @@ class Pipeline(ModuleBuilder):
         assert self.frames.last
         return self.frames.beat(self, self.valid(node, time), self.at(self.frames.last, time))
 
-    def history(self, name: str, lanes: Lanes, depth: int) -> Lanes:
-        """The `depth` samples before `lanes`, then `lanes` itself: the oldest first."""
-        if not depth:
-            return lanes
-        lanes = registered(lanes)
-        time, low, high = lanes[0].time, min(x.low for x in lanes), max(x.high for x in lanes)
-        past = [self.state(f"{name}{k}", shape_of(low, high)) for k in range(depth, 0, -1)]
-        newer = [*past, *(self.at(x, time) for x in lanes)][len(lanes) :]
-        self.on_sample(lanes[0], time, *(old.eq(new) for old, new in zip(past, newer, strict=True)))
-        return [self.node(old, low, high, time, lanes[0].valid) for old in past] + lanes
+
+def paced(p: Pipeline, node: Node, valid: Node) -> Node:
+    """Give `node` as a word of a slower stream, so that its registers can hold."""
+    home = p.paragraphs[-1]
+    value = partial(p.at, node, node.time)
+    return Node(node.name, node.low, node.high, node.time, valid, value, home, node.delay)

@@ -29,7 +29,7 @@ def delay(p: Pipeline, name: str, x: Lanes, length: int) -> Lanes:
     if clocks > _LONGEST_IN_REGISTERS:
         p.explain("The delay is a RAM. Reset does not clear it: it reads as zero until it is full.")
         x, length = _through_ram(p, name, registered(x), clocks), rest
-    return p.history(name, x, length)[: len(x)]
+    return with_past(p, name, x, length)[: len(x)]
 
 
 def _through_ram(p: Pipeline, name: str, x: Lanes, depth: int) -> Lanes:
@@ -109,3 +109,15 @@ def _prefix_sums(p: Pipeline, name: str, x: list[Node], first: int = 0) -> list[
         add(p, f"{name}{first}_to{first + half + k}", Term(left[-1]), Term(node)).node
         for k, node in enumerate(right)
     ]
+
+
+def with_past(p: Pipeline, name: str, lanes: Lanes, depth: int) -> Lanes:
+    """Give the `depth` samples before `lanes`, and then `lanes` itself, the oldest first."""
+    if not depth:
+        return lanes
+    lanes = registered(lanes)
+    time, low, high = lanes[0].time, min(x.low for x in lanes), max(x.high for x in lanes)
+    past = [p.state(f"{name}{k}", shape_of(low, high)) for k in range(depth, 0, -1)]
+    newer = [*past, *(p.at(x, time) for x in lanes)][len(lanes) :]
+    p.on_sample(lanes[0], time, *(old.eq(new) for old, new in zip(past, newer, strict=True)))
+    return [p.node(old, low, high, time, lanes[0].valid) for old in past] + lanes

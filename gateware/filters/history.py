@@ -11,7 +11,7 @@ from amaranth.lib.memory import Memory
 
 from beamdsp.gateware.datapath.iteration import during
 from beamdsp.gateware.datapath.node import Node, registered
-from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
+from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay, paced
 
 Column = Callable[[str, Sequence[int]], Node]
 """Makes a ROM with one entry for each step."""
@@ -32,7 +32,7 @@ class History:
         marks = [(self.head, self.depth - 1), (seen, most)]
         self.marks = [p.node(mark, 0, high, x.time + 1, x.valid) for mark, high in marks]
         if start.valid and start.valid is not x.valid:
-            self.marks = [p.paced(mark, start.valid) for mark in self.marks]
+            self.marks = [paced(p, mark, start.valid) for mark in self.marks]
 
     def read(self, name: str, ages: Sequence[int | None], column: Column, clocks: int) -> Node:
         """x[n - age] in each step, or 0 for None. The steps take so many `clocks` in all."""

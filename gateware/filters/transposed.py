@@ -15,6 +15,7 @@ from beamdsp.gateware.arithmetic.shift_add import Part
 from beamdsp.gateware.arithmetic.sums import Adder, Term, multiply, products, resolve, total
 from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
+from beamdsp.gateware.filters.delays import with_past
 from beamdsp.gateware.filters.taps import folded
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.fixed.coefficients import weight
@@ -51,7 +52,7 @@ def cascade(p: Pipeline, taps: Sequence[int], x: Node) -> Node:
     pairs, negative = folded(taps)
     p.paragraph("the samples for the mirrored taps")
     reach = max(pair.mirror - pair.age if pair.mirror else 0 for pair in pairs)
-    line, links = p.history("x", registered([x]), reach)[::-1], {}
+    line, links = with_past(p, "x", registered([x]), reach)[::-1], {}
     for age, mirror, _ in pairs:
         p.paragraph(f"tap {age}" + (f", and tap {mirror}" if mirror else ""))
         operand = line[0]

@@ -28,6 +28,7 @@ from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import count_modulo
 from beamdsp.gateware.datapath.timing import Timing
+from beamdsp.gateware.filters.delays import with_past
 from beamdsp.gateware.filters.window import (
     Reducer,
     Reduction,
@@ -111,7 +112,7 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
         p.paragraph("head continues the open window, and tail starts a new one")
         x = how.parts(x)
         head = masked_tree(p, "head", x, old, how)
-        line = p.history("past", x, before)
+        line = with_past(p, "past", x, before)
         tail = masked_tree(p, "tail", line, [*new, *[None] * (before + 1)], how)
         shape, flags = shape_of(*how.result), [opens, ends, *filter(None, [at_once])]
         now, _ = p.start_time([head, tail, *flags], how.delay(shape.width) + GATE_DELAY)

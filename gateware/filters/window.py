@@ -18,6 +18,7 @@ from amaranth.hdl import Mux, Value
 
 from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.gateware.filters.delays import with_past
 from beamdsp.gateware.streams.decimation import keep_every
 from beamdsp.models.blocks.window import Window
 
@@ -95,7 +96,7 @@ def sliding(p: Pipeline, window: Window) -> Reducer:
 
     def reducer(x: Lanes, how: Reduction) -> Lanes:
         p.paragraph("a tree for each lane on which a window can end")
-        line, step = p.history("past", how.parts(x), window.length - 1), math.gcd(len(x), period)
+        line, step = with_past(p, "past", how.parts(x), window.length - 1), math.gcd(len(x), period)
         ends = range(first % step, len(x), step)
         totals = [tree(p, f"to{end}_", line[end : end + window.length], how) for end in ends]
         return keep_every(p, totals, period // step, first // step)

@@ -88,7 +88,9 @@ def _beside(sized: SizedStage, link: Link) -> SizedStage:
             f"stage {sized.name!r}: a new factor would reach the marker and the samples at "
             "different places, because one of the streams that are joined before it runs ahead"
         )
-    stage = MarkerStage.model_construct(kind=MARKER, name=name, follows=sized)
+    stage = MarkerStage.model_construct(
+        kind=MARKER, name=name, follows=sized, tunable=not is_steady
+    )
     builder = Builder(stage, link.stream, sized.reference, Trial({}, 0, 0), final=False)
     stage.build(builder)
     result = builder.signal if is_steady else replace(builder.signal, cadence=sized.result.cadence)
