@@ -14,7 +14,7 @@ from typing import Any
 from beamdsp.designfile.lock import LOCK_VERSION, lock_text, read_pins
 from beamdsp.designfile.shipped import find_design
 from beamdsp.designfile.toml_hints import doubtful_units, toml_error
-from beamdsp.designfile.validation import chosen, plain, validated
+from beamdsp.designfile.validation import chosen, plain, stage_class, validated
 from beamdsp.designfile.wiring import (
     outputs_of,
     reads_of,
@@ -41,7 +41,6 @@ from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
 from beamdsp.models.fixed.formats import MAX_WIDTH
 from beamdsp.models.keys import Frequency, Identifier, Keys
 from beamdsp.models.sizing.fitting import SizingRequest
-from beamdsp.models.stages import KINDS
 from beamdsp.models.stages.base import Stage
 from beamdsp.waiting import patiently
 
@@ -218,7 +217,7 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
     stages: list[Stage] = []
     for keys in tables:
         with located(f"stage {keys['name']!r}"):
-            kind = chosen("kind", keys, KINDS)
+            kind = stage_class(keys)
             inline_file(keys, folder)
             stage = stage_from(kind, keys).reading(*reads[keys["name"]])
             stages.append(stage.after(routes([*stages, stage], [stage.name])[0][:-1]))

@@ -105,6 +105,8 @@ class Schedule:
                     raise InputError(f"it reads {channels} channels, and {CHANNEL_LIMITS}")
                 for timed in plan.steps:
                     require_lanes(timed.step.block.sampling, timed.given.lanes)
+                    if check := GATEWARE.of(timed.step.block).check:
+                        check(timed.step.block, timed.step, timed.given.lanes, timed.given.beats)
         self.registers.check()
 
     def with_options(self, **changes: Any) -> "Schedule":

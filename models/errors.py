@@ -41,11 +41,11 @@ class ToolError(BeamdspError):
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Prefix `place` to the message of any `InputError` raised inside."""
+    """Prefix `place` to the message of any `InputError` raised inside, unless it begins so."""
     try:
         yield
     except InputError as error:
-        error.args = (f"{place}: {error}",)
+        error.args = (f"{place}: " + str(error).removeprefix(f"{place}: "),)
         raise
 
 

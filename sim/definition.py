@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from beamdsp.models.blocks.base import Rows, Step
+from beamdsp.models.blocks.own import OwnBlock
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.stream import Columns, Process
 from beamdsp.sim.compare import count_difference, first_difference
@@ -89,6 +90,10 @@ class _Stretch:
         )
 
     def difference(self) -> str | None:
+        if isinstance(block := self._steps[0].block, OwnBlock):
+            rows = [row for piece, _ in self._pieces for row in piece]
+            if objection := block.contradiction(self._steps[0].source, rows):
+                return objection
         result, expected = self._steps[-1].result, self._looped()
         shape = -1, len(result.columns)
         tables = [np.array(rows, object).reshape(shape) for rows in (expected, self._results)]

@@ -7,12 +7,15 @@ from beamdsp.commands.console import print_table, printable, progress_bar
 from beamdsp.commands.reading import read_input
 from beamdsp.design import load
 from beamdsp.models.errors import InputError
+from beamdsp.models.stages.own import OwnStage
 from beamdsp.study.columns import COLUMNS, shown
 from beamdsp.study.grid import parse_sweep
 from beamdsp.study.widths import Widths, minimize, sweep
 
 _SHOWN = ("error_bound", "max_error", "rms_error", "enob", "saturations", "notch_hz", "cost")
 _MOST_ROWS = 40
+# An error is measured against an ideal in doubles, which may add this factor.
+_IN_DOUBLES = 1.001
 
 
 def main(options: Namespace) -> int:
@@ -73,8 +76,19 @@ def _show(result: Widths) -> None:
             print(f"RMS errors of {field} that no width lowers: {sizes}.")
 
 
+def _has_plugins(result: Widths) -> bool:
+    return any(isinstance(sized.stage, OwnStage) for sized in result.design.chain.stages)
+
+
+def _exceeds_its_bound(point: dict[str, Any]) -> bool:
+    fields = [f for f in point.get("fields", {}).values() if f["error_bound"] is not None]
+    return any((f["max_error"] or 0) > f["error_bound"] * _IN_DOUBLES for f in fields)
+
+
 def _remarks(result: Widths, options: Namespace) -> Iterator[str]:
     """What the figures were taken from."""
+    if beyond := sum(map(_exceeds_its_bound, result.points if _has_plugins(result) else ())):
+        yield f"warning: {beyond} point(s) exceed their bound; check each plug-in's proof."
     if not options.input:
         yield f"The input was the design's {result.design.stimulus.signal} signal; -i takes a file."
     fields: dict[str, Any] = next((p["fields"] for p in result.points if "fields" in p), {})

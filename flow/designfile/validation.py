@@ -9,6 +9,9 @@ from pydantic_core import ErrorDetails
 
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.keys import Keys
+from beamdsp.models.plugins.registry import added_kinds
+from beamdsp.models.stages import KINDS, Stage
+from beamdsp.models.stages.own import OwnStage
 
 Table = TypeVar("Table", bound=Keys)
 
@@ -17,6 +20,7 @@ _EXPECTED = {
     "finite_number": "a finite number",
     "float_type": "a number",
     "int_type": "a whole number",
+    "list_type": "a list in square brackets",
     "model_type": "a table",
     "dict_type": "a table",
     "string_type": "text in quotes",
@@ -50,6 +54,16 @@ def chosen(what: str, table: Mapping[str, Any], kinds: Mapping[str, type[Table]]
     if not isinstance(table[what], str) or table[what] not in kinds:
         raise unknown(what, table[what], kinds)
     return kinds[table[what]]
+
+
+def stage_class(table: Mapping[str, Any]) -> type[Stage]:
+    """Give the class of a stage's table. A built-in kind makes no search for plug-ins."""
+    if isinstance(kind := table.get("kind"), str) and kind in KINDS:
+        return KINDS[kind]
+    added = dict.fromkeys(added_kinds(), OwnStage)
+    if "plugin" in str(table.get("pinned")) and str(kind) not in added:
+        raise InputError(f"it was pinned with the plug-in {kind!r}; install or register that first")
+    return chosen("kind", table, KINDS | added)
 
 
 def _objection(error: ErrorDetails) -> str:

@@ -11,6 +11,7 @@ from beamdsp.designfile.validation import plain
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format
 from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.own import OwnStage
 
 MAX_POINTS = 10_000
 INPUT_WIDTH = "input.bits"
@@ -40,12 +41,21 @@ def parse_sweep(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 def _values(text: str) -> Iterable[Any]:
     if ":" not in text and not re.fullmatch(r"[0-9]+(-|\.\.)[0-9]+", text):
-        return [int(text) if re.fullmatch(r"-?[0-9]{1,9}", text) else text]
+        if re.fullmatch(r"-?[0-9]{1,9}", text):
+            return [int(text)]
+        if re.fullmatch(r"-?[0-9]*\.?[0-9]+([eE][-+]?[0-9]{1,2})?", text):
+            return [float(text)]
+        return [{"true": True, "false": False}.get(text, text)]
     match = re.fullmatch(r"([0-9]{1,4}):([0-9]{1,4})(?::(-?[1-9][0-9]{0,3}))?", text)
     first, last, step = (int(number or 1) for number in match.groups()) if match else (1, 0, 1)
     if (last - first) * step < 0:
         raise InputError("write a range as FIRST:LAST or FIRST:LAST:STEP, such as 8:24:2")
     return range(first, last + (1 if step > 0 else -1), step)
+
+
+def _keys_to_sweep(stage: Stage) -> set[str]:
+    usual = _KEYS & type(stage).model_fields.keys() - (set(Stage.widths) - set(stage.widths))
+    return usual | {*stage.own_keys} if isinstance(stage, OwnStage) else usual
 
 
 def _stages(design: Design, key: str) -> tuple[list[Stage], str]:
@@ -55,11 +65,7 @@ def _stages(design: Design, key: str) -> tuple[list[Stage], str]:
     if name not in (*stages, "*"):
         raise unknown("stage", name, [*stages, "input"])
     named = [stage for stage in stages.values() if name in (stage.name, "*")]
-    known = {
-        stage.name: _KEYS
-        & type(stage).model_fields.keys() - (set(Stage.widths) - set(stage.widths))
-        for stage in named
-    }
+    known = {stage.name: _keys_to_sweep(stage) for stage in named}
     if not (able := [stage for stage in named if key in known[stage.name] and not stage.decides]):
         if all(stage.decides for stage in named):
             raise InputError(f"stage {name!r} gives a flag, which has no width to set")

@@ -15,6 +15,7 @@ from beamdsp.host.process import Progress, cores, patience
 from beamdsp.host.workers import side_by_side
 from beamdsp.models.errors import InputError, ToolError
 from beamdsp.models.kernels.compiler import source_digest
+from beamdsp.models.stages.own import OwnStage
 from beamdsp.study.grid import Settings
 from beamdsp.study.point import Point, Study
 
@@ -50,7 +51,12 @@ def _fingerprint(study: Study) -> str:
     codes = study.record.codes
     data = repr(codes.tolist()).encode() if codes.dtype == object else codes.tobytes()
     program = source_digest(Path(__file__).parent.parent)
-    facts = repr([program, study.design.table, study.fields, study.swept, codes.dtype])
+    stages = [sized.stage for sized in study.design.chain.stages]
+    plugins = [stage.code_digest for stage in stages if isinstance(stage, OwnStage)]
+    locked = study.design.lock if plugins else None  # it shows changes in what they import
+    facts = repr(
+        [program, plugins, locked, study.design.table, study.fields, study.swept, codes.dtype]
+    )
     return hashlib.sha256(facts.encode() + data).hexdigest()[:16]
 
 

@@ -48,7 +48,9 @@ def build(p: Pipeline, block: OwnComponent, step: Step, bus: Bus) -> Bus:
                 given = _copies(p, block, step, call, registered(nodes))
                 for field, y in zip(call.gives, given, strict=True):
                     if word := step.result.fields.get(field):
-                        result.setdefault((group, field), []).append(y.narrowed(word.low, word.high))
+                        result.setdefault((group, field), []).append(
+                            y.narrowed(word.low, word.high)
+                        )
     return result
 
 

@@ -21,7 +21,9 @@ def made(plugin: Plugin, call: Call, formats: tuple[Format, ...]) -> tuple[Any, 
     """Give a new component whose ports are right, and what it elaborates to."""
     taken, given = plugin.port_names(call)
     wanted = {"in_valid": wiring.In(Shape(1)), "out_valid": wiring.Out(Shape(1))}
-    for name, format in zip(taken + given, [*formats, *plugin.result_formats(formats)], strict=True):
+    for name, format in zip(
+        taken + given, [*formats, *plugin.result_formats(formats)], strict=True
+    ):
         flow = wiring.In if name in taken else wiring.Out
         wanted[name] = flow(Shape(format.width, format.signed))
     with plugin.running("component"):
@@ -30,11 +32,17 @@ def made(plugin: Plugin, call: Call, formats: tuple[Format, ...]) -> tuple[Any, 
             raise InputError(f"it must give a wiring.Component, and gives {part!r}")
         fragment, members = Fragment.get(part, None), part.signature.members
         for name in [*wanted, *members]:
-            if members.get(name) != wanted.get(name):
+            if name not in wanted or name not in members or _plain(members[name]) != wanted[name]:
                 found = f"is {members[name]!r}" if name in members else "is missing"
                 ports = ", ".join(f"{port}: {member!r}" for port, member in wanted.items())
                 raise InputError(f"its port {name} {found}; it needs exactly {ports}")
     return part, fragment
+
+
+def _plain(member: Any) -> Any:
+    """Give a port with the shape that its width or its range stands for."""
+    is_word = member.is_port and not member.dimensions
+    return member.flow(Shape.cast(member.shape)) if is_word else member
 
 
 @lru_cache(maxsize=256)
@@ -53,7 +61,9 @@ def try_out(plugin: Plugin, call: Call, formats: tuple[Format, ...]) -> None:
     first = min(seen, default=0) - 1
     if first != latency:
         found = f"comes {counted(first, 'clock')} after" if first >= 0 else "does not follow"
-        raise InputError(f"its latency is {latency}, but its component's out_valid {found} in_valid")
+        raise InputError(
+            f"its latency is {latency}, but its component's out_valid {found} in_valid"
+        )
     if seen.keys() != {clock + latency for clock in due}:
         raise InputError(
             f"its component's out_valid must be in_valid, {counted(latency, 'clock')} later, also "

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from beamdsp.gateware.blocks import (
     canonical_section,
     cic,
+    component,
     cordic,
     decimate,
     delta,
@@ -27,6 +28,7 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.timing import TimedStep, Timing
+from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
@@ -40,6 +42,7 @@ from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
+from beamdsp.models.blocks.own import OwnComponent
 from beamdsp.models.blocks.peak import Peak
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.blocks.threshold import Threshold
@@ -59,6 +62,8 @@ class Gateware(NamedTuple):
     """This builds an upsampler whose phases come one after the other, with this timing."""
     build_over_beats: Callable[[Pipeline, Any, TimedStep, Bus], Bus] | None = None
     """This builds a block that makes one beat of results from all beats of a sample."""
+    check: Callable[[Any, Step, int, int], None] | None = None
+    """This refuses a block that cannot be built for its lanes and its beats."""
 
 
 GATEWARE = Twins(
@@ -77,6 +82,7 @@ GATEWARE = Twins(
         Mixer: Gateware(mixer.build),
         MovingSum: Gateware(moving_sum.build),
         Oscillator: Gateware(oscillator.build),
+        OwnComponent: Gateware(component.build, check=component.check),
         Peak: Gateware(peak.build),
         Section: Gateware(section.build, section.needs),
         Threshold: Gateware(threshold.build),

@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """What each stage takes, from one copy of it, and whether any device can hold them all."""
 
 from collections import Counter

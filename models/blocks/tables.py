@@ -33,6 +33,8 @@ def block_from(table: Mapping[str, Any]) -> Block:
 
 
 def _is_stored(field: dataclasses.Field[Any], owner: Any) -> bool:
+    if "unstored" in field.metadata:
+        return False
     if "added" in field.metadata:
         return getattr(owner, field.name) != field.default
     return owner.tunable if "tuning" in field.metadata else field.name != "tunable"

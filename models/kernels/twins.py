@@ -16,6 +16,7 @@ from beamdsp.models.blocks.marker import Marker
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
+from beamdsp.models.blocks.own import OwnComponent
 from beamdsp.models.blocks.peak import Peak
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.blocks.threshold import Threshold
@@ -24,6 +25,7 @@ from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.kernels import (
     canonical_section,
     cic,
+    component,
     cordic,
     decimate,
     delta,
@@ -67,6 +69,7 @@ KERNELS = Twins(
         Mixer: Kernel(mixer.start),
         MovingSum: Kernel(moving_sum.start),
         Oscillator: Kernel(oscillator.start),
+        OwnComponent: Kernel(component.start),
         Peak: Kernel(peak.start),
         Section: Kernel(section.start),
         Threshold: Kernel(threshold.start),

@@ -25,7 +25,7 @@ def _package(module: object) -> str:
 
 @contextmanager
 def blamed_on(culprit: str) -> Iterator[None]:
-    """Turn an exception into an error that names `culprit`, and the author's line that raised it."""
+    """Turn an exception into an error that names `culprit`, and the author's line."""
     try:
         yield
     except (Exception, SystemExit) as error:

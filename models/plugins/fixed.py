@@ -91,7 +91,9 @@ class Fixed:
     def _made(self, codes: Expression, bits: int, label: str, *facts: object) -> "Fixed":
         own = bits if label in ("round", "sqrt", "table") else None
         trace = digest(label, own, self._trace, *facts)
-        return Fixed(codes, bits, self._constant_width, trace, label in "< <= == & | ~".split())
+        return Fixed(
+            codes, bits, self._constant_width, trace, label in ["<", "<=", "==", "&", "|", "~"]
+        )
 
     def _lifted(self, other: object) -> "Fixed":
         """Give a number as a value. Unless it is an `int`, it is rounded to `coefficient_bits`."""

@@ -104,14 +104,17 @@ class Plugin:
         return [Call((*itertools.product(*places, own.reads or fields),), own.gives or ("x",))]
 
     def places(self, source: Stream) -> list[tuple[Call, list[int]]]:
-        """Give each group's calls in the order of their results, with the columns that they read."""
+        """Give each group's calls in the order of their results, with their columns."""
         fields, size, each = [*source.fields], self.own.group, source.channels // self.inputs
         if source.channels % (self.inputs * size):
             wanted = f"groups of {size} channels" if size > 1 else "equally many channels"
             named = f" for {' and '.join(self.own.inputs)}" * (self.inputs > 1)
             raise InputError(f"it needs {wanted}{named}, and has {source.channels} in all")
         return [
-            (call, [(k * each + first + c) * len(fields) + fields.index(f) for k, c, f in call.words])
+            (
+                call,
+                [(k * each + first + c) * len(fields) + fields.index(f) for k, c, f in call.words],
+            )
             for first in range(0, each, size)
             for call in self.calls(fields)
         ]

@@ -46,7 +46,9 @@ def _require_whole(definition: Any) -> None:
     title = definition.__name__
     for hook in _HOOKS[bases[0]]:
         if not callable(getattr(definition, hook, None)):
-            raise InputError(f"{title} has no method {hook}; it needs {', '.join(_HOOKS[bases[0]])}")
+            raise InputError(
+                f"{title} has no method {hook}; it needs {', '.join(_HOOKS[bases[0]])}"
+            )
     for key in ("reads", "gives", "inputs"):
         names = getattr(definition, key, None)
         if not isinstance(names, tuple) or len({*map(parse_identifier, names)}) < len(names):

@@ -25,9 +25,11 @@ _ROLE = "own"
 
 def require_free_keys(definition: type[StageDefinition]) -> None:
     """Refuse a class with a key that has a meaning in every stage's table."""
-    taken = {*StageKeys.model_fields, "file", "pinned"} - {"coefficient_bits"}
+    taken = {*StageKeys.model_fields, "pinned"} - {"coefficient_bits"}
     if clashes := taken & definition.model_fields.keys():
-        raise InputError(f"every stage has the key {min(clashes)}; rename it in {definition.__name__}")
+        raise InputError(
+            f"every stage has the key {min(clashes)}; rename it in {definition.__name__}"
+        )
 
 
 class OwnStage(Stage):
@@ -54,6 +56,11 @@ class OwnStage(Stage):
     def own_keys(self) -> list[str]:
         return [*type(self.plugin.own).model_fields]
 
+    @property
+    def code_digest(self) -> str:
+        """This changes with any of the author's hooks, and with the default of any key."""
+        return self.plugin.entry.whole_digest + self.plugin.own.model_dump_json()
+
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(field for call in self.plugin.calls(fields) for field in call.gives)
 
@@ -66,7 +73,9 @@ class OwnStage(Stage):
 
         def run(columns: Columns) -> Columns:
             done = len(past[0])
-            if plugin.has_memory:  # the author's ideal starts from rest, so it gets the whole record
+            if (
+                plugin.has_memory
+            ):  # the author's ideal starts from rest, so it gets the whole record
                 columns = past[:] = [*map(np.concatenate, zip(past, columns, strict=True))]
             return [y[done:] for _, own in places for y in plugin.ideal([columns[k] for k in own])]
 
@@ -81,7 +90,9 @@ class OwnStage(Stage):
             present = [word.fraction_bits for word in builder.words()]
             bits = builder.choose(_ROLE, RESOLUTION, max(present), max(present))
             if bits > min(present):
-                builder.add(Requantize(name=builder.name("input"), rounder=Rounder(fraction_bits=bits)))
+                builder.add(
+                    Requantize(name=builder.name("input"), rounder=Rounder(fraction_bits=bits))
+                )
                 block = self._block(builder)
         flags = block.flags(builder.signal)
         builder.add(block)

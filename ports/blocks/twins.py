@@ -14,6 +14,7 @@ from beamdsp.models.blocks.marker import Marker
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
+from beamdsp.models.blocks.own import OwnComponent
 from beamdsp.models.blocks.peak import Peak
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.blocks.threshold import Threshold
@@ -22,6 +23,7 @@ from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.ports.blocks import (
     canonical_section,
     cic,
+    component,
     cordic,
     decimate,
     delta,
@@ -53,6 +55,7 @@ WRITERS: Twins[Callable[..., None]] = Twins(
         Mixer: mixer.write,
         MovingSum: moving_sum.write,
         Oscillator: oscillator.write,
+        OwnComponent: component.write,
         Peak: peak.write,
         Section: section.write,
         Threshold: threshold.write,

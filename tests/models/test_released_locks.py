@@ -21,4 +21,5 @@ def test_a_stored_lock_file_gives_its_stored_bits(lock):
 
 def test_every_kind_of_block_is_in_a_stored_lock_file():
     stored = {step.block.kind for lock in LOCKS for step in beamdsp.load(lock).chain.steps}
-    assert stored == BLOCKS.keys()
+    # Those of plug-ins have their lock file in tests/flow/test_own_stage_locks.py.
+    assert stored == BLOCKS.keys() - {"own_expression", "own_component"}
