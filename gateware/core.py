@@ -7,6 +7,7 @@ control ─► registers ───┘
 """
 
 import math
+from contextlib import suppress
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -207,6 +208,11 @@ def _final_schedule(chain: Chain, hardware: Hardware) -> Schedule:
     while latencies[-1] > most and (clocks := schedule.options.most_clocks) > 1:
         schedule = schedule.with_options(most_clocks=min(clocks, latencies[0]) * 2 // 3 or 1)
         latencies.append(Core(chain, hardware, schedule).latency)
+    if latencies[-1] > most and hardware.output_lanes:
+        with suppress(InputError):  # all phases at once may be quicker, if the stages take them
+            (at_once := schedule.with_options(phases_in_turn=False)).check()
+            latencies.append(Core(chain, hardware, at_once).latency)
+            schedule = at_once
     if latencies[-1] > most:
         stated = f"{most} clocks at this clock" if most != hardware.max_latency else most
         raise InputError(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from beamdsp.gateware.datapath.options import UNLIMITED
+from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.timing import Timing, together
 from beamdsp.gateware.hardware import MAX_LANES, Hardware
 from beamdsp.models.blocks.traits import Sampling
@@ -45,12 +45,12 @@ class LaneRules:
         stages: Sequence[Stage],
         outputs: Iterable[str],
         first: Timing,
-        most_clocks: int = UNLIMITED,
+        options: Options,
     ) -> None:
-        self._stages, self._first, self._most_clocks = stages, first, most_clocks
+        self._stages, self._first, self._most_clocks = stages, first, options.most_clocks
         self._wanted: dict[str, Fraction] = {}
         """For each stage, the outputs behind it need so many beats for a sample of its input."""
-        if hardware.output_lanes and first.beats == 1:
+        if hardware.output_lanes and options.phases_in_turn and first.beats == 1:
             self._wanted = _beats_wanted(stages, outputs, hardware.output_lanes)
 
     def into(self) -> dict[str, int]:

@@ -47,9 +47,8 @@ class Meeting:
         whole = together(timings)
 
         def beats(timing: Timing, samples: int) -> int:
-            groups = -(-(samples + whole.withheld) // timing.lanes)
-            # An edge also runs ahead of bursts, and of those that wait for a whole sample.
-            groups += -(-whole.trail // max(int(timing.spacing), 1)) + 1 if whole.trail else 0
+            groups = -(-(samples + whole.withheld + whole.owed) // timing.lanes)
+            # An interleaved edge is also ahead by the sample that has begun.
             return (groups + (timing.beats > 1)) * timing.beats
 
         return cls(tuple(timings), tuple(map(beats, timings, backlogs(streams))))
@@ -86,9 +85,7 @@ class Schedule:
         self.chain, self.hardware, self.options = chain, hardware, options or hardware.options()
         self.input = input_timing(hardware, rate, interval)
         self.interval = self.input.clocks // self.input.beats
-        self._lanes = LaneRules(
-            hardware, stages, chain.outputs.values(), self.input, self.options.most_clocks
-        )
+        self._lanes = LaneRules(hardware, stages, chain.outputs.values(), self.input, self.options)
         self.plans: dict[str, Plan] = {}
         self._timings = {INPUT: self.input, INPUT_MARKER: self.input}
         for sized in chain.nodes:

@@ -94,4 +94,6 @@ def _with_only(hardware: Hardware, *keys: str) -> Hardware:
 
 def _lanes_into(hardware: Hardware, request: SizingRequest) -> dict[str, int]:
     first = input_timing(hardware, request.rate)
-    return LaneRules(hardware, request.stages, request.outputs.values(), first).into()
+    return LaneRules(
+        hardware, request.stages, request.outputs.values(), first, hardware.options()
+    ).into()

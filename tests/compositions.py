@@ -62,7 +62,9 @@ def _across(draw, x):
         half = replace(x, channels=x.channels // 2)
         choices.append(({"kind": "divide", "min_level": 0.25, "output_bits": 8}, half))
         if len(x.fields) == 1:
-            choices.append(({"kind": "position", "method": "difference"}, half))
+            choices.append(
+                ({"kind": "position", "method": "difference"}, replace(half, fields=("position",)))
+            )
     return draw.choice(choices)
 
 
@@ -77,10 +79,10 @@ class _Graph:
 
     def add(self, sources, maker, *arguments):
         draw, first = self.draw, sources[0]
-        picks = len({len(s.fields) for s in sources}) > 1 or draw.random() < 0.3
+        picks = len({s.fields for s in sources}) > 1 or draw.random() < 0.3
         names = [f"{s.name}.{draw.choice(s.fields)}" if picks else s.name for s in sources]
-        names = [s.name if len(s.fields) == 1 else n for s, n in zip(sources, names, strict=True)]
-        fields = ("x",) if picks else first.fields
+        picked = {name.partition(".")[2] for name in names}
+        fields = (picked.pop() if len(picked) == 1 else "x",) if picks else first.fields
         x = replace(first, channels=sum(s.channels for s in sources), fields=fields)
         keys, y = maker(draw, x, *arguments)
         if keys["kind"] in ("calibrate", "fir", "peak", "iq_mixer") and draw.random() < 0.3:

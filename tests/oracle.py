@@ -269,6 +269,9 @@ class Signal:
         self.fields = {name: [*map(change, channels)] for name, channels in self.fields.items()}
 
     def take(self, samples, ratio):
+        """Each marker goes to the first of the new samples that is not older than it."""
+        pairs = zip([-1, *samples], samples, strict=False)
+        self.markers = [any(self.markers[before + 1 : n + 1]) for before, n in pairs]
         self.places = {name: [where[n] for n in samples] for name, where in self.places.items()}
         self.rate = self.rate * ratio if self.rate and ratio else None
 
@@ -381,7 +384,6 @@ def linear(stage, x, filter):
 
         x.take([n // factor for n in range(len(x) * factor)], factor)
         x.each(spaced)
-        x.markers = spaced(x.markers)
     if filter:
         x.each(lambda column: lfilter(*filter, column))
     keep = stage["factor"] if stage["kind"] in ("cic", "decimate") else stage.get("decimate", 1)

@@ -28,7 +28,9 @@ def _sources(given: object, names: list[str], place: int) -> tuple[str, ...]:
         return (names[place - 1] if place else INPUT,)
     asked = given if isinstance(given, tuple) else (given,)
     if not asked or not all(isinstance(name, str) for name in asked):
-        raise InputError('from is "input", an earlier "STAGE" or "STAGE.FIELD", or a list of those')
+        raise InputError(
+            'from is the name of an earlier stage, "STAGE.FIELD", "input", or a list of those'
+        )
     sources = []
     for name, dot, field in (source.partition(".") for source in asked):
         if dot and not field:

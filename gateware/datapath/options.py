@@ -18,5 +18,7 @@ class Options:
     device: Device = DEVICES["ecp5"]
     most_clocks: int = UNLIMITED
     """The most that one shared unit may spend on a sample. Fewer shorten the latency."""
+    phases_in_turn: bool = True
+    """An upsampler may give its phases one after the other."""
     shares_settings: bool = True
     """The words of a tunable stage may take turns on one unit."""

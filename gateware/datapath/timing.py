@@ -26,6 +26,8 @@ class Timing:
     """Groups come at least this many beats of the core's input apart."""
     trail: int = 0
     """A beat may come this many clocks later than a fixed latency would have it."""
+    owed: int = 0
+    """Bursts that are under way may still have this many samples to give."""
     withheld: int = 0
     """This many samples may wait in gearboxes for others to fill a beat."""
     parts: tuple[int, ...] = ()
@@ -54,30 +56,28 @@ class Timing:
         """Give the timing behind a change of rate. Its `owner` matters if it is not steady."""
         if not sampling.changes_timing:
             return self
+        owed, withheld = map(sampling.most_results, (self.owed, self.withheld))
+        timing = replace(self, owed=owed, withheld=withheld)
         if not sampling.is_steady:
-            apart = max(sampling.least_apart // self.lanes, 1)
-            return self._slower(1, apart, sampling.most_results(self.withheld), owner)
+            return timing._slower(1, sampling.least_apart // self.lanes, owner)
         lanes = math.ceil(self.lanes * sampling.ratio)
         skipped = math.floor(sampling.first * sampling.ratio)
-        is_even = lanes == self.lanes * sampling.ratio and skipped % lanes == 0
-        withheld = sampling.most_results(self.withheld) + (0 if is_even else lanes - 1)
-        apart = max(math.floor(lanes / sampling.ratio) // self.lanes, 1)
-        return self._slower(lanes, apart, withheld, (sampling.ratio, sampling.first))
+        if lanes != self.lanes * sampling.ratio or skipped % lanes:
+            timing = replace(timing, withheld=withheld + lanes - 1)
+        apart = math.floor(lanes / sampling.ratio) // self.lanes
+        return timing._slower(lanes, apart, (sampling.ratio, sampling.first))
 
     def gathered(self, lanes: int) -> "Timing":
         """Give the timing once the samples have been collected into beats of more lanes."""
         if lanes == self.lanes:
             return self
-        return self._slower(lanes, lanes // self.lanes, self.withheld + lanes - 1, lanes)
+        timing = replace(self, withheld=self.withheld + lanes - 1)
+        return timing._slower(lanes, lanes // self.lanes, lanes)
 
-    def _slower(self, lanes: int, apart: int, withheld: int, cause: Hashable) -> "Timing":
+    def _slower(self, lanes: int, apart: int, cause: Hashable) -> "Timing":
+        clocks, spacing = self.clocks * max(apart, 1), self.spacing * max(apart, 1)
         return replace(
-            self,
-            lanes=lanes,
-            clocks=self.clocks * apart,
-            spacing=self.spacing * apart,
-            withheld=withheld,
-            rhythm=(self.rhythm, cause),
+            self, lanes=lanes, clocks=clocks, spacing=spacing, rhythm=(self.rhythm, cause)
         )
 
     def burst(self, lanes: int, beats: int, gap: int = 1, parts: tuple[int, ...] = ()) -> "Timing":
@@ -89,7 +89,8 @@ class Timing:
             pauses = count * gap > self.spacing
             spacing = self.spacing * clocks / self.clocks if pauses else Fraction(clocks)
         trail, rhythm = self.trail + (count - 1) * gap, (self.rhythm, "burst", count, gap)
-        return Timing(lanes, beats, clocks, spacing, trail, self.withheld, parts, rhythm)
+        owed = self.owed + self.lanes
+        return Timing(lanes, beats, clocks, spacing, trail, owed, self.withheld, parts, rhythm)
 
     def geared(self, lanes: int, beats: int, gap: int = 1, parts: tuple[int, ...] = ()) -> "Timing":
         """Give the timing behind the gearbox that makes these lanes, beats and parts of it."""
@@ -107,6 +108,7 @@ def together(timings: Sequence[Timing]) -> Timing:
         clocks=min(timing.clocks for timing in timings),
         spacing=min(timing.spacing for timing in timings),
         trail=max(timing.trail for timing in timings),
+        owed=max(timing.owed for timing in timings),
         withheld=max(timing.withheld for timing in timings),
         rhythm=rhythms if len(rhythms) > 1 else timings[0].rhythm,
     )

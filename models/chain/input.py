@@ -12,7 +12,7 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array, DType, integer_type
 from beamdsp.models.keys import Identifier, Keys
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.stream import MAX_CHANNELS, Stream, Word
+from beamdsp.models.proof.stream import CHANNEL_LIMITS, MAX_CHANNELS, Stream, Word
 
 Coding = Literal["twos_complement", "offset_binary", "sign_magnitude"]
 
@@ -21,12 +21,14 @@ class Input(Keys):
     """The `[input]` table."""
 
     format: Format
-    channels: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
+    channels: Annotated[int, Field(ge=1)] = 1
     fields: Annotated[tuple[Identifier, ...], Field(min_length=1, max_length=16)] = ("x",)
     coding: Coding = "twos_complement"
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.channels > MAX_CHANNELS:
+            raise InputError(f"channels is {self.channels}, and {CHANNEL_LIMITS}")
         if len(set(self.fields)) < len(self.fields):
             raise InputError("two fields have the same name")
         if self.coding != "twos_complement" and not (self.format.signed and self.format.width > 1):

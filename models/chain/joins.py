@@ -62,14 +62,14 @@ class Link:
 
 
 def links_of(stage: Stage, given: Sequence[Stream]) -> tuple[Link, ...]:
-    """Link `stage` to the streams that it reads. Single fields that differ in name become `x`."""
+    """Link `stage` to the streams that it reads. Picked fields that differ in name become `x`."""
     links = []
     for name, picked, whole in zip(stage.reads, stage.picks, given, strict=True):
         if picked and picked not in whole.fields:
             raise unknown(f"field of {name or 'input'} in from:", picked, whole.fields)
         links.append(Link(name, whole, {picked: picked}) if picked else Link.to(name, whole))
     names = [field for link in links for field in link.fields]
-    if len(names) == len(links) and len(set(names)) > 1:
+    if any(stage.picks) and len(names) == len(links) and len(set(names)) > 1:
         return tuple(
             replace(link, fields={"x": name}) for link, name in zip(links, names, strict=True)
         )

@@ -122,10 +122,9 @@ def test_output_lanes_spreads_or_gathers_any_result(lanes, wanted, backpressure)
     assert_matches(design, samples=200)
 
 
-def test_output_lanes_that_cannot_be_are_refused():
+def test_an_output_has_any_lanes_that_there_is_time_for():
     stage = {"kind": "upsample", "factor": 4}
-    with pytest.raises(beamdsp.InputError, match="one must divide the other"):
-        make(stage, hardware={"output_lanes": 3})
+    assert_matches(make(stage, hardware={"output_lanes": 3, "clock": "2 kHz"}), samples=100)
     with pytest.raises(beamdsp.InputError, match="needs 4 clocks for each beat"):
         make(stage, hardware={"output_lanes": 1}).core()
 

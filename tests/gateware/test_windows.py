@@ -113,7 +113,7 @@ def test_a_marker_column_opens_windows(cli, tmp_path):
 @pytest.mark.parametrize(
     ("before", "window", "lanes", "reason"),
     [
-        ([], {"length": 4, "period": 6}, 8, "make period 8 or more"),
+        ([], {"length": 4, "period": 6.5}, 8, "keep them 8 samples apart"),
         ([], {"length": 9, "threshold": 0.5, "pretrigger": 2}, 8, "lanes = 7 in"),
         ([], {"length": 4}, 1, "one of period, threshold or trigger"),
         ([], {"length": 4, "period": "1/0"}, 1, "not a period"),
@@ -121,10 +121,10 @@ def test_a_marker_column_opens_windows(cli, tmp_path):
         ([], {"length": 4, "threshold": 100}, 1, "never reached"),
         ([], {"length": 4, "threshold": 0.1, "pretrigger": 4}, 1, "less than length"),
         (
-            [{"kind": "decimate", "factor": 2}],
+            [{"kind": "mean", "window": {"length": 4, "threshold": 0.1}}],
             {"length": 4, "trigger": "external"},
             1,
-            "drops most",
+            "not evenly spaced",
         ),
     ],
 )
