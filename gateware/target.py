@@ -46,8 +46,8 @@ class HardwareTarget:
         if any(operations(step, lanes) > _MOST_OPERATIONS_PRICED for step in chain.steps):
             return None
         options = options_for(chain, plain)
-        costs = stage_estimates(chain, options, lanes).values()
-        return Price(sum(each.cost for each in costs), options.interval > 1)
+        costs = {name: each.cost for name, each in stage_estimates(chain, options, lanes).items()}
+        return Price(costs, options.interval > 1)
 
 
 def target_for(hardware: Hardware, stages: Sequence[Stage], rate: Fraction) -> HardwareTarget:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 from beamdsp.models.fixed.formats import exact_sum, rounded_up, shortened
 from beamdsp.models.proof.grid import Grid
-from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
+from beamdsp.models.proof.response import UNIT, Response, Transfer, ideal_through, shared, swing, through
 
 TUNED = "its coefficients can change at run time"
 UNGUARDED = "its range depends on registers"
@@ -61,6 +61,10 @@ class Error:
         low, high = self.response.reach(self.centre - radius, self.centre + radius)
         low, high = max(low, -self.bound), min(high, self.bound)
         return (low + high) / 2, (high - low) / 2
+
+    def after(self, transfer: Transfer) -> "Error":
+        response = through(transfer, self.response)
+        return Error(self.source, self.size, response, self.centre, self.lean)
 
     @property
     def passed_lean(self) -> Fraction:
@@ -254,9 +258,8 @@ class Bounds:
         """With only the first of those two terms."""
         ideal = shared(ideal)
         margin = self.input_bound.margin and rounded_up(self.input_bound.margin * ideal.gain)
-        input_bound = replace(
-            self.input_bound, response=through(ideal, self.input_bound.response), margin=margin
-        )
+        response = ideal_through(ideal, self.input_bound.response)
+        input_bound = replace(self.input_bound, response=response, margin=margin)
         joint = input_bound.response.reach(input_bound.low, input_bound.high)
         alone = swing(ideal.gain, ideal.dc, self.low, self.high)
         return replace(
@@ -266,7 +269,7 @@ class Bounds:
             input_bound=input_bound,
             root_errors=(),
             grids=(),
-            errors=tuple(replace(e, response=through(actual, e.response)) for e in self.errors),
+            errors=tuple(error.after(actual) for error in self.errors),
         )
 
     def plus_difference(
@@ -276,5 +279,5 @@ class Bounds:
         if one == other:
             return self
         difference = shared(one - other)
-        result = self.plus(source, max(-x.low, x.high), through(difference, x.response))
+        result = self.plus(source, max(-x.low, x.high), ideal_through(difference, x.response))
         return result.plus(source, x.margin and rounded_up(x.margin * difference.rough_gain))

@@ -7,7 +7,7 @@ whatever tail it cuts to the slack, so `gain` is never too small.
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
@@ -16,6 +16,7 @@ from itertools import zip_longest
 import numpy as np
 from scipy.signal import lfilter
 
+from beamdsp.models.fixed.formats import exact_sum
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.proof.samples import Samples
 
@@ -26,12 +27,15 @@ LONGEST = 1 << 20
 NEGLIGIBLE = 1e-13
 _NEGLIGIBLE_SLACK = 1e-9
 _STRETCH = 1 << 14
+_LONG_TAIL = 1 << 16
 # Nearer to the unit circle than this, double precision cannot place a pole.
 LEAST_DAMPING = 1e-12
 
 
 def _l1(x: Array) -> float:
-    """Σ|x|, in pieces that stay in the processor's cache."""
+    """Give Σ|x|, summed in pieces that stay in the processor's cache."""
+    if len(x) <= _STRETCH:
+        return float(np.abs(x).sum())
     return float(sum(np.abs(x[k : k + _STRETCH]).sum() for k in range(0, len(x), _STRETCH)))
 
 
@@ -73,7 +77,7 @@ class Poles:
         larger = -(float(self.a1) + math.copysign(1, self.a1) * cmath.sqrt(self.discriminant)) / 2
         return larger, float(self.a2) / larger if larger else 0j
 
-    @property
+    @cached_property
     def radius(self) -> float:
         return abs(self.roots[0])
 
@@ -95,21 +99,36 @@ class Poles:
         sine = math.sqrt(-self.discriminant / (4 * self.a2))
         return Fraction((1 + 8 * EPSILON) / (self.damping * max(self.damping, sine)))
 
-    def run(self, x: Array) -> tuple[Array, float]:
-        """x/A until it has died away, and the l1 norm of its error and its tail."""
-        ringing = min(math.ceil(34 / self.damping) + 2, LONGEST // self.stride)
-        rows = -(-len(x) // self.stride)
-        rows = max(rows, min(rows + ringing, LONGEST // self.stride))
-        padded = np.pad(x, (0, rows * self.stride - len(x))) if rows * self.stride > len(x) else x
-        denominator = [1, float(self.a1), float(self.a2)]
-        y, (c0, c1) = lfilter(
-            [1], denominator, padded.reshape(rows, -1), axis=0, zi=np.zeros((2, self.stride))
-        )
-        # With poles p and q the tail is (c0 + c1/w)/A = c0/(1 - p/w) + (c1 + c0 q)/(w A).
-        tail = np.abs(c0).sum() / self.damping
-        residual = np.abs(c1 + c0 * self.roots[1]).sum() + 8 * EPSILON * np.abs([c0, c1]).sum()
-        residual += 2 * EPSILON * (_l1(x) + np.abs(denominator).sum() * _l1(y))
-        return y.ravel(), float(tail + residual * float(self.gain))
+    @property
+    def ringing(self) -> int:
+        """A response dies away within this many strides."""
+        return math.ceil(34 / self.damping) + 2
+
+    def run(self, x: Array, *, rings: bool = True) -> tuple[Array, float]:
+        """Give x/A, and the l1 norm of its error and of its tail.
+
+        If it `rings`, it goes on after x until it has died away.
+        """
+        rows, denominator = -(-len(x) // self.stride), [1, float(self.a1), float(self.a2)]
+        most = max(rows, min(rows + self.ringing, LONGEST // self.stride)) if rings else rows
+        # A long ringing is run in pieces, because it may sink below the round-off long before.
+        step = max(self.ringing // 8, _STRETCH // 4) if self.ringing > _STRETCH else self.ringing
+        given = np.zeros((min(rows + step, most), self.stride))
+        given.ravel()[: len(x)] = x
+        pieces, state, size, x_size = [], np.zeros((2, self.stride)), 0.0, _l1(x)
+        while len(given):
+            y, state = lfilter([1], denominator, given, axis=0, zi=state)
+            pieces.append(y.ravel())
+            size, most = size + _l1(y), most - len(given)
+            # With poles p and q the tail is (c0 + c1/w)/A = c0/(1 - p/w) + (c1 + c0 q)/(w A).
+            c0, c1 = state
+            tail = np.abs(c0).sum() / self.damping
+            rest = np.abs(c1 + c0 * self.roots[1]).sum() + 8 * EPSILON * np.abs(state).sum()
+            round_off = 2 * EPSILON * (x_size + np.abs(denominator).sum() * size)
+            if tail / float(self.gain) + rest < round_off / 64:
+                break
+            given = np.zeros((min(step, most), self.stride))
+        return np.concatenate(pieces), float(tail + (rest + round_off) * float(self.gain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +140,28 @@ class Response:
     slack: float = 0.0
     dc: Fraction = Fraction(1)
     phases: int = 1
+    lengthen: Callable[[], "Response"] | None = None
+    """If its slack holds a long tail, this gives it again with that tail among the samples."""
 
     @property
     def samples(self) -> Array:
+        if self.lengthen:
+            return self.in_full.samples * float(self.in_full.scale / self.scale)
         return self.stored.get()
+
+    @property
+    def in_full(self) -> "Response":
+        """This has all of its samples stored, which a later filter needs to cancel any."""
+        return self._lengthened or self
+
+    @cached_property
+    def _lengthened(self) -> "Response | None":
+        return self.lengthen() if self.lengthen else None
+
+    @cached_property
+    def norm(self) -> float:
+        """This is the l1 norm of the stored samples."""
+        return _l1(self.stored.get())
 
     def _largest_sum(self, terms: Array) -> Fraction:
         if len(terms) == 1 and not self.slack:
@@ -136,12 +173,13 @@ class Response:
     @cached_property
     def gain(self) -> Fraction:
         """The worst-case peak gain."""
-        return self._largest_sum(self.samples)
+        return self._largest_sum(self.stored.get())
 
     @cached_property
     def averaging_bits(self) -> float:
         """About how many bits less it passes of white noise than of a constant."""
-        total, power = abs(self.samples.sum()), np.square(self.samples).sum()
+        samples = self.samples
+        total, power = abs(samples.sum()), np.square(samples).sum()
         return max(math.log2(total / math.sqrt(power * self.phases)), 0) if total and power else 0
 
     def reach(self, low: Fraction, high: Fraction) -> tuple[Fraction, Fraction]:
@@ -154,6 +192,8 @@ class Response:
 
     def upsampled(self, factor: int) -> "Response":
         """The response with `factor - 1` zeros after each sample."""
+        if self.lengthen:
+            return self.in_full.upsampled(factor)
         samples = self._stuffed(factor)
         slack = self.slack + float(np.abs(self.samples[len(samples) // factor :]).sum())
         stored = Samples(samples, partial(self._stuffed, factor))
@@ -184,6 +224,27 @@ class Transfer:
     poles: tuple[Poles, ...] = ()
     boxcar: int = 1
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """A fraction is slow to hash, and each response through a filter is looked up by it."""
+        return hash((self.b, self.poles, self.boxcar))
+
+    @cached_property
+    def _scale(self) -> Fraction:
+        return max(map(abs, self.b)) or Fraction(1)
+
+    @cached_property
+    def _taps(self) -> Array:
+        """These are the numerator's coefficients in units of `_scale`."""
+        return np.array([float(tap / self._scale) for tap in self.b])
+
+    @cached_property
+    def _taps_norm(self) -> float:
+        return _l1(self._taps)
+
     @cached_property
     def dc(self) -> Fraction:
         return (
@@ -194,7 +255,7 @@ class Transfer:
 
     @cached_property
     def impulse(self) -> Response:
-        return self._filter(UNIT)
+        return self._applied(UNIT)
 
     @cached_property
     def rough_gain(self) -> Fraction:
@@ -208,17 +269,23 @@ class Transfer:
         return min(self.rough_gain, self.impulse.gain) if self.poles else self.rough_gain
 
     def __call__(self, response: Response) -> Response:
-        """`response` after this filter."""
+        """Give `response` after this filter."""
         if len(self.b) == 1 and self.b[0] and not self.poles and self.boxcar == 1:
-            return replace(response, scale=response.scale * self.b[0], dc=response.dc * self.dc)
-        if response is UNIT:
-            return self.impulse
-        result = self._filter(response)
-        inherited = Fraction(response.slack) * abs(response.scale / result.scale)
-        # The closer gain takes a run of its own, which a small slack is not worth.
-        is_small = inherited * self.rough_gain < _NEGLIGIBLE_SLACK
-        inherited *= self.rough_gain if is_small else self.gain
-        return replace(result, slack=result.slack + float(inherited) * (1 + EPSILON))
+            scale, dc = response.scale * self.b[0], response.dc * self.dc
+            lengthen = partial(self._after_all_of, response) if response.lengthen else None
+            return replace(response, scale=scale, dc=dc, lengthen=lengthen)
+        return self.impulse if response is UNIT else self._applied(response.in_full)
+
+    def _after_all_of(self, response: Response) -> Response:
+        return self(response.in_full)
+
+    def _applied(self, response: Response) -> Response:
+        # The tail of one real pole has a known sum, so only a later filter needs its samples.
+        last = self.poles[-1] if self.poles else None
+        if last and not last.a2 and last.ringing > _LONG_TAIL and response.phases == 1:
+            lengthen = partial(self._filter, response, rings=True)
+            return replace(self._filter(response, rings=False), lengthen=lengthen)
+        return self._filter(response, rings=True)
 
     def __sub__(self, other: "Transfer") -> "Transfer":
         """The difference, with an exact numerator, so that nothing cancels in floating point."""
@@ -233,18 +300,16 @@ class Transfer:
         b = tuple(x - y for x, y in zip_longest(left, right, fillvalue=Fraction(0)))
         return Transfer(b, self.poles if same_poles else self.poles + other.poles, self.boxcar)
 
-    def _filter(self, response: Response) -> Response:
-        """Filter the samples alone; the slack is only what this step adds."""
-        scale = max(map(abs, self.b)) or Fraction(1)
-        taps = np.array([float(tap / scale) for tap in self.b])
-        y = np.convolve(response.samples, taps)
-        slack = (len(taps) + 1) * EPSILON * _l1(taps) * _l1(response.samples)
+    def _filter(self, response: Response, *, rings: bool) -> Response:
+        """Give `response` after this filter. Unless it `rings`, the last poles' tail is slack."""
+        y = np.convolve(response.samples, self._taps)
+        slack = (len(self.b) + 1) * EPSILON * self._taps_norm * response.norm
         if self.boxcar > 1:
             running = np.cumsum(np.pad(y, (self.boxcar, self.boxcar - 1)))
             slack = self.boxcar * (slack + 2 * EPSILON * np.abs(running).sum())
             y = running[self.boxcar :] - running[: -self.boxcar]
-        for poles in self.poles:
-            y, error = poles.run(y)
+        for number, poles in enumerate(self.poles, 1):
+            y, error = poles.run(y, rings=rings or number < len(self.poles))
             slack = slack * float(poles.gain) + error
         total = _l1(y)
         length = min(_needed(y, NEGLIGIBLE * total), LONGEST)
@@ -253,33 +318,52 @@ class Transfer:
         # Samples stay near 1, so that no gain, however tiny, underflows.
         size = 2.0 ** math.frexp(total + slack)[1]
         return Response(
-            Samples(y[:length] / size, partial(self._samples, response)),
-            response.scale * scale * Fraction(size),
-            float(slack / size),
+            Samples(y[:length] / size, partial(self._samples, response, rings=rings)),
+            response.scale * (self._scale * Fraction(size)),
+            float(slack / size) + self._passed(response.slack / size),
             response.dc * self.dc,
             response.phases,
         )
 
-    def _samples(self, response: Response) -> Array:
-        return self._filter(response).samples
+    def _samples(self, response: Response, *, rings: bool) -> Array:
+        return self._filter(response, rings=rings).stored.get()
+
+    def _passed(self, slack: float) -> float:
+        """Give the most that this filter makes of an earlier slack, in units of `_scale`."""
+        if not slack:
+            return 0.0
+        # The closer gain takes a run of its own, which a small slack is not worth.
+        is_small = slack * self._rough_share < _NEGLIGIBLE_SLACK
+        return slack * (self._rough_share if is_small else self._share) * (1 + 4 * EPSILON)
+
+    @cached_property
+    def _rough_share(self) -> float:
+        share = self.rough_gain / self._scale
+        return float(share) if share < 1e300 else math.inf
+
+    @cached_property
+    def _share(self) -> float:
+        return float(self.gain / self._scale)
 
 
 def _needed(y: Array, negligible: float) -> int:
     """How many samples are left without a tail whose l1 norm is negligible."""
     end = len(y)
+    if abs(y[-1]) > negligible:
+        return end
     while end > _STRETCH and (dropped := _l1(y[end - _STRETCH : end])) <= negligible:
         end, negligible = end - _STRETCH, negligible - dropped
     tails = np.cumsum(np.abs(y[max(end - _STRETCH, 0) : end][::-1]))
     return max(end - int(np.count_nonzero(tails <= negligible)), 1)
 
 
-@lru_cache(maxsize=48)
-def through(transfer: Transfer, response: Response) -> Response:
-    """`transfer(response)`, for the ideal filters that each trial of widths asks for again."""
-    return transfer(response)
+# Each trial of widths asks again for all the ideal filters, but for few of the errors. They are
+# remembered apart, so that the many errors of a long chain do not crowd the others out.
+ideal_through = lru_cache(maxsize=256)(Transfer.__call__)
+through = lru_cache(maxsize=48)(Transfer.__call__)
 
 
-@lru_cache(maxsize=48)
+@lru_cache(maxsize=256)
 def shared(transfer: Transfer) -> Transfer:
     """One object for equal transfers, so that its gain is found once."""
     return transfer
@@ -288,7 +372,11 @@ def shared(transfer: Transfer) -> Transfer:
 def sum_range(
     rows: Sequence[Sequence[Fraction | int]], low: Fraction | int, high: Fraction | int
 ) -> tuple[Fraction, Fraction]:
-    """Of any row's weighted sum of values from `low` to `high`."""
-    lowest = min(sum(tap * (low if tap > 0 else high) for tap in taps) for taps in rows)
-    highest = max(sum(tap * (high if tap > 0 else low) for tap in taps) for taps in rows)
-    return Fraction(lowest), Fraction(highest)
+    """Give the range of any row's weighted sum of values from `low` to `high`."""
+    lowest, highest = [], []
+    for taps in rows:
+        above = exact_sum([tap for tap in taps if tap.numerator > 0])
+        below = exact_sum([tap for tap in taps if tap.numerator < 0])
+        lowest.append(above * low + below * high)
+        highest.append(above * high + below * low)
+    return min(lowest), max(highest)

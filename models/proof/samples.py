@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from beamdsp.models.fixed.integers import Array
 
-MOST_BYTES = 1 << 30
+MOST_BYTES = 1 << 28
 ALWAYS_KEPT_BYTES = 1 << 19
 
 

@@ -1,23 +1,26 @@
 """Sizes a chain for given hardware, whose lanes and clock decide the keys that are left out."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import count
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.pins import Pin
-from beamdsp.models.sizing.widths import size_chain
+from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.sizing.held import Held
+from beamdsp.models.sizing.search import Outcome
+from beamdsp.models.sizing.widths import Sizing, chain_of
 from beamdsp.models.stages.base import Stage
 
 _MAX_DOUBLINGS = 4
 
 
 class Price(NamedTuple):
-    cost: float
-    """It serves only to compare the structures of one design."""
+    costs: Mapping[str, float]
+    """Each stage has one. They serve only to compare the structures of one design."""
     pauses: bool
     """Whether the core would hold its input back."""
 
@@ -46,25 +49,40 @@ class SizingRequest:
     outputs: Mapping[str, str]
     pins: Mapping[str, Pin]
     targets: Mapping[str, Fraction] = field(default_factory=dict)
+    held: Held = field(default_factory=Held)
+    derives_registers: bool = False
 
-    def sized(self, stages: Iterable[Stage]) -> Chain:
-        return size_chain(self.input, self.rate, [*stages], self.outputs, self.pins, self.targets)
+    def sized(self, stages: Iterable[Stage]) -> Outcome:
+        given = self.input, self.rate, tuple(stages), self.outputs, self.pins, self.targets
+        return Sizing(*given, self.held, self.derives_registers).best()
+
+    def chain_of(self, sized: Sequence[SizedStage]) -> Chain:
+        return chain_of(self.input, self.rate, sized, self.outputs, self.pins)
+
+    def only(self, names: Collection[str]) -> Self:
+        """Give the request for these stages, which must read no others."""
+        return replace(
+            self,
+            stages=tuple(stage for stage in self.stages if stage.name in names),
+            outputs={stream: end for stream, end in self.outputs.items() if end in names},
+            pins={name: pin for name, pin in self.pins.items() if name in names},
+        )
 
 
 def in_time(
     target: Target, request: SizingRequest, stages: Sequence[Stage]
-) -> tuple[Chain, set[str]]:
-    """The chain, with any look-ahead that is not stated doubled until its loop is in time.
+) -> tuple[Outcome, set[str]]:
+    """Size the chain, with any look-ahead that is not stated doubled until its loop is in time.
 
-    Also the stages that are still late.
+    The stages that are still late come with the outcome.
     """
     free = {s.name for s in request.stages if s.on_lanes(1) != s} - request.pins.keys()
     settled = {stage.name: stage.on_lanes(target.lanes[stage.name]) for stage in stages}
     for doublings in count():
-        chain = request.sized(settled.values())
-        late = target.late(chain)
+        outcome = request.sized(settled.values())
+        late = target.late(outcome.chain)
         deeper = {name: more for name in late & free if (more := settled[name].with_more_time())}
         if not deeper or doublings == _MAX_DOUBLINGS:
             break
         settled |= deeper
-    return chain, late
+    return outcome, late

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
+from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.joins import Link, joined, links_of
@@ -14,6 +15,7 @@ from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, StalePin, Unstable, located
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.formats import Format
+from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.base import Stage, build_stage, require_fields
 from beamdsp.models.stages.builder import Builder, Trial
@@ -110,6 +112,10 @@ class _Place:
     def built(self) -> SizedStage:
         builder = self._builder()
         _build(self.stage, builder)
+        for field, bits in self.trial.result_bits.get(self.stage.name, {}).items():
+            if builder.signal.fields[field].fraction_bits != bits:
+                rounder, name = Rounder(fraction_bits=bits), builder.name(f"{field}_aligned")
+                builder.add(Requantize(name=name, rounder=rounder, field=field))
         return self._sized(builder, is_pinned=False)
 
     def formats_as_output(self) -> dict[str, Format]:

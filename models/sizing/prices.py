@@ -22,8 +22,6 @@ _WIDEST_SPREAD = 32
 
 
 def bit_prices(chain: Chain, sources: Collection[Source]) -> dict[Source, float]:
-    if any(sized.stage.tunable and sized.stage.has_sized_registers for sized in chain.stages):
-        return dict.fromkeys(sources, 1.0)  # firmware relies on those formats
     own: dict[str, float] = {}
     later: dict[str, float] = {}
 

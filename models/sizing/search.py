@@ -26,6 +26,7 @@ class Outcome:
     widths: dict[Source, int]
     loads: list[dict[Source, float]]
     """For each output field, the part of its allowance that each free width uses."""
+    has_equal_prices: bool = False
 
     @property
     def fits(self) -> bool:
@@ -36,6 +37,8 @@ class Outcome:
 
     @cached_property
     def prices(self) -> dict[Source, float]:
+        if self.has_equal_prices:
+            return dict.fromkeys(self.widths, 1.0)
         return bit_prices(self.chain, self.widths)
 
 

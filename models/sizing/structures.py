@@ -1,69 +1,90 @@
 """Chooses each stage's structure: each candidate is sized, proved and priced. The cheapest wins.
 
 The search starts from the literal chain, makes all stages sparse, and then tries the other
-structures one stage at a time, keeping each that helps.
+structures, keeping each that helps.
 """
 
-import itertools
-import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
-from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError
-from beamdsp.models.sizing.fitting import Price, SizingRequest, Target, in_time
-from beamdsp.models.sizing.merging import mergeable_pairs, rates_into, with_structures
+from beamdsp.models.sizing.candidates import Candidate, Choice, objection
+from beamdsp.models.sizing.changes import Changes, joined
+from beamdsp.models.sizing.fitting import SizingRequest, Target, in_time
+from beamdsp.models.sizing.held import Held, tied_to_registers
+from beamdsp.models.sizing.merging import mergeable_pairs, with_structures
 from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.joint import gain_of, taps_needed
 from beamdsp.models.stages.keys import Structure
 
 # A structure must cost less than this share of the best so far. Estimates are no closer than that.
 _WORTHWHILE = 0.98
 # Beyond this, doubles do not hold the taps, and the cores take long to price.
 _WIDEST_WORD = 48
-_MOST_TAPS_TRIED = 96
 _MOST_TRIALS = 12
-
-Choice = dict[str, Structure]
-
-
-@dataclass(frozen=True)
-class _Candidate:
-    choice: Choice
-    chain: Chain
-    late: set[str]
-    price: Price | None
-
-    @property
-    def cost(self) -> float:
-        return self.price.cost if self.price else math.inf
 
 
 def size_for(target: Target, request: SizingRequest) -> Chain:
+    if tied := tied_to_registers(request.stages):
+        return _around_registers(target, request, tied)
+    return _cheapest(request, _literal(target, request))
+
+
+def _around_registers(target: Target, request: SizingRequest, tied: set[str]) -> Chain:
+    """Derive the registers from the literal chain, and then size all else around them.
+
+    The stages that are not `tied` to a register are sized as a design of their own.
+    """
+    choice = _literal_choice(request)
+    first = replace(request, derives_registers=True)
+    outcome, late = in_time(target, first, with_structures(request, choice))
+    sized, reasons = {each.name: each for each in outcome.chain.stages}, dict[str, str]()
+    for names in filter(None, (tied, sized.keys() - tied)):
+        part = request.only(names)
+        chain = part.chain_of([sized[stage.name] for stage in part.stages])
+        start = Candidate(target, _literal_choice(part), chain, late & names)
+        if any(not (stage.tunable or stage.name in part.pins) for stage in part.stages):
+            part = replace(part, held=Held.of(chain, outcome.widths))
+            with suppress(InputError):
+                own = _literal(target, part)
+                is_welcome = names != tied or own.cost() < start.cost()
+                if is_welcome and not (own.late - start.late or objection(own, start, part)):
+                    start = own
+        best = _cheapest(part, start)
+        sized |= {each.name: each for each in best.stages}
+        reasons |= best.reasons
+    return replace(request.chain_of([*sized.values()]), reasons=reasons)
+
+
+def _literal_choice(request: SizingRequest) -> Choice:
+    settled, _ = _settled(request)
+    return {stage.name: settled.get(stage.name, "literal") for stage in request.stages}
+
+
+def _literal(target: Target, request: SizingRequest) -> Candidate:
+    choice = _literal_choice(request)
+    outcome, late = in_time(target, request, with_structures(request, choice))
+    return Candidate(target, choice, outcome.chain, late)
+
+
+def _cheapest(request: SizingRequest, literal: Candidate) -> Chain:
     settled, reasons = _settled(request)
     free = [stage for stage in request.stages if stage.name not in settled]
-    literal: Choice = {stage.name: settled.get(stage.name, "literal") for stage in request.stages}
-    chain, late = in_time(target, request, with_structures(request, literal))
-    is_narrow = all(
-        w.format.width <= _WIDEST_WORD for w in [*chain.words.values(), request.input.word]
-    )
-    price = target.price(chain) if free and is_narrow else None
-    if price is None:
+    words = [*literal.chain.words.values(), request.input.word]
+    if not (free and all(word.format.width <= _WIDEST_WORD for word in words) and literal.price):
         reason = "its words are too wide, or its core too large, to try others; give structure"
-        return replace(chain, reasons=reasons | {stage.name: reason for stage in free})
-    search = _Search(target, request, _Candidate(literal, chain, late, price))
+        return replace(literal.chain, reasons=reasons | {stage.name: reason for stage in free})
+    search = _Search(request, literal)
     search.run(free)
     reasons |= {stage.name: search.reason(stage.name) for stage in free}
     return replace(search.best.chain, reasons=reasons)
 
 
 def _settled(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
-    """The stages whose structure is not to be chosen, and why."""
+    """Give the stages whose structure is not to be chosen, and why."""
     settled, reasons = Choice(), dict[str, str]()
-    has_registers = any(stage.sizes_registers for stage in request.stages)
     for stage in request.stages:
         if stage.name in request.pins:
             found = request.pins[stage.name].structure, "it is pinned"
@@ -73,8 +94,6 @@ def _settled(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
             found = "literal", "it is tunable"
         elif stage.states_its_inside:
             found = "literal", "it states an inner width, a form, a look-ahead or a rounding"
-        elif has_registers:
-            found = "literal", "the design has registers, whose formats must not change"
         elif len(stage.own_structures) == 1:
             found = "literal", "it has no other"
         else:
@@ -92,15 +111,19 @@ def _settled(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
 
 
 class _Search:
-    def __init__(self, target: Target, request: SizingRequest, literal: _Candidate) -> None:
-        self.target, self.request, self.literal, self.best = target, request, literal, literal
+    def __init__(self, request: SizingRequest, literal: Candidate) -> None:
+        self.target, self.request = literal.target, request
+        self.literal = self.best = literal
         self.verdicts: dict[str, dict[Structure, str]] = defaultdict(dict)
-        """What came of each structure that was tried for each stage."""
+        """This says what came of each structure that was tried for each stage."""
+        self.trials_left = _MOST_TRIALS + 1
 
     def run(self, free: Sequence[Stage]) -> None:
         self._try({stage.name: "sparse" for stage in free})
-        for change in itertools.islice(self._changes(free), _MOST_TRIALS):
-            self._try(change)
+        for trial in Changes(self.request, self.literal.chain, free).trials(self.target.lanes):
+            # A stage that has been merged has no more to try.
+            merged = {name for name, chosen in self.best.choice.items() if chosen == "merged"}
+            self._try_together([c for c in trial if len(c) > 1 or not merged & c.keys()])
 
     def reason(self, name: str) -> str:
         verdicts, chosen = self.verdicts[name], self.best.choice[name]
@@ -108,87 +131,51 @@ class _Search:
         why = "it is the cheapest" if chosen != "literal" else "no other is notably cheaper"
         return f"{why}. Against the cost of the literal core: {tried}"
 
-    def _changes(self, free: Sequence[Stage]) -> Iterator[Choice]:
-        rates, lanes = rates_into(self.request), self.target.lanes
-        sources = {sized.name: sized.source for sized in self.literal.chain.stages}
-        bits = max(word.format.width for word in self.literal.chain.words.values()) + 2
+    def _try_together(self, together: Sequence[Choice], *, may_halve: bool = True) -> None:
+        """Try all these changes at once, and then those that helped their own stages."""
+        if not (together and self.trials_left):
+            return
+        before, new = self.best, self._try(joined(together))
+        if len(together) == 1:
+            return
+        if new:
+            helpful = [change for change in together if _helps(new, before, change)]
+            if 0 < len(helpful) < len(together):
+                self._try(joined(helpful), before)
+        elif may_halve:  # one of them may have spoilt it for all
+            middle = len(together) // 2
+            for half in (together[:middle], together[middle:]):
+                self._try_together(half, may_halve=False)
 
-        def is_short(*run: Stage) -> bool:
-            return taps_needed(run, rates[run[0].name], bits) <= _MOST_TAPS_TRIED
-
-        # The joint filter goes first: if it wins, its stages have no more to try.
-        for first, second in mergeable_pairs(self.request):
-            is_long_anyway = all("fir" not in stage.own_structures for stage in (first, second))
-            if first in free and second in free and (is_long_anyway or is_short(first, second)):
-                yield {first.name: "merged", second.name: "merged"}
-        for stage in free:
-            for structure in stage.own_structures[2:]:
-                is_possible = (
-                    self.best.choice[stage.name] != "merged"
-                    and stage.is_worth_trying(structure, sources[stage.name], lanes[stage.name])
-                    and (structure != "fir" or is_short(stage))
-                    and (structure != "factored" or gain_of(stage, rates[stage.name]))
-                )
-                if is_possible:
-                    yield {stage.name: structure}
-
-    def _try(self, change: Choice) -> None:
-        choice, depths = self.best.choice | change, self.best.chain.stages
+    def _try(self, change: Choice, base: Candidate | None = None) -> Candidate | None:
+        """Keep the best, or `base`, with this change if that wins. Give it, unless it is refused."""
+        base, self.trials_left = base or self.best, max(self.trials_left - 1, 0)
+        choice, new = base.choice | change, None
         try:
             stages = with_structures(self.request, choice)
             # The look-ahead that was found is where the next search for it starts.
-            stages = [
-                stage.as_deep_as(sized.stage) for stage, sized in zip(stages, depths, strict=True)
-            ]
-            chain, late = in_time(self.target, self.request, stages)
+            pairs = zip(stages, base.chain.stages, strict=True)
+            stages = [stage.as_deep_as(sized.stage) for stage, sized in pairs]
+            outcome, late = in_time(self.target, self.request, stages)
         except InputError:
             verdict = "cannot be sized"
         else:
-            verdict = self._judge(_Candidate(choice, chain, late, self.target.price(chain)))
+            new = Candidate(self.target, choice, outcome.chain, late)
+            refusal = objection(new, self.literal, self.request) if new.price else "is too large"
+            verdict, new = (refusal, None) if refusal else (self._judge(new), new)
         for name, structure in change.items():
             if self.verdicts[name].get(structure) is None or self.best.choice == choice:
                 self.verdicts[name][structure] = verdict
+        return new
 
-    def _judge(self, new: _Candidate) -> str:
-        if objection := _objection(new, self.literal, self.request.targets):
-            return objection
+    def _judge(self, new: Candidate) -> str:
         if new.late - self.best.late:
             return "is too slow for the clock"
-        if new.late < self.best.late or new.cost < _WORTHWHILE * self.best.cost:
+        if new.late < self.best.late or new.cost() < _WORTHWHILE * self.best.cost():
             self.best = new
-        return f"{new.cost / (self.literal.cost or 1):.0%}"
+        return f"{new.cost() / (self.literal.cost() or 1):.0%}"
 
 
-def _objection(new: _Candidate, literal: _Candidate, targets: Mapping[str, Fraction]) -> str | None:
-    """A user must see no change but in the cost and the last bit."""
-    if not (new.price and literal.price):
-        return "is too large"
-    if new.price.pauses > literal.price.pauses:
-        return "would pause the input"
-    for name, word in new.chain.words.items():
-        old = literal.chain.words[name]
-        if word.format != old.format:
-            return "would change an output's format"
-        is_within = word.bounds.error <= targets.get(name, word.format.lsb * Fraction(999, 1000))
-        if (word.bounds.void and not old.bounds.void) or not (
-            is_within or word.bounds.error <= old.bounds.error
-        ):
-            return "has a larger bound"
-    if _count(new.chain, _saturates) > _count(literal.chain, _saturates):
-        return "may saturate"
-    if _count(new.chain, _is_wide) and not _count(literal.chain, _is_wide):
-        return "has words of more than 64 bits"
-    return None
-
-
-def _count(chain: Chain, test: Callable[[Step], bool]) -> int:
-    return sum(map(test, chain.steps))
-
-
-def _saturates(step: Step) -> bool:
-    return bool(step.block.overflow_risks(step.source, step.result))
-
-
-def _is_wide(step: Step) -> bool:
-    """The models are far slower then."""
-    return any(word.dtype is object for word in step.result.fields.values())
+def _helps(new: Candidate, old: Candidate, change: Mapping[str, Structure]) -> bool:
+    is_in_time = not (new.late - old.late) & change.keys()
+    return is_in_time and new.cost(change) < old.cost(change)

@@ -16,6 +16,7 @@ from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.formats import log2
 from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.sizing.held import LEEWAY, Held, promised
 from beamdsp.models.sizing.layout import lay_out
 from beamdsp.models.sizing.search import Outcome, narrowest
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
@@ -41,6 +42,9 @@ class Sizing:
     outputs: Mapping[str, str]
     pins: Mapping[str, Pin] = field(default_factory=dict)
     targets: Mapping[str, Fraction] = field(default_factory=dict)
+    held: Held = field(default_factory=Held)
+    derives_registers: bool = False
+    """The search that derives registers must never change. It weighs no costs and no offsets."""
     rounds_twice: bool = False
     least_design_bits: int = DESIGN_BITS
 
@@ -48,6 +52,22 @@ class Sizing:
         """Proves a choice of widths."""
         bits, first = self._start
         return self._attempt(widths, bits) if widths else first
+
+    def best(self) -> Outcome:
+        """Give the narrowest widths that keep the promise, or meet the targets."""
+        sizing, best = self, narrowest(self.attempt)
+        if self.targets:
+            return best
+        if not (self.pins or _keeps_promise(best.chain)) and _design_error(best.chain) > _LEAST_ROOM:
+            # Behind a root, the guessed widths' own errors hide that of the design.
+            sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
+            best = narrowest(sizing.attempt)
+        ends = (sized for sized in best.chain.stages if sized.name in self.outputs.values())
+        if _keeps_promise(best.chain) or not any(map(_may_round_twice, ends)):
+            return best
+        # Truncation alone takes all but the whole LSB, and leaves no room for any other error.
+        other = narrowest(replace(sizing, rounds_twice=True).attempt)
+        return other if _keeps_promise(other.chain) else best
 
     @cached_property
     def _start(self) -> tuple[int, Outcome]:
@@ -63,15 +83,29 @@ class Sizing:
         return bits, outcome
 
     def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
-        trial = Trial(widths, self.input.format.width + 8, design_bits, self.rounds_twice)
+        held, precision = self.held, self.input.format.width + 8
+        trial = Trial(
+            widths | held.widths, precision, design_bits, self.rounds_twice, held.result_bits
+        )
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
-        retry = _Retry(self.input, self.rate, self.stages, self.outputs, self.pins)
-        chain = Chain(self.input, sized, self.outputs, retry)
-        loads = _loads(chain, trial.used, self.targets)
-        # The formats of registers follow from the search, and must stay those of earlier releases.
-        if not (self.targets or any(stage.sizes_registers for stage in self.stages)):
-            loads += _offset_loads(chain, trial.used)
-        return Outcome(chain, trial.used, loads)
+        chain = chain_of(self.input, self.rate, sized, self.outputs, self.pins)
+        free = {source: bits for source, bits in trial.used.items() if source not in held.widths}
+        loads = _loads(chain, free, self.targets) + _held_loads(chain, free, held)
+        if not (self.targets or self.derives_registers):
+            loads += _offset_loads(chain, free)
+        return Outcome(chain, free, loads, has_equal_prices=self.derives_registers)
+
+
+def chain_of(
+    input: Input,
+    rate: Fraction,
+    sized: Sequence[SizedStage],
+    outputs: Mapping[str, str],
+    pins: Mapping[str, Pin],
+) -> Chain:
+    """Give the chain of these stages, which tries its advice with the same structures."""
+    retry = _Retry(input, rate, tuple(each.stage for each in sized), outputs, pins)
+    return Chain(input, tuple(sized), outputs, retry)
 
 
 @dataclass(frozen=True)
@@ -97,32 +131,9 @@ def size_chain(
     stages: Sequence[Stage],
     outputs: Mapping[str, str],
     pins: Mapping[str, Pin],
-    targets: Mapping[str, Fraction] | None = None,
 ) -> Chain:
-    """The bit-true chain. Stages named in `pins` keep the blocks given there."""
-    sizing = Sizing(input, rate, tuple(stages), outputs, pins, targets or {})
-    chain = narrowest(sizing.attempt).chain
-    if targets:
-        return chain
-    if not (pins or _keeps_promise(chain)) and _design_error(chain) > _LEAST_ROOM:
-        # Behind a root, the guessed widths' own errors hide that of the design.
-        sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
-        chain = narrowest(sizing.attempt).chain
-    ends = (sized for sized in chain.stages if sized.name in outputs.values())
-    if _keeps_promise(chain) or not any(map(_may_round_twice, ends)):
-        return chain
-    # Truncation alone takes all but the whole LSB, and leaves no room for any other error.
-    other = narrowest(replace(sizing, rounds_twice=True).attempt).chain
-    return other if _keeps_promise(other) else chain
-
-
-def _promised(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
-    """What must stay within an LSB, and that LSB: the outputs, and what is held against a limit."""
-    found = {name: (word.bounds, word.format.lsb) for name, word in chain.words.items()}
-    for sized in chain.stages:
-        if sized.stage.decides:
-            found[f"margin of {sized.name}"] = sized.source.words[0].bounds, sized.origin.unit.lsb
-    return found
+    """Give the bit-true chain. Stages named in `pins` keep the blocks given there."""
+    return Sizing(input, rate, tuple(stages), outputs, pins).best().chain
 
 
 def _keeps_promise(chain: Chain) -> bool:
@@ -143,7 +154,7 @@ def _design_error(chain: Chain) -> Fraction:
             Fraction(0),
         )
         / lsb
-        for bounds, lsb in _promised(chain).values()
+        for bounds, lsb in promised(chain).values()
     )
 
 
@@ -151,7 +162,7 @@ def _loads(
     chain: Chain, free: Mapping[Source, int], targets: Mapping[str, Fraction]
 ) -> list[dict[Source, float]]:
     loads = []
-    for name, (bounds, lsb) in _promised(chain).items():
+    for name, (bounds, lsb) in promised(chain).items():
         stated = (
             sum((e for source, e in bounds.budget.items() if source not in free), Fraction(0)) / lsb
         )
@@ -162,6 +173,15 @@ def _loads(
             allowance = allowance if allowance > 0 else stated / 1024
         allowed = allowance * lsb
         loads.append({s: _share(e, allowed) for s, e in bounds.budget.items() if s in free})
+    return loads
+
+
+def _held_loads(chain: Chain, free: Mapping[Source, int], held: Held) -> list[dict[Source, float]]:
+    loads = []
+    for errors, most, lsb in held.shares(chain):
+        stated = sum(error for source, error in errors.items() if source not in free)
+        allowed = max(most - stated, LEEWAY * lsb)
+        loads.append({s: _share(error, allowed) for s, error in errors.items() if s in free})
     return loads
 
 

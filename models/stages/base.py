@@ -59,6 +59,11 @@ class Stage(StageKeys):
         return stage
 
     @property
+    def other_layouts(self) -> list[Structure]:
+        """These are its own structures that do not keep the blocks of the literal one."""
+        return [each for each in self.own_structures if each not in ("literal", "sparse")]
+
+    @property
     def states_its_inside(self) -> bool:
         """Whether its keys speak of the literal structure's own parts."""
         named = self.model_fields_set & {"form", "lookahead", "rounding"}

@@ -1,0 +1,155 @@
+"""What the search must hold still, so that firmware finds the registers that it knows.
+
+Their formats come from the literal chain. A tunable block then stays as it is there, and so does
+the binary point of a signal that is compared with a register.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Self
+
+from beamdsp.models.blocks.base import Block
+from beamdsp.models.chain.advice import error_names
+from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.graph import upstream
+from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.windowed import WindowStage
+
+LEEWAY = Fraction(1, 4096)
+"""A share may grow by this part of an LSB, so that stages which were exact need not stay so."""
+
+Errors = dict[Source, Fraction]
+Place = tuple[str, frozenset[str]]
+"""A place is the name of a word, and the tunable stages on an error's way to it."""
+
+
+@dataclass(frozen=True)
+class Held:
+    """By default, nothing is held."""
+
+    blocks: Sequence[Block] = ()
+    widths: dict[Source, int] = field(default_factory=dict)
+    result_bits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    """These are the fraction bits of each field, for the stages whose results are compared."""
+    most_errors: Mapping[Place, Fraction] = field(default_factory=dict)
+    """New settings scale the errors before a stage and not those after it, so neither may grow."""
+    margins: Mapping[str, Fraction] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, literal: Chain, widths: Mapping[Source, int]) -> Self:
+        """Hold the registers of `literal`, which has these free widths."""
+        if not (blocks := _tunable_blocks(literal)):
+            return cls()
+        names = {block.name for block in blocks}
+        held = {source: bits for source, bits in widths.items() if source.block in names}
+        read = {name for s in literal.stages if _compares(s.stage) for name in s.stage.reads}
+        result_bits = {}
+        for sized in (sized for sized in literal.stages if sized.name in read):
+            fields = sized.result.fields
+            result_bits[sized.name] = {name: word.fraction_bits for name, word in fields.items()}
+            held |= _last_width(sized, widths)
+        tuned = {
+            name
+            for name, (bounds, _) in promised(literal).items()
+            if any(source.block in names for source in bounds.budget)
+        } | _filtered(literal).keys()
+        most_errors = {
+            place: sum(errors.values(), Fraction(0))
+            for place, errors in _errors_by_place(literal).items()
+            if place[0] in tuned
+        }
+        margins = {name: max(b.error, lsb) for name, (b, lsb) in _compared(literal).items()}
+        return cls(blocks, held, result_bits, most_errors, margins)
+
+    def shares(self, chain: Chain) -> Iterator[tuple[Errors, Fraction, Fraction]]:
+        """Give the errors of each place that new settings reach, their limit, and its LSB."""
+        tuned, words = {name for name, _ in self.most_errors}, _watched(chain)
+        for place, errors in _errors_by_place(chain).items() if tuned else ():
+            if place[0] in tuned:
+                yield errors, self.most_errors.get(place, Fraction(0)), words[place[0]][1]
+
+    def objection(self, chain: Chain) -> str | None:
+        if self.blocks and _tunable_blocks(chain) != self.blocks:
+            return "would change a register"
+        if any(sum(e.values()) > most + 2 * LEEWAY * lsb for e, most, lsb in self.shares(chain)):
+            return "would leave less room to retune"
+        compared = _compared(chain)
+        if any(compared[name][0].error > most for name, most in self.margins.items()):
+            return "has a larger margin"
+        return None
+
+
+def promised(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    """Give what must stay within an LSB, and that LSB: the outputs, and what meets a limit."""
+    outputs = {name: (word.bounds, word.format.lsb) for name, word in chain.words.items()}
+    return outputs | _compared(chain)
+
+
+def tied_to_registers(stages: Sequence[Stage]) -> set[str]:
+    """Give the stages that are linked to one that sizes registers, other than by the input."""
+    tied = {stage.name for stage in stages if stage.sizes_registers}
+    lines = [{s.name for s in line} for name, line in upstream(stages).items() if name]
+    while more := [line for line in lines if line & tied and line - tied]:
+        tied = tied.union(*more)
+    return tied
+
+
+def _compared(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    return {
+        f"margin of {sized.name}": (sized.source.words[0].bounds, sized.origin.unit.lsb)
+        for sized in chain.stages
+        if sized.stage.decides
+    }
+
+
+def _filtered(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    """Give the inputs of tunable filters. New taps may pass errors that those at reset stop."""
+    return {
+        f"{field} into {sized.name}": (word.bounds, sized.origin.unit.lsb)
+        for sized in chain.stages
+        if sized.stage.sizes_registers and sized.stage.is_filter
+        for field, word in sized.source.fields.items()
+    }
+
+
+def _watched(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    return promised(chain) | _filtered(chain)
+
+
+def _tunable_blocks(chain: Chain) -> list[Block]:
+    steps = (step for sized in chain.stages if sized.stage.sizes_registers for step in sized.steps)
+    return [step.block for step in steps if step.block.tunable]
+
+
+def _compares(stage: Stage) -> bool:
+    """Tell whether a register of `stage` has the binary point of its input."""
+    has_level = isinstance(stage, WindowStage) and stage.window.threshold is not None
+    return stage.tunable and (stage.decides or has_level)
+
+
+def _last_width(sized: SizedStage, widths: Mapping[Source, int]) -> dict[Source, int]:
+    """Give the free width that decides the binary point of a stage's result, if there is one."""
+    for block in (f"{sized.name}_output", *(step.block.name for step in sized.steps[-1:])):
+        if (source := Source(block, "rounding")) in widths:
+            return {source: widths[source]}
+    return {}
+
+
+def _errors_by_place(chain: Chain) -> dict[Place, Errors]:
+    before = upstream(chain.stages)
+    tunable = [sized.name for sized in chain.stages if sized.stage.sizes_registers]
+    feeders = {name: {sized.name for sized in before[name]} for name in tunable}
+    ways = {
+        block: frozenset(name for name in tunable if sized.name in feeders[name])
+        for sized in chain.stages
+        for block in error_names(sized)
+    }
+    found: dict[Place, Errors] = defaultdict(dict)
+    for name, (bounds, _) in _watched(chain).items():
+        for source, error in bounds.budget.items():
+            found[name, ways.get(source.block, frozenset())][source] = error
+    return found
