@@ -22,7 +22,7 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.reach import Reach
-from beamdsp.models.proof.response import Poles, Transfer, spread
+from beamdsp.models.proof.response import Poles, Transfer, shared, spread
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder, risk_of_saturation
 from beamdsp.models.proof.stream import Stream, Word
 
@@ -76,7 +76,7 @@ class Section(WordBlock, kind="section"):
 
     @cached_property
     def transfer(self) -> Transfer:
-        return Transfer(spread(self.b.values, self.stride), (self.poles,))
+        return shared(Transfer(spread(self.b.values, self.stride), (self.poles,)))
 
     def aligned(self, word: Word) -> tuple[list[int], list[Coefficient], int]:
         """`b` and `-a` in units of the sum's LSB, and the bits that rounding drops from the sum."""
@@ -99,7 +99,7 @@ class Section(WordBlock, kind="section"):
 
     def _prove_unlimited(self, word: Word) -> Word:
         ideal = Transfer(spread(self.b.ideal, self.stride), (self.ideal_poles,))
-        feedback = Transfer((Fraction(1),), (self.poles,))
+        feedback = shared(Transfer((Fraction(1),), (self.poles,)))
         exact_bits = self.state.fraction_bits + self.aligned(word)[2]
         bounds = word.bounds.filtered(ideal, self.transfer, self.name)
         bounds = self.state.counted(bounds, self.name, exact_bits, feedback.impulse)
@@ -120,7 +120,7 @@ class Section(WordBlock, kind="section"):
         if self.register and limit:
             # The worst rounding is allowed for, so that the widths suit other poles too.
             spread = self.order * self.register.lsb / 2 * state.bounds.peak
-            feedback = Transfer((Fraction(1),), (self.poles,)).impulse
+            feedback = shared(Transfer((Fraction(1),), (self.poles,))).impulse
             bounds = state.bounds.plus(Source(self.name, "coefficients"), spread, feedback)
             return Word(limit, limit.min_code, limit.max_code, bounds.tuned())
         if limit is None or limit.holds(state.low, state.high):

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 from beamdsp.models.fixed.formats import exact_sum, rounded_up, shortened
 from beamdsp.models.proof.grid import Grid
-from beamdsp.models.proof.response import UNIT, Response, Transfer, ideal_through, shared, swing, through
+from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
 
 TUNED = "its coefficients can change at run time"
 UNGUARDED = "its range depends on registers"
@@ -256,9 +256,9 @@ class Bounds:
 
     def passed(self, ideal: Transfer, actual: Transfer) -> Self:
         """With only the first of those two terms."""
-        ideal = shared(ideal)
+        ideal, actual = shared(ideal), shared(actual)
         margin = self.input_bound.margin and rounded_up(self.input_bound.margin * ideal.gain)
-        response = ideal_through(ideal, self.input_bound.response)
+        response = through(ideal, self.input_bound.response)
         input_bound = replace(self.input_bound, response=response, margin=margin)
         joint = input_bound.response.reach(input_bound.low, input_bound.high)
         alone = swing(ideal.gain, ideal.dc, self.low, self.high)
@@ -279,5 +279,5 @@ class Bounds:
         if one == other:
             return self
         difference = shared(one - other)
-        result = self.plus(source, max(-x.low, x.high), ideal_through(difference, x.response))
+        result = self.plus(source, max(-x.low, x.high), through(difference, x.response))
         return result.plus(source, x.margin and rounded_up(x.margin * difference.rough_gain))

@@ -104,8 +104,8 @@ class Poles:
         """A response dies away within this many strides."""
         return math.ceil(34 / self.damping) + 2
 
-    def run(self, x: Array, *, rings: bool = True) -> tuple[Array, float]:
-        """Give x/A, and the l1 norm of its error and of its tail.
+    def run(self, x: Array, x_size: float, *, rings: bool) -> tuple[Array, float, float]:
+        """Give x/A, its l1 norm, and that of its error and its tail. That of x is `x_size`.
 
         If it `rings`, it goes on after x until it has died away.
         """
@@ -115,7 +115,7 @@ class Poles:
         step = max(self.ringing // 8, _STRETCH // 4) if self.ringing > _STRETCH else self.ringing
         given = np.zeros((min(rows + step, most), self.stride))
         given.ravel()[: len(x)] = x
-        pieces, state, size, x_size = [], np.zeros((2, self.stride)), 0.0, _l1(x)
+        pieces, state, size = [], np.zeros((2, self.stride)), 0.0
         while len(given):
             y, state = lfilter([1], denominator, given, axis=0, zi=state)
             pieces.append(y.ravel())
@@ -128,7 +128,8 @@ class Poles:
             if tail / float(self.gain) + rest < round_off / 64:
                 break
             given = np.zeros((min(step, most), self.stride))
-        return np.concatenate(pieces), float(tail + (rest + round_off) * float(self.gain))
+        whole = np.concatenate(pieces) if len(pieces) > 1 else pieces[0]
+        return whole, size, float(tail + (rest + round_off) * float(self.gain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,12 +168,17 @@ class Response:
         if len(terms) == 1 and not self.slack:
             return abs(self.scale * Fraction(terms[0]))
         sums = (_l1(terms[phase :: self.phases]) for phase in range(min(self.phases, len(terms))))
-        largest = (max(sums) + self.slack) * (1 + (len(terms) + 8) * EPSILON)
-        return abs(self.scale) * Fraction(largest)
+        return self._bound(max(sums), len(terms))
+
+    def _bound(self, total: float, terms: int) -> Fraction:
+        """Give the most that a sum of so many samples can stand for."""
+        return abs(self.scale) * Fraction((total + self.slack) * (1 + (terms + 8) * EPSILON))
 
     @cached_property
     def gain(self) -> Fraction:
-        """The worst-case peak gain."""
+        """This is the worst-case peak gain."""
+        if self.phases == 1 and self.slack:
+            return self._bound(self.norm, len(self.stored.get()))
         return self._largest_sum(self.stored.get())
 
     @cached_property
@@ -308,10 +314,10 @@ class Transfer:
             running = np.cumsum(np.pad(y, (self.boxcar, self.boxcar - 1)))
             slack = self.boxcar * (slack + 2 * EPSILON * np.abs(running).sum())
             y = running[self.boxcar :] - running[: -self.boxcar]
-        for number, poles in enumerate(self.poles, 1):
-            y, error = poles.run(y, rings=rings or number < len(self.poles))
-            slack = slack * float(poles.gain) + error
         total = _l1(y)
+        for number, poles in enumerate(self.poles, 1):
+            y, total, error = poles.run(y, total, rings=rings or number < len(self.poles))
+            slack = slack * float(poles.gain) + error
         length = min(_needed(y, NEGLIGIBLE * total), LONGEST)
         if length < len(y):
             slack += _l1(y[length:]) * (1 + len(y) * EPSILON)
@@ -347,23 +353,21 @@ class Transfer:
 
 
 def _needed(y: Array, negligible: float) -> int:
-    """How many samples are left without a tail whose l1 norm is negligible."""
-    end = len(y)
+    """Count the samples that are left without a tail whose l1 norm is negligible."""
+    end, piece = len(y), _STRETCH // 8
     if abs(y[-1]) > negligible:
         return end
-    while end > _STRETCH and (dropped := _l1(y[end - _STRETCH : end])) <= negligible:
-        end, negligible = end - _STRETCH, negligible - dropped
-    tails = np.cumsum(np.abs(y[max(end - _STRETCH, 0) : end][::-1]))
+    while end > piece and (dropped := _l1(y[end - piece : end])) <= negligible:
+        end, negligible = end - piece, negligible - dropped
+    tails = np.cumsum(np.abs(y[max(end - piece, 0) : end][::-1]))
     return max(end - int(np.count_nonzero(tails <= negligible)), 1)
 
 
-# Each trial of widths asks again for all the ideal filters, but for few of the errors. They are
-# remembered apart, so that the many errors of a long chain do not crowd the others out.
-ideal_through = lru_cache(maxsize=256)(Transfer.__call__)
-through = lru_cache(maxsize=48)(Transfer.__call__)
+# An attempt at the widths leaves most filters as they were, so this holds all of a long chain.
+through = lru_cache(maxsize=1 << 13)(Transfer.__call__)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def shared(transfer: Transfer) -> Transfer:
     """One object for equal transfers, so that its gain is found once."""
     return transfer

@@ -21,6 +21,8 @@ from beamdsp.models.stages.windowed import WindowStage
 
 LEEWAY = Fraction(1, 4096)
 """A share may grow by this part of an LSB, so that stages which were exact need not stay so."""
+# Another structure's errors have another spectrum, of which new taps may pass more.
+_SHARE_INTO_A_FILTER = Fraction(3, 4)
 
 Errors = dict[Source, Fraction]
 Place = tuple[str, frozenset[str]]
@@ -56,12 +58,13 @@ class Held:
             name
             for name, (bounds, _) in promised(literal).items()
             if any(source.block in names for source in bounds.budget)
-        } | _filtered(literal).keys()
-        most_errors = {
-            place: sum(errors.values(), Fraction(0))
-            for place, errors in _errors_by_place(literal).items()
-            if place[0] in tuned
         }
+        most_errors, filtered = {}, _filtered(literal)
+        for place, errors in _errors_by_place(literal).items():
+            if place[0] in tuned or place[0] in filtered:
+                share = _SHARE_INTO_A_FILTER if place[0] in filtered else Fraction(1)
+                parts = (e * share if s in widths and s not in held else e for s, e in errors.items())
+                most_errors[place] = sum(parts, Fraction(0))
         margins = {name: max(b.error, lsb) for name, (b, lsb) in _compared(literal).items()}
         return cls(blocks, held, result_bits, most_errors, margins)
 
