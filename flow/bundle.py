@@ -64,7 +64,7 @@ def generate(
 def write_bundle(design: DesignLike, folder: str | os.PathLike[str], target: str) -> Bundle:
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
-    design = load(design)
+    design = load(design, for_core=target == "verilog")
     if target == "verilog":
         bench = plain_bench(design.built, design.name, design.verilog)
         texts, manifest, unseen = _firmware(design, bench.text), design.manifest, bench.unseen

@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from beamdsp.designfile.cache import Memo
 from beamdsp.designfile.lock import LOCK_VERSION, lock_text, read_pins
 from beamdsp.designfile.shipped import find_design
 from beamdsp.designfile.toml_hints import doubtful_units, toml_error
@@ -28,7 +29,7 @@ from beamdsp.gateware.core import Core
 from beamdsp.gateware.estimates.capacity import oversize
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.schedule import Schedule
-from beamdsp.gateware.target import sized_for
+from beamdsp.gateware.target import require_possible_core, sized_for
 from beamdsp.gateware.verilog.file import check_module_name, write_verilog
 from beamdsp.manifest import manifest
 from beamdsp.models.beam import SIGNALS, suited_keys
@@ -95,6 +96,8 @@ class Design:
     """What to call the design on a command line."""
     request: SizingRequest = field(repr=False)
     """Its stages before anything was chosen for them."""
+    _memo: Memo = field(default=Memo(), init=False, repr=False)
+    """A copy with another chain or other hardware does not inherit this."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what is cached: Amaranth components cannot be pickled."""
@@ -114,17 +117,26 @@ class Design:
         return Core(self.chain, self.hardware)
 
     @cached_property
+    def proof_warnings(self) -> list[str]:
+        """These are about its numbers: overflow, large bounds and lost resolution."""
+        return self._memo.plain("proof_warnings", lambda: self.chain.warnings)
+
+    @cached_property
     def size_warnings(self) -> list[str]:
-        """Where no device of its family holds the core. They take no core to find."""
+        """These say where no device of its family holds the core. They take no core to find."""
         with patiently(f"estimating the size of {self.name}"):
-            return oversize(self.chain, self.hardware)
+            return self._memo.plain("size_warnings", lambda: oversize(self.chain, self.hardware))
 
     @cached_property
     def clock_warnings(self) -> list[str]:
-        """Where its core is estimated to miss the clock."""
-        core = self.built
-        with patiently(f"estimating the clock of {self.name}"):
-            return missed_clock(core, self.request)
+        """These say where its core is estimated to miss the clock."""
+
+        def find() -> list[str]:
+            core = self.built
+            with patiently(f"estimating the clock of {self.name}"):
+                return missed_clock(core, self.request)
+
+        return self._memo.plain("clock_warnings", find)
 
     @cached_property
     def verilog(self) -> str:
@@ -135,11 +147,16 @@ class Design:
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
-        """Its formats, bounds, latency and registers, as `generate` writes them in JSON."""
-        core = self.built
-        with patiently(f"checking {self.name}"):
-            found = self._manifest(core)
-        return found | {"warnings": found["warnings"] + self.size_warnings + self.clock_warnings}
+        """This has its formats, bounds, latency and registers, as `generate` writes them."""
+
+        def find() -> dict[str, Any]:
+            core = self.built
+            with patiently(f"checking {self.name}"):
+                found = self._manifest(core)
+            more = self.size_warnings + self.clock_warnings
+            return found | {"warnings": found["warnings"] + more}
+
+        return self._memo.plain("manifest", find)
 
     @cached_property
     def port_manifest(self) -> dict[str, Any]:
@@ -165,12 +182,13 @@ class Design:
 DesignLike = Design | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def load(design: DesignLike) -> Design:
+def load(design: DesignLike, *, for_core: bool = False) -> Design:
     """Check a design, choose its structures and widths, and prove its error bound.
 
     Args:
         design: The path of a design file, the name of a shipped design, or a dict with a file's
             keys, in which NumPy arrays may stand for lists. A `Design` is returned as it is.
+        for_core: Refuse a design whose core would be too large before sizing it, not afterwards.
 
     Returns:
         The design, ready for the other calls.
@@ -184,7 +202,7 @@ def load(design: DesignLike) -> Design:
     if isinstance(design, Design):
         return design
     if isinstance(design, Mapping):
-        return parse(design, Path(), "DESIGN")
+        return parse(design, Path(), "DESIGN", for_core=for_core)
     path = find_design(design)
     text = read_text(path, _MAX_FILE_BYTES)
     with located(os.fspath(design)):
@@ -194,11 +212,13 @@ def load(design: DesignLike) -> Design:
             raise toml_error(error, text) from None
         for doubt in doubtful_units(text):
             warnings.warn(f"{os.fspath(design)}: {doubt}", FileWarning, stacklevel=2)
-        return parse(table, path.parent, os.fspath(design))
+        return parse(table, path.parent, os.fspath(design), for_core=for_core)
 
 
-def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
-    """`folder` is where relative paths start."""
+def parse(
+    contents: Mapping[str, Any], folder: Path, origin: str, *, for_core: bool = False
+) -> Design:
+    """Give the design that a file's `contents` describe. Relative paths start at `folder`."""
     table = plain(contents)
     if isinstance(version := table.get("lock_version"), int) and version > LOCK_VERSION:
         raise InputError(f"lock_version {version} comes from a later beamdsp; upgrade to open it")
@@ -230,19 +250,22 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         )
 
     request = SizingRequest(input, top.sample_rate, tuple(stages), outputs, pins)
+    if for_core:
+        require_possible_core(hardware, request)
+    memo = Memo.of(table, request)
 
     def sized(given: list[Stage]) -> Chain:
         return sized_for(hardware, replace(request, stages=tuple(given)))
 
     with patiently(f"choosing the structures and widths of {top.name}"):
         try:
-            chain = sized(stages)
+            chain = memo.chain(request, lambda: sized(stages))
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
     Schedule(chain, hardware).registers.check()
     if top.outputs is not None or any("from" in keys for keys in tables):
         require_distinct_names(chain, top.name)
-    return Design(
+    design = Design(
         top.name,
         top.description,
         top.unit,
@@ -254,6 +277,8 @@ def parse(contents: Mapping[str, Any], folder: Path, origin: str) -> Design:
         origin,
         request,
     )
+    object.__setattr__(design, "_memo", memo)
+    return design
 
 
 def stage_from(kind: type[Stage], keys: Mapping[str, Any]) -> Stage:

@@ -1,20 +1,26 @@
 # amaranth: UnusedElaboratable=no
 """What sizing is told of the hardware: each stage's lanes, which loops are late, and a price."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from beamdsp.gateware.core import Core, operations
+from beamdsp.gateware.core import MAX_OPERATIONS, Core, operations
 from beamdsp.gateware.estimates.capacity import stage_estimates
 from beamdsp.gateware.hardware import MAX_LANES, Hardware
 from beamdsp.gateware.lanes import LaneRules, input_timing
 from beamdsp.gateware.pauses import late_stages, schedule_for
 from beamdsp.gateware.schedule import Schedule
+from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.graph import walk
 from beamdsp.models.errors import InputError
 from beamdsp.models.sizing.fitting import Price, SizingRequest
+from beamdsp.models.sizing.merging import rates_into
 from beamdsp.models.sizing.structures import size_for
+from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.pointwise import MatrixStage
 from beamdsp.models.stages.recursive import RecursiveStage
 
 # In one word of one block. More would take seconds to build for each trial.
@@ -38,7 +44,7 @@ class HardwareTarget:
         plain = self.hardware if self.looks_ahead else _with_only(self.hardware, "clock", "family")
         assert chain.source.rate
         lanes = plain.input_lanes(chain.source.rate) if self.looks_ahead else 1
-        if any(operations(step, lanes) > _MOST_OPERATIONS_PRICED for step in chain.steps):
+        if any(_is_too_large(step, lanes) for step in chain.steps):
             return None
         schedule = schedule_for(chain, plain)
         pauses = schedule.interval > 1
@@ -86,6 +92,36 @@ def sized_for(hardware: Hardware, request: SizingRequest) -> Chain:
         except InputError:
             return size_for(replace(target, hardware=hardware), request)
     return chain
+
+
+def require_possible_core(hardware: Hardware, request: SizingRequest) -> None:
+    """Refuse a core that has too many operations whatever its structures and widths."""
+    target_for(hardware, request)  # it refuses lanes that cannot be
+    lanes, rates, counts = hardware.input_lanes(request.rate), rates_into(request), []
+
+    def through(stage: Stage, words: int) -> int:
+        """Count a stage that has at least so many words, and give the fewest of its result."""
+        products, after = stage.least_products, words if stage.is_filter and not stage.fields else 1
+        if isinstance(stage, MatrixStage):
+            products = after = len(stage.weights)
+            words = max(words, min(map(len, stage.weights)))
+        share = min((rates[stage.name] or 0) / request.rate, 1)
+        counts.append(products * max(math.ceil(lanes * share), 1) * (words // hardware.interleave))
+        return after
+
+    words = request.input.channels * len(request.input.fields)
+    walk(request.stages, words, through, lambda stage, given: 1 if any(stage.picks) else sum(given))
+    if sum(counts) > MAX_OPERATIONS:
+        raise InputError(
+            f"the core would have {sum(counts)} operations or more, and can have {MAX_OPERATIONS}; "
+            "use fewer channels, lanes or taps in one core"
+        )
+
+
+def _is_too_large(step: Step, lanes: int) -> bool:
+    """Tell whether a step is not worth trials. One that mixes all channels is judged whole."""
+    each, words = operations(step, lanes), step.block.reading.channels or step.source.channels
+    return each > _MOST_OPERATIONS_PRICED or each * words > MAX_OPERATIONS
 
 
 def _with_only(hardware: Hardware, *keys: str) -> Hardware:

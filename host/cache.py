@@ -1,4 +1,4 @@
-"""Builds, cached by their content. Several processes may share the cache."""
+"""Builds and texts are cached here by their content. Several processes may share the cache."""
 
 import fcntl
 import hashlib
@@ -6,12 +6,16 @@ import os
 import platform
 import shutil
 import tempfile
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from beamdsp.models.errors import ToolError
+
+MOST_TEXT_BYTES = 1 << 26
+"""Beyond this, the texts of one kind that were used longest ago are deleted."""
 
 _SEAL = "sha256"
 
@@ -32,11 +36,59 @@ def _for_this_run() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="beamdsp-cache-", ignore_cleanup_errors=True)
 
 
-def cached(kind: str, ingredients: list[object], build: Callable[[Path], None]) -> Path:
-    """The folder that `build` fills, built anew only if `ingredients` changed or it is damaged."""
+def key_of(ingredients: list[object]) -> str:
     # A tool has the same name and version on machines that cannot run each other's programs.
     machine = platform.system(), platform.machine(), platform.libc_ver()
-    key = hashlib.sha256(repr([machine, ingredients]).encode()).hexdigest()[:32]
+    return hashlib.sha256(repr([machine, ingredients]).encode()).hexdigest()[:32]
+
+
+def recall(kind: str, name: str) -> str | None:
+    """Give the text that was remembered under this name, unless it is gone or damaged."""
+    path = cache_root() / kind / name
+    try:
+        seal, _, text = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if seal != _seal(name, text):
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return text.decode()
+
+
+def remember(kind: str, name: str, text: str) -> None:
+    """Store a text if the cache can be written. A reader sees all of it, or none."""
+    folder, data = cache_root() / kind, text.encode()
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        partial = folder / f"{name}.partial-{uuid.uuid4().hex}"
+        try:
+            partial.write_bytes(_seal(name, data) + b"\n" + data)
+            partial.replace(folder / name)
+        finally:
+            partial.unlink(missing_ok=True)
+        _prune(folder)
+
+
+def _seal(name: str, text: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + text).hexdigest().encode()
+
+
+def _prune(folder: Path) -> None:
+    files, room = [], MOST_TEXT_BYTES
+    for path in folder.iterdir():
+        with suppress(OSError):  # another process may have deleted it
+            files.append((path.stat().st_mtime_ns, path.stat().st_size, path))
+    for _, size, path in sorted(files, reverse=True):
+        if size <= room:
+            room -= size
+        else:
+            path.unlink(missing_ok=True)
+
+
+def cached(kind: str, ingredients: list[object], build: Callable[[Path], None]) -> Path:
+    """The folder that `build` fills, built anew only if `ingredients` changed or it is damaged."""
+    key = key_of(ingredients)
     entry = cache_root() / kind / key
     try:
         entry.parent.mkdir(parents=True, exist_ok=True)

@@ -11,6 +11,7 @@ from hypothesis.internal.conjecture import providers
 
 from beamdsp import design, list_designs, waiting
 from beamdsp.cli import main
+from beamdsp.designfile import cache
 
 # Seeded, so that every run draws the same examples. BEAMDSP_FUZZ=1 draws new ones.
 # Shrinking a failure takes many builds, so it waits for BEAMDSP_SHRINK=1.
@@ -28,14 +29,18 @@ if not os.environ.get("BEAMDSP_FUZZ"):
     providers._get_local_constants = providers.Constants
 
 
+# Tests patch the program, which the keys of cached designs cannot tell.
+cache.IS_ON = False
+
+
 @pytest.fixture(autouse=True, scope="session")
 def shipped_designs_are_sized_once():
     """Choosing their structures takes seconds, and hundreds of tests load them by name."""
     parse, known, names = design.parse, {}, list_designs()
 
-    def remembering(contents, folder, origin):
+    def remembering(contents, folder, origin, **options):
         if origin not in names:
-            return parse(contents, folder, origin)
+            return parse(contents, folder, origin, **options)
         if (key := repr((contents, origin))) not in known:
             known[key] = parse(contents, folder, origin)
         return replace(known[key], table=copy.deepcopy(known[key].table))

@@ -10,13 +10,13 @@ from beamdsp.models.keys import show_frequency
 
 
 def main(options: Namespace) -> None:
-    design = load(options.design)
+    design = load(options.design, for_core=True)
     warn(design.size_warnings)
     if options.json:
         print(json.dumps(design.manifest, indent=2))
     else:
         _show(design)
-    warn(design.chain.warnings + design.clock_warnings)
+    warn(design.proof_warnings + design.clock_warnings)
 
 
 def show_promise(design: Design) -> None:

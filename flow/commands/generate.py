@@ -7,7 +7,7 @@ from beamdsp.design import load
 
 
 def main(options: Namespace) -> None:
-    design = load(options.design)
+    design = load(options.design, for_core=options.target == "verilog")
     if options.target == "verilog":
         warn(design.size_warnings)
     bundle = write_bundle(design, options.output, options.target)
@@ -17,5 +17,5 @@ def main(options: Namespace) -> None:
     if options.target == "verilog":
         show_latency(design)
         warn(design.clock_warnings)
-    warn(design.chain.warnings)
+    warn(design.proof_warnings)
     warn(f"{design.name}_tb.v is too short to see {text}" for text in bundle.unseen)

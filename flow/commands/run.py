@@ -23,7 +23,7 @@ def main(options: Namespace) -> None:
     with progress_bar() as progress:
         output = run(design, codes, options.on, progress=progress)
     output = Output({n: output.codes[n] for n in kept}, {n: output.formats[n] for n in kept})
-    warn(design.chain.warnings + output.save(options.output, codes=options.codes))
+    warn(design.proof_warnings + output.save(options.output, codes=options.codes))
     fields = ", ".join(f"{field} in {format}" for field, format in output.formats.items())
     counts = (len(next(iter(own.values()))) for own in by_stream(output.codes).values())
     count, kind = " and ".join(map(str, counts)), "codes" if options.codes else "real values"

@@ -10,7 +10,7 @@ from beamdsp.models.keys import show_frequency
 
 
 def main(options: Namespace) -> int:
-    design = load(options.design)
+    design = load(options.design, for_core=True)
     if options.family in (None, design.hardware.family):
         warn(design.size_warnings)
     with progress_bar() as progress:

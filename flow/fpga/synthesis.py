@@ -188,7 +188,7 @@ def synth(
         >>> result.lost, result.dsp
         ((), 0)
     """
-    design = load(design)
+    design = load(design, for_core=True)
     family = family or design.hardware.family
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)

@@ -53,7 +53,7 @@ def report(
     Examples:
         >>> beamdsp.report("tune_notch", "tune_notch.html")
     """
-    design = load(design)
+    design = load(design, for_core=True)
     resources: Any = estimate(design.core())
     source = "an estimate, not synthesis"
     if synth:

@@ -12,6 +12,7 @@ from beamdsp.gateware.core import require_buildable_size
 from beamdsp.gateware.datapath.device import DEVICES, Resources
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.estimates.columns import FEW_COLUMNS, MORE_COLUMNS, is_sampled, with_columns
 from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.parts import Group, groups_of
@@ -35,6 +36,13 @@ def stage_estimates(schedule: Schedule) -> dict[str, Resources]:
 def _estimate(sized: SizedStage, plan: Plan, options: Options) -> Resources:
     if not sized.steps:
         return Resources()
+    if is_sampled(sized, plan):  # each further column adds about as much
+        few, more = (
+            _estimate(*with_columns(sized, plan, count), options)
+            for count in (FEW_COLUMNS, MORE_COLUMNS)
+        )
+        share = (sized.source.channels - FEW_COLUMNS) / (MORE_COLUMNS - FEW_COLUMNS)
+        return more.scaled(share) + few.scaled(1 - share)
     p, source, timing = Pipeline(options), sized.source, plan.given
     words = {
         field: [replace(p.node(Signal(), word.low, word.high, 0, None), written=-1)] * timing.lanes
@@ -69,7 +77,7 @@ class _Unit(NamedTuple):
         return blocks, self.group.likeness, self.options, self.plan.given, self.plan.built
 
 
-@lru_cache(maxsize=64)  # a trial of a structure leaves many stages as they were
+@lru_cache(maxsize=256)  # a trial of a structure leaves many stages as they were
 def _unit_estimate(unit: _Unit) -> Resources:
     return estimate(StageUnit(*unit))
 

@@ -6,7 +6,7 @@ hundreds of bits. In a lock file they may be doubles, or belong to another sampl
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import zip_longest
 
@@ -26,6 +26,8 @@ class Drift:
     """The l1 distance of the two impulse responses."""
     mismatch: Fraction = ZERO
     """The largest difference of two polynomials that should have the same roots, relatively."""
+    bits: int = field(default=0, compare=False)
+    """The true filter was designed to so many bits."""
 
 
 @dataclass(frozen=True)

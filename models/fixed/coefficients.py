@@ -1,14 +1,13 @@
 """Real coefficients beside the integers that stand for them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, reduce
 from operator import or_
 from typing import Self
 
-from beamdsp.models.fixed.formats import Format, dequantize, power_of_two, quantize
+from beamdsp.models.fixed.formats import Format, dequantize, quantize
 
 
 def weight(constant: int) -> int:
@@ -31,17 +30,21 @@ class Coefficients:
 
     @classmethod
     def sparse(cls, ideal: Sequence[Fraction], fraction_bits: int) -> Self:
-        """Of the codes on either side of each value, the one that takes fewer adders."""
+        """Take, of the codes on either side of each value, the one that needs fewer adders."""
+        up, down = max(fraction_bits, 0), max(-fraction_bits, 0)
 
         def code(value: Fraction) -> int:
-            return min(
-                math.floor(value),
-                math.ceil(value),
-                key=lambda c: (weight(c), abs(c - value), abs(c)),
+            unit = value.denominator << down
+            low, rest = divmod(value.numerator << up, unit)
+            if not rest:
+                return low
+            below, above = (
+                (weight(low), rest, abs(low)),
+                (weight(low + 1), unit - rest, abs(low + 1)),
             )
+            return low + (above < below)
 
-        scale = power_of_two(fraction_bits)
-        return cls._of_codes([code(value * scale) for value in ideal], fraction_bits, ideal)
+        return cls._of_codes([*map(code, ideal)], fraction_bits, ideal)
 
     @classmethod
     def _of_codes(cls, codes: Sequence[int], fraction_bits: int, ideal: Sequence[Fraction]) -> Self:
@@ -66,11 +69,11 @@ class Coefficients:
     def __str__(self) -> str:
         return f"{list(self.codes)} * 2^{-self.fraction_bits}"
 
-    @property
+    @cached_property
     def values(self) -> tuple[Fraction, ...]:
         return dequantize(self.codes, self.fraction_bits)
 
-    @property
+    @cached_property
     def error(self) -> Fraction:
         return max(abs(value - ideal) for value, ideal in zip(self.values, self.ideal, strict=True))
 

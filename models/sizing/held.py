@@ -63,7 +63,9 @@ class Held:
         for place, errors in _errors_by_place(literal).items():
             if place[0] in tuned or place[0] in filtered:
                 share = _SHARE_INTO_A_FILTER if place[0] in filtered else Fraction(1)
-                parts = (e * share if s in widths and s not in held else e for s, e in errors.items())
+                parts = (
+                    e * share if s in widths and s not in held else e for s, e in errors.items()
+                )
                 most_errors[place] = sum(parts, Fraction(0))
         margins = {name: max(b.error, lsb) for name, (b, lsb) in _compared(literal).items()}
         return cls(blocks, held, result_bits, most_errors, margins)

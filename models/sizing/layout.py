@@ -42,7 +42,9 @@ def lay_out(
     pins: Mapping[str, Pin],
     trial: Trial,
     ends: Collection[str],
+    design_bits: Mapping[str, int] | None = None,
 ) -> tuple[SizedStage, ...]:
+    """Give each stage its blocks. `design_bits` by stage take the place of those of `trial`."""
     sized: list[SizedStage] = []
     stale: list[tuple[str, str]] = []
 
@@ -67,8 +69,9 @@ def lay_out(
         links, final = given.links or (Link.to(stage.reads[0], given.signal),), stage.name in ends
         readers = [other for other in stages if stage.name in other.reads]
         hands_on = not final and all(_takes_offset(r) and r.name not in pins for r in readers)
+        own = replace(trial, design_bits=design_bits[stage.name]) if design_bits else trial
         place = places[stage.name] = _Place(
-            input, stage, links, given.signal, reference, trial, final, hands_on
+            input, stage, links, given.signal, reference, own, final, hands_on
         )
         result = None
         if stage.name in pins:
@@ -166,7 +169,7 @@ class _Place:
             source=source,
             result=result,
             steps=steps,
-            drift=drift,
+            drift=replace(drift, bits=self.trial.design_bits),
             origin=self._origin(),
             reference=stage.reference_after(source, self.reference),
             is_pinned=is_pinned,

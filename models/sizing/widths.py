@@ -15,7 +15,7 @@ from beamdsp.models.chain.markers import require_markers_to_reach
 from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.formats import log2
-from beamdsp.models.proof.bounds import Bounds, Source
+from beamdsp.models.proof.bounds import Source
 from beamdsp.models.sizing.held import LEEWAY, Held, promised
 from beamdsp.models.sizing.layout import lay_out
 from beamdsp.models.sizing.search import Outcome, narrowest
@@ -58,7 +58,10 @@ class Sizing:
         sizing, best = self, narrowest(self.attempt)
         if self.targets:
             return best
-        if not (self.pins or _keeps_promise(best.chain)) and _design_error(best.chain) > _LEAST_ROOM:
+        if (
+            not (self.pins or _keeps_promise(best.chain))
+            and _design_error(best.chain) > _LEAST_ROOM
+        ):
             # Behind a root, the guessed widths' own errors hide that of the design.
             sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
             best = narrowest(sizing.attempt)

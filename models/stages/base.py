@@ -73,6 +73,11 @@ class Stage(StageKeys):
         """Its response after any zeros are put in, if it is a filter that may be merged."""
         return None
 
+    @property
+    def least_products(self) -> int:
+        """In any structure, each word of its input takes at least so many."""
+        return 0
+
     def is_worth_trying(self, structure: Structure, source: Stream, lanes: int) -> bool:
         return True
 

@@ -66,6 +66,10 @@ class FirStage(Stage):
         return self
 
     @property
+    def least_products(self) -> int:
+        return (self.design.tap_count if self.design else len(self.taps or ())) - 1
+
+    @property
     def compensates(self) -> bool:
         return self.design is not None and self.design.family == "cic_compensator"
 
@@ -154,6 +158,10 @@ class MatchedFilterStage(Stage):
         if max(map(abs, self.template)) < 1 / LARGEST:
             raise InputError("the template is zero, so the filter has no output")
         return self
+
+    @property
+    def least_products(self) -> int:
+        return len(self.template) - 1
 
     @property
     def taps(self) -> tuple[Fraction, ...]:
