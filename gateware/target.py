@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from beamdsp.gateware.core import MAX_OPERATIONS, Core, operations
 from beamdsp.gateware.estimates.capacity import stage_estimates
@@ -50,7 +51,8 @@ class HardwareTarget:
         pauses = schedule.interval > 1
         if lanes < schedule.input.lanes:  # the cost of one lane ranks the structures as well
             schedule = Schedule(chain, Hardware(), schedule.options)
-        return Price({name: each.cost for name, each in stage_estimates(schedule).items()}, pauses)
+        estimates = stage_estimates(schedule, rough=True)
+        return Price({name: each.cost for name, each in estimates.items()}, pauses)
 
 
 def target_for(hardware: Hardware, request: SizingRequest) -> HardwareTarget:
@@ -105,7 +107,7 @@ def require_possible_core(hardware: Hardware, request: SizingRequest) -> None:
         if isinstance(stage, MatrixStage):
             products = after = len(stage.weights)
             words = max(words, min(map(len, stage.weights)))
-        share = min((rates[stage.name] or 0) / request.rate, 1)
+        share = min(rates[stage.name] or Fraction(0), request.rate) / request.rate
         counts.append(products * max(math.ceil(lanes * share), 1) * (words // hardware.interleave))
         return after
 

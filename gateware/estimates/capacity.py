@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from amaranth.hdl import Signal
@@ -12,7 +12,7 @@ from beamdsp.gateware.core import require_buildable_size
 from beamdsp.gateware.datapath.device import DEVICES, Resources
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.estimates.columns import FEW_COLUMNS, MORE_COLUMNS, is_sampled, with_columns
+from beamdsp.gateware.estimates.columns import from_columns
 from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.parts import Group, groups_of
@@ -27,22 +27,21 @@ _MOST_UNLIKE = 4
 _TITLES = {"lut": "LUTs", "ff": "flip-flops", "dsp": "DSP blocks", "bram": "block RAMs"}
 
 
-def stage_estimates(schedule: Schedule) -> dict[str, Resources]:
-    """Give what each stage takes. What stands between the stages is left out."""
-    stages, plans = schedule.chain.stages, schedule.plans
-    return {sized.name: _estimate(sized, plans[sized.name], schedule.options) for sized in stages}
+def stage_estimates(schedule: Schedule, *, rough: bool = False) -> dict[str, Resources]:
+    """Give what each stage takes. What stands between the stages is left out.
+
+    `rough` figures are quicker, and serve only to compare structures.
+    """
+    one = partial(_estimate, options=schedule.options)
+    return {
+        sized.name: from_columns(one, sized, schedule.plans[sized.name], rough=rough)
+        for sized in schedule.chain.stages
+    }
 
 
 def _estimate(sized: SizedStage, plan: Plan, options: Options) -> Resources:
     if not sized.steps:
         return Resources()
-    if is_sampled(sized, plan):  # each further column adds about as much
-        few, more = (
-            _estimate(*with_columns(sized, plan, count), options)
-            for count in (FEW_COLUMNS, MORE_COLUMNS)
-        )
-        share = (sized.source.channels - FEW_COLUMNS) / (MORE_COLUMNS - FEW_COLUMNS)
-        return more.scaled(share) + few.scaled(1 - share)
     p, source, timing = Pipeline(options), sized.source, plan.given
     words = {
         field: [replace(p.node(Signal(), word.low, word.high, 0, None), written=-1)] * timing.lanes

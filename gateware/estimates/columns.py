@@ -1,40 +1,59 @@
-"""A part of a large matrix, from which the cost of the whole follows."""
+"""A large matrix is estimated from a few of its columns, since each adds about as much."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.gateware.schedule import Plan
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.chain.sized_stage import SizedStage
 
-FEW_COLUMNS, MORE_COLUMNS = 2, 6
-_MOST_WEIGHTS_BUILT = 256
+_FEW_COLUMNS, _MORE_COLUMNS = 2, 6
+_ROUGH_ROWS = 4
+_MOST_PRODUCTS_BUILT = 64
 
 
-def is_sampled(sized: SizedStage, plan: Plan) -> bool:
-    """Tell whether a stage has so many products side by side that only some are worth building."""
-    block = sized.steps[0].block
-    if not isinstance(block, Matrix) or plan.given.beats > 1 or block.channels <= MORE_COLUMNS:
-        return False
-    return len({*map(abs, block.weights.codes)}) > _MOST_WEIGHTS_BUILT
+def from_columns(
+    estimate: Callable[[SizedStage, Plan], Resources], sized: SizedStage, plan: Plan, *, rough: bool
+) -> Resources:
+    """Give what `estimate` would for the stage, but build only part of a large matrix.
+
+    A `rough` result also takes few rows. Those share fewer adders, so it comes out higher.
+    """
+    block = plan.steps[0].step.block if plan.steps else None
+    if not isinstance(block, Matrix) or plan.given.beats > 1:
+        return estimate(sized, plan)
+    if len({*map(abs, block.weights.codes)}) <= _MOST_PRODUCTS_BUILT:
+        return estimate(sized, plan)
+    rows = min(len(block.rows), _ROUGH_ROWS) if rough else len(block.rows)
+    total = estimate(*_part(sized, plan, block, rows, min(block.channels, _MORE_COLUMNS)))
+    if block.channels > _MORE_COLUMNS:
+        few = estimate(*_part(sized, plan, block, rows, _FEW_COLUMNS))
+        share = (block.channels - _FEW_COLUMNS) / (_MORE_COLUMNS - _FEW_COLUMNS)
+        total = total.scaled(share) + few.scaled(1 - share)
+    return total.scaled(len(block.rows) / rows)
 
 
-def with_columns(sized: SizedStage, plan: Plan, count: int) -> tuple[SizedStage, Plan]:
-    """Give the stage and its plan with only `count` columns of the matrix, from all over it."""
-    first = sized.steps[0]
-    block = first.block
-    assert isinstance(block, Matrix)
-    columns = [k * block.channels // count for k in range(count)]
-    rows = range(0, len(block.weights.codes), block.channels)
-    places = [row + column for row in rows for column in columns]
+def _part(
+    sized: SizedStage, plan: Plan, block: Matrix, rows: int, columns: int
+) -> tuple[SizedStage, Plan]:
+    """Give the stage and its plan with so many rows and columns, from all over the matrix."""
+    places = [
+        row * len(block.rows) // rows * block.channels + column * block.channels // columns
+        for row in range(rows)
+        for column in range(columns)
+    ]
     weights = replace(
         block.weights,
         codes=tuple(block.weights.codes[place] for place in places),
         ideal=tuple(block.weights.ideal[place] for place in places),
     )
-    source = replace(first.source, channels=count)
-    step = Step(replace(block, weights=weights, channels=count), source, first.result)
-    return (
-        replace(sized, source=source, steps=(step, *sized.steps[1:])),
-        replace(plan, steps=(plan.steps[0]._replace(step=step), *plan.steps[1:])),
-    )
+    later = (timed.step.block for timed in plan.steps[1:])
+    blocks = [replace(block, weights=weights, channels=columns), *later]
+    streams = [replace(plan.steps[0].step.source, channels=columns)]
+    streams += [replace(timed.step.result, channels=rows) for timed in plan.steps]
+    steps = tuple(map(Step, blocks, streams, streams[1:]))
+    timed = (each._replace(step=step) for each, step in zip(plan.steps, steps, strict=True))
+    part = replace(sized, source=streams[0], result=streams[-1], steps=steps)
+    return part, replace(plan, steps=tuple(timed))

@@ -7,7 +7,10 @@ Rounding has its usual mean error only if the dropped bits take all their values
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
+
+from beamdsp.models.fixed.formats import exact_sum
 
 _FINEST = 1 << 24
 _DOUBLE_PRECISION = 2.0**-50
@@ -36,7 +39,7 @@ def weighted(
 ) -> tuple[Grid, ...]:
     """Give the grids of the sums that `rows` weight, each plus its offset, of values on `grids`."""
     lines = zip(rows, offsets or [Fraction(0)] * len(rows), strict=True)
-    sums = {(step, sum(row), added) for row, added in lines if (step := _common_step(row))}
+    sums = {(step, exact_sum(row), added) for row, added in lines if (step := _common_step(row))}
     return coarsest(
         Grid(grid.step * step, grid.shift * total + added)
         for grid in grids
@@ -57,9 +60,16 @@ def _common_step(weights: Sequence[Fraction]) -> Fraction:
     """Give the largest number of which all are multiples; 0 if that is too fine to matter."""
     numerator, denominator = 0, 1
     for weight in weights:
-        meant = weight.limit_denominator(_FINEST)  # a double that stands for 0.1 is not quite that
-        numerator = math.gcd(numerator, meant.numerator)
-        denominator = math.lcm(denominator, meant.denominator)
-        if denominator > _FINEST or abs(meant - weight) > abs(weight) * _DOUBLE_PRECISION:
+        meant = _meant(weight.numerator, weight.denominator)
+        if meant is None or (denominator := math.lcm(denominator, meant.denominator)) > _FINEST:
             return Fraction(0)
+        numerator = math.gcd(numerator, meant.numerator)
     return Fraction(numerator or _FINEST, denominator)  # a sum of nothing lies on every grid
+
+
+@lru_cache(maxsize=1 << 15)  # each attempt at the widths asks again
+def _meant(numerator: int, denominator: int) -> Fraction | None:
+    """Give the short fraction that a weight stands for, as a double does for 0.1, if it has one."""
+    weight = Fraction(numerator, denominator)
+    meant = weight.limit_denominator(_FINEST)
+    return None if abs(meant - weight) > abs(weight) * _DOUBLE_PRECISION else meant

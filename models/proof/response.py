@@ -16,7 +16,6 @@ from itertools import zip_longest
 import numpy as np
 from scipy.signal import lfilter
 
-from beamdsp.models.fixed.formats import exact_sum
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.proof.samples import Samples
 
@@ -39,13 +38,20 @@ def _l1(x: Array) -> float:
     return float(sum(np.abs(x[k : k + _STRETCH]).sum() for k in range(0, len(x), _STRETCH)))
 
 
+def _in_one_unit(values: Sequence[Fraction | int]) -> tuple[list[int], int]:
+    """Give the numerators over a common denominator, and that. Whole numbers are far quicker."""
+    unit = math.lcm(*(value.denominator for value in values))
+    return [value.numerator * (unit // value.denominator) for value in values], unit
+
+
 def multiply(left: Sequence[Fraction], right: Sequence[Fraction]) -> Polynomial:
-    product = [Fraction(0)] * (len(left) + len(right) - 1)
-    for j, y in enumerate(right):
+    (xs, unit), (ys, other_unit) = _in_one_unit(left), _in_one_unit(right)
+    product = [0] * (len(xs) + len(ys) - 1)
+    for j, y in enumerate(ys):
         if y:
-            for i, x in enumerate(left):
-                product[i + j] += x * y
-    return tuple(product)
+            for i, x in enumerate(xs, j):
+                product[i] += x * y
+    return tuple(Fraction(term, unit * other_unit) for term in product)
 
 
 def spread(polynomial: Sequence[Fraction], stride: int) -> Polynomial:
@@ -379,8 +385,9 @@ def sum_range(
     """Give the range of any row's weighted sum of values from `low` to `high`."""
     lowest, highest = [], []
     for taps in rows:
-        above = exact_sum([tap for tap in taps if tap.numerator > 0])
-        below = exact_sum([tap for tap in taps if tap.numerator < 0])
+        whole, unit = _in_one_unit(taps)
+        above = Fraction(sum(tap for tap in whole if tap > 0), unit)
+        below = Fraction(sum(whole), unit) - above
         lowest.append(above * low + below * high)
         highest.append(above * high + below * low)
     return min(lowest), max(highest)

@@ -29,7 +29,7 @@ class Candidate:
         """Give the cost of these stages, or else of all."""
         if not self.price:
             return math.inf
-        return sum(self.price.costs[name] for name in stages or self.choice)
+        return sum(self.price.costs[name] for name in [*stages] or self.price.costs)
 
 
 def objection(new: Candidate, literal: Candidate, request: SizingRequest) -> str | None:

@@ -140,7 +140,9 @@ class _Search:
             return
         if new:
             helpful = [change for change in together if _helps(new, before, change)]
-            if 0 < len(helpful) < len(together):
+            saved = sum(before.cost(change) - new.cost(change) for change in helpful)
+            is_promising = before.cost() - saved < _WORTHWHILE * self.best.cost()
+            if is_promising and len(helpful) < len(together):
                 self._try(joined(helpful), before)
         elif may_halve:  # one of them may have spoilt it for all
             middle = len(together) // 2
@@ -148,7 +150,7 @@ class _Search:
                 self._try_together(half, may_halve=False)
 
     def _try(self, change: Choice, base: Candidate | None = None) -> Candidate | None:
-        """Keep the best, or `base`, with this change if that wins. Give it, unless it is refused."""
+        """Try this change to `base`, or to the best. Give the result, unless it is refused."""
         base, self.trials_left = base or self.best, max(self.trials_left - 1, 0)
         choice, new = base.choice | change, None
         try:
