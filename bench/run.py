@@ -9,6 +9,7 @@ PARTS = (
     "simulation",
     "software",
     "scaling",
+    "sizing",
     "reading",
     "studies",
     "long_tests",
@@ -21,6 +22,7 @@ PARTS = (
 
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["BEAMDSP_CACHE_DESIGNS"] = "0"  # or a second run would time the cache
     if unknown := set(sys.argv[1:]) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()!r}; use some of {', '.join(PARTS)}")
     for part in sys.argv[1:] or PARTS:

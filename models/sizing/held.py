@@ -35,8 +35,6 @@ class Held:
 
     blocks: Sequence[Block] = ()
     widths: dict[Source, int] = field(default_factory=dict)
-    result_bits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
-    """These are the fraction bits of each field, for the stages whose results are compared."""
     most_errors: Mapping[Place, Fraction] = field(default_factory=dict)
     """New settings scale the errors before a stage and not those after it, so neither may grow."""
     margins: Mapping[str, Fraction] = field(default_factory=dict)
@@ -48,12 +46,11 @@ class Held:
             return cls()
         names = {block.name for block in blocks}
         held = {source: bits for source, bits in widths.items() if source.block in names}
-        read = {name for s in literal.stages if _compares(s.stage) for name in s.stage.reads}
-        result_bits = {}
-        for sized in (sized for sized in literal.stages if sized.name in read):
-            fields = sized.result.fields
-            result_bits[sized.name] = {name: word.fraction_bits for name, word in fields.items()}
-            held |= _last_width(sized, widths)
+        stages = {sized.name: sized for sized in literal.stages}
+        links = (link for s in literal.stages if _compares(s.stage) for link in s.links)
+        for link in (link for link in links if link.name in stages):
+            for compared in link.fields.values():
+                held |= _last_width(stages[link.name], compared, widths)
         tuned = {
             name
             for name, (bounds, _) in promised(literal).items()
@@ -68,7 +65,7 @@ class Held:
                 )
                 most_errors[place] = sum(parts, Fraction(0))
         margins = {name: max(b.error, lsb) for name, (b, lsb) in _compared(literal).items()}
-        return cls(blocks, held, result_bits, most_errors, margins)
+        return cls(blocks, held, most_errors, margins)
 
     def shares(self, chain: Chain) -> Iterator[tuple[Errors, Fraction, Fraction]]:
         """Give the errors of each place that new settings reach, their limit, and its LSB."""
@@ -136,9 +133,12 @@ def _compares(stage: Stage) -> bool:
     return stage.tunable and (stage.decides or has_level)
 
 
-def _last_width(sized: SizedStage, widths: Mapping[Source, int]) -> dict[Source, int]:
-    """Give the free width that decides the binary point of a stage's result, if there is one."""
-    for block in (f"{sized.name}_output", *(step.block.name for step in sized.steps[-1:])):
+def _last_width(sized: SizedStage, field: str, widths: Mapping[Source, int]) -> dict[Source, int]:
+    """Give the free width that decides the binary point of a stage's `field`, if there is one."""
+    # A last rounding that drops no bit has a width, but no block.
+    blocks = [f"{sized.name}_{field}_output", f"{sized.name}_output"]
+    blocks += [step.block.name for step in sized.steps if step.block.acts_on(field)][-1:]
+    for block in blocks:
         if (source := Source(block, "rounding")) in widths:
             return {source: widths[source]}
     return {}

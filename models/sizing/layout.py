@@ -115,10 +115,6 @@ class _Place:
     def built(self) -> SizedStage:
         builder = self._builder()
         _build(self.stage, builder)
-        for field, bits in self.trial.result_bits.get(self.stage.name, {}).items():
-            if builder.signal.fields[field].fraction_bits != bits:
-                rounder, name = Rounder(fraction_bits=bits), builder.name(f"{field}_aligned")
-                builder.add(Requantize(name=name, rounder=rounder, field=field))
         return self._sized(builder, is_pinned=False)
 
     def formats_as_output(self) -> dict[str, Format]:

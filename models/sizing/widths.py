@@ -87,9 +87,7 @@ class Sizing:
 
     def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
         held, precision = self.held, self.input.format.width + 8
-        trial = Trial(
-            widths | held.widths, precision, design_bits, self.rounds_twice, held.result_bits
-        )
+        trial = Trial(widths | held.widths, precision, design_bits, self.rounds_twice)
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
         chain = chain_of(self.input, self.rate, sized, self.outputs, self.pins)
         free = {source: bits for source, bits in trial.used.items() if source not in held.widths}

@@ -1,6 +1,6 @@
 """Lays a stage out as blocks, obeying the widths that are stated and asking for the others."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -38,8 +38,6 @@ class Trial:
     """The bits to which designed coefficients are known."""
     rounds_twice: bool = False
     """Whether a last rounding that truncates has one to the nearest before it."""
-    result_bits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
-    """Some stages must give each field of their result these fraction bits."""
     used: dict[Source, int] = field(default_factory=dict)
 
 

@@ -3,6 +3,7 @@
 import copy
 import re
 import tomllib
+from fractions import Fraction
 
 import oracle
 import pytest
@@ -136,7 +137,10 @@ def test_a_released_lock_file_shows_its_true_bound():
     keys = copy.deepcopy(design.table) | {"sample_rate": 1_000_000}
     keys["stage"][0]["design"]["cutoff"] = "0.008"
     error = steady_error(design, oracle.Oracle(keys, proof(design.chain)))
-    assert error == pytest.approx(1129, abs=1)
+    # A low-pass is meant to pass a constant unchanged, and these integers do not.
+    section = released("narrow_lowpass")["stage"][0]["pinned"]["block"][0]
+    b, a = (Fraction(sum(section[k]["codes"]), 2 ** section[k]["fraction_bits"]) for k in "ba")
+    assert error == pytest.approx(abs(b / (1 + a) - 1) * 2**15)
     assert error < design.manifest["error_bound_lsb"]["x"] < 8 * error
     assert "delete its `pinned` tables" in design.manifest["warnings"][0]
 
