@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
-from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.joins import Link, joined, links_of
@@ -15,7 +14,6 @@ from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, StalePin, Unstable, located
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.base import Stage, build_stage, require_fields
 from beamdsp.models.stages.builder import Builder, Trial
