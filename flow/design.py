@@ -262,7 +262,7 @@ def parse(
             chain = memo.chain(request, lambda: sized(stages))
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
-    Schedule(chain, hardware).registers.check()
+    Schedule(chain, hardware).check()
     if top.outputs is not None or any("from" in keys for keys in tables):
         require_distinct_names(chain, top.name)
     design = Design(
