@@ -62,6 +62,10 @@ class Error:
         low, high = max(low, -self.bound), min(high, self.bound)
         return (low + high) / 2, (high - low) / 2
 
+    def after(self, transfer: Transfer) -> "Error":
+        response = through(transfer, self.response)
+        return Error(self.source, self.size, response, self.centre, self.lean)
+
     @property
     def passed_lean(self) -> Fraction:
         return self.lean and self.lean * abs(self.response.dc) / self.response.phases
@@ -252,11 +256,10 @@ class Bounds:
 
     def passed(self, ideal: Transfer, actual: Transfer) -> Self:
         """With only the first of those two terms."""
-        ideal = shared(ideal)
+        ideal, actual = shared(ideal), shared(actual)
         margin = self.input_bound.margin and rounded_up(self.input_bound.margin * ideal.gain)
-        input_bound = replace(
-            self.input_bound, response=through(ideal, self.input_bound.response), margin=margin
-        )
+        response = through(ideal, self.input_bound.response)
+        input_bound = replace(self.input_bound, response=response, margin=margin)
         joint = input_bound.response.reach(input_bound.low, input_bound.high)
         alone = swing(ideal.gain, ideal.dc, self.low, self.high)
         return replace(
@@ -266,7 +269,7 @@ class Bounds:
             input_bound=input_bound,
             root_errors=(),
             grids=(),
-            errors=tuple(replace(e, response=through(actual, e.response)) for e in self.errors),
+            errors=tuple(error.after(actual) for error in self.errors),
         )
 
     def plus_difference(
