@@ -1,8 +1,9 @@
 """Plans the products of one input and many constants as additions of shifted earlier products."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 from beamdsp.models.fixed.coefficients import weight
@@ -63,10 +64,8 @@ def _plan(factors: frozenset[int]) -> Mapping[int, tuple[Part, Part]]:
             return
         digits = signed_digits(target)
         lower = sum((-1 if d.negative else 1) << d.shift for d in digits[: len(digits) // 2])
-        splits = [lower]
-        for known in sorted(depth, key=lambda factor: (depth[factor], factor))[:_CANDIDATES]:
-            for shift in range(max(target.bit_length() - known.bit_length() + 2, 1)):
-                splits += [known << shift, -known << shift]
+        knowns = sorted(depth, key=lambda factor: (depth[factor], factor))[:_CANDIDATES]
+        splits = [lower, *_leaving_least(target, knowns, depth)]
 
         def merit(split: int) -> tuple[int, int, int]:
             parts = Part.of(split), Part.of(target - split)
@@ -91,46 +90,70 @@ def _plan(factors: frozenset[int]) -> Mapping[int, tuple[Part, Part]]:
     wanted = sorted(factors - {1}, key=lambda factor: (weight(factor), factor))
     bits = max(wanted, default=1).bit_length() + 1
     together = 1 < len(wanted) <= _LOOKED_AT_TOGETHER
-    near: dict[int, tuple[Part, Part]] = {}  # what one more adder can make
+    # What one more adder can make: its depth and negated shift, its parts, and if it subtracts.
+    near: dict[int, tuple[tuple[int, int], int, int, bool]] = {}
+    helpers = {target: _cofactors(target, bits) for target in wanted if together}
     seen: list[int] = []
-
-    def rank(parts: tuple[Part, Part]) -> tuple[int, int]:
-        return max(depth[part.factor] for part in parts), -max(part.shift for part in parts)
 
     while wanted := [factor for factor in wanted if factor not in depth]:
         for new in list(depth)[len(seen) :] if together else ():
             seen.append(new)
-            for made, parts in (pair for known in seen for pair in _sums(new, known, bits)):
-                near[made] = min(near.get(made, parts), parts, key=rank)
+            for known in seen:
+                deepest = max(depth[new], depth[known])
+                for made, moved, shift, kept, subtracts in _sums(new, known, bits):
+                    if made not in near or (deepest, -shift) < near[made][0]:
+                        near[made] = (deepest, -shift), moved, kept, subtracts
+            for target in wanted:
+                helpers[target] |= _helpers(target, new, bits)
         choices = [factor for factor in wanted if factor in near]
         if together and not choices:
-            uses = Counter(h for t in wanted for h in _helpers(t, seen, bits) if h in near)
+            uses = Counter(chain.from_iterable(near.keys() & helpers[t] for t in wanted))
             most = max(uses.values(), default=0)
             choices = [helper for helper, count in uses.items() if count == most]
         if choices:
-            best = min(choices, key=lambda factor: (rank(near[factor])[0], factor))
-            steps[best], depth[best] = near[best], 1 + rank(near[best])[0]
+            best = min(choices, key=lambda factor: (near[factor][0][0], factor))
+            (deepest, drop), moved, kept, subtracts = near[best]
+            is_less = subtracts and moved << -drop < kept
+            steps[best] = Part(moved, -drop, is_less), Part(kept, 0, subtracts and not is_less)
+            depth[best] = 1 + deepest
         else:
             make(wanted[0])
     return steps
 
 
-def _sums(a: int, b: int, bits: int) -> Iterator[tuple[int, tuple[Part, Part]]]:
-    """The odd numbers of about `bits` bits or fewer that one adder makes of `a` and `b`."""
+def _leaving_least(target: int, knowns: Iterable[int], made: Container[int]) -> list[int]:
+    """Give the shifted `knowns` whose difference from the odd `target` takes fewest adders."""
+    splits, adders = [], []
+    for known in knowns:
+        shifts = range(max(target.bit_length() - known.bit_length() + 2, 1))
+        own = [signed << shift for shift in shifts for signed in (known, -known)]
+        rests = [abs(target - split) for split in own]
+        rests[:2] = (Part.of(rest).factor for rest in rests[:2])  # only these are even
+        adders += [1 if rest in made else (3 * rest ^ rest).bit_count() for rest in rests]
+        splits += own
+    least = min(adders)
+    return [split for split, count in zip(splits, adders, strict=True) if count == least]
+
+
+def _sums(a: int, b: int, bits: int) -> Iterator[tuple[int, int, int, int, bool]]:
+    """Give the odd numbers of about `bits` bits or fewer that one adder makes of `a` and `b`.
+
+    With each come the part that is shifted, its shift, the other part, and whether it subtracts.
+    """
     for moved, kept in ((a, b), (b, a)):
         for shift in range(1, bits - moved.bit_length() + 1):
-            apart = (moved << shift) - kept
-            yield apart + 2 * kept, (Part(moved, shift, False), Part(kept, 0, False))
-            yield abs(apart), (Part(moved, shift, apart < 0), Part(kept, 0, apart > 0))
+            yield (moved << shift) + kept, moved, shift, kept, False
+            yield abs((moved << shift) - kept), moved, shift, kept, True
 
 
-def _helpers(target: int, known: Iterable[int], bits: int) -> set[int]:
-    """The factors from which one adder makes `target`, with a known factor or by itself."""
-    rests = {
-        target + sign * (k << shift) for k in known for shift in range(bits) for sign in (1, -1)
-    }
+def _helpers(target: int, known: int, bits: int) -> set[int]:
+    """Give the factors from which one adder makes `target` with the factor `known`."""
+    rests = [abs(target + (signed << shift)) for shift in range(bits) for signed in (known, -known)]
+    rests[:2] = (Part.of(rest).factor for rest in rests[:2])  # only these are even
+    return {rest for rest in rests if not rest >> bits - 1}
+
+
+def _cofactors(target: int, bits: int) -> set[int]:
+    """Give the factors from which one adder makes `target` with no other."""
     cofactors = [(1 << shift) + sign for shift in range(2, bits) for sign in (1, -1)]
-    helpers = {Part.of(rest).factor for rest in rests if rest}
-    return {h for h in helpers if h.bit_length() < bits} | {
-        target // c for c in cofactors if target % c == 0
-    }
+    return {target // cofactor for cofactor in cofactors if target % cofactor == 0}
