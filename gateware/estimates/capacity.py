@@ -4,7 +4,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from amaranth.hdl import Signal
@@ -13,6 +13,7 @@ from beamdsp.gateware.core import require_buildable_size
 from beamdsp.gateware.datapath.device import DEVICES, Resources
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline
+from beamdsp.gateware.estimates.columns import from_columns
 from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.parts import Group, groups_of
@@ -27,10 +28,16 @@ _MOST_UNLIKE = 4
 _TITLES = {"lut": "LUTs", "ff": "flip-flops", "dsp": "DSP blocks", "bram": "block RAMs"}
 
 
-def stage_estimates(schedule: Schedule) -> dict[str, Resources]:
-    """Give what each stage takes. What stands between the stages is left out."""
-    stages, plans = schedule.chain.stages, schedule.plans
-    return {sized.name: _estimate(sized, plans[sized.name], schedule.options) for sized in stages}
+def stage_estimates(schedule: Schedule, *, rough: bool = False) -> dict[str, Resources]:
+    """Give what each stage takes. What stands between the stages is left out.
+
+    `rough` figures are quicker, and serve only to compare structures.
+    """
+    one = partial(_estimate, options=schedule.options)
+    return {
+        sized.name: from_columns(one, sized, schedule.plans[sized.name], rough=rough)
+        for sized in schedule.chain.stages
+    }
 
 
 def _estimate(sized: SizedStage, plan: Plan, options: Options) -> Resources:
@@ -70,7 +77,7 @@ class _Unit(NamedTuple):
         return blocks, self.group.likeness, self.options, self.plan.given, self.plan.built
 
 
-@lru_cache(maxsize=64)  # a trial of a structure leaves many stages as they were
+@lru_cache(maxsize=256)  # a trial of a structure leaves many stages as they were
 def _unit_estimate(unit: _Unit) -> Resources:
     return estimate(StageUnit(*unit))
 

@@ -59,6 +59,11 @@ class Stage(StageKeys):
         return stage
 
     @property
+    def other_layouts(self) -> list[Structure]:
+        """These are its own structures that do not keep the blocks of the literal one."""
+        return [each for each in self.own_structures if each not in ("literal", "sparse")]
+
+    @property
     def states_its_inside(self) -> bool:
         """Whether its keys speak of the literal structure's own parts."""
         named = self.model_fields_set & {"form", "lookahead", "rounding"}
@@ -67,6 +72,11 @@ class Stage(StageKeys):
     def linear(self, rate: Fraction | None, bits: int) -> Linear | None:
         """Its response after any zeros are put in, if it is a filter that may be merged."""
         return None
+
+    @property
+    def least_products(self) -> int:
+        """In any structure, each word of its input takes at least so many."""
+        return 0
 
     def is_worth_trying(self, structure: Structure, source: Stream, lanes: int) -> bool:
         return True
