@@ -29,7 +29,7 @@ nav:
       - tutorial.md
       - four-buttons.md
       - glossary.md
-  - Designs: [design-files.md, stages.md, beam-signals.md, accuracy.md, structures.md, widths.md]
+  - Designs: [design-files.md, stages.md, own-stages.md, beam-signals.md, accuracy.md, structures.md, widths.md]
   - Firmware: [cores.md, tuning.md, regression.md, synthesis.md, ports.md, hardware.md]
   - Reference: [commands.md, files.md, python.md, reference.md, performance.md, validation.md]
   - Instruments: [sps.md, hllhc.md, leir.md]

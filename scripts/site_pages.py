@@ -7,6 +7,7 @@ from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 import beamdsp
+from beamdsp import extend
 
 README = Path(__file__).resolve().parent.parent / "README.md"
 # The other members of `Design` are the tool's own.
@@ -17,9 +18,10 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     # A link to a file that is not on the site keeps only its text.
     home = re.sub(r"\[([^]]*)\]\((?!docs/)[^)]*\)", r"\1", README.read_text())
     calls = (f"::: beamdsp.{name}\n" + _DESIGN_MEMBERS * (name == "Design") for name in _names())
+    own = (f"::: beamdsp.extend.{name}\n" for name in extend.__all__)
     pages = {
         "index.md": home.replace("](docs/", "]("),
-        "reference.md": "\n".join(["# API reference\n", *calls]),
+        "reference.md": "\n".join(["# API reference\n", *calls, *own]),
     }
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))

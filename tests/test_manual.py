@@ -12,6 +12,7 @@ from helpers import ROOT
 import beamdsp
 from beamdsp.cli import parser
 from beamdsp.models.beam import SIGNALS
+from beamdsp.models.plugins import registry
 from beamdsp.models.stages import KINDS
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -21,8 +22,9 @@ EXAMPLE = re.compile(r"(?ms)^```(toml|c|python|console)\n(.*?)^```")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(PAGES[p])], ids=lambda p: p.name
 )
-def test_the_examples_give_what_the_page_shows(page, cli):
-    names = {}
+def test_the_examples_give_what_the_page_shows(page, cli, monkeypatch):
+    monkeypatch.setattr(registry, "REGISTERED", {})
+    names = {"__name__": "__main__"}
     for language, text in EXAMPLE.findall(PAGES[page]):
         if language == "python":
             exec(text, names)

@@ -31,6 +31,7 @@ from beamdsp.models.sizing.layout import lay_out
 from beamdsp.models.sizing.merging import with_structures
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.builder import Trial
+from beamdsp.models.stages.own import OwnStage
 
 IS_ON = os.environ.get("BEAMDSP_CACHE_DESIGNS") != "0"
 """A program that patches beamdsp must turn this off, since no key can tell of that."""
@@ -59,6 +60,7 @@ class Memo:
         """Give the memo of a design file's `table`, whose coefficient files have been read in."""
         # The source of a kind from outside the package is not in the key.
         is_ours = all(type(stage).__module__.startswith("beamdsp.") for stage in request.stages)
+        is_ours &= not any(isinstance(stage, OwnStage) for stage in request.stages)
         return cls(key_of([_PROGRAM, table]) if IS_ON and is_ours else None)
 
     def plain(self, what: str, find: Callable[[], Found]) -> Found:

@@ -85,7 +85,7 @@ def _simulated(
     """Give the results by their clocks. Between the samples that are `due`, the inputs change."""
     taken, given = ([Value.cast(getattr(part, name)) for name in each] for each in names)
     seen, rows, m = dict[int, Row](), [*due.values()], Module()
-    m.domains.sync, m.submodules.part = ClockDomain(), fragment
+    m.domains.sync, m.submodules.part = ClockDomain("sync"), fragment
 
     async def bench(context: Any) -> None:
         for clock in range(max(due) + wait):

@@ -145,10 +145,10 @@ class OwnExpression(OwnBlock, ExpressionBlock, kind="own_expression"):
 
 @lru_cache(maxsize=256)
 def _traced(plugin: Plugin, inputs: tuple[str, ...], fields: Fields) -> dict[str, Fixed]:
-    words, values = {name: rest for name, *rest in fields}, dict[str, Fixed]()
+    words, values = {each[0]: each[1:] for each in fields}, dict[str, Fixed]()
 
     def argument(k: int, channel: int, field: str) -> Fixed:
-        format, low, high = next(each[1:] for each in fields if each[0] == field)
+        format, low, high = words[field]
         x = expression.Input(input=inputs[k], channel=channel, field=field, codes=(low, high))
         trace = f"{k} {channel} {field}"
         return Fixed(x.named("x"), format.fraction_bits, plugin.own.coefficient_bits, trace)

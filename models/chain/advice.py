@@ -13,6 +13,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format, log2
 from beamdsp.models.proof.bounds import TUNED
 from beamdsp.models.proof.stream import Word
+from beamdsp.models.stages.own import OwnStage
 
 Stages = Sequence[SizedStage]
 Retry = Callable[[str, dict[str, Any]], Stages]
@@ -130,7 +131,8 @@ def _used_bits(word: Word) -> float:
 def _lost_resolution(stages: Stages, field: str, retry: Retry) -> str | None:
     last = stages[-1]
     word, reference = last.result.fields[field], last.reference
-    if any(sized.stage.decides for sized in stages):  # a flag has the one bit that it should
+    is_own_flag = isinstance(last.stage, OwnStage) and word.format.width == 1
+    if is_own_flag or any(sized.stage.decides for sized in stages):  # a flag should have one bit
         return None
     used, meant = _used_bits(word), float(stages[0].origin.input_format.width * reference.power)
     if field == "phase" and reference.phase:

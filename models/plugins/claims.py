@@ -60,12 +60,16 @@ def proved_bounds(plugin: Plugin, block: str, words: Sequence[Word]) -> list[Bou
     return results
 
 
+def no_proof(stage: str) -> str:
+    return f"stage {stage!r} has no proof"
+
+
 def unproved_bounds(
     plugin: Plugin, words: Sequence[Word], spans: Sequence[tuple[Fraction, Fraction]]
 ) -> list[Bounds]:
     """Give void bounds. Their errors follow the ideal's usual slope, to guide the widths."""
     slopes = _usual_slopes(plugin, (*((float(w.bounds.low), float(w.bounds.high)) for w in words),))
-    joint = replace(_joint(words), void=f"stage {plugin.stage!r} has no proof")
+    joint = replace(_joint(words), void=no_proof(plugin.stage))
     return [joint.mapped(*span, slope) for span, slope in zip(spans, slopes, strict=True)]
 
 

@@ -1,12 +1,13 @@
 """These functions look at the author's code: where it has failed, and whether it has changed."""
 
 import ast
+import dis
 import inspect
 import sys
 import textwrap
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -78,13 +79,20 @@ def _codes(code: CodeType) -> list[CodeType]:
 
 
 def _named_by(function: FunctionType, owner: type, packages: set[str]) -> list[tuple[str, Any]]:
-    names = {name for code in _codes(function.__code__) for name in code.co_names}
-    scopes = [function.__globals__, *(vars(base) for base in owner.__mro__)]
-    modules = [x for name in names if isinstance(x := function.__globals__.get(name), ModuleType)]
-    scopes += [vars(module) for module in modules if _package(module.__name__) in packages]
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    found = [(name, scope[name]) for scope in scopes for name in names if name in scope]
-    return found + [(name, cell.cell_contents) for name, cell in cells if name != "__class__"]
+    """Give a function's globals, its closure, and the attributes that it may read."""
+    codes, known = _codes(function.__code__), function.__globals__
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    names = {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+    found = [(name, known[name]) for name in names if name in known]
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # the cell is still empty
+            found += [(name, cell.cell_contents)] * (name != "__class__")
+    modules = [
+        x for _, x in found if isinstance(x, ModuleType) and _package(x.__name__) in packages
+    ]
+    scopes = [vars(each) for each in [*owner.__mro__, *modules]]
+    attributes = {name for code in codes for name in code.co_names}
+    return found + [(name, scope[name]) for scope in scopes for name in attributes & scope.keys()]
 
 
 def _source(function: FunctionType) -> str:

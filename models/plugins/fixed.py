@@ -18,6 +18,7 @@ from beamdsp.models.fixed.rounding import Rounding
 from beamdsp.models.proof.rounder import Rounder
 
 _MOST_ENTRIES = 1 << 14
+_FLAGS = ("<", "<=", "==", "&", "|", "~")
 
 
 def digest(*facts: object) -> str:
@@ -51,7 +52,9 @@ class Fixed:
         if rounding not in get_args(Rounding):
             raise unknown("rounding", rounding, get_args(Rounding))
         bits = operator.index(fraction_bits)
-        return self._made(self._codes.rounded(self._bits - bits, rounding), bits, "round", rounding)
+        return self._made(
+            self._codes.rounded(self._bits - bits, rounding), bits, "round", bits, rounding
+        )
 
     def clip(self, low: "Fixed | float", high: "Fixed | float") -> "Fixed":
         """Saturate at `low` and `high`."""
@@ -71,7 +74,7 @@ class Fixed:
         """Give the root, rounded to even at `fraction_bits`. A negative value gives 0."""
         bits = operator.index(fraction_bits)
         y = expression.square_root(self._codes, Rounder(fraction_bits=bits), self._bits)
-        return self._made(y, bits, "sqrt")
+        return self._made(y, bits, "sqrt", bits)
 
     def table(self, function: Callable[[Any], Any], fraction_bits: int) -> "Fixed":
         """Look up a NumPy `function` in a table that has an entry for each code of this value."""
@@ -86,14 +89,13 @@ class Fixed:
         if len(wrong := points[~np.isfinite(values)]):
             raise InputError(f"the table has no finite entry at {wrong[0]:g}; clip its index first")
         entries = quantize([*map(Fraction, values)], bits)
-        return self._made(expression.look_up(entries, x - x.low), bits, "table", x.low, entries)
+        return self._made(
+            expression.look_up(entries, x - x.low), bits, "table", self._bits, bits, x.low, entries
+        )
 
     def _made(self, codes: Expression, bits: int, label: str, *facts: object) -> "Fixed":
-        own = bits if label in ("round", "sqrt", "table") else None
-        trace = digest(label, own, self._trace, *facts)
-        return Fixed(
-            codes, bits, self._constant_width, trace, label in ["<", "<=", "==", "&", "|", "~"]
-        )
+        trace = digest(label, self._trace, *facts)
+        return Fixed(codes, bits, self._constant_width, trace, label in _FLAGS)
 
     def _lifted(self, other: object) -> "Fixed":
         """Give a number as a value. Unless it is an `int`, it is rounded to `coefficient_bits`."""

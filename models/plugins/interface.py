@@ -15,13 +15,15 @@ class WordInfo:
 
     Attributes:
         format: Its format, such as `"Q1.15"`.
-        fraction_bits: The bits after its binary point.
+        width: The bits of that format.
+        fraction_bits: Those after its binary point.
         codes: The codes of that format. Amaranth takes this range as a shape.
         low: Its lowest real value. Outside `proof`, this is that of the format.
         high: Its highest real value.
     """
 
     format: str
+    width: int
     fraction_bits: int
     codes: range
     low: float

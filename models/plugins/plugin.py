@@ -39,7 +39,9 @@ class Call(NamedTuple):
 def described(format: Format, span: tuple[Any, Any] | None = None) -> WordInfo:
     low, high = map(float, span or (format.min_value, format.max_value))
     codes, bits = range(format.min_code, format.max_code + 1), format.fraction_bits
-    return WordInfo(format=format.name, fraction_bits=bits, codes=codes, low=low, high=high)
+    return WordInfo(
+        format=format.name, width=format.width, fraction_bits=bits, codes=codes, low=low, high=high
+    )
 
 
 def probe(ranges: Sequence[tuple[int, int]]) -> list[Row]:

@@ -15,6 +15,7 @@ from beamdsp.models.chain.advice import error_names
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import upstream
 from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.plugins.claims import no_proof
 from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.windowed import WindowStage
@@ -88,7 +89,7 @@ class Held:
 def promised(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
     """Give what must stay within an LSB, and that LSB: the outputs, and what meets a limit."""
     outputs = {name: (word.bounds, word.format.lsb) for name, word in chain.words.items()}
-    return outputs | _compared(chain)
+    return outputs | _compared(chain) | _unproved(chain)
 
 
 def tied_to_registers(stages: Sequence[Stage]) -> set[str]:
@@ -105,6 +106,16 @@ def _compared(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
         f"margin of {sized.name}": (sized.source.words[0].bounds, sized.origin.unit.lsb)
         for sized in chain.stages
         if sized.stage.decides
+    }
+
+
+def _unproved(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    """Give the inputs of stages without a proof, since nothing tells how accurate those must be."""
+    return {
+        f"{field} into {sized.name}": (word.bounds, sized.origin.unit.lsb)
+        for sized in chain.stages
+        if any(w.bounds.void == no_proof(sized.name) for w in sized.result.fields.values())
+        for field, word in sized.source.fields.items()
     }
 
 
