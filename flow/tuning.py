@@ -9,6 +9,7 @@ from beamdsp.design import Design, DesignLike, load, stage_from
 from beamdsp.designfile.validation import plain
 from beamdsp.files.coefficients.reader import inline_file
 from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.graph import routes, upstream
 from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.registers import CLEAR, COMMIT, CONTROL, Access, RegisterMap
@@ -17,8 +18,8 @@ from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.settings import Setting
 from beamdsp.models.sizing.widths import size_chain
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, build_stage
-from beamdsp.models.stages.builder import Builder, Trial
-from beamdsp.models.stages.reference import Reference
+from beamdsp.models.stages.building.builder import Builder, Trial
+from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.resampling import CicStage
 
 # Each of these groups describes a whole filter, so giving one takes the others away.
@@ -103,12 +104,13 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
         raise InputError(f"a {stage.kind} stage has nothing to set at run time")
     if not stage.tunable:
         raise InputError("it is not tunable; build the core with tunable = true")
+    tuned = [key for key in stage.settings if stage.tunes(key)]
     if not isinstance(changes, Mapping):
-        raise InputError(f"give its new keys as a dict, such as {{{stage.settings[0]!r}: ...}}")
+        raise InputError(f"give its new keys as a dict, such as {{{tuned[0]!r}: ...}}")
     new = {"kind": stage.kind} | plain(changes)
     inline_file(new, Path())
-    for key in new.keys() - {"kind", *stage.settings}:
-        raise InputError(f"{key} is built in; only {', '.join(stage.settings)} can be retuned")
+    for key in new.keys() - {"kind", *tuned}:
+        raise InputError(f"{key} is built in; only {', '.join(tuned)} can be retuned")
     keys = next(dict(table) for table in design.table["stage"] if table["name"] == stage.name)
     if any(group & new.keys() for group in _ALTERNATIVES):
         replaced = {key for group in _ALTERNATIVES if not group & new.keys() for key in group}
@@ -121,7 +123,7 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
 
 def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
     built = [step.block for step in sized.steps]
-    strides = [block.stride for block in built if hasattr(block, "stride")]
+    strides = [section.stride for block in built for section in sections_of(block)]
     stage = stage.model_copy(update={"lookahead": strides[0]} if strides else {})
     format = sized.source.words[0].format
     trial = Trial({}, format.width + 8, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
@@ -134,11 +136,20 @@ def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
 
     if with_settings(built) != with_settings([*wanted.values()]):
         raise InputError(f"it is built for {len(strides)} second-order sections; keep that order")
+    for fixed in (block for block in built if block.factors and not block.tunable):
+        if _meant(fixed) != _meant(wanted.get(fixed.name)):
+            raise InputError(
+                "that would also change coefficients that are built in; make them tunable"
+            )
     for index, block in enumerate(built):
         if block.settings:
             built[index] = block = block.retuned(wanted[block.name])
             _require_held(block.settings)
     return built
+
+
+def _meant(block: Block | None) -> list[tuple[float, ...]]:
+    return [tuple(map(float, factor.ideal)) for factor in block.factors] if block else []
 
 
 def _require_held(settings: list[Setting]) -> None:

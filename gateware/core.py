@@ -197,7 +197,7 @@ class Core(Unit):
 def _final_schedule(chain: Chain, hardware: Hardware) -> Schedule:
     """Give the schedule with as much sharing as `max_latency` allows."""
     schedule, most = schedule_for(chain, hardware), hardware.most_latency
-    if schedule.interval > 1 and any(sized.stage.tunable for sized in chain.stages):
+    if schedule.interval > 1 and any(sized.stage.tunable is True for sized in chain.stages):
         # Firmware may rely on a tready that is always high, so settings alone start no pauses.
         apart = schedule.with_options(shares_settings=False)
         if Core(chain, hardware, apart).interval == 1:

@@ -126,7 +126,7 @@ class Placement:
         ]
         group = replace(group, parts=tuple(parts))
         build = partial(StageUnit, sized, group, plan, self.schedule.options)
-        if _takes_orders(sized) or plan.marker or plan.given.beats > 1:
+        if sized.takes_orders or plan.marker or plan.given.beats > 1:
             return build()
         key = group.likeness, *((x.low, x.high, x.written) for x in nodes_of(group.bus))
         if key in originals:
@@ -169,14 +169,10 @@ def _taken(link: Link, edge: Edge) -> Edge:
     return replace(edge, bus={(k, names[f]): x for (k, f), x in edge.bus.items() if f in names})
 
 
-def _takes_orders(sized: SizedStage) -> bool:
-    return any(step.block.tunable or step.block.memory.latches for step in sized.steps)
-
-
 def _reached_by_orders(nodes: Sequence[SizedStage]) -> set[str]:
     """Give the stages that take orders from the bus, or must pass them on."""
     reached = set[str]()
     for sized in reversed(nodes):
-        if sized.name in reached or _takes_orders(sized):
+        if sized.name in reached or sized.takes_orders:
             reached |= {sized.name, *sized.reads}
     return reached

@@ -20,7 +20,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.sizing.fitting import Price, SizingRequest
 from beamdsp.models.sizing.merging import rates_into
 from beamdsp.models.sizing.structures import size_for
-from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.base import FilterStage, Stage
 from beamdsp.models.stages.pointwise import MatrixStage
 from beamdsp.models.stages.recursive import RecursiveStage
 
@@ -103,7 +103,8 @@ def require_possible_core(hardware: Hardware, request: SizingRequest) -> None:
 
     def through(stage: Stage, words: int) -> int:
         """Count a stage that has at least so many words, and give the fewest of its result."""
-        products, after = stage.least_products, words if stage.is_filter and not stage.fields else 1
+        products = stage.least_products if isinstance(stage, FilterStage) else 0
+        after = words if stage.is_filter and not stage.fields else 1
         if isinstance(stage, MatrixStage):
             products = after = len(stage.weights)
             words = max(words, min(map(len, stage.weights)))

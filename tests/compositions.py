@@ -87,7 +87,8 @@ class _Graph:
         keys, y = maker(draw, x, *arguments)
         if keys["kind"] in ("calibrate", "fir", "peak", "iq_mixer") and draw.random() < 0.3:
             is_periodic = "period" in keys.get("window", ())
-            keys |= {} if is_periodic else {"tunable": True}
+            lists = [["gain"], ["offset"]] if keys["kind"] == "calibrate" else []
+            keys |= {} if is_periodic else {"tunable": draw.choice([True, *lists])}
         name = f"s{len(self.stages)}"
         if y.name == "unsteady" or first.name in self.unsteady:
             self.unsteady.add(name)

@@ -30,7 +30,7 @@ from beamdsp.models.sizing.fitting import SizingRequest
 from beamdsp.models.sizing.layout import lay_out
 from beamdsp.models.sizing.merging import with_structures
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
-from beamdsp.models.stages.builder import Trial
+from beamdsp.models.stages.building.builder import Trial
 
 IS_ON = os.environ.get("BEAMDSP_CACHE_DESIGNS") != "0"
 """A program that patches beamdsp must turn this off, since no key can tell of that."""

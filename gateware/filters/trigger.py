@@ -146,7 +146,7 @@ def reducer_for(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> tuple[
             like = hits
     else:
         hits = _at_offset(p, block, like) if window.trigger == "periodic" else bus[MARKERS]
-    span = _span(p, block, like[0]) if block.tunable else constant(window.span, like[0])
+    span = _span(p, block, like[0]) if block.is_retunable else constant(window.span, like[0])
     return triggered(p, hits, span, window.pretrigger), words
 
 

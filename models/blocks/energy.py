@@ -76,8 +76,9 @@ class Energy(WindowBlock, kind="energy"):
         return block
 
     def describe(self) -> str:
-        if self.tunable:
+        if self.is_retunable:
             less = ", less a bias" if self.bias_register else ""
             return f"y[k] = the sum of x[n]^2 over a window that registers set{less}"
         less = f", less {float(self.bias.values[0]):g}" if any(self.bias.codes) else ""
+        less = ", less a bias in a register" if self.bias_register else less
         return f"y[k] = the sum of x[n]^2 over {self.window.describe()}{less}"

@@ -96,9 +96,14 @@ class WindowBlock(Block):
         return bool(row[-1])
 
     @property
+    def is_retunable(self) -> bool:
+        """The window is in registers. A tunable block may have only other numbers there."""
+        return self.longest > 0
+
+    @property
     def is_fixed(self) -> bool:
         """Whether it is known beforehand where every window lies."""
-        return self.window.trigger == "periodic" and not self.tunable
+        return self.window.trigger == "periodic" and not self.is_retunable
 
     @property
     def most_samples(self) -> int:
@@ -106,7 +111,7 @@ class WindowBlock(Block):
 
     @property
     def length(self) -> Coefficient:
-        register = Format.holding(0, self.longest) if self.tunable else None
+        register = Format.holding(0, self.longest) if self.is_retunable else None
         return self.coefficient("length", self.window.length, register)
 
     def length_in_force(self, in_force: RegisterValues) -> int:
@@ -114,7 +119,7 @@ class WindowBlock(Block):
 
     @property
     def offset(self) -> Coefficient:
-        is_set = self.tunable and self.window.trigger == "periodic"
+        is_set = self.is_retunable and self.window.trigger == "periodic"
         register = Format.holding(0, int(self.window.period) - 1) if is_set else None
         return self.coefficient("offset", self.window.offset, register)
 
@@ -137,7 +142,7 @@ class WindowBlock(Block):
         for key in ("trigger", "period", "pretrigger"):
             if getattr(wanted.window, key) != getattr(self.window, key):
                 raise InputError(f"the window's {key} is built in, and cannot be retuned")
-        if not self.shortest <= wanted.window.length <= self.longest:
+        if self.is_retunable and not self.shortest <= wanted.window.length <= self.longest:
             raise InputError(f"it is built for lengths from {self.shortest} to {self.longest}")
         return replace(self, window=wanted.window)
 
@@ -155,7 +160,7 @@ class WindowBlock(Block):
 
     @property
     def sampling(self) -> Sampling:
-        if not self.tunable:
+        if not self.is_retunable:
             return self.window.sampling
         apart = self.shortest - self.window.pretrigger
         return replace(self.window.sampling, least_apart=apart, is_steady=False)

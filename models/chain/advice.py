@@ -13,6 +13,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format, log2
 from beamdsp.models.proof.bounds import TUNED
 from beamdsp.models.proof.stream import Word
+from beamdsp.models.stages.keys import Role
 
 Stages = Sequence[SizedStage]
 Retry = Callable[[str, dict[str, Any]], Stages]
@@ -97,7 +98,7 @@ def _large_bound(stages: Stages, word: Word) -> str | None:
         f"the error bound is {show_bound(float(bounds.error / lsb))}, so the promise of less "
         f"than 1 LSB does not hold; the largest part is from the {cause} of stage {stage.name!r}"
     )
-    keys = stage.stated_widths
+    keys = stage.stated(Role.WIDTH)
     if cause == "rounding" and stage.rounding in ("floor", "zero"):
         keys.append(f'rounding = "{stage.rounding}"')
     return f"{text}, which states {' and '.join(keys)}" if keys else text

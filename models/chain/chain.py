@@ -67,7 +67,7 @@ class Chain:
 
     @property
     def has_bus(self) -> bool:
-        return any(sized.stage.has_bus for sized in self.stages)
+        return any(sized.takes_orders for sized in self.stages)
 
     @property
     def output(self) -> Stream:

@@ -11,13 +11,13 @@ import numpy as np
 from beamdsp.models.blocks.base import Step, pole_pairs
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.filters.bands import Reached
+from beamdsp.models.filters.bands import Bands, Reached
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_steps
 from beamdsp.models.proof.response import Polynomial, Transfer, multiply
 from beamdsp.models.proof.stream import Columns
-from beamdsp.models.stages.base import DESIGN_BITS
+from beamdsp.models.stages.base import DESIGN_BITS, FilterStage
 from beamdsp.models.stages.joint import owed_gain
 
 _MOST_ROOTS = 256
@@ -137,7 +137,7 @@ class Filter:
     def notch(self) -> tuple[float | None, float] | None:
         """Where the first notch lies as built, and the gain that is left where it was meant."""
         for sized in self.stages:
-            if (bands := sized.stage.bands(sized.source)) and len(bands.passes) == 1:
+            if (bands := _bands(sized)) and len(bands.passes) == 1:
                 continue  # the zeros in a low-pass's stop band are no notch
             for factor in Filter((sized,)).factors:
                 b = np.trim_zeros(np.array(factor.ideal, float))
@@ -211,7 +211,7 @@ def is_linear(stages: Sequence[SizedStage]) -> bool:
 
 def reached(sized: SizedStage) -> Reached | None:
     """The ripple and the attenuation of a designed filter, as it is built."""
-    bands, filter = sized.stage.bands(sized.source), Filter((sized,))
+    bands, filter = _bands(sized), Filter((sized,))
     if bands is None or sized.source.rate is None:
         return None
     rate = float(sized.source.rate)
@@ -223,6 +223,10 @@ def reached(sized: SizedStage) -> Reached | None:
     spectrum = np.abs(np.fft.rfft(np.array(taps, float), max(64 * len(taps), 1 << 16)))
     grid = np.linspace(0, rate / 2, len(spectrum))
     return Reached.of(bands, lambda f: np.interp(f, grid, spectrum), rate / 2, len(taps))
+
+
+def _bands(sized: SizedStage) -> Bands | None:
+    return sized.stage.bands(sized.source) if isinstance(sized.stage, FilterStage) else None
 
 
 def _transfers(sized: SizedStage) -> tuple[Transfer, ...]:

@@ -26,7 +26,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.ideal.sampling import start_marking, with_zeros
 from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import Stage, each_column
-from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.building.builder import Builder, Trial
 from beamdsp.models.stages.windowed import WindowStage
 
 

@@ -11,8 +11,8 @@ from beamdsp.models.errors import StalePin
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.stream import Stream
+from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.keys import Structure
-from beamdsp.models.stages.reference import Reference
 
 # The proved range of a signal may differ this much from one release to the next.
 _RANGE_MARGIN = 1e-3

@@ -15,7 +15,7 @@ from beamdsp.models.filters.drift import Drift
 from beamdsp.models.proof.rounder import OverflowRisk
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.reference import Reference
+from beamdsp.models.stages.building.reference import Reference
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,11 @@ class SizedStage:
         return {
             link.input: link.stream if link.input == MARKER else self.source for link in self.links
         }
+
+    @property
+    def takes_orders(self) -> bool:
+        """It does if the bus commits its settings, or clears its flags."""
+        return any(step.block.tunable or step.block.memory.latches for step in self.steps)
 
     @property
     def joins(self) -> bool:

@@ -7,14 +7,18 @@ changes to one structure make a single trial.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from beamdsp.models.chain.chain import Chain
+from beamdsp.models.proof.stream import Stream
 from beamdsp.models.sizing.candidates import Choice
 from beamdsp.models.sizing.fitting import SizingRequest
 from beamdsp.models.sizing.merging import mergeable_pairs, rates_into
-from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.joint import gain_of, may_follow, taps_needed
 from beamdsp.models.stages.keys import Structure
+from beamdsp.models.stages.recursive import RecursiveStage
 
 _MOST_TAPS_TRIED = 96
+# The delta form has more responses to prove, and below this each takes too long.
+_LEAST_DAMPING_TRIED = 1e-5
 _MOST_TRIED_ALONE = 4
 
 
@@ -36,7 +40,8 @@ class Changes:
         changes = [
             (stage.name, structure)
             for stage in self.free
-            for structure in stage.other_layouts
+            for structure in stage.own_structures
+            if structure not in ("literal", "sparse")  # these keep the blocks, and are tried first
             if self._is_possible(stage, structure, lanes[stage.name])
         ]
         for name, structure in changes:
@@ -56,7 +61,7 @@ class Changes:
 
     def _is_possible(self, stage: Stage, structure: Structure, lanes: int) -> bool:
         return (
-            stage.is_worth_trying(structure, self.sources[stage.name], lanes)
+            (structure != "delta" or _suits_delta(stage, self.sources[stage.name], lanes))
             and (structure != "fir" or self._is_short(stage))
             and (structure != "factored" or gain_of(stage, self.rates[stage.name]) is not None)
         )
@@ -85,3 +90,9 @@ def _merged(run: Iterable[Stage]) -> Choice:
 
 def joined(changes: Iterable[Choice]) -> Choice:
     return {name: structure for change in changes for name, structure in change.items()}
+
+
+def _suits_delta(stage: Stage, source: Stream, lanes: int) -> bool:
+    assert isinstance(stage, RecursiveStage)
+    dampings = [section.poles.damping for section in stage.cascade(source, DESIGN_BITS).sections]
+    return lanes == 1 and _LEAST_DAMPING_TRIED <= min(dampings) < 0.99

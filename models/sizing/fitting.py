@@ -14,6 +14,7 @@ from beamdsp.models.sizing.held import Held
 from beamdsp.models.sizing.search import Outcome
 from beamdsp.models.sizing.widths import Sizing, chain_of
 from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.recursive import RecursiveStage
 
 _MAX_DOUBLINGS = 4
 
@@ -81,7 +82,10 @@ def in_time(
     for doublings in count():
         outcome = request.sized(settled.values())
         late = target.late(outcome.chain)
-        deeper = {name: more for name in late & free if (more := settled[name].with_more_time())}
+        loops = (
+            s for s in settled.values() if isinstance(s, RecursiveStage) and s.name in late & free
+        )
+        deeper = {loop.name: more for loop in loops if (more := loop.with_more_time())}
         if not deeper or doublings == _MAX_DOUBLINGS:
             break
         settled |= deeper

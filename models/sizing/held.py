@@ -93,7 +93,7 @@ def promised(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
 
 def tied_to_registers(stages: Sequence[Stage]) -> set[str]:
     """Give the stages that are linked to one that sizes registers, other than by the input."""
-    tied = {stage.name for stage in stages if stage.sizes_registers}
+    tied = {stage.name for stage in stages if sizes_registers(stage)}
     lines = [{s.name for s in line} for name, line in upstream(stages).items() if name]
     while more := [line for line in lines if line & tied and line - tied]:
         tied = tied.union(*more)
@@ -113,7 +113,7 @@ def _filtered(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
     return {
         f"{field} into {sized.name}": (word.bounds, sized.origin.unit.lsb)
         for sized in chain.stages
-        if sized.stage.sizes_registers and sized.stage.is_filter
+        if sizes_registers(sized.stage) and sized.stage.is_filter
         for field, word in sized.source.fields.items()
     }
 
@@ -123,14 +123,14 @@ def _watched(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
 
 
 def _tunable_blocks(chain: Chain) -> list[Block]:
-    steps = (step for sized in chain.stages if sized.stage.sizes_registers for step in sized.steps)
+    steps = (step for sized in chain.stages if sizes_registers(sized.stage) for step in sized.steps)
     return [step.block for step in steps if step.block.tunable]
 
 
 def _compares(stage: Stage) -> bool:
     """Tell whether a register of `stage` has the binary point of its input."""
     has_level = isinstance(stage, WindowStage) and stage.window.threshold is not None
-    return stage.tunable and (stage.decides or has_level)
+    return bool(stage.tunable) and (stage.decides or has_level)
 
 
 def _last_width(sized: SizedStage, field: str, widths: Mapping[Source, int]) -> dict[Source, int]:
@@ -146,7 +146,7 @@ def _last_width(sized: SizedStage, field: str, widths: Mapping[Source, int]) -> 
 
 def _errors_by_place(chain: Chain) -> dict[Place, Errors]:
     before = upstream(chain.stages)
-    tunable = [sized.name for sized in chain.stages if sized.stage.sizes_registers]
+    tunable = [sized.name for sized in chain.stages if sizes_registers(sized.stage)]
     feeders = {name: {sized.name for sized in before[name]} for name in tunable}
     ways = {
         block: frozenset(name for name in tunable if sized.name in feeders[name])
@@ -158,3 +158,8 @@ def _errors_by_place(chain: Chain) -> dict[Place, Errors]:
         for source, error in bounds.budget.items():
             found[name, ways.get(source.block, frozenset())][source] = error
     return found
+
+
+def sizes_registers(stage: Stage) -> bool:
+    """Tell whether the search for widths gives registers of `stage` their formats."""
+    return bool(stage.tunable) and stage.has_sized_registers

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
 from typing import NamedTuple
 
+from beamdsp.models.blocks.base import Block
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.joins import Link, joined, links_of
@@ -15,11 +15,11 @@ from beamdsp.models.errors import InputError, StalePin, Unstable, located
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.stream import Stream
-from beamdsp.models.stages.base import Stage, build_stage, require_fields
-from beamdsp.models.stages.builder import Builder, Trial
+from beamdsp.models.stages.base import FilterStage, Stage, build_stage, require_fields
+from beamdsp.models.stages.building.builder import Builder, Trial
+from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.joint import JOINT, build_joint, joint_drift
 from beamdsp.models.stages.pointwise import RoundStage
-from beamdsp.models.stages.reference import Reference
 
 # The first lock files hold coefficients that were designed in doubles, and do not say for what
 # rate. Those that are further off than doubles explain were designed for another.
@@ -147,8 +147,7 @@ class _Place:
     def _sized(self, builder: Builder, *, is_pinned: bool) -> SizedStage:
         stage, source, steps = self.stage, self.source, tuple(builder.steps)
         try:
-            measure = partial(joint_drift, stage) if stage.structure in JOINT else stage.drift
-            drift = measure([step.block for step in steps], source, self.trial.design_bits)
+            drift = _drift(stage, [step.block for step in steps], source, self.trial.design_bits)
             result = builder.signal.drifted(stage.name, drift.gain, source)
         except Unstable:  # its pins were designed in doubles, which hid that
             drift, void = Drift(), f"the filter of stage {stage.name!r} is too sharp to be proved"
@@ -168,6 +167,12 @@ class _Place:
             reference=stage.reference_after(source, self.reference),
             is_pinned=is_pinned,
         )
+
+
+def _drift(stage: Stage, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
+    if stage.structure in JOINT:
+        return joint_drift(stage, blocks, source, bits)
+    return stage.drift(blocks, source, bits) if isinstance(stage, FilterStage) else Drift()
 
 
 def _build(stage: Stage, builder: Builder) -> None:

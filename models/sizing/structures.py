@@ -17,7 +17,8 @@ from beamdsp.models.sizing.fitting import SizingRequest, Target, in_time
 from beamdsp.models.sizing.held import Held, tied_to_registers
 from beamdsp.models.sizing.merging import mergeable_pairs, with_structures
 from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.keys import Structure
+from beamdsp.models.stages.keys import Role, Structure
+from beamdsp.models.stages.recursive import RecursiveStage
 
 # A structure must cost less than this share of the best so far. Estimates are no closer than that.
 _WORTHWHILE = 0.98
@@ -92,7 +93,7 @@ def _settled(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
             found = stage.structure, "the design says so"
         elif stage.tunable:
             found = "literal", "it is tunable"
-        elif stage.states_its_inside:
+        elif _states_its_inside(stage):
             found = "literal", "it states an inner width, a form, a look-ahead or a rounding"
         elif len(stage.own_structures) == 1:
             found = "literal", "it has no other"
@@ -108,6 +109,12 @@ def _settled(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
         if able and not any(settled.get(other.name) == "merged" for other in others):
             settled[able[0].name], reasons[able[0].name] = "merged", f"stage {stage.name!r} says so"
     return settled, reasons
+
+
+def _states_its_inside(stage: Stage) -> bool:
+    """Tell whether the keys of `stage` speak of the literal structure's own parts."""
+    is_named = stage.stated(Role.LAYOUT) or "rounding" in stage.model_fields_set
+    return bool(is_named or stage.coefficient_bits or stage.state_bits)
 
 
 class _Search:
@@ -157,7 +164,7 @@ class _Search:
             stages = with_structures(self.request, choice)
             # The look-ahead that was found is where the next search for it starts.
             pairs = zip(stages, base.chain.stages, strict=True)
-            stages = [stage.as_deep_as(sized.stage) for stage, sized in pairs]
+            stages = [_as_deep_as(stage, sized.stage) for stage, sized in pairs]
             outcome, late = in_time(self.target, self.request, stages)
         except InputError:
             verdict = "cannot be sized"
@@ -176,6 +183,12 @@ class _Search:
         if new.late < self.best.late or new.cost() < _WORTHWHILE * self.best.cost():
             self.best = new
         return f"{new.cost() / (self.literal.cost() or 1):.0%}"
+
+
+def _as_deep_as(stage: Stage, other: Stage) -> Stage:
+    if not isinstance(other, RecursiveStage):
+        return stage
+    return stage.model_copy(update={"lookahead": other.lookahead})
 
 
 def _helps(new: Candidate, old: Candidate, change: Mapping[str, Structure]) -> bool:

@@ -20,7 +20,7 @@ from beamdsp.models.sizing.held import LEEWAY, Held, promised
 from beamdsp.models.sizing.layout import lay_out
 from beamdsp.models.sizing.search import Outcome, narrowest
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
-from beamdsp.models.stages.builder import Trial
+from beamdsp.models.stages.building.builder import Trial
 
 # The bound stays this far below 1 LSB, so that it still reads as below 1 when it is printed.
 _TARGET = Fraction(995, 1000)

@@ -19,10 +19,19 @@ from beamdsp.models.fixed.formats import Format, magnitude_bits
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.response import Poles, Polynomial, Transfer, multiply, shared
 from beamdsp.models.proof.rounder import Rounder
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir, coefficients_for, rounded_coefficients
+from beamdsp.models.stages.building.registers import (
+    add_guard,
+    add_own_fir,
+    add_tunable_fir,
+    register_for,
+    roomy_rounder,
+)
 from beamdsp.models.stages.delta_form import delta_section, with_plain_weights
 
 Form = Literal["df1", "df2"]
+Half = Literal["zeros", "poles"]
 
 # A stated state may give up this many fraction bits to make room for its own rounding errors.
 _SPARE_INTEGER_BITS = 8
@@ -31,10 +40,15 @@ _EXACT = 1 << 16
 
 
 def build_cascade(
-    builder: Builder, sections: Sequence[Biquad], form: Form, depth: int, order: int
+    builder: Builder,
+    sections: Sequence[Biquad],
+    form: Form,
+    depth: int,
+    order: int,
+    tuned: set[Half],
 ) -> None:
-    """`depth` is the look-ahead, and `order` the highest that a section may be retuned to."""
-    tunable = builder.stage.tunable
+    """Add sections with the look-ahead `depth`, whose `tuned` halves can be set up to `order`."""
+    tunable = "poles" in tuned
     rewritten = [look_ahead(s.poles, depth, builder.trial.design_bits) for s in sections]
     if builder.stage.structure == "delta":
         sections = with_plain_weights(sections)
@@ -44,8 +58,13 @@ def build_cascade(
         role = f"section{index + 1}" if len(sections) > 1 else "section"
         if tunable:
             if index:
-                builder.guard(f"{role}_input", builder.peak())
-            _add_tunable(builder, role, section, factors, poles, form, order)
+                add_guard(builder, f"{role}_input", builder.peak())
+            _add_tunable(builder, role, section, factors, poles, form, order, "zeros" in tuned)
+        elif tuned:
+            add_own_fir(builder, f"{role}_b", section.b[: 2 * order - 1], tunable=True)
+            add_guard(builder, f"{role}_input", builder.peak())
+            poles_alone = replace(section, b=(ONE, ZERO, ZERO))
+            _add_fixed(builder, f"{role}_poles", poles_alone, factors, poles, "df1", depth)
         else:
             if index:
                 builder.trim(f"{role}_input")
@@ -63,7 +82,7 @@ def _add_fixed(
 ) -> None:
     zeros = section.b if section.b[2] else section.b[: 2 if section.b[1] else 1]
     if not (section.poles.a1 or section.poles.a2):
-        builder.fir(role, zeros)
+        add_fir(builder, role, zeros)
         return
     if builder.stage.structure == "delta":
         builder.add(delta_section(builder, role, section))
@@ -72,14 +91,15 @@ def _add_fixed(
         builder.add(_section(builder, role, section.b, poles))
         return
     for number, factor in enumerate([zeros, *factors] if form == "df1" else factors, 1):
-        builder.fir(f"{role}_ahead{number}", factor)
+        add_fir(builder, f"{role}_ahead{number}", factor)
         builder.trim(f"{role}_ahead{number}_output")
     recursion = _section(builder, role, (ONE, ZERO, ZERO), poles)
     if form == "df1":
         builder.add(recursion)
     else:
         fir = Fir(
-            name=builder.name(f"{role}_zeros"), taps=builder.coefficients(f"{role}_zeros", zeros)
+            name=builder.name(f"{role}_zeros"),
+            taps=coefficients_for(builder, f"{role}_zeros", zeros),
         )
         builder.add(CanonicalSection(name=recursion.name, poles=recursion, zeros=fir))
 
@@ -92,6 +112,7 @@ def _add_tunable(
     poles: Poles,
     form: Form,
     order: int,
+    tunes_zeros: bool,
 ) -> None:
     # These poles have no zero among their look-ahead factors' taps, so they show where taps can be.
     patterns, _ = look_ahead(Poles(Fraction(-1, 3), Fraction(order - 1, 7)), poles.stride, _EXACT)
@@ -99,20 +120,20 @@ def _add_tunable(
     # Another tuning may shift the gain between the factors, so all hold the section's result.
     reach = builder.peak() * Transfer(section.b, (section.poles,)).gain
     if form == "df1":
-        builder.own_fir(f"{role}_b", zeros)
+        add_own_fir(builder, f"{role}_b", zeros, tunable=tunes_zeros)
     for number, (factor, pattern) in enumerate(zip(factors, patterns, strict=True), 1):
         name, places = f"{role}_ahead{number}", [k for k, c in enumerate(pattern) if k and c]
-        builder.guard(f"{name}_input", max(builder.peak(), reach))
+        add_guard(builder, f"{name}_input", max(builder.peak(), reach))
         # No tap of a factor for the prime p exceeds p.
         top = magnitude_bits(Fraction(len(places) // order + 1)) + 1
         padded = (*factor, *[ZERO] * (len(pattern) - len(factor)))
-        builder.tunable_fir(name, padded, builder.register(name, top, 0), places)
+        add_tunable_fir(builder, name, padded, register_for(builder, name, top, 0), places)
 
     def rounded(bits: int) -> Coefficients:
         return Coefficients.in_register((poles.a1, poles.a2), Format(2, bits))
 
     bits = next(
-        n for n in count(builder.register(role, 2, 0).fraction_bits) if _is_stable(rounded(n))
+        n for n in count(register_for(builder, role, 2, 0).fraction_bits) if _is_stable(rounded(n))
     )
     probe = Section(
         name=builder.name(role),
@@ -125,9 +146,9 @@ def _add_tunable(
         order=order,
     )
     peak = max(probe.unlimited(word).bounds.peak for word in builder.words())
-    builder.add(replace(probe, state=builder.roomy_rounder(role, peak, builder.stage.state_bits)))
+    builder.add(replace(probe, state=roomy_rounder(builder, role, peak, builder.stage.state_bits)))
     if form == "df2":
-        builder.own_fir(f"{role}_b", zeros)
+        add_own_fir(builder, f"{role}_b", zeros, tunable=tunes_zeros)
 
 
 def aims_of(blocks: Sequence[Block], stage: str, *, zeros_lead: bool) -> list[Aim]:
@@ -185,12 +206,15 @@ def _section(builder: Builder, role: str, b: Sequence[Fraction], poles: Poles) -
         numerator, denominator = Coefficients.of_width(b, width), Coefficients.of_width(a, width)
     else:
         bits = builder.choose(role, "coefficients", builder.trial.precision + noise_bits, 1)
-        bits = next(n for n in count(bits) if _is_stable(builder.rounded(a, n)))
+        bits = next(n for n in count(bits) if _is_stable(rounded_coefficients(builder, a, n)))
         # An error in b acts on the input, and one in a on the output, which is `gain` times that.
         offset = 1 - magnitude_bits(gain * Fraction(3, 2))
         if tuple(b) == (ONE, ZERO, ZERO):
             offset = -bits
-        numerator, denominator = builder.rounded(b, bits + offset), builder.rounded(a, bits)
+        numerator, denominator = (
+            rounded_coefficients(builder, b, bits + offset),
+            rounded_coefficients(builder, a, bits),
+        )
         if not (numerator.error or denominator.error):
             bits = min(bits, max(denominator.fraction_bits, numerator.fraction_bits - offset))
         builder.trial.used[Source(builder.name(role), "coefficients")] = bits

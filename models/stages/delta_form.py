@@ -19,7 +19,8 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import magnitude_bits, power_of_two
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.response import shared
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import rounded_coefficients
 
 
 def with_plain_weights(sections: Sequence[Biquad]) -> list[Biquad]:
@@ -51,7 +52,7 @@ def delta_section(builder: Builder, role: str, section: Biquad) -> Delta:
     peaks = _peaks(steps)
     bits = stage.coefficient_bits or builder.choose(role, "weights", guess, 2)
     sums = tuple(
-        builder.rounded((w,), bits + magnitude_bits(peak / gain))
+        rounded_coefficients(builder, (w,), bits + magnitude_bits(peak / gain))
         for w, peak in zip(weights, peaks, strict=True)
     )
 
@@ -71,7 +72,7 @@ def _stable_steps(builder: Builder, role: str, steps: Numbers) -> tuple[Coeffici
     """Each has the same number of significant bits."""
 
     def rounded(bits: int) -> tuple[Coefficients, ...]:
-        return tuple(builder.rounded((k,), bits - magnitude_bits(k)) for k in steps)
+        return tuple(rounded_coefficients(builder, (k,), bits - magnitude_bits(k)) for k in steps)
 
     stated = builder.stage.coefficient_bits
     asked = stated or builder.choose(role, "coefficients", builder.trial.precision, 2)

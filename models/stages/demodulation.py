@@ -21,9 +21,13 @@ from beamdsp.models.keys import Positive, Width, parse_frequency, show_frequency
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, steady_rate
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir
+from beamdsp.models.stages.building.endings import finish, requantize_out
+from beamdsp.models.stages.building.phases import phase_rounder
+from beamdsp.models.stages.building.reference import Reference
+from beamdsp.models.stages.keys import Role
 from beamdsp.models.stages.pointwise import MinLevel
-from beamdsp.models.stages.reference import Reference
 
 MAX_TABLE = 1 << 14
 
@@ -97,7 +101,7 @@ class IqMixerStage(Stage):
         else:
             mixer = Oscillator.rounded(name, self.accumulator_bits, step, phase, bits)
         builder.add(replace(mixer, tunable=True) if self.tunable else mixer)
-        builder.finish()
+        finish(builder)
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return "i", "q"
@@ -135,7 +139,7 @@ class IqMixerStage(Stage):
 
 class PolarStage(Stage):
     gain: Positive = 1
-    phase_bits: Width | None = None
+    phase_bits: Annotated[Width | None, Role.WIDTH] = None
     min_level: MinLevel = 1 / 16
 
     def ideal(self, source: Stream, result: Stream) -> Process:
@@ -153,17 +157,17 @@ class PolarStage(Stage):
         builder.keep()
         if builder.wants("amplitude"):
             builder.trim("length", "amplitude")
-            builder.fir("gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
+            add_fir(builder, "gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
             reference = builder.reference.format
             (largest,) = quantize((builder.peak("amplitude"),), reference.fraction_bits)
-            builder.finish(Format.holding(0, largest, reference.fraction_bits), "amplitude")
+            finish(builder, Format.holding(0, largest, reference.fraction_bits), "amplitude")
         if not builder.wants("phase"):
             return
         if self.phase_bits or builder.final:
             bits = self._phase_format(builder.reference).fraction_bits
         else:
             bits = builder.fraction_bits("phase", "rounding", Fraction(1), cordic.angle_bits)
-        builder.requantize_out("phase", builder.phase_rounder(bits), "phase")
+        requantize_out(builder, "phase", phase_rounder(builder, bits), "phase")
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return "amplitude", "phase"

@@ -24,13 +24,17 @@ from beamdsp.models.keys import LARGEST, Real
 from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import (
     DESIGN_BITS,
+    FilterStage,
     Stage,
     each_column,
     exact,
     start_lfilter,
     steady_rate,
 )
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir
+from beamdsp.models.stages.building.endings import finish, finish_gain
+from beamdsp.models.stages.building.registers import add_own_fir
 from beamdsp.models.stages.keys import Structure
 
 MAX_LENGTH = 1 << 22
@@ -46,8 +50,7 @@ _LONGEST_AS_TAPS = 16
 _designed = lru_cache(maxsize=16)(FirSpecification.taps)
 
 
-class FirStage(Stage):
-    is_filter = True
+class FirStage(FilterStage):
     settings = ("taps", "design")
     own_structures = WITH_TAPS
 
@@ -146,8 +149,7 @@ class FirStage(Stage):
         return Sampling.keeping(self.decimate)
 
 
-class MatchedFilterStage(Stage):
-    is_filter = True
+class MatchedFilterStage(FilterStage):
     settings = ("template",)
     own_structures = WITH_TAPS
 
@@ -180,9 +182,7 @@ class MatchedFilterStage(Stage):
         _build_fir(builder, self.taps, 1)
 
 
-class MovingAverageStage(Stage):
-    is_filter = True
-
+class MovingAverageStage(FilterStage):
     length: Length
 
     def ideal(self, source: Stream, result: Stream) -> Process:
@@ -198,11 +198,10 @@ class MovingAverageStage(Stage):
         if self.length > 1:
             builder.add(MovingSum(name=builder.name("sum"), length=self.length))
         add_division(builder, self.length)
-        builder.finish()
+        finish(builder)
 
 
-class DecimateStage(Stage):
-    is_filter = True
+class DecimateStage(FilterStage):
     widths = ()
 
     factor: Length
@@ -216,7 +215,7 @@ class DecimateStage(Stage):
 
     def build(self, builder: Builder) -> None:
         add_decimation(builder, self.factor, self.offset)
-        builder.finish()
+        finish(builder)
 
     @property
     def sampling(self) -> Sampling:
@@ -225,9 +224,9 @@ class DecimateStage(Stage):
 
 def _build_fir(builder: Builder, taps: tuple[Fraction, ...], factor: int) -> None:
     builder.store()
-    builder.own_fir("taps", taps)
+    add_own_fir(builder, "taps", taps, tunable=bool(builder.stage.tunable))
     add_decimation(builder, factor)
-    builder.finish_gain()
+    finish_gain(builder)
 
 
 def aimed_taps(blocks: Sequence[Block]) -> tuple[Fraction, ...]:
@@ -244,4 +243,4 @@ def add_division(builder: Builder, divisor: int) -> None:
     """Turn a sum into a mean. Only a true multiplier gains from a shorter operand."""
     if divisor.bit_count() > 1:
         builder.trim("total")
-    builder.fir("scale", (Fraction(1, divisor),))
+    add_fir(builder, "scale", (Fraction(1, divisor),))

@@ -21,7 +21,9 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import magnitude_bits, rounded_up
 from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir, coefficients_for
+from beamdsp.models.stages.building.endings import finish
 from beamdsp.models.stages.feedforward import DecimateStage, add_decimation
 from beamdsp.models.stages.windowed import PeakStage
 
@@ -89,9 +91,9 @@ def build_joint(stage: Stage, builder: Builder) -> None:
             add_decimation(builder, last.factor, last.offset)
     elif isinstance(stage, PeakStage):
         builder.add(Peak(name=builder.name("largest"), **stage.block_keys(builder)))
-        builder.fir("gain", (owed_gain(first.built_as("merged", run), rate),))
+        add_fir(builder, "gain", (owed_gain(first.built_as("merged", run), rate),))
     if stage.name == last.name:
-        builder.finish()
+        finish(builder)
 
 
 def joint_drift(stage: Stage, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
@@ -128,7 +130,7 @@ def _add_taps(run: tuple[Stage, ...], builder: Builder) -> None:
     assert linear
     if linear.length() > 16 * MAX_TAPS:
         raise InputError(f"its response is too long for structure = {builder.stage.structure!r}")
-    taps, tail = builder.coefficients("taps", linear.taps), Fraction(0)
+    taps, tail = coefficients_for(builder, "taps", linear.taps), Fraction(0)
     if linear.whole.poles:
         length = 1 + max((k for k, code in enumerate(taps.codes) if code), default=0)
         if length > MAX_TAPS:
@@ -153,4 +155,4 @@ def _add_factored(stage: Stage, builder: Builder) -> None:
     add_decimation(builder, (stage.sampling.rate_change or Fraction(1)).denominator)
     builder.trim("sum")
     if not stage.merged:
-        builder.fir("gain", (gain,))
+        add_fir(builder, "gain", (gain,))

@@ -4,7 +4,8 @@ import numpy as np
 
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.proof.stream import Process, Stream
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.endings import finish
 from beamdsp.models.stages.feedforward import add_division
 from beamdsp.models.stages.windowed import WindowStage
 
@@ -24,4 +25,4 @@ class MeanStage(WindowStage):
     def build(self, builder: Builder) -> None:
         builder.add(WindowSum(name=builder.name("sum"), **self.block_keys(builder)))
         add_division(builder, self.window.length)
-        builder.finish()
+        finish(builder)

@@ -15,9 +15,20 @@ from beamdsp.models.filters.linear import Linear
 from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.keys import PerChannel, Real
 from beamdsp.models.proof.stream import Columns, Process, Stream
-from beamdsp.models.stages.base import Stage, exact
-from beamdsp.models.stages.builder import Builder
-from beamdsp.models.stages.reference import Reference
+from beamdsp.models.stages.base import FilterStage, Stage, exact
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir, coefficients_for
+from beamdsp.models.stages.building.endings import (
+    finish,
+    finish_gain,
+    output_rounder,
+    requantize_out,
+    round_out,
+)
+from beamdsp.models.stages.building.phases import phase_rounder
+from beamdsp.models.stages.building.reference import Reference
+from beamdsp.models.stages.building.registers import add_calibration
+from beamdsp.models.stages.keys import Role
 
 MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
 
@@ -54,8 +65,8 @@ class CalibrateStage(Stage):
         gains, offsets = (
             exact(by_channel(self, key, builder.signal)) for key in ("gain", "offset")
         )
-        builder.calibrate("line", gains, offsets)
-        builder.finish_gain()
+        add_calibration(builder, "line", gains, offsets)
+        finish_gain(builder)
 
 
 class SqrtStage(Stage):
@@ -78,12 +89,12 @@ class SqrtStage(Stage):
         fraction_bits = builder.reference.format.fraction_bits
         low, high = quantize(values, fraction_bits)
         default = Format.holding(low, high, fraction_bits)
-        rounder = builder.output_rounder(values, default) if self.gain == 1 else None
+        rounder = output_rounder(builder, values, default) if self.gain == 1 else None
         rounder = rounder or builder.free_rounder("root", largest)
-        builder.round_out("root", rounder, lambda name, last: Sqrt(name=name, rounder=last))
+        round_out(builder, "root", rounder, lambda name, last: Sqrt(name=name, rounder=last))
         if self.gain != 1:
-            builder.fir("gain", (Fraction(self.gain),))
-            builder.finish(default)
+            add_fir(builder, "gain", (Fraction(self.gain),))
+            finish(builder, default)
 
     def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return replace(reference, power=reference.power / 2)
@@ -113,15 +124,14 @@ class MatrixStage(Stage):
         weights = exact([weight for row in self.weights for weight in row])
         if not any(weights):
             raise InputError("all weights are zero, so the stage has no output")
-        rounded = builder.coefficients("rows", weights)
+        rounded = coefficients_for(builder, "rows", weights)
         builder.add(Matrix(name=builder.name("rows"), weights=rounded, channels=channels))
-        builder.finish()
+        finish(builder)
 
 
-class RoundStage(Stage):
+class RoundStage(FilterStage):
     """Gives a result its output format, so that other stages can read it before that rounding."""
 
-    is_filter = True
     widths = ()
 
     def ideal(self, source: Stream, result: Stream) -> Process:
@@ -129,14 +139,14 @@ class RoundStage(Stage):
 
     def build(self, builder: Builder) -> None:
         ports = builder.reference.ports
-        if ports is None or self.stated_widths or not builder.final:
-            builder.finish()
+        if ports is None or self.stated(Role.WIDTH) or not builder.final:
+            finish(builder)
             return
         for field, word in builder.signal.fields.items():
             rounder = builder.rounder_to(ports[field], stated=False)
             if word.bounds.circular:
-                rounder = builder.phase_rounder(ports[field].fraction_bits)
-            builder.requantize_out(field, rounder, field)
+                rounder = phase_rounder(builder, ports[field].fraction_bits)
+            requantize_out(builder, field, rounder, field)
 
     def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return replace(reference, ports=None)

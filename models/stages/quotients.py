@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -26,9 +26,19 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import PerChannel, Real, Width
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir, coefficients_for
+from beamdsp.models.stages.building.endings import (
+    finish_gain,
+    output_rounder,
+    requantize_out,
+    round_out,
+    saturating_rounder,
+)
+from beamdsp.models.stages.building.reference import Reference
+from beamdsp.models.stages.building.registers import add_calibration, roomy_rounder
+from beamdsp.models.stages.keys import Role
 from beamdsp.models.stages.pointwise import MinLevel
-from beamdsp.models.stages.reference import Reference
 
 _NOT_COMPLEX = (
     "it divides i by i and q by q, which is not the complex quotient; for that, use a polar stage, "
@@ -62,7 +72,7 @@ class PositionStage(Stage):
     scale: PerChannel = (1,)
     offset: PerChannel = (0,)
     min_level: MinLevel = 1 / 16
-    sum_bits: Width | None = None
+    sum_bits: Annotated[Width | None, Role.WIDTH] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -132,16 +142,16 @@ class PositionStage(Stage):
         if self.method == "difference":
             builder.add(Difference(name=builder.name("difference")))
             if is_plain:
-                builder.fir("scale", exact(self.scale))
+                add_fir(builder, "scale", exact(self.scale))
             else:
                 self._add_lines(builder)
-            builder.finish_gain()
+            finish_gain(builder)
             return
         if is_plain:
             self._build_ratio(builder)
             return
         reach = self._reach(source)
-        rounder = builder.saturating_rounder("ratio", -reach, reach, Fraction(1))
+        rounder = saturating_rounder(builder, "ratio", -reach, reach, Fraction(1))
         if self.has_buttons:
             if partial := self.method == "partial":  # x and y would have unlike offsets
                 rounder = replace(rounder, rounding=self.rounding)
@@ -157,12 +167,13 @@ class PositionStage(Stage):
         """The scale is part of the division, whose rounding is the only one."""
         (scale,), min_level = exact(self.scale), Fraction(self.min_level)
         low, high = self._range(builder.signal)
-        rounder = builder.output_rounder(
-            (low, high), self._format(builder.signal, builder.reference)
+        rounder = output_rounder(
+            builder, (low, high), self._format(builder.signal, builder.reference)
         )
-        rounder = rounder or builder.saturating_rounder("ratio", low, high, abs(scale))
-        rounded = builder.coefficients("ratio", (scale,))
-        builder.round_out(
+        rounder = rounder or saturating_rounder(builder, "ratio", low, high, abs(scale))
+        rounded = coefficients_for(builder, "ratio", (scale,))
+        round_out(
+            builder,
             "ratio",
             rounder,
             lambda name, last: Ratio(name=name, scale=rounded, min_level=min_level, rounder=last),
@@ -172,18 +183,20 @@ class PositionStage(Stage):
         monitors = builder.signal.channels
         for field, (scale, offset) in self.planes.items():
             if builder.wants(field):
-                builder.calibrate(field, (scale,) * monitors, (-offset,) * monitors, field)
+                add_calibration(
+                    builder, field, (scale,) * monitors, (-offset,) * monitors, field, "scale"
+                )
 
     def _finish(self, builder: Builder, source: Stream) -> None:
         low, high = self._range(source)
         room = 1 << self.headroom_bits if self.tunable else 1
         values, default = (room * low, room * high), self._format(source, builder.reference)
-        shared = builder.output_rounder(values, builder.grown(values, default))
+        shared = output_rounder(builder, values, builder.grown(values, default))
         for field in filter(builder.wants, self.planes):
             role = f"{field}_output"
             if shared or self.tunable:
-                rounder = shared or builder.roomy_rounder(role, max(-low, high))
-                builder.requantize_out(role, rounder, field)
+                rounder = shared or roomy_rounder(builder, role, max(-low, high))
+                requantize_out(builder, role, rounder, field)
             else:
                 builder.trim(role, field, is_last=True)
         if "sum" not in builder.signal.fields:
@@ -191,7 +204,7 @@ class PositionStage(Stage):
         sums = builder.ideal_range("sum")
         if self.sum_bits or builder.final:
             format = Format.fitting(self.sum_bits, sums) if self.sum_bits else builder.grown(sums)
-            builder.requantize_out("sum_output", builder.rounder_to(format, stated=False), "sum")
+            requantize_out(builder, "sum_output", builder.rounder_to(format, stated=False), "sum")
         else:
             builder.trim("sum_output", "sum", is_last=True)
 
@@ -241,12 +254,13 @@ class DivideStage(Stage):
     def build(self, builder: Builder) -> None:
         scale, min_level = Fraction(self.scale), Fraction(self.min_level)
         low, high = self._range(builder.signal)
-        rounder = builder.output_rounder(
-            (low, high), _default_format(builder.reference, scale, low, high)
+        rounder = output_rounder(
+            builder, (low, high), _default_format(builder.reference, scale, low, high)
         )
-        rounder = rounder or builder.saturating_rounder("quotient", low, high, abs(scale))
-        rounded = builder.coefficients("quotient", (scale,))
-        builder.round_out(
+        rounder = rounder or saturating_rounder(builder, "quotient", low, high, abs(scale))
+        rounded = coefficients_for(builder, "quotient", (scale,))
+        round_out(
+            builder,
             "quotient",
             rounder,
             lambda name, last: Quotient(

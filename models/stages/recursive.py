@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
@@ -34,18 +34,24 @@ from beamdsp.models.ideal.precise import start_precise_sections
 from beamdsp.models.keys import Frequency, Real, show_frequency
 from beamdsp.models.proof.response import EPSILON, LEAST_DAMPING
 from beamdsp.models.proof.stream import Process, Running, Stream
-from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, steady_rate
-from beamdsp.models.stages.builder import Builder
-from beamdsp.models.stages.cascade import Form, aims_of, build_cascade
+from beamdsp.models.stages.base import (
+    DESIGN_BITS,
+    FilterStage,
+    each_column,
+    exact,
+    steady_rate,
+)
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.endings import finish_gain
+from beamdsp.models.stages.cascade import Form, Half, aims_of, build_cascade
 from beamdsp.models.stages.feedforward import MAX_LENGTH
-from beamdsp.models.stages.keys import Structure
+from beamdsp.models.stages.keys import Role
 
 MAX_LOOKAHEAD = 256
-# The delta form has more responses to prove, and below this each takes too long.
-_LEAST_DAMPING_TRIED = 1e-5
 # The part of an LSB that the ideal model's own round-off may reach in doubles.
 _IDEAL_ACCURACY = Fraction(1, 1024)
 
+Lookahead = Annotated[int, Field(ge=1, le=MAX_LOOKAHEAD)]
 Row = Annotated[tuple[Real, ...], Field(min_length=6, max_length=6)]
 
 
@@ -65,13 +71,14 @@ class Cascade:
         return all(section.poles.stable for section in self.sections)
 
 
-class RecursiveStage(Stage):
-    is_filter = True
+class RecursiveStage(FilterStage):
     section_order: ClassVar[int] = 2
+    half_keys: ClassVar[Mapping[str, Half]] = {}
+    """Each of these keys decides only the zeros, or only the poles."""
     own_structures = ("literal", "sparse", "delta", "fir")
 
-    form: Form = "df1"
-    lookahead: Annotated[int, Field(ge=1, le=MAX_LOOKAHEAD)] | None = None
+    form: Annotated[Form, Role.LAYOUT] = "df1"
+    lookahead: Annotated[Lookahead | None, Role.LAYOUT] = None
 
     @abstractmethod
     def designed(self, rate: Fraction | None, bits: int) -> Cascade: ...
@@ -90,17 +97,22 @@ class RecursiveStage(Stage):
     def build(self, builder: Builder) -> None:
         sections = self.cascade(builder.signal, builder.trial.design_bits).sections
         depth = 1 if self.structure == "delta" else self.lookahead or 1
-        build_cascade(builder, sections, self.form, depth, self.section_order)
-        builder.finish_gain()
+        build_cascade(
+            builder, sections, self.form, depth, self.section_order, self.tuned(len(sections))
+        )
+        finish_gain(builder)
+
+    def tuned(self, sections: int = 1) -> set[Half]:
+        """Give the halves that are in registers. Several sections share their gain, and so both."""
+        keys = [key for key in self.settings if self.tunes(key)]
+        if sections == 1 and all(key in self.half_keys for key in keys):
+            return {self.half_keys[key] for key in keys}
+        return {"zeros", "poles"} if keys else set()
 
     def linear(self, rate: Fraction | None, bits: int) -> Linear:
         cascade = _arranged(self.alike, rate, bits)
         transfers = tuple(section.transfer for section in cascade.sections)
         return Linear(transfers, cascade.factored.remainder(cascade.sections))
-
-    def is_worth_trying(self, structure: Structure, source: Stream, lanes: int) -> bool:
-        dampings = [section.poles.damping for section in self.cascade(source, DESIGN_BITS).sections]
-        return structure != "delta" or (lanes == 1 and _LEAST_DAMPING_TRIED <= min(dampings) < 0.99)
 
     @property
     def alike(self) -> Self:
@@ -111,16 +123,13 @@ class RecursiveStage(Stage):
         return self.model_copy(update={"lookahead": self.lookahead or lanes})
 
     def with_more_time(self) -> Self | None:
+        """Give the stage with a look-ahead that leaves its loop more time, if it can have one."""
         depth = 2 * (self.lookahead or 1)
         # A tunable loop is not pipelined.
-        looks_ahead = self.structure in (None, "literal", "sparse") and not self.tunable
+        looks_ahead = self.structure in (None, "literal", "sparse") and "poles" not in self.tuned()
         if depth > MAX_LOOKAHEAD or not looks_ahead:
             return None
         return self.model_copy(update={"lookahead": depth})
-
-    def as_deep_as(self, other: Stage) -> Self:
-        assert isinstance(other, RecursiveStage)
-        return self.model_copy(update={"lookahead": other.lookahead})
 
     def drift(self, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
         looks_ahead = any(s.stride > 1 for block in blocks for s in sections_of(block))
@@ -141,6 +150,7 @@ def _arranged(stage: RecursiveStage, rate: Fraction | None, bits: int) -> Cascad
 
 class IirStage(RecursiveStage):
     settings = ("b", "a", "sos", "design", "analog")
+    half_keys: ClassVar[Mapping[str, Half]] = {"b": "zeros", "a": "poles"}
 
     b: Polynomial | None = None
     a: Polynomial | None = None
@@ -220,6 +230,7 @@ class LeakyAverageStage(RecursiveStage):
 
 class NotchStage(RecursiveStage):
     settings = ("frequency", "radius")
+    half_keys: ClassVar[Mapping[str, Half]] = {"radius": "poles"}
 
     frequency: Frequency
     radius: Annotated[float, Field(ge=0)] = 0

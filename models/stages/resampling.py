@@ -20,8 +20,16 @@ from beamdsp.models.filters.specifications import MAX_TAPS
 from beamdsp.models.ideal.sampling import start_keeping, start_mean, with_zeros
 from beamdsp.models.keys import LARGEST
 from beamdsp.models.proof.stream import Process, Stream
-from beamdsp.models.stages.base import DESIGN_BITS, Stage, each_column, exact, start_lfilter
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.base import (
+    DESIGN_BITS,
+    FilterStage,
+    each_column,
+    exact,
+    start_lfilter,
+)
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_fir
+from beamdsp.models.stages.building.endings import finish
 from beamdsp.models.stages.feedforward import (
     WITH_TAPS,
     Length,
@@ -30,6 +38,7 @@ from beamdsp.models.stages.feedforward import (
     add_division,
     aimed_taps,
 )
+from beamdsp.models.stages.keys import Role
 
 MAX_UPSAMPLING = 256
 
@@ -50,8 +59,7 @@ def _sinc(factor: int, bits: int) -> Approximation:
     return windowed(20 * factor + 1, edges, window, passes_dc=True, bits=bits, gain=factor)
 
 
-class UpsampleStage(Stage):
-    is_filter = True
+class UpsampleStage(FilterStage):
     own_structures = WITH_TAPS
 
     factor: Annotated[int, Field(ge=1, le=MAX_UPSAMPLING)]
@@ -81,8 +89,8 @@ class UpsampleStage(Stage):
 
     def build(self, builder: Builder) -> None:
         builder.store()
-        builder.fir("taps", self.taps(builder.trial.design_bits).values, self.factor)
-        builder.finish()
+        add_fir(builder, "taps", self.taps(builder.trial.design_bits).values, self.factor)
+        finish(builder)
 
     def drift(self, blocks: Sequence[Block], source: Stream, bits: int) -> Drift:
         return drift_of_taps(aimed_taps(blocks), self.taps(bits))
@@ -92,16 +100,15 @@ class UpsampleStage(Stage):
         return Sampling(Fraction(self.factor))
 
 
-class CicStage(Stage):
-    is_filter = True
+class CicStage(FilterStage):
     settings = ("factor",)
     has_sized_registers = False
 
     factor: Length
     order: Annotated[int, Field(ge=1, le=12)]
     offset: Offset = 0
-    min_factor: Length | None = None
-    max_factor: Length | None = None
+    min_factor: Annotated[Length | None, Role.TUNING] = None
+    max_factor: Annotated[Length | None, Role.TUNING] = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -132,7 +139,7 @@ class CicStage(Stage):
                 builder.add(cic)
             add_decimation(builder, 1, skipped)
             add_division(builder, self.factor**self.order)
-        builder.finish()
+        finish(builder)
 
     def on_lanes(self, lanes: int) -> Self:
         least = self.min_factor or lanes

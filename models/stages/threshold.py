@@ -1,6 +1,6 @@
 """The stage `threshold`: a flag for each channel that is beyond its limit."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -13,8 +13,10 @@ from beamdsp.models.keys import PerChannel
 from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.pointwise import by_channel
+
+_LIMITS: tuple[Literal["above", "below"], ...] = ("above", "below")
 
 
 class ThresholdStage(Stage):
@@ -73,6 +75,7 @@ class ThresholdStage(Stage):
         above, below = (exact(self.limits(key, builder.signal)) for key in ("above", "below"))
         if any(low > high for low, high in zip(below, above, strict=False)):
             raise InputError("below is more than above, so the flag would always be set")
+        tuned = [key for key in _LIMITS if self.tunes(key)]
         (word,), register = builder.words(), None
         if self.tunable:  # it has room for a limit that is never passed, and one that always is
             limits = quantize((*above, *below), word.fraction_bits)
@@ -85,17 +88,14 @@ class ThresholdStage(Stage):
                 below=below,
                 latch=self.latch,
                 fraction_bits=word.fraction_bits,
-                tunable=self.tunable,
+                tunable=bool(self.tunable),
+                only_tunable=tuned[0] if len(tuned) == 1 and above and below else None,
                 register=register,
             )
         )
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return ("flag",)
-
-    @property
-    def has_bus(self) -> bool:
-        return self.tunable or self.latch
 
     def doubts(self, source: Stream) -> list[str]:
         bounds = source.words[0].bounds
@@ -104,7 +104,7 @@ class ThresholdStage(Stage):
         if any(passed):
             return []
         reach = f"{float(bounds.low):g} to {float(bounds.high):g}"
-        never = "its flag is never set" + " until it is retuned" * self.tunable
+        never = "its flag is never set" + " until it is retuned" * bool(self.tunable)
         return [f"{never}; limits are real values, and its input spans {reach}"]
 
     def notes(self, source: Stream) -> list[str]:

@@ -19,9 +19,13 @@ from beamdsp.models.ideal.windows import Windows
 from beamdsp.models.keys import LARGEST, Keys, Positive
 from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import free_coefficients
+from beamdsp.models.stages.building.endings import finish
+from beamdsp.models.stages.building.reference import Reference
+from beamdsp.models.stages.building.registers import roomy_bits
 from beamdsp.models.stages.feedforward import Length
-from beamdsp.models.stages.reference import Reference
+from beamdsp.models.stages.keys import Role
 
 MAX_PERIOD = 1 << 30
 MAX_PRETRIGGER = 1024
@@ -76,7 +80,7 @@ class WindowStage(Stage):
     settings: ClassVar[tuple[str, ...]] = ("window",)
 
     window: WindowKeys
-    min_length: Length | None = None
+    min_length: Annotated[Length | None, Role.TUNING] = None
 
     def ideal_windows(self, source: Stream, reduce: np.ufunc, power: int = 1) -> Windows:
         return Windows(self.window.window, len(source.columns), reduce, power)
@@ -86,7 +90,7 @@ class WindowStage(Stage):
 
     def on_lanes(self, lanes: int) -> Self:
         least = self.min_length or lanes + self.window.pretrigger
-        return self.model_copy(update={"min_length": least}) if self.tunable else self
+        return self.model_copy(update={"min_length": least}) if self.tunes("window") else self
 
     def block_keys(self, builder: Builder) -> dict[str, Any]:
         """The fields that all window blocks have."""
@@ -96,8 +100,8 @@ class WindowStage(Stage):
                 f"the threshold {self.window.threshold:g} is never reached; it is a real value, "
                 f"and the input stays within ±{float(builder.peak()):g}"
             )
-        if not self.tunable:
-            return {"window": window}
+        if not self.tunes("window"):
+            return {"window": window, "tunable": bool(self.tunable)}
         shortest = self.min_length or window.pretrigger + 1
         longest = window.length << self.headroom_bits
         if window.trigger == "periodic":
@@ -119,7 +123,7 @@ class WindowStage(Stage):
     @property
     def sampling(self) -> Sampling:
         window = self.window.window
-        if not self.tunable:
+        if not self.tunes("window"):
             return window.sampling
         apart = max(min(self.min_length or 0, window.length) - window.pretrigger, 1)
         return replace(window.sampling, least_apart=apart, is_steady=False)
@@ -139,7 +143,7 @@ class PeakStage(WindowStage):
 
     def build(self, builder: Builder) -> None:
         builder.add(Peak(name=builder.name("largest"), **self.block_keys(builder)))
-        builder.finish()
+        finish(builder)
 
 
 class EnergyStage(WindowStage):
@@ -154,12 +158,21 @@ class EnergyStage(WindowStage):
 
     def build(self, builder: Builder) -> None:
         keys, bias = self.block_keys(builder), self.window.length * Fraction(self.noise_power)
+        if self.tunable == ("noise_power",) and not bias:
+            raise InputError(
+                "tunable lists 'noise_power', whose register takes its range from it; give one"
+            )
         if not self.tunable:
-            rounded = builder.free_coefficients("sum", "coefficients", (bias,))
+            rounded = free_coefficients(builder, "sum", "coefficients", (bias,))
         elif not bias:
             rounded = Coefficients.rounded((bias,), 0)
         else:
-            top = builder.roomy_bits(bias * keys["longest"] / self.window.length, 1) - 1
+            top = (
+                roomy_bits(
+                    builder, bias * keys.get("longest", self.window.length) / self.window.length, 1
+                )
+                - 1
+            )
             bits = builder.fraction_bits("sum", "coefficients", power_of_two(top - 1))
             keys["bias_register"] = Format(top, bits, signed=False)
             rounded = Coefficients.in_register((bias,), keys["bias_register"])
@@ -167,7 +180,7 @@ class EnergyStage(WindowStage):
         # By default the LSB is the square of the input's.
         fraction_bits = 2 * builder.reference.format.fraction_bits
         (largest,) = quantize((builder.peak(),), fraction_bits)
-        builder.finish(Format.holding(0, largest, fraction_bits))
+        finish(builder, Format.holding(0, largest, fraction_bits))
 
     def reference_after(self, source: Stream, reference: Reference) -> Reference:
         return replace(reference, power=2 * reference.power)

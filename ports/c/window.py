@@ -96,7 +96,7 @@ def _periodic(f: Function, window: Window, turns: int, totals: _Totals) -> None:
 def _triggered(f: Function, block: WindowBlock, totals: _Totals) -> None:
     before, left = block.window.pretrigger, f.member("left", -1, 1 << 30)
     hits, span = _hits(f, block), f.constant(block.window.span)
-    if block.tunable:
+    if block.is_retunable:
         length = f.coefficient(block.length)
         length = f.let("length", length.where(length.compare(">", block.shortest), block.shortest))
         span = length.where(length.compare("<", block.longest), block.longest) - before

@@ -115,6 +115,7 @@ def test_a_commit_waits_for_a_place_between_the_beats_of_a_gearbox():
     assert design.manifest["commit_grid"] == {"first": 0, "step": 12}
     x, tuning = record(design), beamdsp.retune(design, {"calibrate": {"gain": -0.3}})
     on_every_engine(design, x, retunes={36: tuning})
+    assert_matches(design, samples=2000)
     with pytest.raises(beamdsp.InputError, match="at sample 40, in the middle of a beat; 36 would"):
         beamdsp.run(design, x, "icarus", retunes={40: tuning})
 
@@ -133,6 +134,7 @@ ROWS = np.random.default_rng(0).uniform(-1, 1, (4, 6)).round(2).tolist()
     ("stages", "beats"),
     [
         (JOINED, 3),
+        ([JOINED[0], named("b", ["a", "input"], SMOOTH), GAIN | {"from": ["input", "b"]}], 3),
         ([named("a", "input", keep(1, 2)), JOINED[1]], 3),
         ([{"kind": "matrix", "weights": ROWS}, GAIN | {"gain": [1, -1, 0.5, 0.3]}], 2),
         ([{"kind": "matrix", "weights": ROWS[:1]}, SMOOTH], 1),
@@ -141,7 +143,17 @@ ROWS = np.random.default_rng(0).uniform(-1, 1, (4, 6)).round(2).tolist()
         ([SMOOTH, LEVEL, GAIN], 3),
         ([SMOOTH, MARKED], 3),
     ],
-    ids=["join", "late join", "matrix", "one row", "divide", "upsample", "level", "marker"],
+    ids=[
+        "join",
+        "two joins",
+        "late join",
+        "matrix",
+        "one row",
+        "divide",
+        "upsample",
+        "level",
+        "marker",
+    ],
 )
 def test_interleaving_changes_no_bit_and_each_stage_runs_alone(stages, beats):
     design = interleaved(*stages)

@@ -55,7 +55,7 @@ def compare(design, length, seed):
         given = columns
         for step in sized.steps:
             columns = compare_step(step, columns, random)
-        if not sized.stage.has_bus:  # a filter and its rounding may run in one pass
+        if not sized.takes_orders:  # a filter and its rounding may run in one pass
             joint = start_steps(sized.steps, RegisterValues())(given)
             assert [y.tolist() for y in joint] == [y.tolist() for y in columns]
         return columns

@@ -14,7 +14,7 @@ from beamdsp.models.blocks.tables import block_table
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.chain.registers import RegisterMap, RunningModel
 from beamdsp.models.errors import InputError
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
 
 LINE = {"kind": "calibrate", "name": "s", "gain": [0.7, 0.4], "offset": [0.1, -0.2]}
 LIMITS = {"kind": "threshold", "name": "s", "above": [0.5, 0.3], "below": [-0.5, -0.1]}
