@@ -1537,11 +1537,11 @@ module bunch_filter__calibrate (
   wire                line_beat_is_new;
   reg  signed [18:0]  line_gain;
   reg         [8:0]   line_gain_place;
-  reg  signed [17:0]  line_offset;
-  reg         [8:0]   line_offset_place;
   reg  signed [18:0]  line_gain_d1;
   reg  signed [35:0]  line_x_product0_tile0_0;
   reg  signed [20:0]  line_x_product0_tile1_0;
+  reg  signed [17:0]  line_offset;
+  reg         [8:0]   line_offset_place;
   reg  signed [17:0]  line_offset_d1;
   reg  signed [17:0]  line_offset_d2;
   reg  signed [17:0]  line_offset_d3;
@@ -1587,8 +1587,8 @@ module bunch_filter__calibrate (
       line_offset_place <= 9'd0;
     end
   end
-  initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_offset_place = 0;
-      line_gain_d1 = 0; line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0;
+  initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_gain_d1 = 0;
+      line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0; line_offset_place = 0;
       line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_x_product0 = 0; line_y = 0;
       line_y_d1 = 0; end
 
@@ -1707,11 +1707,11 @@ module bunch_filter__calibrate_2 (
   wire                line_beat_is_new;
   reg  signed [18:0]  line_gain;
   reg         [8:0]   line_gain_place;
-  reg  signed [17:0]  line_offset;
-  reg         [8:0]   line_offset_place;
   reg  signed [18:0]  line_gain_d1;
   reg  signed [35:0]  line_x_product0_tile0_0;
   reg  signed [20:0]  line_x_product0_tile1_0;
+  reg  signed [17:0]  line_offset;
+  reg         [8:0]   line_offset_place;
   reg  signed [17:0]  line_offset_d1;
   reg  signed [17:0]  line_offset_d2;
   reg  signed [17:0]  line_offset_d3;
@@ -1757,8 +1757,8 @@ module bunch_filter__calibrate_2 (
       line_offset_place <= 9'd0;
     end
   end
-  initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_offset_place = 0;
-      line_gain_d1 = 0; line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0;
+  initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_gain_d1 = 0;
+      line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0; line_offset_place = 0;
       line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_x_product0 = 0; line_y = 0;
       line_y_d1 = 0; end
 

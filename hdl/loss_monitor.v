@@ -1812,18 +1812,18 @@ module loss_monitor__fast_limit (
   initial begin in_clear_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // compare: the comparisons
-  reg                 compare_beyond0;
+  reg                 compare_beyond;
   always @(posedge clk) begin
-    compare_beyond0 <= in_data > 20'd600000;
+    compare_beyond <= in_data > 20'd600000;
   end
-  initial begin compare_beyond0 = 0; end
+  initial begin compare_beyond = 0; end
 
   // compare: the latch; after a clear, the next sample does not look at it
   reg                 compare_held;
   reg                 compare_stale;
   wire                compare_flag;
   reg                 compare_flag_d1;
-  assign compare_flag = (compare_held & ~compare_stale) | compare_beyond0;
+  assign compare_flag = (compare_held & ~compare_stale) | compare_beyond;
   always @(posedge clk) begin
     compare_stale <= in_clear_d1 | (compare_stale & ~in_valid_d1);
     compare_flag_d1 <= compare_flag;
@@ -1992,18 +1992,18 @@ module loss_monitor__medium_limit (
   initial begin in_clear_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // compare: the comparisons
-  reg                 compare_beyond0;
+  reg                 compare_beyond;
   always @(posedge clk) begin
-    compare_beyond0 <= in_data > 21'd180000;
+    compare_beyond <= in_data > 21'd180000;
   end
-  initial begin compare_beyond0 = 0; end
+  initial begin compare_beyond = 0; end
 
   // compare: the latch; after a clear, the next sample does not look at it
   reg                 compare_held;
   reg                 compare_stale;
   wire                compare_flag;
   reg                 compare_flag_d1;
-  assign compare_flag = (compare_held & ~compare_stale) | compare_beyond0;
+  assign compare_flag = (compare_held & ~compare_stale) | compare_beyond;
   always @(posedge clk) begin
     compare_stale <= in_clear_d1 | (compare_stale & ~in_valid_d1);
     compare_flag_d1 <= compare_flag;
@@ -2211,18 +2211,18 @@ module loss_monitor__slow_limit (
   initial begin in_clear_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // compare: the comparisons
-  reg                 compare_beyond0;
+  reg                 compare_beyond;
   always @(posedge clk) begin
-    compare_beyond0 <= in_data > 24'd320000;
+    compare_beyond <= in_data > 24'd320000;
   end
-  initial begin compare_beyond0 = 0; end
+  initial begin compare_beyond = 0; end
 
   // compare: the latch; after a clear, the next sample does not look at it
   reg                 compare_held;
   reg                 compare_stale;
   wire                compare_flag;
   reg                 compare_flag_d1;
-  assign compare_flag = (compare_held & ~compare_stale) | compare_beyond0;
+  assign compare_flag = (compare_held & ~compare_stale) | compare_beyond;
   always @(posedge clk) begin
     compare_stale <= in_clear_d1 | (compare_stale & ~in_valid_d1);
     if (in_valid_d1) begin

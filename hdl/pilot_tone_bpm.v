@@ -12,7 +12,7 @@
 //   m_axis_tdata[31:16]    y, channel 0, lane 0: Q6.10 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 680 clocks.
+// Latency: 781 clocks.
 // Error bound of x, against real arithmetic: 0.995 LSB.
 // Error bound of y, against real arithmetic: 0.933 LSB.
 // The bound holds while each divisor is 0.0883884 or more in size at stage 'divide'.
@@ -251,12 +251,12 @@ module pilot_tone_bpm (
     .rst(rst),
     .in_valid(beam_valid),
     .in_ch0(beam_ch0),
-    .in_ch1(beam_ch1),
-    .in_ch2(beam_ch2),
-    .in_ch3(beam_ch3),
     .in_ch4(pilot_ch0),
+    .in_ch1(beam_ch1),
     .in_ch5(pilot_ch1),
+    .in_ch2(beam_ch2),
     .in_ch6(pilot_ch2),
+    .in_ch3(beam_ch3),
     .in_ch7(pilot_ch3),
     .out_valid(divide_valid),
     .out_ch0(divide_ch0),
@@ -4954,8 +4954,10 @@ endmodule
 
 // Stage divide
 //   In: UQ2.31 (33 bits)
-//   Out: UQ6.21 (27 bits), 33 clocks later
-//   Beats come 292 clocks apart or more, and the inputs stay until the next is near.
+//   Out: UQ6.21 (27 bits), 134 clocks later
+//   Beats come 363 clocks apart or more, and the inputs stay until the next is near.
+//
+//   Samples are far apart, so 4 words take turns on one unit.
 //
 // quotient: y[n] = 1 * 2^0 * a / b, rounded to even at 21 fraction bits; 0 if b is 0
 //   The result is in UQ6.21 (27 bits).
@@ -4967,12 +4969,12 @@ module pilot_tone_bpm__divide (
   input  wire                rst,
   input  wire                in_valid,
   input  wire        [32:0]  in_ch0,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch1,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch2,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch3,             // LSB = 2^-31
   input  wire        [32:0]  in_ch4,             // LSB = 2^-31
+  input  wire        [32:0]  in_ch1,             // LSB = 2^-31
   input  wire        [32:0]  in_ch5,             // LSB = 2^-31
+  input  wire        [32:0]  in_ch2,             // LSB = 2^-31
   input  wire        [32:0]  in_ch6,             // LSB = 2^-31
+  input  wire        [32:0]  in_ch3,             // LSB = 2^-31
   input  wire        [32:0]  in_ch7,             // LSB = 2^-31
   output wire                out_valid,
   output wire        [26:0]  out_ch0,            // LSB = 2^-21
@@ -4980,295 +4982,160 @@ module pilot_tone_bpm__divide (
   output wire        [26:0]  out_ch2,            // LSB = 2^-21
   output wire        [26:0]  out_ch3             // LSB = 2^-21
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 quotient_ch0_steps_done;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
+  // the step counter
+  reg                 stepping;
+  reg         [1:0]   step;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after32;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    in_valid_d2 <= quotient_ch0_steps_done;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    if (rst) begin
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
-
-  // quotient_ch0: the sizes of the scaled numerator and of the divisor, and the sign of their
-  //   ratio
-  reg                 quotient_ch0_divisor_is_zero;
-  reg                 quotient_ch0_negative;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      quotient_ch0_divisor_is_zero <= in_ch4 == 33'd0;
-      quotient_ch0_negative <= 1'b0;
-    end
-  end
-  initial begin quotient_ch0_divisor_is_zero = 0; quotient_ch0_negative = 0; end
-
-  // quotient_ch0: the step counter
-  reg                 quotient_ch0_stepping;
-  reg         [4:0]   quotient_ch0_step;
-  wire                quotient_ch0_last_step;
-  assign quotient_ch0_last_step = quotient_ch0_step == 5'd28;
-  always @(posedge clk) begin
-    quotient_ch0_stepping <= in_valid | (quotient_ch0_stepping & ~quotient_ch0_last_step);
-    quotient_ch0_steps_done <= quotient_ch0_stepping & quotient_ch0_last_step;
-    if (in_valid | quotient_ch0_stepping) begin
-      quotient_ch0_step <= in_valid ? 5'd0 : (quotient_ch0_step + 5'd1);
+    stepping_in <= stepping ? 5'd31 : (stepping_in - {4'd0, stepping_in != 5'd0});
+    stepping_after32 <= stepping_in == 5'd1;
+    stepping <= in_valid | (stepping_after32 & ~last_step);
+    steps_done <= stepping_after32 & last_step;
+    if (in_valid | stepping_after32) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
-      quotient_ch0_stepping <= 1'b0;
-      quotient_ch0_steps_done <= 1'b0;
+      stepping <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after32 <= 1'b0;
+      steps_done <= 1'b0;
     end
   end
-  initial begin quotient_ch0_stepping = 0; quotient_ch0_step = 0; quotient_ch0_steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after32 = 0; steps_done = 0; end
 
-  // quotient_ch0: 29 steps of 1 clock, one after the other
-  reg         [33:0]  quotient_ch0_partial;
-  reg         [28:0]  quotient_ch0_quotient;
-  reg         [5:0]   quotient_ch0_waiting;
-  wire signed [34:0]  quotient_ch0_trial;
-  wire        [32:0]  quotient_ch0_rest;
-  wire                quotient_ch0_digit;
-  assign quotient_ch0_trial = {1'b0, quotient_ch0_partial} - {2'd0, in_ch4};
-  assign quotient_ch0_rest = quotient_ch0_trial[34] ? quotient_ch0_partial[32:0] :
-      quotient_ch0_trial[32:0];
-  assign quotient_ch0_digit = ~quotient_ch0_trial[34];
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg         [32:0]  turn_ch0;
+  reg         [32:0]  turn_ch1;
+  reg                 turn_is_last;
+  reg                 quotient_steps_done;
+  reg                 turn_valid_d2;
+  reg                 turn_valid_d3;
   always @(posedge clk) begin
-    if (quotient_ch0_stepping) begin
-      quotient_ch0_partial <= {quotient_ch0_rest, quotient_ch0_waiting[5]};
-      quotient_ch0_quotient <= {quotient_ch0_quotient[27:0], quotient_ch0_digit};
-      quotient_ch0_waiting <= {quotient_ch0_waiting[4:0], 1'b0};
+    turn_valid_d2 <= quotient_steps_done;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 2'd3;
+      turn_ch0 <= step[1] ? (step[0] ? in_ch3 : in_ch2) : step[0] ? in_ch1 : in_ch0;
+      turn_ch1 <= step[1] ? (step[0] ? in_ch7 : in_ch6) : step[0] ? in_ch5 : in_ch4;
     end
-    if (in_valid) begin
-      quotient_ch0_partial <= {7'd0, in_ch0[32:6]};
-      quotient_ch0_quotient <= 29'd0;
-      quotient_ch0_waiting <= in_ch0[5:0];
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+      turn_valid_d3 <= 1'b0;
     end
   end
-  initial begin quotient_ch0_partial = 0; quotient_ch0_quotient = 0; quotient_ch0_waiting = 0; end
+  initial begin turn_valid = 0; turn_ch0 = 0; turn_ch1 = 0; turn_is_last = 0; turn_valid_d2 = 0;
+      turn_valid_d3 = 0; end
 
-  // quotient_ch0: 0 if the divisor is 0, the rounding, and the sign again
-  wire                quotient_ch0_inexact;
-  wire        [28:0]  quotient_ch0_size;
-  reg         [28:0]  quotient_ch0_size_d1;
-  reg                 quotient_ch0_carry;
-  reg  signed [28:0]  quotient_ch0_signed;
-  reg         [26:0]  quotient_ch0_y_saturated;
-  assign quotient_ch0_inexact = |quotient_ch0_partial;
-  assign quotient_ch0_size = quotient_ch0_divisor_is_zero ? 29'd0 : quotient_ch0_quotient[28] ?
-      29'd536870911 : {quotient_ch0_quotient[27:0], quotient_ch0_inexact};
+  // quotient: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
+  reg                 quotient_divisor_is_zero;
+  reg                 quotient_negative;
   always @(posedge clk) begin
-    quotient_ch0_size_d1 <= quotient_ch0_size;
-    quotient_ch0_carry <= (quotient_ch0_size[1] & (quotient_ch0_size[0] | quotient_ch0_size[2])) ^
-        quotient_ch0_negative;
-    quotient_ch0_signed <= ({2'd0, quotient_ch0_size_d1[28:2]} ^ {29{quotient_ch0_negative}}) +
-        {28'd0, quotient_ch0_carry};
-    if (in_valid_d3) begin
-      quotient_ch0_y_saturated <= quotient_ch0_signed[28] ? 27'd0 : (~quotient_ch0_signed[28] &
-          quotient_ch0_signed[27]) ? 27'd134217727 : quotient_ch0_signed[26:0];
+    if (turn_valid) begin
+      quotient_divisor_is_zero <= turn_ch1 == 33'd0;
+      quotient_negative <= 1'b0;
     end
   end
-  initial begin quotient_ch0_size_d1 = 0; quotient_ch0_carry = 0; quotient_ch0_signed = 0;
-      quotient_ch0_y_saturated = 0; end
+  initial begin quotient_divisor_is_zero = 0; quotient_negative = 0; end
 
-  // quotient_ch1: the sizes of the scaled numerator and of the divisor, and the sign of their
-  //   ratio
-  reg                 quotient_ch1_divisor_is_zero;
-  reg                 quotient_ch1_negative;
+  // quotient: the step counter
+  reg                 quotient_stepping;
+  reg         [4:0]   quotient_step;
+  wire                quotient_last_step;
+  assign quotient_last_step = quotient_step == 5'd28;
   always @(posedge clk) begin
-    if (in_valid) begin
-      quotient_ch1_divisor_is_zero <= in_ch5 == 33'd0;
-      quotient_ch1_negative <= 1'b0;
+    quotient_stepping <= turn_valid | (quotient_stepping & ~quotient_last_step);
+    quotient_steps_done <= quotient_stepping & quotient_last_step;
+    if (turn_valid | quotient_stepping) begin
+      quotient_step <= turn_valid ? 5'd0 : (quotient_step + 5'd1);
+    end
+    if (rst) begin
+      quotient_stepping <= 1'b0;
+      quotient_steps_done <= 1'b0;
     end
   end
-  initial begin quotient_ch1_divisor_is_zero = 0; quotient_ch1_negative = 0; end
+  initial begin quotient_stepping = 0; quotient_step = 0; quotient_steps_done = 0; end
 
-  // quotient_ch1: 29 steps of 1 clock, one after the other
-  reg         [33:0]  quotient_ch1_partial;
-  reg         [28:0]  quotient_ch1_quotient;
-  reg         [5:0]   quotient_ch1_waiting;
-  wire signed [34:0]  quotient_ch1_trial;
-  wire        [32:0]  quotient_ch1_rest;
-  wire                quotient_ch1_digit;
-  assign quotient_ch1_trial = {1'b0, quotient_ch1_partial} - {2'd0, in_ch5};
-  assign quotient_ch1_rest = quotient_ch1_trial[34] ? quotient_ch1_partial[32:0] :
-      quotient_ch1_trial[32:0];
-  assign quotient_ch1_digit = ~quotient_ch1_trial[34];
+  // quotient: 29 steps of 1 clock, one after the other
+  reg         [33:0]  quotient_partial;
+  reg         [28:0]  quotient_quotient;
+  reg         [5:0]   quotient_waiting;
+  wire signed [34:0]  quotient_trial;
+  wire        [32:0]  quotient_rest;
+  wire                quotient_digit;
+  assign quotient_trial = {1'b0, quotient_partial} - {2'd0, turn_ch1};
+  assign quotient_rest = quotient_trial[34] ? quotient_partial[32:0] : quotient_trial[32:0];
+  assign quotient_digit = ~quotient_trial[34];
   always @(posedge clk) begin
-    if (quotient_ch0_stepping) begin
-      quotient_ch1_partial <= {quotient_ch1_rest, quotient_ch1_waiting[5]};
-      quotient_ch1_quotient <= {quotient_ch1_quotient[27:0], quotient_ch1_digit};
-      quotient_ch1_waiting <= {quotient_ch1_waiting[4:0], 1'b0};
+    if (quotient_stepping) begin
+      quotient_partial <= {quotient_rest, quotient_waiting[5]};
+      quotient_quotient <= {quotient_quotient[27:0], quotient_digit};
+      quotient_waiting <= {quotient_waiting[4:0], 1'b0};
     end
-    if (in_valid) begin
-      quotient_ch1_partial <= {7'd0, in_ch1[32:6]};
-      quotient_ch1_quotient <= 29'd0;
-      quotient_ch1_waiting <= in_ch1[5:0];
+    if (turn_valid) begin
+      quotient_partial <= {7'd0, turn_ch0[32:6]};
+      quotient_quotient <= 29'd0;
+      quotient_waiting <= turn_ch0[5:0];
     end
   end
-  initial begin quotient_ch1_partial = 0; quotient_ch1_quotient = 0; quotient_ch1_waiting = 0; end
+  initial begin quotient_partial = 0; quotient_quotient = 0; quotient_waiting = 0; end
 
-  // quotient_ch1: 0 if the divisor is 0, the rounding, and the sign again
-  wire                quotient_ch1_inexact;
-  wire        [28:0]  quotient_ch1_size;
-  reg         [28:0]  quotient_ch1_size_d1;
-  reg                 quotient_ch1_carry;
-  reg  signed [28:0]  quotient_ch1_signed;
-  reg         [26:0]  quotient_ch1_y_saturated;
-  assign quotient_ch1_inexact = |quotient_ch1_partial;
-  assign quotient_ch1_size = quotient_ch1_divisor_is_zero ? 29'd0 : quotient_ch1_quotient[28] ?
-      29'd536870911 : {quotient_ch1_quotient[27:0], quotient_ch1_inexact};
+  // quotient: 0 if the divisor is 0, the rounding, and the sign again
+  wire                quotient_inexact;
+  wire        [28:0]  quotient_size;
+  reg         [28:0]  quotient_size_d1;
+  reg                 quotient_carry;
+  reg  signed [28:0]  quotient_signed;
+  wire        [26:0]  quotient_y_saturated;
+  assign quotient_inexact = |quotient_partial;
+  assign quotient_size = quotient_divisor_is_zero ? 29'd0 : quotient_quotient[28] ? 29'd536870911 :
+      {quotient_quotient[27:0], quotient_inexact};
+  assign quotient_y_saturated = quotient_signed[28] ? 27'd0 : (~quotient_signed[28] &
+      quotient_signed[27]) ? 27'd134217727 : quotient_signed[26:0];
   always @(posedge clk) begin
-    quotient_ch1_size_d1 <= quotient_ch1_size;
-    quotient_ch1_carry <= (quotient_ch1_size[1] & (quotient_ch1_size[0] | quotient_ch1_size[2])) ^
-        quotient_ch1_negative;
-    quotient_ch1_signed <= ({2'd0, quotient_ch1_size_d1[28:2]} ^ {29{quotient_ch1_negative}}) +
-        {28'd0, quotient_ch1_carry};
-    if (in_valid_d3) begin
-      quotient_ch1_y_saturated <= quotient_ch1_signed[28] ? 27'd0 : (~quotient_ch1_signed[28] &
-          quotient_ch1_signed[27]) ? 27'd134217727 : quotient_ch1_signed[26:0];
-    end
+    quotient_size_d1 <= quotient_size;
+    quotient_carry <= (quotient_size[1] & (quotient_size[0] | quotient_size[2])) ^
+        quotient_negative;
+    quotient_signed <= ({2'd0, quotient_size_d1[28:2]} ^ {29{quotient_negative}}) +
+        {28'd0, quotient_carry};
   end
-  initial begin quotient_ch1_size_d1 = 0; quotient_ch1_carry = 0; quotient_ch1_signed = 0;
-      quotient_ch1_y_saturated = 0; end
+  initial begin quotient_size_d1 = 0; quotient_carry = 0; quotient_signed = 0; end
 
-  // quotient_ch2: the sizes of the scaled numerator and of the divisor, and the sign of their
-  //   ratio
-  reg                 quotient_ch2_divisor_is_zero;
-  reg                 quotient_ch2_negative;
+  // the results of all turns, side by side
+  reg         [26:0]  y_of_turn0;
+  reg         [26:0]  y_of_turn1;
+  reg         [26:0]  y_of_turn2;
+  reg         [26:0]  y_of_turn3;
+  reg                 turns_done;
   always @(posedge clk) begin
-    if (in_valid) begin
-      quotient_ch2_divisor_is_zero <= in_ch6 == 33'd0;
-      quotient_ch2_negative <= 1'b0;
+    turns_done <= turn_valid_d3 & turn_is_last;
+    if (turn_valid_d3) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= y_of_turn2;
+      y_of_turn2 <= y_of_turn3;
+      y_of_turn3 <= quotient_y_saturated;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
     end
   end
-  initial begin quotient_ch2_divisor_is_zero = 0; quotient_ch2_negative = 0; end
-
-  // quotient_ch2: 29 steps of 1 clock, one after the other
-  reg         [33:0]  quotient_ch2_partial;
-  reg         [28:0]  quotient_ch2_quotient;
-  reg         [5:0]   quotient_ch2_waiting;
-  wire signed [34:0]  quotient_ch2_trial;
-  wire        [32:0]  quotient_ch2_rest;
-  wire                quotient_ch2_digit;
-  assign quotient_ch2_trial = {1'b0, quotient_ch2_partial} - {2'd0, in_ch6};
-  assign quotient_ch2_rest = quotient_ch2_trial[34] ? quotient_ch2_partial[32:0] :
-      quotient_ch2_trial[32:0];
-  assign quotient_ch2_digit = ~quotient_ch2_trial[34];
-  always @(posedge clk) begin
-    if (quotient_ch0_stepping) begin
-      quotient_ch2_partial <= {quotient_ch2_rest, quotient_ch2_waiting[5]};
-      quotient_ch2_quotient <= {quotient_ch2_quotient[27:0], quotient_ch2_digit};
-      quotient_ch2_waiting <= {quotient_ch2_waiting[4:0], 1'b0};
-    end
-    if (in_valid) begin
-      quotient_ch2_partial <= {7'd0, in_ch2[32:6]};
-      quotient_ch2_quotient <= 29'd0;
-      quotient_ch2_waiting <= in_ch2[5:0];
-    end
-  end
-  initial begin quotient_ch2_partial = 0; quotient_ch2_quotient = 0; quotient_ch2_waiting = 0; end
-
-  // quotient_ch2: 0 if the divisor is 0, the rounding, and the sign again
-  wire                quotient_ch2_inexact;
-  wire        [28:0]  quotient_ch2_size;
-  reg         [28:0]  quotient_ch2_size_d1;
-  reg                 quotient_ch2_carry;
-  reg  signed [28:0]  quotient_ch2_signed;
-  reg         [26:0]  quotient_ch2_y_saturated;
-  assign quotient_ch2_inexact = |quotient_ch2_partial;
-  assign quotient_ch2_size = quotient_ch2_divisor_is_zero ? 29'd0 : quotient_ch2_quotient[28] ?
-      29'd536870911 : {quotient_ch2_quotient[27:0], quotient_ch2_inexact};
-  always @(posedge clk) begin
-    quotient_ch2_size_d1 <= quotient_ch2_size;
-    quotient_ch2_carry <= (quotient_ch2_size[1] & (quotient_ch2_size[0] | quotient_ch2_size[2])) ^
-        quotient_ch2_negative;
-    quotient_ch2_signed <= ({2'd0, quotient_ch2_size_d1[28:2]} ^ {29{quotient_ch2_negative}}) +
-        {28'd0, quotient_ch2_carry};
-    if (in_valid_d3) begin
-      quotient_ch2_y_saturated <= quotient_ch2_signed[28] ? 27'd0 : (~quotient_ch2_signed[28] &
-          quotient_ch2_signed[27]) ? 27'd134217727 : quotient_ch2_signed[26:0];
-    end
-  end
-  initial begin quotient_ch2_size_d1 = 0; quotient_ch2_carry = 0; quotient_ch2_signed = 0;
-      quotient_ch2_y_saturated = 0; end
-
-  // quotient_ch3: the sizes of the scaled numerator and of the divisor, and the sign of their
-  //   ratio
-  reg                 quotient_ch3_divisor_is_zero;
-  reg                 quotient_ch3_negative;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      quotient_ch3_divisor_is_zero <= in_ch7 == 33'd0;
-      quotient_ch3_negative <= 1'b0;
-    end
-  end
-  initial begin quotient_ch3_divisor_is_zero = 0; quotient_ch3_negative = 0; end
-
-  // quotient_ch3: 29 steps of 1 clock, one after the other
-  reg         [33:0]  quotient_ch3_partial;
-  reg         [28:0]  quotient_ch3_quotient;
-  reg         [5:0]   quotient_ch3_waiting;
-  wire signed [34:0]  quotient_ch3_trial;
-  wire        [32:0]  quotient_ch3_rest;
-  wire                quotient_ch3_digit;
-  assign quotient_ch3_trial = {1'b0, quotient_ch3_partial} - {2'd0, in_ch7};
-  assign quotient_ch3_rest = quotient_ch3_trial[34] ? quotient_ch3_partial[32:0] :
-      quotient_ch3_trial[32:0];
-  assign quotient_ch3_digit = ~quotient_ch3_trial[34];
-  always @(posedge clk) begin
-    if (quotient_ch0_stepping) begin
-      quotient_ch3_partial <= {quotient_ch3_rest, quotient_ch3_waiting[5]};
-      quotient_ch3_quotient <= {quotient_ch3_quotient[27:0], quotient_ch3_digit};
-      quotient_ch3_waiting <= {quotient_ch3_waiting[4:0], 1'b0};
-    end
-    if (in_valid) begin
-      quotient_ch3_partial <= {7'd0, in_ch3[32:6]};
-      quotient_ch3_quotient <= 29'd0;
-      quotient_ch3_waiting <= in_ch3[5:0];
-    end
-  end
-  initial begin quotient_ch3_partial = 0; quotient_ch3_quotient = 0; quotient_ch3_waiting = 0; end
-
-  // quotient_ch3: 0 if the divisor is 0, the rounding, and the sign again
-  wire                quotient_ch3_inexact;
-  wire        [28:0]  quotient_ch3_size;
-  reg         [28:0]  quotient_ch3_size_d1;
-  reg                 quotient_ch3_carry;
-  reg  signed [28:0]  quotient_ch3_signed;
-  reg         [26:0]  quotient_ch3_y_saturated;
-  assign quotient_ch3_inexact = |quotient_ch3_partial;
-  assign quotient_ch3_size = quotient_ch3_divisor_is_zero ? 29'd0 : quotient_ch3_quotient[28] ?
-      29'd536870911 : {quotient_ch3_quotient[27:0], quotient_ch3_inexact};
-  always @(posedge clk) begin
-    quotient_ch3_size_d1 <= quotient_ch3_size;
-    quotient_ch3_carry <= (quotient_ch3_size[1] & (quotient_ch3_size[0] | quotient_ch3_size[2])) ^
-        quotient_ch3_negative;
-    quotient_ch3_signed <= ({2'd0, quotient_ch3_size_d1[28:2]} ^ {29{quotient_ch3_negative}}) +
-        {28'd0, quotient_ch3_carry};
-    if (in_valid_d3) begin
-      quotient_ch3_y_saturated <= quotient_ch3_signed[28] ? 27'd0 : (~quotient_ch3_signed[28] &
-          quotient_ch3_signed[27]) ? 27'd134217727 : quotient_ch3_signed[26:0];
-    end
-  end
-  initial begin quotient_ch3_size_d1 = 0; quotient_ch3_carry = 0; quotient_ch3_signed = 0;
-      quotient_ch3_y_saturated = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d4;
-  assign out_ch0 = quotient_ch0_y_saturated;
-  assign out_ch1 = quotient_ch1_y_saturated;
-  assign out_ch2 = quotient_ch2_y_saturated;
-  assign out_ch3 = quotient_ch3_y_saturated;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
+  assign out_ch2 = y_of_turn2;
+  assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, quotient_ch0_trial[33], quotient_ch1_trial[33], quotient_ch2_trial[33], quotient_ch3_trial[33], quotient_ch0_size_d1[1:0], quotient_ch1_size_d1[1:0], quotient_ch2_size_d1[1:0], quotient_ch3_size_d1[1:0]};
+  wire unused = &{1'b0, quotient_trial[33], steps_done, quotient_size_d1[1:0]};
 endmodule
 
 // Stage position
@@ -5334,20 +5201,7 @@ module pilot_tone_bpm__position (
   initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
       end
 
-  // ratio: the sums of the buttons
-  wire        [27:0]  ratio_sum_part1;
-  wire        [27:0]  ratio_sum_part2;
-  reg         [28:0]  ratio_sum;
-  assign ratio_sum_part1 = {1'b0, in_ch0} + {1'b0, in_ch1};
-  assign ratio_sum_part2 = {1'b0, in_ch2} + {1'b0, in_ch3};
-  always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_sum <= {1'b0, ratio_sum_part1} + {1'b0, ratio_sum_part2};
-    end
-  end
-  initial begin ratio_sum = 0; end
-
-  // ratio_x: the difference
+  // ratio: the difference for x
   wire signed [27:0]  ratio_x_difference_part1;
   wire signed [27:0]  ratio_x_difference_part2;
   reg  signed [28:0]  ratio_x_difference;
@@ -5358,6 +5212,19 @@ module pilot_tone_bpm__position (
         {ratio_x_difference_part2[27], ratio_x_difference_part2};
   end
   initial begin ratio_x_difference = 0; end
+
+  // ratio: the sum of the buttons
+  wire        [27:0]  ratio_top;
+  wire        [27:0]  ratio_bottom;
+  reg         [28:0]  ratio_sum;
+  assign ratio_top = {1'b0, in_ch0} + {1'b0, in_ch1};
+  assign ratio_bottom = {1'b0, in_ch2} + {1'b0, in_ch3};
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_sum <= {1'b0, ratio_top} + {1'b0, ratio_bottom};
+    end
+  end
+  initial begin ratio_sum = 0; end
 
   // ratio_x: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [27:0]  ratio_x_numerator_size;
@@ -5428,67 +5295,62 @@ module pilot_tone_bpm__position (
   end
   initial begin ratio_x_size_d1 = 0; ratio_x_carry = 0; ratio_x_signed = 0; end
 
-  // ratio_y: the difference
-  wire        [27:0]  ratio_y_difference_part1;
-  wire        [27:0]  ratio_y_difference_part2;
+  // ratio: the difference for y
   reg  signed [28:0]  ratio_y_difference;
-  assign ratio_y_difference_part1 = {1'b0, in_ch0} + {1'b0, in_ch1};
-  assign ratio_y_difference_part2 = {1'b0, in_ch2} + {1'b0, in_ch3};
   always @(posedge clk) begin
-    ratio_y_difference <= {1'b0, ratio_y_difference_part1} - {1'b0, ratio_y_difference_part2};
+    ratio_y_difference <= {1'b0, ratio_top} - {1'b0, ratio_bottom};
   end
   initial begin ratio_y_difference = 0; end
 
-  // ratio_y: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [27:0]  ratio_y_numerator_size;
-  reg                 ratio_y_divisor_is_zero;
-  reg                 ratio_y_negative;
-  assign ratio_y_numerator_size = (ratio_y_difference[27:0] ^ {28{ratio_y_difference[28]}}) +
+  // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
+  wire        [27:0]  ratio_numerator_size;
+  reg                 ratio_divisor_is_zero;
+  reg                 ratio_negative;
+  assign ratio_numerator_size = (ratio_y_difference[27:0] ^ {28{ratio_y_difference[28]}}) +
       {27'd0, ratio_y_difference[28]};
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      ratio_y_divisor_is_zero <= ratio_sum == 29'd0;
-      ratio_y_negative <= ratio_y_difference[28];
+      ratio_divisor_is_zero <= ratio_sum == 29'd0;
+      ratio_negative <= ratio_y_difference[28];
     end
   end
-  initial begin ratio_y_divisor_is_zero = 0; ratio_y_negative = 0; end
+  initial begin ratio_divisor_is_zero = 0; ratio_negative = 0; end
 
-  // ratio_y: 24 steps of 1 clock, one after the other
-  reg         [29:0]  ratio_y_partial;
-  reg         [23:0]  ratio_y_quotient;
-  wire signed [30:0]  ratio_y_trial;
-  wire        [28:0]  ratio_y_rest;
-  wire                ratio_y_digit;
-  assign ratio_y_trial = {1'b0, ratio_y_partial} - {2'd0, ratio_sum};
-  assign ratio_y_rest = ratio_y_trial[30] ? ratio_y_partial[28:0] : ratio_y_trial[28:0];
-  assign ratio_y_digit = ~ratio_y_trial[30];
+  // ratio: 24 steps of 1 clock, one after the other
+  reg         [29:0]  ratio_partial;
+  reg         [23:0]  ratio_quotient;
+  wire signed [30:0]  ratio_trial;
+  wire        [28:0]  ratio_rest;
+  wire                ratio_digit;
+  assign ratio_trial = {1'b0, ratio_partial} - {2'd0, ratio_sum};
+  assign ratio_rest = ratio_trial[30] ? ratio_partial[28:0] : ratio_trial[28:0];
+  assign ratio_digit = ~ratio_trial[30];
   always @(posedge clk) begin
     if (ratio_x_stepping) begin
-      ratio_y_partial <= {ratio_y_rest, 1'b0};
-      ratio_y_quotient <= {ratio_y_quotient[22:0], ratio_y_digit};
+      ratio_partial <= {ratio_rest, 1'b0};
+      ratio_quotient <= {ratio_quotient[22:0], ratio_digit};
     end
     if (in_valid_d1) begin
-      ratio_y_partial <= {2'd0, ratio_y_numerator_size};
-      ratio_y_quotient <= 24'd0;
+      ratio_partial <= {2'd0, ratio_numerator_size};
+      ratio_quotient <= 24'd0;
     end
   end
-  initial begin ratio_y_partial = 0; ratio_y_quotient = 0; end
+  initial begin ratio_partial = 0; ratio_quotient = 0; end
 
-  // ratio_y: 0 if the divisor is 0, the rounding, and the sign again
-  wire                ratio_y_inexact;
-  wire        [24:0]  ratio_y_size;
-  reg         [24:0]  ratio_y_size_d1;
-  reg                 ratio_y_carry;
-  reg  signed [23:0]  ratio_y_signed;
-  assign ratio_y_inexact = |ratio_y_partial;
-  assign ratio_y_size = ratio_y_divisor_is_zero ? 25'd0 : {ratio_y_quotient, ratio_y_inexact};
+  // ratio: 0 if the divisor is 0, the rounding, and the sign again
+  wire                ratio_inexact;
+  wire        [24:0]  ratio_size;
+  reg         [24:0]  ratio_size_d1;
+  reg                 ratio_carry;
+  reg  signed [23:0]  ratio_signed;
+  assign ratio_inexact = |ratio_partial;
+  assign ratio_size = ratio_divisor_is_zero ? 25'd0 : {ratio_quotient, ratio_inexact};
   always @(posedge clk) begin
-    ratio_y_size_d1 <= ratio_y_size;
-    ratio_y_carry <= (ratio_y_negative & ~ratio_y_size[1]) & ~ratio_y_size[0];
-    ratio_y_signed <= ({1'b0, ratio_y_size_d1[24:2]} ^ {24{ratio_y_negative}}) +
-        {23'd0, ratio_y_carry};
+    ratio_size_d1 <= ratio_size;
+    ratio_carry <= (ratio_negative & ~ratio_size[1]) & ~ratio_size[0];
+    ratio_signed <= ({1'b0, ratio_size_d1[24:2]} ^ {24{ratio_negative}}) + {23'd0, ratio_carry};
   end
-  initial begin ratio_y_size_d1 = 0; ratio_y_carry = 0; ratio_y_signed = 0; end
+  initial begin ratio_size_d1 = 0; ratio_carry = 0; ratio_signed = 0; end
 
   // x: gain * x + offset
   wire signed [23:0]  x_y;
@@ -5502,7 +5364,7 @@ module pilot_tone_bpm__position (
   // y: gain * x + offset
   wire signed [25:0]  y_x_times_7;
   reg  signed [25:0]  y_x_times_7_d1;
-  assign y_x_times_7 = {ratio_y_signed[22:0], 3'd0} - {{2{ratio_y_signed[23]}}, ratio_y_signed};
+  assign y_x_times_7 = {ratio_signed[22:0], 3'd0} - {{2{ratio_signed[23]}}, ratio_signed};
   always @(posedge clk) begin
     y_x_times_7_d1 <= y_x_times_7;
   end
@@ -5537,7 +5399,7 @@ module pilot_tone_bpm__position (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_x_trial[29], ratio_y_trial[29], ratio_x_size_d1[1:0], ratio_y_size_d1[1:0], x_y_d1[7:0], y_x_times_7_d1[10:0]};
+      &{1'b0, ratio_x_trial[29], ratio_trial[29], ratio_x_size_d1[1:0], ratio_size_d1[1:0], x_y_d1[7:0], y_x_times_7_d1[10:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -1407,27 +1407,21 @@ module sirius_bpm__turn_position (
   initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
       in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
 
-  // ratio: the sums of the buttons
-  reg         [22:0]  ratio_a_plus_c;
-  reg         [22:0]  ratio_b_plus_d;
-  reg         [23:0]  ratio_sum;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
-    end
-    if (in_valid_d1) begin
-      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
-    end
-  end
-  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_sum = 0; end
-
-  // ratio_u: the difference
+  // ratio: the difference for u
   reg  signed [22:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
+
+  // ratio: a + c
+  reg         [22:0]  ratio_a_plus_c;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
+    end
+  end
+  initial begin ratio_a_plus_c = 0; end
 
   // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [21:0]  ratio_u_numerator_size;
@@ -1498,12 +1492,21 @@ module sirius_bpm__turn_position (
   end
   initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
 
-  // ratio_v: the difference
+  // ratio: the difference for v
   reg  signed [22:0]  ratio_v_difference;
   always @(posedge clk) begin
     ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
   end
   initial begin ratio_v_difference = 0; end
+
+  // ratio: b + d
+  reg         [22:0]  ratio_b_plus_d;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
+    end
+  end
+  initial begin ratio_b_plus_d = 0; end
 
   // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [21:0]  ratio_v_numerator_size;
@@ -1564,6 +1567,15 @@ module sirius_bpm__turn_position (
     ratio_y <= {ratio_u_signed[16], ratio_u_signed} + {ratio_v_signed[16], ratio_v_signed};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
+
+  // ratio: the sum of the buttons
+  reg         [23:0]  ratio_sum;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
+    end
+  end
+  initial begin ratio_sum = 0; end
 
   // x: gain * x + offset
   reg  signed [21:0]  x_x_times_17;
@@ -2260,27 +2272,21 @@ module sirius_bpm__fast_position (
   initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
       in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
 
-  // ratio: the sums of the buttons
-  reg         [27:0]  ratio_a_plus_c;
-  reg         [27:0]  ratio_b_plus_d;
-  reg         [28:0]  ratio_sum;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
-    end
-    if (in_valid_d1) begin
-      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
-    end
-  end
-  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_sum = 0; end
-
-  // ratio_u: the difference
+  // ratio: the difference for u
   reg  signed [27:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
+
+  // ratio: a + c
+  reg         [27:0]  ratio_a_plus_c;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
+    end
+  end
+  initial begin ratio_a_plus_c = 0; end
 
   // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [26:0]  ratio_u_numerator_size;
@@ -2351,12 +2357,21 @@ module sirius_bpm__fast_position (
   end
   initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
 
-  // ratio_v: the difference
+  // ratio: the difference for v
   reg  signed [27:0]  ratio_v_difference;
   always @(posedge clk) begin
     ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
   end
   initial begin ratio_v_difference = 0; end
+
+  // ratio: b + d
+  reg         [27:0]  ratio_b_plus_d;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
+    end
+  end
+  initial begin ratio_b_plus_d = 0; end
 
   // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [26:0]  ratio_v_numerator_size;
@@ -2417,6 +2432,15 @@ module sirius_bpm__fast_position (
     ratio_y <= {ratio_u_signed[18], ratio_u_signed} + {ratio_v_signed[18], ratio_v_signed};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
+
+  // ratio: the sum of the buttons
+  reg         [28:0]  ratio_sum;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
+    end
+  end
+  initial begin ratio_sum = 0; end
 
   // x: gain * x + offset
   reg  signed [23:0]  x_x_times_17;
@@ -2786,27 +2810,21 @@ module sirius_bpm__slow_position (
   initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
       in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
 
-  // ratio: the sums of the buttons
-  reg         [27:0]  ratio_a_plus_c;
-  reg         [27:0]  ratio_b_plus_d;
-  reg         [28:0]  ratio_sum;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
-    end
-    if (in_valid_d1) begin
-      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
-    end
-  end
-  initial begin ratio_a_plus_c = 0; ratio_b_plus_d = 0; ratio_sum = 0; end
-
-  // ratio_u: the difference
+  // ratio: the difference for u
   reg  signed [27:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
+
+  // ratio: a + c
+  reg         [27:0]  ratio_a_plus_c;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
+    end
+  end
+  initial begin ratio_a_plus_c = 0; end
 
   // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [26:0]  ratio_u_numerator_size;
@@ -2877,12 +2895,21 @@ module sirius_bpm__slow_position (
   end
   initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
 
-  // ratio_v: the difference
+  // ratio: the difference for v
   reg  signed [27:0]  ratio_v_difference;
   always @(posedge clk) begin
     ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
   end
   initial begin ratio_v_difference = 0; end
+
+  // ratio: b + d
+  reg         [27:0]  ratio_b_plus_d;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
+    end
+  end
+  initial begin ratio_b_plus_d = 0; end
 
   // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
   wire        [26:0]  ratio_v_numerator_size;
@@ -2943,6 +2970,15 @@ module sirius_bpm__slow_position (
     ratio_y <= {ratio_u_signed[18], ratio_u_signed} + {ratio_v_signed[18], ratio_v_signed};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
+
+  // ratio: the sum of the buttons
+  reg         [28:0]  ratio_sum;
+  always @(posedge clk) begin
+    if (in_valid_d1) begin
+      ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
+    end
+  end
+  initial begin ratio_sum = 0; end
 
   // x: gain * x + offset
   reg  signed [23:0]  x_x_times_17;

@@ -9,10 +9,10 @@
 //   m_axis_tdata[23:0]     position, channel 0, lane 0: Q15.9 (24 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 12 clocks.
+// Latency: 16 clocks.
 // Error bound of position, against real arithmetic: no bound.
 //
-// Registers, on axi4-lite, which answers within 45 clocks:
+// Registers, on axi4-lite, which answers within 53 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
@@ -137,7 +137,7 @@ module sps_alps_tunable (
   reg                 commit_d1;
   reg                 commit_d2;
   wire                iir_ch1_overflow;
-  wire                calibrate_ch0_overflow;
+  wire                calibrate_overflow;
   reg                 commit_d3;
   reg                 commit_d4;
   reg                 commit_d5;
@@ -145,10 +145,13 @@ module sps_alps_tunable (
   reg                 commit_d7;
   reg                 commit_d8;
   reg                 commit_d9;
-  wire                calibrate_ch1_overflow;
   reg                 commit_d10;
   reg                 commit_d11;
   reg                 commit_d12;
+  reg                 commit_d13;
+  reg                 commit_d14;
+  reg                 commit_d15;
+  reg                 commit_d16;
   sps_alps_tunable__registers registers (
     .clk(clk),
     .rst(rst),
@@ -170,8 +173,8 @@ module sps_alps_tunable (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(taken),
-    .settled(commit_d12),
-    .overflow({|{calibrate_ch1_overflow, calibrate_ch0_overflow}, |{iir_ch1_overflow, iir_ch0_overflow}}),
+    .settled(commit_d16),
+    .overflow({calibrate_overflow, |{iir_ch1_overflow, iir_ch0_overflow}}),
     .commit(registers_commit),
     .iir_section_b_0(registers_iir_section_b_0),
     .iir_section_b_1(registers_iir_section_b_1),
@@ -200,6 +203,10 @@ module sps_alps_tunable (
     commit_d10 <= commit_d9;
     commit_d11 <= commit_d10;
     commit_d12 <= commit_d11;
+    commit_d13 <= commit_d12;
+    commit_d14 <= commit_d13;
+    commit_d15 <= commit_d14;
+    commit_d16 <= commit_d15;
     if (rst) begin
       commit_d1 <= 1'b0;
       commit_d2 <= 1'b0;
@@ -213,11 +220,15 @@ module sps_alps_tunable (
       commit_d10 <= 1'b0;
       commit_d11 <= 1'b0;
       commit_d12 <= 1'b0;
+      commit_d13 <= 1'b0;
+      commit_d14 <= 1'b0;
+      commit_d15 <= 1'b0;
+      commit_d16 <= 1'b0;
     end
   end
   initial begin commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0;
       commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0; commit_d10 = 0; commit_d11 = 0;
-      commit_d12 = 0; end
+      commit_d12 = 0; commit_d13 = 0; commit_d14 = 0; commit_d15 = 0; commit_d16 = 0; end
 
   // Stage upsample
   wire                upsample_ch0_valid;
@@ -344,33 +355,24 @@ module sps_alps_tunable (
   );
 
   // Stage calibrate
-  wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
-  wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
-  sps_alps_tunable__calibrate calibrate_ch0 (
+  wire                calibrate_valid;
+  wire signed [23:0]  calibrate_ch0;
+  wire signed [23:0]  calibrate_ch1;
+  sps_alps_tunable__calibrate calibrate (
     .clk(clk),
     .rst(rst),
     .in_valid(peak_ch0_valid),
-    .in_data(peak_ch0_data),
+    .in_ch0(peak_ch0_data),
+    .in_ch1(peak_ch1_data),
     .in_commit(commit_d9),
     .calibrate_line_gain0(registers_calibrate_line_gain0),
-    .calibrate_line_offset0(registers_calibrate_line_offset0),
-    .out_overflow(calibrate_ch0_overflow),
-    .out_valid(calibrate_ch0_valid),
-    .out_data(calibrate_ch0_data)
-  );
-  sps_alps_tunable__calibrate_2 calibrate_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(peak_ch1_valid),
-    .in_data(peak_ch1_data),
-    .in_commit(commit_d9),
     .calibrate_line_gain1(registers_calibrate_line_gain1),
+    .calibrate_line_offset0(registers_calibrate_line_offset0),
     .calibrate_line_offset1(registers_calibrate_line_offset1),
-    .out_overflow(calibrate_ch1_overflow),
-    .out_valid(calibrate_ch1_valid),
-    .out_data(calibrate_ch1_data)
+    .out_overflow(calibrate_overflow),
+    .out_valid(calibrate_valid),
+    .out_ch0(calibrate_ch0),
+    .out_ch1(calibrate_ch1)
   );
 
   // Stage position
@@ -379,9 +381,9 @@ module sps_alps_tunable (
   sps_alps_tunable__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(calibrate_ch0_valid),
-    .in_ch0(calibrate_ch0_data),
-    .in_ch1(calibrate_ch1_data),
+    .in_valid(calibrate_valid),
+    .in_ch0(calibrate_ch0),
+    .in_ch1(calibrate_ch1),
     .out_valid(position_valid),
     .out_data(position_data)
   );
@@ -400,7 +402,7 @@ module sps_alps_tunable (
   assign s_axis_tready = ~rst;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], calibrate_ch1_valid};
+  wire unused = &{1'b0, s_axis_tdata[15:14], s_axis_tdata[31:30], peak_ch1_valid};
 endmodule
 
 // The axi4-lite slave and the registers that the file's header lists.
@@ -1340,15 +1342,15 @@ module sps_alps_tunable__iir (
 
   // section_ahead2_input: round and saturate
   reg                 section_ahead2_input_y_lane0_round_up;
+  reg                 section_ahead2_input_y_lane1_round_up;
+  reg                 section_ahead2_input_y_lane2_round_up;
+  reg                 section_ahead2_input_y_lane3_round_up;
   wire signed [24:0]  section_ahead2_input_y_lane0_rounded;
   reg                 section_ahead2_input_y_lane0_overflow;
-  reg                 section_ahead2_input_y_lane1_round_up;
   wire signed [24:0]  section_ahead2_input_y_lane1_rounded;
   reg                 section_ahead2_input_y_lane1_overflow;
-  reg                 section_ahead2_input_y_lane2_round_up;
   wire signed [24:0]  section_ahead2_input_y_lane2_rounded;
   reg                 section_ahead2_input_y_lane2_overflow;
-  reg                 section_ahead2_input_y_lane3_round_up;
   wire signed [24:0]  section_ahead2_input_y_lane3_rounded;
   reg                 section_ahead2_input_y_lane3_overflow;
   reg  signed [22:0]  section_ahead2_input_y_lane0_saturated;
@@ -1366,18 +1368,18 @@ module sps_alps_tunable__iir (
   always @(posedge clk) begin
     section_ahead2_input_y_lane0_round_up <= section_ahead1_y_lane0[16] &
         (section_ahead1_y_lane0[17] | (|section_ahead1_y_lane0[15:0]));
-    section_ahead2_input_y_lane0_overflow <= (section_ahead2_input_y_lane0_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane0_rounded > 25'sd4194303);
     section_ahead2_input_y_lane1_round_up <= section_ahead1_y_lane1[16] &
         (section_ahead1_y_lane1[17] | (|section_ahead1_y_lane1[15:0]));
-    section_ahead2_input_y_lane1_overflow <= (section_ahead2_input_y_lane1_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane1_rounded > 25'sd4194303);
     section_ahead2_input_y_lane2_round_up <= section_ahead1_y_lane2[16] &
         (section_ahead1_y_lane2[17] | (|section_ahead1_y_lane2[15:0]));
-    section_ahead2_input_y_lane2_overflow <= (section_ahead2_input_y_lane2_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane2_rounded > 25'sd4194303);
     section_ahead2_input_y_lane3_round_up <= section_ahead1_y_lane3[16] &
         (section_ahead1_y_lane3[17] | (|section_ahead1_y_lane3[15:0]));
+    section_ahead2_input_y_lane0_overflow <= (section_ahead2_input_y_lane0_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane0_rounded > 25'sd4194303);
+    section_ahead2_input_y_lane1_overflow <= (section_ahead2_input_y_lane1_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane1_rounded > 25'sd4194303);
+    section_ahead2_input_y_lane2_overflow <= (section_ahead2_input_y_lane2_rounded < -25'sd4194304)
+        | (section_ahead2_input_y_lane2_rounded > 25'sd4194303);
     section_ahead2_input_y_lane3_overflow <= (section_ahead2_input_y_lane3_rounded < -25'sd4194304)
         | (section_ahead2_input_y_lane3_rounded > 25'sd4194303);
     section_ahead2_input_y_lane0_saturated <= (section_ahead2_input_y_lane0_rounded[24] &
@@ -1398,9 +1400,9 @@ module sps_alps_tunable__iir (
         ? 23'd4194303 : section_ahead2_input_y_lane3_rounded[22:0];
   end
   initial begin section_ahead2_input_y_lane0_round_up = 0;
-      section_ahead2_input_y_lane0_overflow = 0; section_ahead2_input_y_lane1_round_up = 0;
-      section_ahead2_input_y_lane1_overflow = 0; section_ahead2_input_y_lane2_round_up = 0;
-      section_ahead2_input_y_lane2_overflow = 0; section_ahead2_input_y_lane3_round_up = 0;
+      section_ahead2_input_y_lane1_round_up = 0; section_ahead2_input_y_lane2_round_up = 0;
+      section_ahead2_input_y_lane3_round_up = 0; section_ahead2_input_y_lane0_overflow = 0;
+      section_ahead2_input_y_lane1_overflow = 0; section_ahead2_input_y_lane2_overflow = 0;
       section_ahead2_input_y_lane3_overflow = 0; section_ahead2_input_y_lane0_saturated = 0;
       section_ahead2_input_y_lane1_saturated = 0; section_ahead2_input_y_lane2_saturated = 0;
       section_ahead2_input_y_lane3_saturated = 0; end
@@ -1659,15 +1661,15 @@ module sps_alps_tunable__iir (
 
   // output: round and saturate
   wire                output_y_lane0_round_up;
+  wire                output_y_lane1_round_up;
+  wire                output_y_lane2_round_up;
+  wire                output_y_lane3_round_up;
   wire signed [22:0]  output_y_lane0_rounded;
   reg                 output_y_lane0_overflow;
-  wire                output_y_lane1_round_up;
   wire signed [22:0]  output_y_lane1_rounded;
   reg                 output_y_lane1_overflow;
-  wire                output_y_lane2_round_up;
   wire signed [22:0]  output_y_lane2_rounded;
   reg                 output_y_lane2_overflow;
-  wire                output_y_lane3_round_up;
   wire signed [22:0]  output_y_lane3_rounded;
   reg                 output_y_lane3_overflow;
   reg  signed [21:0]  output_y_lane0_saturated;
@@ -1675,15 +1677,15 @@ module sps_alps_tunable__iir (
   reg  signed [21:0]  output_y_lane2_saturated;
   reg  signed [21:0]  output_y_lane3_saturated;
   assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
+  assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
+  assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
+  assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
   assign output_y_lane0_rounded = {section_y4[22], section_y4[22:1]} +
       {22'd0, output_y_lane0_round_up};
-  assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
   assign output_y_lane1_rounded = {section_y3[22], section_y3[22:1]} +
       {22'd0, output_y_lane1_round_up};
-  assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
   assign output_y_lane2_rounded = {section_y2[22], section_y2[22:1]} +
       {22'd0, output_y_lane2_round_up};
-  assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
   assign output_y_lane3_rounded = {section_y1[22], section_y1[22:1]} +
       {22'd0, output_y_lane3_round_up};
   always @(posedge clk) begin
@@ -1804,7 +1806,10 @@ endmodule
 
 // Stage calibrate
 //   In: Q17.5 (22 bits)
-//   Out: Q11.13 (24 bits), 2 clocks later
+//   Out: Q11.13 (24 bits), 6 clocks later
+//   Beats come 5 clocks apart or more.
+//
+//   Samples are far apart, so 2 words take turns on one unit.
 //
 // line: y[n] = gain * x[n] + offset, both in registers
 //   gain = 2952790 * 2^-29 after reset
@@ -1817,32 +1822,109 @@ module sps_alps_tunable__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [21:0]  in_data,            // LSB = 2^-5
+  input  wire signed [21:0]  in_ch0,             // LSB = 2^-5
+  input  wire signed [21:0]  in_ch1,             // LSB = 2^-5
   input  wire                in_commit,
   input  wire signed [24:0]  calibrate_line_gain0,
+  input  wire signed [24:0]  calibrate_line_gain1,
   input  wire signed [23:0]  calibrate_line_offset0,
+  input  wire signed [23:0]  calibrate_line_offset1,
   output wire                out_overflow,
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-13
+  output wire signed [23:0]  out_ch0,            // LSB = 2^-13
+  output wire signed [23:0]  out_ch1             // LSB = 2^-13
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_commit_d1;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
+  reg  signed [21:0]  in_ch0_d1;
+  reg  signed [21:0]  in_ch1_d1;
   always @(posedge clk) begin
-    in_commit_d1 <= in_commit;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    if (rst) begin
-      in_commit_d1 <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
+    if (in_valid) begin
+      in_ch0_d1 <= in_ch0;
+      in_ch1_d1 <= in_ch1;
     end
   end
-  initial begin in_commit_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch1_d1 = 0; end
+
+  // an order waits for the last beat of the samples before it
+  reg         [1:0]   burst_left;
+  wire                burst_busy;
+  reg                 commit_waits;
+  wire                commit_asked;
+  wire                commit_passes;
+  assign burst_busy = in_valid | (burst_left > 2'd1);
+  assign commit_asked = in_commit | commit_waits;
+  assign commit_passes = commit_asked & ~burst_busy;
+  always @(posedge clk) begin
+    burst_left <= in_valid ? 2'd2 : (burst_left - {1'b0, burst_left != 2'd0});
+    commit_waits <= commit_asked & burst_busy;
+    if (rst) begin
+      burst_left <= 2'd0;
+      commit_waits <= 1'b0;
+    end
+  end
+  initial begin burst_left = 0; commit_waits = 0; end
+
+  // the step counter
+  reg                 stepping;
+  reg                 step;
+  reg                 stepping_d1;
+  wire                last_step;
+  reg                 steps_done;
+  assign last_step = step == 1'b1;
+  always @(posedge clk) begin
+    stepping_d1 <= stepping;
+    stepping <= in_valid | (stepping_d1 & ~last_step);
+    steps_done <= stepping_d1 & last_step;
+    if (in_valid | stepping_d1) begin
+      step <= in_valid ? 1'b0 : (step + 1'b1);
+    end
+    if (rst) begin
+      stepping <= 1'b0;
+      stepping_d1 <= 1'b0;
+      steps_done <= 1'b0;
+    end
+  end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; steps_done = 0; end
+
+  // the word whose turn it is
+  reg                 turn_valid;
+  reg  signed [21:0]  turn_x;
+  reg                 turn_is_last;
+  wire                turns_commit;
+  reg                 turns_commit_d1;
+  reg                 turns_commit_d2;
+  reg                 turn_valid_d1;
+  reg                 turn_valid_d2;
+  assign turns_commit = commit_passes;
+  always @(posedge clk) begin
+    turns_commit_d1 <= turns_commit;
+    turns_commit_d2 <= turns_commit_d1;
+    turn_valid_d1 <= turn_valid;
+    turn_valid_d2 <= turn_valid_d1;
+    turn_valid <= stepping;
+    if (stepping) begin
+      turn_is_last <= step == 1'b1;
+      turn_x <= step ? in_ch1_d1 : in_ch0_d1;
+    end
+    if (rst) begin
+      turn_valid <= 1'b0;
+      turns_commit_d1 <= 1'b0;
+      turns_commit_d2 <= 1'b0;
+      turn_valid_d1 <= 1'b0;
+      turn_valid_d2 <= 1'b0;
+    end
+  end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turns_commit_d1 = 0;
+      turns_commit_d2 = 0; turn_valid_d1 = 0; turn_valid_d2 = 0; end
 
   // line: gain * x + offset
   reg  signed [24:0]  calibrate_line_gain0_now;
+  reg  signed [24:0]  calibrate_line_gain1_now;
+  reg                 line_beat;
+  reg         [1:0]   line_beats_reached;
+  wire                line_next_beat;
+  wire                line_beat_is_new;
+  wire signed [24:0]  line_gain0_0;
   wire        [33:0]  line_x_product0_tile0_0;
   wire signed [24:0]  line_x_product0_tile0_1;
   wire signed [21:0]  line_x_product0_tile1_0;
@@ -1850,178 +1932,97 @@ module sps_alps_tunable__calibrate (
   wire signed [29:0]  line_x_product0_part2;
   wire signed [41:0]  line_x_product0_part1;
   reg  signed [23:0]  calibrate_line_offset0_now;
-  reg  signed [46:0]  line_x_product0;
-  wire signed [46:0]  line_y;
-  assign line_x_product0_tile0_0 = in_data[16:0] * calibrate_line_gain0_now[16:0];
-  assign line_x_product0_tile0_1 = $signed({1'b0, in_data[16:0]}) *
-      $signed(calibrate_line_gain0_now[24:17]);
-  assign line_x_product0_tile1_0 = $signed(in_data[21:17]) *
-      $signed({1'b0, calibrate_line_gain0_now[16:0]});
-  assign line_x_product0_tile1_1 = $signed(in_data[21:17]) *
-      $signed(calibrate_line_gain0_now[24:17]);
+  reg  signed [23:0]  calibrate_line_offset1_now;
+  wire signed [23:0]  line_offset0_0;
+  wire signed [46:0]  line_x_product0;
+  reg  signed [46:0]  line_y;
+  assign line_next_beat = turn_is_last ? 1'b0 : (line_beat + 1'b1);
+  assign line_beat_is_new = {1'b0, line_beat} == line_beats_reached;
+  assign line_gain0_0 = line_beat ? calibrate_line_gain1_now : calibrate_line_gain0_now;
+  assign line_x_product0_tile0_0 = turn_x[16:0] * line_gain0_0[16:0];
+  assign line_x_product0_tile0_1 = $signed({1'b0, turn_x[16:0]}) * $signed(line_gain0_0[24:17]);
+  assign line_x_product0_tile1_0 = $signed(turn_x[21:17]) * $signed({1'b0, line_gain0_0[16:0]});
+  assign line_x_product0_tile1_1 = $signed(turn_x[21:17]) * $signed(line_gain0_0[24:17]);
   assign line_x_product0_part2 = {{{8{line_x_product0_tile1_0[21]}}, line_x_product0_tile1_0[21:17]}
       + line_x_product0_tile1_1, line_x_product0_tile1_0[16:0]};
   assign line_x_product0_part1 = {{8'd0, line_x_product0_tile0_0[33:17]} +
       line_x_product0_tile0_1, line_x_product0_tile0_0[16:0]};
-  assign line_y = {(+(*keep*) line_x_product0[46:21]) +
-      {{2{calibrate_line_offset0_now[23]}}, calibrate_line_offset0_now}, line_x_product0[20:0]};
+  assign line_offset0_0 = line_beat ? calibrate_line_offset1_now : calibrate_line_offset0_now;
+  assign line_x_product0 = {(+(*keep*)
+      {{5{line_x_product0_part1[41]}}, line_x_product0_part1[41:17]}) + (+(*keep*)
+      line_x_product0_part2), line_x_product0_part1[16:0]};
   always @(posedge clk) begin
-    line_x_product0 <= {(+(*keep*) {{5{line_x_product0_part1[41]}}, line_x_product0_part1[41:17]}) +
-        (+(*keep*) line_x_product0_part2), line_x_product0_part1[16:0]};
-    if (in_commit) begin
+    line_y <= {(+(*keep*) line_x_product0[46:21]) +
+        {{2{line_offset0_0[23]}}, line_offset0_0}, line_x_product0[20:0]};
+    if (turns_commit_d2) begin
       calibrate_line_gain0_now <= calibrate_line_gain0;
-    end
-    if (in_commit_d1) begin
+      calibrate_line_gain1_now <= calibrate_line_gain1;
       calibrate_line_offset0_now <= calibrate_line_offset0;
+      calibrate_line_offset1_now <= calibrate_line_offset1;
+    end
+    if (turn_valid) begin
+      line_beat <= line_next_beat;
+      line_beats_reached <= line_beats_reached + {1'b0, line_beat_is_new};
     end
     if (rst) begin
       calibrate_line_gain0_now <= 25'd2952790;
-      calibrate_line_offset0_now <= 24'd0;
-    end
-  end
-  initial begin calibrate_line_gain0_now = 25'd2952790; calibrate_line_offset0_now = 0;
-      line_x_product0 = 0; end
-
-  // output: round and saturate
-  wire                output_y_round_up;
-  wire signed [25:0]  output_y_rounded;
-  reg                 output_y_overflow;
-  reg  signed [23:0]  output_y_saturated;
-  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
-  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
-  always @(posedge clk) begin
-    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
-    if (in_valid_d1) begin
-      output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-          (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 :
-          output_y_rounded[23:0];
-    end
-  end
-  initial begin output_y_overflow = 0; output_y_saturated = 0; end
-
-  // The outputs
-  reg                 overflowed;
-  assign out_overflow = overflowed;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_saturated;
-  always @(posedge clk) begin
-    overflowed <= {output_y_overflow & in_valid_d2};
-    if (rst) begin
-      overflowed <= 1'b0;
-    end
-  end
-  initial begin overflowed = 0; end
-endmodule
-
-// Stage calibrate
-//   In: Q17.5 (22 bits)
-//   Out: Q11.13 (24 bits), 2 clocks later
-//
-// line: y[n] = gain * x[n] + offset, both in registers
-//   gain = 2952790 * 2^-29 after reset
-//   offset = 164 * 2^-13 after reset
-//   The result is in Q13.34 (47 bits).
-//
-// output: y[n] = x[n], rounded to even at 13 fraction bits
-//   The result is in Q11.13 (24 bits).
-module sps_alps_tunable__calibrate_2 (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire signed [21:0]  in_data,            // LSB = 2^-5
-  input  wire                in_commit,
-  input  wire signed [24:0]  calibrate_line_gain1,
-  input  wire signed [23:0]  calibrate_line_offset1,
-  output wire                out_overflow,
-  output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-13
-);
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_commit_d1;
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  always @(posedge clk) begin
-    in_commit_d1 <= in_commit;
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    if (rst) begin
-      in_commit_d1 <= 1'b0;
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-    end
-  end
-  initial begin in_commit_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
-
-  // line: gain * x + offset
-  reg  signed [24:0]  calibrate_line_gain1_now;
-  wire        [33:0]  line_x_product0_tile0_0;
-  wire signed [24:0]  line_x_product0_tile0_1;
-  wire signed [21:0]  line_x_product0_tile1_0;
-  wire signed [12:0]  line_x_product0_tile1_1;
-  wire signed [29:0]  line_x_product0_part2;
-  wire signed [41:0]  line_x_product0_part1;
-  reg  signed [23:0]  calibrate_line_offset1_now;
-  reg  signed [46:0]  line_x_product0;
-  wire signed [46:0]  line_y;
-  assign line_x_product0_tile0_0 = in_data[16:0] * calibrate_line_gain1_now[16:0];
-  assign line_x_product0_tile0_1 = $signed({1'b0, in_data[16:0]}) *
-      $signed(calibrate_line_gain1_now[24:17]);
-  assign line_x_product0_tile1_0 = $signed(in_data[21:17]) *
-      $signed({1'b0, calibrate_line_gain1_now[16:0]});
-  assign line_x_product0_tile1_1 = $signed(in_data[21:17]) *
-      $signed(calibrate_line_gain1_now[24:17]);
-  assign line_x_product0_part2 = {{{8{line_x_product0_tile1_0[21]}}, line_x_product0_tile1_0[21:17]}
-      + line_x_product0_tile1_1, line_x_product0_tile1_0[16:0]};
-  assign line_x_product0_part1 = {{8'd0, line_x_product0_tile0_0[33:17]} +
-      line_x_product0_tile0_1, line_x_product0_tile0_0[16:0]};
-  assign line_y = {(+(*keep*) line_x_product0[46:21]) +
-      {{2{calibrate_line_offset1_now[23]}}, calibrate_line_offset1_now}, line_x_product0[20:0]};
-  always @(posedge clk) begin
-    line_x_product0 <= {(+(*keep*) {{5{line_x_product0_part1[41]}}, line_x_product0_part1[41:17]}) +
-        (+(*keep*) line_x_product0_part2), line_x_product0_part1[16:0]};
-    if (in_commit) begin
-      calibrate_line_gain1_now <= calibrate_line_gain1;
-    end
-    if (in_commit_d1) begin
-      calibrate_line_offset1_now <= calibrate_line_offset1;
-    end
-    if (rst) begin
       calibrate_line_gain1_now <= 25'd2952790;
+      line_beat <= 1'b0;
+      line_beats_reached <= 2'd0;
+      calibrate_line_offset0_now <= 24'd0;
       calibrate_line_offset1_now <= 24'd164;
     end
   end
-  initial begin calibrate_line_gain1_now = 25'd2952790; calibrate_line_offset1_now = 24'd164;
-      line_x_product0 = 0; end
+  initial begin calibrate_line_gain0_now = 25'd2952790; calibrate_line_gain1_now = 25'd2952790;
+      line_beat = 0; line_beats_reached = 0; calibrate_line_offset0_now = 0;
+      calibrate_line_offset1_now = 24'd164; line_y = 0; end
 
   // output: round and saturate
   wire                output_y_round_up;
   wire signed [25:0]  output_y_rounded;
   reg                 output_y_overflow;
-  reg  signed [23:0]  output_y_saturated;
+  wire signed [23:0]  output_y_saturated;
   assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
   assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
+  assign output_y_saturated = (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
+      (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
   always @(posedge clk) begin
     output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
-    if (in_valid_d1) begin
-      output_y_saturated <= (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-          (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 :
-          output_y_rounded[23:0];
+  end
+  initial begin output_y_overflow = 0; end
+
+  // the results of all turns, side by side
+  reg  signed [23:0]  y_of_turn0;
+  reg  signed [23:0]  y_of_turn1;
+  reg                 turns_done;
+  always @(posedge clk) begin
+    turns_done <= turn_valid_d1 & turn_is_last;
+    if (turn_valid_d1) begin
+      y_of_turn0 <= y_of_turn1;
+      y_of_turn1 <= output_y_saturated;
+    end
+    if (rst) begin
+      turns_done <= 1'b0;
     end
   end
-  initial begin output_y_overflow = 0; output_y_saturated = 0; end
+  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
 
   // The outputs
   reg                 overflowed;
   assign out_overflow = overflowed;
-  assign out_valid = in_valid_d2;
-  assign out_data = output_y_saturated;
+  assign out_valid = turns_done;
+  assign out_ch0 = y_of_turn0;
+  assign out_ch1 = y_of_turn1;
   always @(posedge clk) begin
-    overflowed <= {output_y_overflow & in_valid_d2};
+    overflowed <= {output_y_overflow & turn_valid_d2};
     if (rst) begin
       overflowed <= 1'b0;
     end
   end
   initial begin overflowed = 0; end
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, steps_done};
 endmodule
 
 // Stage position
