@@ -19,6 +19,7 @@ from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
 from beamdsp.models.proof.grid import coarsest
 from beamdsp.models.proof.stream import CHANNEL_LIMITS, MAX_CHANNELS, Cadence, Columns, Stream, Word
 from beamdsp.models.stages.base import Stage
+from beamdsp.models.stages.own import OwnStage
 
 # A stream may be this many samples ahead of another that it is joined with.
 MAX_BACKLOG = 1 << 16
@@ -63,6 +64,8 @@ class Link:
 
 def links_of(stage: Stage, given: Sequence[Stream]) -> tuple[Link, ...]:
     """Link `stage` to the streams that it reads. Picked fields that differ in name become `x`."""
+    if isinstance(stage, OwnStage):
+        stage.require_equal_inputs(given)
     links = []
     for name, picked, whole in zip(stage.reads, stage.picks, given, strict=True):
         if picked and picked not in whole.fields:

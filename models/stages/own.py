@@ -1,6 +1,7 @@
 """One class of stage adapts all kinds that users add."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.builder import Builder
+from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.endings import finish, output_rounder, requantize_out
 from beamdsp.models.stages.keys import StageKeys
 
 _ROLE = "own"
@@ -61,6 +63,15 @@ class OwnStage(Stage):
         """This changes with any of the author's hooks, and with the default of any key."""
         return self.plugin.entry.whole_digest + self.plugin.own.model_dump_json()
 
+    def require_equal_inputs(self, given: Sequence[Stream]) -> None:
+        """Refuse streams that are meant as one input each, but would not be dealt out so."""
+        counts, names = [stream.channels for stream in given], self.plugin.own.inputs
+        if len(counts) == len(names) and len(set(counts)) > 1:
+            raise InputError(
+                f"its inputs {' and '.join(names)} need equally many channels, and have "
+                f"{' and '.join(map(str, counts))}"
+            )
+
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(field for call in self.plugin.calls(fields) for field in call.gives)
 
@@ -97,13 +108,13 @@ class OwnStage(Stage):
         flags = block.flags(builder.signal)
         builder.add(block)
         if not flags:
-            builder.finish()
+            finish(builder)
             return
         builder.keep()
         for field in [field for field in builder.signal.fields if field not in flags]:
             values, role = builder.ideal_range(field), f"{field}_output"
-            if rounder := builder.output_rounder(values, builder.grown(values)):
-                builder.requantize_out(role, rounder, field)
+            if rounder := output_rounder(builder, values, builder.grown(values)):
+                requantize_out(builder, role, rounder, field)
             else:
                 builder.trim(role, field, is_last=True)
 

@@ -187,6 +187,12 @@ def test_a_design_is_refused_in_the_usual_words(stage, keys, message):
         make(stage, **keys)
 
 
+def test_named_inputs_of_unequal_size_are_refused():
+    first = {"kind": "matrix", "weights": [[1, 0, 0]]}
+    with pytest.raises(InputError, match="need equally many channels, and have 1 and 3"):
+        make(first, {"kind": "balance", "from": ["matrix", "input"]}, channels=3)
+
+
 def test_cosim_finds_what_the_short_trials_miss():
     def loop(self, samples, x):
         return (y * (n < 300) for n, y in enumerate(PeakHold.loop(self, samples, x)))
