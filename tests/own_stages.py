@@ -76,10 +76,10 @@ class BalanceComponent(Balance, ComponentStage):
     def component(self, a, *others):
         class Adder(wiring.Component):
             in_valid: wiring.In(1)
-            in_signal_0: wiring.In(a.codes)
-            in_signal_1: wiring.In(a.codes)
-            in_reference_0: wiring.In(a.codes)
-            in_reference_1: wiring.In(a.codes)
+            in_signal_0: wiring.In(a.shape)
+            in_signal_1: wiring.In(a.shape)
+            in_reference_0: wiring.In(a.shape)
+            in_reference_1: wiring.In(a.shape)
             out_valid: wiring.Out(1)
             out_data: wiring.Out(signed(5 + a.fraction_bits))
 
@@ -119,9 +119,9 @@ class Gate(ComponentStage):
     def component(self, x):
         class Machine(wiring.Component):
             in_valid: wiring.In(1)
-            in_data: wiring.In(x.codes)
+            in_data: wiring.In(x.shape)
             out_valid: wiring.Out(1)
-            out_data: wiring.Out(x.codes)
+            out_data: wiring.Out(x.shape)
 
             def elaborate(self, platform):
                 m = Module()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
-from amaranth.hdl import Module
+from amaranth.hdl import Module, Shape
 from amaranth.lib import wiring
 from pydantic import Field
 
@@ -59,7 +59,7 @@ class PeakHold(ComponentStage):
             yield held
 
     def component(self, x: WordInfo) -> wiring.Component:
-        return PeakHolder(x.codes, self.decay_bits)
+        return PeakHolder(x.shape, self.decay_bits)
 
     def c(self, x: WordInfo) -> str:
         return f"""
@@ -73,14 +73,14 @@ class PeakHold(ComponentStage):
 
 
 class PeakHolder(wiring.Component):
-    def __init__(self, codes: range, decay_bits: int) -> None:
+    def __init__(self, shape: Shape, decay_bits: int) -> None:
         self.decay_bits = decay_bits
         super().__init__(
             {
                 "in_valid": wiring.In(1),
-                "in_data": wiring.In(codes),
+                "in_data": wiring.In(shape),
                 "out_valid": wiring.Out(1),
-                "out_data": wiring.Out(codes),
+                "out_data": wiring.Out(shape),
             }
         )
 

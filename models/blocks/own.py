@@ -112,6 +112,8 @@ def _probed(block: OwnBlock, fields: Fields) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class OwnExpression(OwnBlock, ExpressionBlock, kind="own_expression"):
+    sealed_for: tuple[Codes, ...] = ()
+    """The fingerprint is taken on fields with these codes, whatever a sweep puts before it."""
     is_dear: bool = False
     """It multiplies, divides or takes a root, so that channels may as well take turns on it."""
 
@@ -121,7 +123,9 @@ class OwnExpression(OwnBlock, ExpressionBlock, kind="own_expression"):
     def sealed(self, source: Stream) -> Self:
         terms = in_order(y._codes for y in self._values(source).values())
         dear = expression.Product | expression.Quotient | expression.Root
-        return replace(super().sealed(source), is_dear=any(isinstance(x, dear) for x in terms))
+        codes = tuple((word.low, word.high, word.fraction_bits) for word in source.fields.values())
+        block = replace(self, sealed_for=codes, is_dear=any(isinstance(x, dear) for x in terms))
+        return replace(block, fingerprint=block.present_fingerprint(source))
 
     def results(self, group: expression.Group) -> Results:
         return {field: y._codes.named("y") for field, y in self._values(group.source).items()}
@@ -133,7 +137,10 @@ class OwnExpression(OwnBlock, ExpressionBlock, kind="own_expression"):
     def present_fingerprint(self, source: Stream) -> str:
         if not isinstance(self.plugin.own, ExpressionStage):
             return ""
-        traces = [(field, y._trace) for field, y in self._values(source).items()]
+        pairs = zip(source.fields, self.sealed_for, strict=False)
+        fields = tuple((name, Format.holding(*codes), *codes[:2]) for name, codes in pairs)
+        values = _traced(self.plugin, self.reading.inputs, fields)
+        traces = [(field, y._trace) for field, y in values.items()]
         return digest(self.plugin.inputs, self.plugin.own.group, traces)
 
     def flags(self, source: Stream) -> list[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from amaranth.hdl import Shape
 from pydantic import BaseModel, ConfigDict
 
 from beamdsp.models.keys import Width
@@ -17,7 +18,7 @@ class WordInfo:
         format: Its format, such as `"Q1.15"`.
         width: The bits of that format.
         fraction_bits: Those after its binary point.
-        codes: The codes of that format. Amaranth takes this range as a shape.
+        shape: Its shape in Amaranth.
         low: Its lowest real value. Outside `proof`, this is that of the format.
         high: Its highest real value.
     """
@@ -25,7 +26,7 @@ class WordInfo:
     format: str
     width: int
     fraction_bits: int
-    codes: range
+    shape: Shape
     low: float
     high: float
 

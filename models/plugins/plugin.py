@@ -12,6 +12,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from amaranth.hdl import Shape
 
 from beamdsp.models.errors import InputError, counted
 from beamdsp.models.fixed.formats import Format
@@ -38,9 +39,9 @@ class Call(NamedTuple):
 
 def described(format: Format, span: tuple[Any, Any] | None = None) -> WordInfo:
     low, high = map(float, span or (format.min_value, format.max_value))
-    codes, bits = range(format.min_code, format.max_code + 1), format.fraction_bits
+    width, bits, shape = format.width, format.fraction_bits, Shape(format.width, format.signed)
     return WordInfo(
-        format=format.name, width=format.width, fraction_bits=bits, codes=codes, low=low, high=high
+        format=format.name, width=width, fraction_bits=bits, shape=shape, low=low, high=high
     )
 
 

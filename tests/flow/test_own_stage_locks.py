@@ -57,6 +57,11 @@ def test_a_lock_is_refused_once_the_arithmetic_has_changed(old, new, kind, tmp_p
         beamdsp.load(STORED)
 
 
+def test_a_pinned_stage_follows_a_sweep_of_the_stage_before_it():
+    study = beamdsp.sweep(STORED, {"moving_average.output_bits": [12]}, samples=50)
+    assert study.points[0]["status"] == "ok"
+
+
 def test_a_lock_names_the_plug_in_that_is_missing():
     del REGISTERED["peak_hold"]
     with pytest.raises(InputError, match="pinned with the plug-in 'peak_hold'; install"):
