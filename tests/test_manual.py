@@ -5,6 +5,7 @@ import runpy
 import shlex
 import subprocess
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from helpers import ROOT
@@ -12,18 +13,24 @@ from helpers import ROOT
 import beamdsp
 from beamdsp.cli import parser
 from beamdsp.models.beam import SIGNALS
-from beamdsp.models.plugins import registry
+from beamdsp.models.blocks.base import BLOCKS
+from beamdsp.models.plugins.registry import REGISTERED
 from beamdsp.models.stages import KINDS
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 EXAMPLE = re.compile(r"(?ms)^```(toml|c|python|console)\n(.*?)^```")
 
 
+@pytest.fixture(autouse=True)
+def _forget_what_a_page_registers():
+    with patch.dict(KINDS), patch.dict(BLOCKS), patch.dict(REGISTERED):
+        yield
+
+
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if EXAMPLE.search(PAGES[p])], ids=lambda p: p.name
 )
-def test_the_examples_give_what_the_page_shows(page, cli, monkeypatch):
-    monkeypatch.setattr(registry, "REGISTERED", {})
+def test_the_examples_give_what_the_page_shows(page, cli):
     names = {"__name__": "__main__"}
     for language, text in EXAMPLE.findall(PAGES[page]):
         if language == "python":
