@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from beamdsp.design import Design, DesignLike, load
+from beamdsp.design import Design, DesignLike, opened
 from beamdsp.files.atomic import write_files
 from beamdsp.gateware.verilog.project import clock_constraint, fusesoc_core, vhdl_package
 from beamdsp.gateware.verilog.systemrdl import system_rdl
@@ -64,7 +64,7 @@ def generate(
 def write_bundle(design: DesignLike, folder: str | os.PathLike[str], target: str) -> Bundle:
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
-    design = load(design, for_core=target == "verilog")
+    design = opened(design, for_core=target == "verilog")
     if target == "verilog":
         bench = plain_bench(design.built, design.name)
         texts, manifest, unseen = _firmware(design, bench.text), design.manifest, bench.unseen

@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""Design files: reading them, and the design that they describe."""
+"""A design is what `load` makes of a design file: checked, sized and proved."""
 
 import os
 import tomllib
@@ -12,56 +12,33 @@ from pathlib import Path
 from typing import Any
 
 from beamdsp.designfile.cache import Memo
-from beamdsp.designfile.lock import LOCK_VERSION, lock_text, read_pins
+from beamdsp.designfile.lock import lock_text
+from beamdsp.designfile.parsing import parsed
 from beamdsp.designfile.shipped import find_design
 from beamdsp.designfile.toml_hints import doubtful_units, toml_error
-from beamdsp.designfile.validation import chosen, plain, stage_class, validated
 from beamdsp.designfile.wiring import (
-    outputs_of,
-    reads_of,
     require_distinct_names,
-    with_rounding_stages,
 )
-from beamdsp.files.coefficients.reader import inline_file
 from beamdsp.files.text import FileWarning, read_text
 from beamdsp.gateware.advice import missed_clock
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.estimates.capacity import oversize
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.schedule import Schedule
-from beamdsp.gateware.target import require_possible_core, sized_for
-from beamdsp.gateware.verilog.file import check_module_name, write_verilog
+from beamdsp.gateware.target import prices_a_huge_matrix, require_possible_core, sized_for
+from beamdsp.gateware.verilog.file import write_verilog
 from beamdsp.manifest import manifest
-from beamdsp.models.beam import SIGNALS, suited_keys
 from beamdsp.models.beam.base import BeamSignal
 from beamdsp.models.chain.advice import show_bound
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.graph import routes
-from beamdsp.models.chain.input import Input
 from beamdsp.models.errors import InputError, TooNarrow, Unstable, located
 from beamdsp.models.fixed.formats import MAX_WIDTH
-from beamdsp.models.keys import Frequency, Identifier, Keys
 from beamdsp.models.sizing.fitting import SizingRequest
 from beamdsp.models.stages.base import Stage
 from beamdsp.waiting import patiently
 
-MAX_STAGES = 64
 _MOST_TRIES = 16
 _MAX_FILE_BYTES = 1 << 26
-
-
-class _File(Keys):
-    name: Identifier
-    sample_rate: Frequency
-    description: str = ""
-    unit: str = ""
-    lock_version: int | None = None
-    beamdsp_version: str = ""
-    input: Any
-    stage: Any
-    outputs: Any = None
-    hardware: Any = None
-    stimulus: Any = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +85,11 @@ class Design:
         return notebook_view(self.name, self.description, self.chain)
 
     def unit_of(self, field: str) -> str:
-        """A flag and the sum of four buttons are not in the design's unit."""
+        """Give the unit of a field. A flag and the sum of four buttons have none."""
         return "" if field.rpartition(".")[2] in ("flag", "sum") else self.unit
 
     def core(self) -> Core:
-        """A new Amaranth component."""
+        """Give its core as a new Amaranth component."""
         return Core(self.chain, self.hardware)
 
     @cached_property
@@ -139,7 +116,7 @@ class Design:
 
     @cached_property
     def verilog(self) -> str:
-        """The text of its core, as `generate` writes it."""
+        """This is the text of its core, as `generate` writes it."""
         core = self.built
         with patiently(f"writing the Verilog of {self.name}"):
             return write_verilog(core, self.name, self.description)
@@ -159,7 +136,7 @@ class Design:
 
     @cached_property
     def port_manifest(self) -> dict[str, Any]:
-        """For C and OpenCL: without the latency and the interval, which only a core has."""
+        """This is the manifest of a software port, which has no latency and no interval."""
         return self._manifest(None)
 
     def _manifest(self, core: Core | None) -> dict[str, Any]:
@@ -168,12 +145,12 @@ class Design:
 
     @property
     def lock(self) -> str:
-        """The text of its lock file."""
+        """This is the text of its lock file."""
         return lock_text(self.table, self.chain)
 
     @cached_property
     def built(self) -> Core:
-        """The component that the Verilog, the manifest and the simulations share."""
+        """The Verilog, the manifest and the simulations share this component."""
         with patiently(f"building the core of {self.name}"):
             return self.core()
 
@@ -181,13 +158,12 @@ class Design:
 DesignLike = Design | Mapping[str, Any] | str | os.PathLike[str]
 
 
-def load(design: DesignLike, *, for_core: bool = False) -> Design:
+def load(design: DesignLike) -> Design:
     """Check a design, choose its structures and widths, and prove its error bound.
 
     Args:
         design: The path of a design file, the name of a shipped design, or a dict with a file's
             keys, in which NumPy arrays may stand for lists. A `Design` is returned as it is.
-        for_core: Refuse a design whose core would be too large before sizing it, not afterwards.
 
     Returns:
         The design, ready for the other calls.
@@ -198,6 +174,11 @@ def load(design: DesignLike, *, for_core: bool = False) -> Design:
         >>> beamdsp.load(keys | {"stage": [stage]}).manifest["error_bound_lsb"]
         {'x': 0.5}
     """
+    return opened(design, for_core=False)
+
+
+def opened(design: DesignLike, *, for_core: bool) -> Design:
+    """Load a design. If it is `for_core`, one that no core can hold is refused before sizing."""
     if isinstance(design, Design):
         return design
     if isinstance(design, Mapping):
@@ -218,38 +199,9 @@ def parse(
     contents: Mapping[str, Any], folder: Path, origin: str, *, for_core: bool = False
 ) -> Design:
     """Give the design that a file's `contents` describe. Relative paths start at `folder`."""
-    table = plain(contents)
-    if isinstance(version := table.get("lock_version"), int) and version > LOCK_VERSION:
-        raise InputError(f"lock_version {version} comes from a later beamdsp; upgrade to open it")
-    top = validated(_File, table)
-    with located("name"):
-        check_module_name(top.name)
-    with located("[input]"):
-        input = validated(Input, top.input)
-    with located("[hardware]"):
-        hardware = validated(Hardware, {} if top.hardware is None else top.hardware)
-
-    tables, table["outputs"] = with_rounding_stages(_named(top.stage), top.outputs)
-    table["stage"], reads = tables, reads_of(tables)
-    outputs = outputs_of(table["outputs"], reads)
-    if top.outputs is None:
-        del table["outputs"]
-    stages: list[Stage] = []
-    for keys in tables:
-        with located(f"stage {keys['name']!r}"):
-            kind = stage_class(keys)
-            inline_file(keys, folder)
-            stage = stage_from(kind, keys).reading(*reads[keys["name"]])
-            stages.append(stage.after(routes([*stages, stage], [stage.name])[0][:-1]))
-    pins = read_pins(top.input, tables, top.sample_rate)
-
-    with located("[stimulus]"):
-        stimulus = _stimulus(
-            {} if top.stimulus is None else top.stimulus, input, top.sample_rate, stages
-        )
-
-    request = SizingRequest(input, top.sample_rate, tuple(stages), outputs, pins)
-    if for_core:
+    top, table, hardware, stimulus, request = parsed(contents, folder)
+    stages = list(request.stages)
+    if for_core or prices_a_huge_matrix(hardware, request):
         require_possible_core(hardware, request)
     memo = Memo.of(table, request)
 
@@ -262,7 +214,7 @@ def parse(
         except TooNarrow as error:
             raise Unstable(f"{error}; {_width_that_works(error, stages, sized)}") from None
     Schedule(chain, hardware).check()
-    if top.outputs is not None or any("from" in keys for keys in tables):
+    if top.outputs is not None or any("from" in keys for keys in table["stage"]):
         require_distinct_names(chain, top.name)
     design = Design(
         top.name,
@@ -280,14 +232,10 @@ def parse(
     return design
 
 
-def stage_from(kind: type[Stage], keys: Mapping[str, Any]) -> Stage:
-    return validated(kind, {key: x for key, x in keys.items() if key not in ("pinned", "from")})
-
-
 def _width_that_works(
     error: TooNarrow, stages: list[Stage], sized: Callable[[list[Stage]], Chain]
 ) -> str:
-    """Advice, with a width that the whole design has been tried with."""
+    """Give advice, with a width that the whole design has been tried with."""
     width = error.stable_width
     for _ in range(_MOST_TRIES):
         if width > MAX_WIDTH:
@@ -308,28 +256,3 @@ def _width_that_works(
             cost = f"with an error bound of {show_bound(max(bounds))}, " if bounds else ""
             return f"{cost}coefficient_bits = {width} would work"
     return "widen it, or leave it out"
-
-
-def _named(stages: object) -> list[dict[str, Any]]:
-    """The stage tables, each with its own name: by default its kind, numbered if that is taken."""
-    if not (isinstance(stages, tuple) and stages and all(isinstance(s, dict) for s in stages)):
-        raise InputError("write each stage as a [[stage]] table, with two pairs of brackets")
-    if len(stages) > MAX_STAGES:
-        raise InputError(f"there are {len(stages)} stages, and there can be {MAX_STAGES}")
-    taken = [keys["name"] for keys in stages if "name" in keys]
-    if twice := [name for name in taken if taken.count(name) > 1]:
-        raise InputError(f"two stages are named {twice[0]!r}; give each its own name")
-    for position, keys in enumerate(stages, 1):
-        kind = str(keys.get("kind", position))
-        names = (kind, *(f"{kind}_{n}" for n in range(2, MAX_STAGES + 2)))
-        taken.append(keys.setdefault("name", next(name for name in names if name not in taken)))
-    return list(stages)
-
-
-def _stimulus(keys: object, input: Input, rate: Fraction, stages: list[Stage]) -> BeamSignal:
-    if not isinstance(keys, dict):
-        raise InputError("it must be a table")
-    suited = suited_keys(input, rate, stages)
-    if keys.get("signal", suited["signal"]) == suited["signal"]:
-        keys = suited | keys
-    return validated(chosen("signal", keys, SIGNALS), keys)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from beamdsp.design import Design, DesignLike, load, stage_from
+from beamdsp.design import Design, DesignLike, load
+from beamdsp.designfile.parsing import stage_from
 from beamdsp.designfile.validation import plain
 from beamdsp.files.coefficients.reader import inline_file
 from beamdsp.models.blocks.base import Block

@@ -19,7 +19,7 @@ from beamdsp.models.chain.graph import walk
 from beamdsp.models.errors import InputError
 from beamdsp.models.sizing.fitting import Price, SizingRequest
 from beamdsp.models.sizing.merging import rates_into
-from beamdsp.models.sizing.structures import size_for
+from beamdsp.models.sizing.structures import settled_structures, size_for
 from beamdsp.models.stages.base import FilterStage, Stage
 from beamdsp.models.stages.pointwise import MatrixStage
 from beamdsp.models.stages.recursive import RecursiveStage
@@ -94,6 +94,15 @@ def sized_for(hardware: Hardware, request: SizingRequest) -> Chain:
         except InputError:
             return size_for(replace(target, hardware=hardware), request)
     return chain
+
+
+def prices_a_huge_matrix(hardware: Hardware, request: SizingRequest) -> bool:
+    """Tell whether a matrix that no core can hold leaves its structure to a core's price."""
+    return any(
+        sum(map(len, stage.weights)) // hardware.interleave > MAX_OPERATIONS
+        for stage in request.stages
+        if isinstance(stage, MatrixStage) and stage.name not in settled_structures(request)[0]
+    )
 
 
 def require_possible_core(hardware: Hardware, request: SizingRequest) -> None:

@@ -3,14 +3,14 @@ from argparse import Namespace
 from typing import Any
 
 from beamdsp.commands.console import print_table, printable, warn
-from beamdsp.design import Design, load
+from beamdsp.design import Design, opened
 from beamdsp.models.chain.advice import show_bound, show_offset
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 
 
 def main(options: Namespace) -> None:
-    design = load(options.design, for_core=True)
+    design = opened(options.design, for_core=True)
     warn(design.size_warnings)
     if options.json:
         print(json.dumps(design.manifest, indent=2))

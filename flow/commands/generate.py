@@ -3,11 +3,11 @@ from argparse import Namespace
 from beamdsp.bundle import write_bundle
 from beamdsp.commands.check import show_latency, show_promise
 from beamdsp.commands.console import printable, warn
-from beamdsp.design import load
+from beamdsp.design import opened
 
 
 def main(options: Namespace) -> None:
-    design = load(options.design, for_core=options.target == "verilog")
+    design = opened(options.design, for_core=options.target == "verilog")
     if options.target == "verilog":
         warn(design.size_warnings)
     bundle = write_bundle(design, options.output, options.target)

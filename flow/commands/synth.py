@@ -4,13 +4,13 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from beamdsp.commands.console import print_table, progress_bar, warn
-from beamdsp.design import load
+from beamdsp.design import opened
 from beamdsp.fpga.synthesis import DEVICE, synth
 from beamdsp.models.keys import show_frequency
 
 
 def main(options: Namespace) -> int:
-    design = load(options.design, for_core=True)
+    design = opened(options.design, for_core=True)
     if options.family in (None, design.hardware.family):
         warn(design.size_warnings)
     with progress_bar() as progress:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from beamdsp.design import DesignLike, load
+from beamdsp.design import DesignLike, opened
 from beamdsp.fpga.cells import cell_models
 from beamdsp.fpga.losses import dead_outputs, shortfall
 from beamdsp.fpga.yosys import nextpnr, run_yosys, yosys
@@ -188,7 +188,7 @@ def synth(
         >>> result.lost, result.dsp
         ((), 0)
     """
-    design = load(design, for_core=True)
+    design = opened(design, for_core=True)
     family = family or design.hardware.family
     if family not in FAMILIES:
         raise unknown("family", family, FAMILIES)

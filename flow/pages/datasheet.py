@@ -10,7 +10,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.ticker import EngFormatter
 
-from beamdsp.design import Design, DesignLike, load
+from beamdsp.design import Design, DesignLike, opened
 from beamdsp.files.atomic import write_files
 from beamdsp.fpga import synthesis
 from beamdsp.gateware.estimates.cost import estimate
@@ -53,7 +53,7 @@ def report(
     Examples:
         >>> beamdsp.report("tune_notch", "tune_notch.html")
     """
-    design = load(design, for_core=True)
+    design = opened(design, for_core=True)
     resources: Any = estimate(design.core())
     source = "an estimate, not synthesis"
     if synth:

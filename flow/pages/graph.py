@@ -26,7 +26,7 @@ class Box:
 
 
 @dataclass(frozen=True)
-class Edge:
+class Arrow:
     path: str
     """As SVG writes it."""
     x: int
@@ -37,7 +37,7 @@ class Edge:
 @dataclass(frozen=True)
 class Graph:
     boxes: list[Box]
-    edges: list[Edge]
+    edges: list[Arrow]
     width: int
     height: int
 
@@ -79,7 +79,7 @@ def _box(place: tuple[int, int], title: str, subtitle: str, *, is_port: bool = F
 
 def _edge(
     source: tuple[int, int], target: tuple[int, int], signal: Stream, *, is_first: bool
-) -> Edge:
+) -> Arrow:
     start, end = _box(source, "", ""), _box(target, "", "")
     rate = show_frequency(signal.rate) if signal.rate else "each trigger"
     formats: dict[str, list[str]] = {}
@@ -89,8 +89,8 @@ def _edge(
     label += [f"{', '.join(fields)}: {format}" for format, fields in formats.items()]
     top, middle = start.y + BOX_HEIGHT, end.y + BOX_HEIGHT // 2
     if is_first:
-        return Edge(f"M{start.x} {top} v8 H{end.x} V{end.y}", end.x + 8, top + 26, label)
+        return Arrow(f"M{start.x} {top} v8 H{end.x} V{end.y}", end.x + 8, top + 26, label)
     # It comes into the side of the stage that joins it.
     side = end.x + (BOX_WIDTH if start.x >= end.x else -BOX_WIDTH) // 2
     x = start.x if start.x != end.x else start.x + COLUMN // 2
-    return Edge(f"M{start.x} {top} v8 H{x} V{middle} H{side}", x + 8, top + 26, label)
+    return Arrow(f"M{start.x} {top} v8 H{x} V{middle} H{side}", x + 8, top + 26, label)

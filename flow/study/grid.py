@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from beamdsp.design import Design, stage_from
+from beamdsp.design import Design
+from beamdsp.designfile.parsing import stage_from
 from beamdsp.designfile.validation import plain
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format

@@ -18,7 +18,7 @@ from beamdsp.gateware.datapath.node import Lanes, Node, registered, shape_of
 from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs, Pace
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.filters.loop import Schedule, fitted, loop_state, stand_in
+from beamdsp.gateware.filters.loop import LoopSchedule, fitted, loop_state, stand_in
 from beamdsp.gateware.filters.shared_multiplier import program_for
 from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.errors import counted
@@ -70,7 +70,7 @@ def _schedule(
     options: Options,
     each: int,
     given: Sequence[Node] = (),
-) -> Schedule:
+) -> LoopSchedule:
     def last(period: float) -> Node:
         p = Pipeline(replace(options, period=period))
         valid = p.strobe(Signal(), 0, Pace(room))

@@ -61,7 +61,7 @@ class Loop:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LoopSchedule:
     by: Literal["clocks", "samples"]
     period: float
     in_time: bool
@@ -70,7 +70,7 @@ class Schedule:
 
 def schedule(
     loop: Loop, lanes: int, options: Options, room: int, forward: Sequence[Term] = ()
-) -> Schedule:
+) -> LoopSchedule:
     """Found by building the loop on scratch pipelines.
 
     Give `forward` once it is known: its signs and shifts can lengthen the loop.
@@ -110,26 +110,26 @@ def fitted(
     options: Options,
     room: int,
     fits_by_samples: Callable[[float], bool] | None = None,
-) -> Schedule:
+) -> LoopSchedule:
     """The shortest period at which a loop closes. `last` builds it, and gives its latest value."""
     budget = options.period * _LENIENCE
     # An interleaved channel comes again only after all the others, and is fetched a beat before.
     room = max(room, options.interleave - 1)
     if not (budget or fits_by_samples or room > 1):
-        return Schedule("clocks", math.inf, False)
+        return LoopSchedule("clocks", math.inf, False)
     whole = last(math.inf)
     if whole.delay <= budget and not whole.time:
-        return Schedule("clocks", math.inf, True)
+        return LoopSchedule("clocks", math.inf, True)
     period = options.period
     while (period < whole.delay or (whole.time and period <= budget)) and (
         room > 1 or fits_by_samples
     ):
         if room > 1 and (time := last(period).time) < room:
-            return Schedule("clocks", period, period <= budget, time + 1)
+            return LoopSchedule("clocks", period, period <= budget, time + 1)
         if fits_by_samples and fits_by_samples(period):
-            return Schedule("samples", period, period <= budget)
+            return LoopSchedule("samples", period, period <= budget)
         period = max(period * 1.07 if period < budget else period * 1.25, 2.0)
-    return Schedule("clocks", math.inf, False, whole.time + 1)
+    return LoopSchedule("clocks", math.inf, False, whole.time + 1)
 
 
 def close_by_clocks(

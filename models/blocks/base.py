@@ -12,7 +12,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 from beamdsp.models.blocks.traits import BlockMemory, Reading, Sampling
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, Setting
-from beamdsp.models.proof.response import Poles, Polynomial
+from beamdsp.models.proof.polynomials import Polynomial
+from beamdsp.models.proof.response import Poles
 from beamdsp.models.proof.rounder import OverflowRisk
 from beamdsp.models.proof.stream import Stream, Word
 

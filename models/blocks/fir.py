@@ -19,7 +19,8 @@ from beamdsp.models.fixed.formats import Format, rounded_up
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
-from beamdsp.models.proof.response import Transfer, multiply, sum_range
+from beamdsp.models.proof.polynomials import multiply, sum_range
+from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.stream import Word
 
 

@@ -13,7 +13,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
-from beamdsp.models.proof.response import sum_range
+from beamdsp.models.proof.polynomials import sum_range
 from beamdsp.models.proof.stream import Stream, Word
 
 

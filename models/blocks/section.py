@@ -21,8 +21,9 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.polynomials import spread
 from beamdsp.models.proof.reach import Reach
-from beamdsp.models.proof.response import Poles, Transfer, shared, spread
+from beamdsp.models.proof.response import Poles, Transfer, shared
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder, risk_of_saturation
 from beamdsp.models.proof.stream import Stream, Word
 

@@ -15,7 +15,8 @@ from beamdsp.models.filters.bands import Bands, Reached
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_steps
-from beamdsp.models.proof.response import Polynomial, Transfer, multiply
+from beamdsp.models.proof.polynomials import Polynomial, multiply
+from beamdsp.models.proof.response import Transfer
 from beamdsp.models.proof.stream import Columns
 from beamdsp.models.stages.base import DESIGN_BITS, FilterStage
 from beamdsp.models.stages.joint import owed_gain

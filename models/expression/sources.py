@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from beamdsp.models.errors import InputError, counted, unknown
 from beamdsp.models.expression.operators import Expression, Range
 from beamdsp.models.fixed.settings import Coefficient, Setting, limits
-from beamdsp.models.proof.response import sum_range
+from beamdsp.models.proof.polynomials import sum_range
 from beamdsp.models.proof.stream import Stream
 
 

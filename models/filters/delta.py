@@ -12,7 +12,8 @@ from fractions import Fraction
 from itertools import zip_longest
 
 from beamdsp.models.filters.sections import ONE, ZERO, Biquad
-from beamdsp.models.proof.response import Poles, Polynomial, Transfer, multiply, shared
+from beamdsp.models.proof.polynomials import Polynomial, multiply
+from beamdsp.models.proof.response import Poles, Transfer, shared
 
 Numbers = Sequence[Fraction]
 Path = tuple[Polynomial, ...]

@@ -13,7 +13,8 @@ from itertools import zip_longest
 from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.factored import Factored, distance, monic
 from beamdsp.models.filters.sections import ONE, ZERO, Biquad, biquad
-from beamdsp.models.proof.response import UNIT, Poles, Polynomial, Transfer, multiply
+from beamdsp.models.proof.polynomials import Polynomial, multiply
+from beamdsp.models.proof.response import UNIT, Poles, Transfer
 
 # Below this, a product of gains is close enough, and no response is run.
 _NEGLIGIBLE = Fraction(1, 2**64)

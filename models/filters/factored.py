@@ -12,7 +12,8 @@ from scipy.signal import zpk2sos
 
 from beamdsp.models.filters.balls import Ball, approximate
 from beamdsp.models.filters.sections import ONE, ZERO, Biquad, biquad
-from beamdsp.models.proof.response import Poles, Polynomial, multiply
+from beamdsp.models.proof.polynomials import Polynomial, multiply
+from beamdsp.models.proof.response import Poles
 
 
 @dataclass(frozen=True)

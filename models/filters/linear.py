@@ -11,7 +11,8 @@ from scipy.signal import lfilter
 from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.sections import ZERO
 from beamdsp.models.fixed.formats import magnitude_bits, power_of_two, rounded_up
-from beamdsp.models.proof.response import EPSILON, UNIT, Polynomial, Transfer, multiply
+from beamdsp.models.proof.polynomials import Polynomial, multiply
+from beamdsp.models.proof.response import EPSILON, UNIT, Transfer
 
 # Taps are worked out until what follows is this small a part of the response.
 _DECAY = 2.0**-56

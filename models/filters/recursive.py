@@ -12,7 +12,7 @@ from beamdsp.models.filters.analog import Prototype
 from beamdsp.models.filters.balls import Ball, TooVague, ball, rational
 from beamdsp.models.filters.factored import Factored
 from beamdsp.models.filters.sections import ONE, ZERO
-from beamdsp.models.proof.response import Polynomial, multiply
+from beamdsp.models.proof.polynomials import Polynomial, multiply
 
 Band = Literal["lowpass", "highpass", "bandpass", "bandstop"]
 Factor = list[Ball]

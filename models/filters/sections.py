@@ -11,7 +11,8 @@ import numpy as np
 from beamdsp.models.errors import InputError, Unstable
 from beamdsp.models.fixed.formats import magnitude_bits, power_of_two
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.response import LEAST_DAMPING, Poles, Polynomial, Transfer, spread
+from beamdsp.models.proof.polynomials import Polynomial, spread
+from beamdsp.models.proof.response import LEAST_DAMPING, Poles, Transfer
 
 ZERO, ONE = Fraction(0), Fraction(1)
 

@@ -7,7 +7,7 @@ whatever tail it cuts to the slack, so `gain` is never too small.
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, partial
@@ -17,9 +17,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from beamdsp.models.fixed.integers import Array
+from beamdsp.models.proof.polynomials import Polynomial, multiply, spread
 from beamdsp.models.proof.samples import Samples
-
-Polynomial = tuple[Fraction, ...]
 
 EPSILON = 2.0**-52
 LONGEST = 1 << 20
@@ -36,29 +35,6 @@ def _l1(x: Array) -> float:
     if len(x) <= _STRETCH:
         return float(np.abs(x).sum())
     return float(sum(np.abs(x[k : k + _STRETCH]).sum() for k in range(0, len(x), _STRETCH)))
-
-
-def _in_one_unit(values: Sequence[Fraction | int]) -> tuple[list[int], int]:
-    """Give the numerators over a common denominator, and that. Whole numbers are far quicker."""
-    unit = math.lcm(*(value.denominator for value in values))
-    return [value.numerator * (unit // value.denominator) for value in values], unit
-
-
-def multiply(left: Sequence[Fraction], right: Sequence[Fraction]) -> Polynomial:
-    (xs, unit), (ys, other_unit) = _in_one_unit(left), _in_one_unit(right)
-    product = [0] * (len(xs) + len(ys) - 1)
-    for j, y in enumerate(ys):
-        if y:
-            for i, x in enumerate(xs, j):
-                product[i] += x * y
-    return tuple(Fraction(term, unit * other_unit) for term in product)
-
-
-def spread(polynomial: Sequence[Fraction], stride: int) -> Polynomial:
-    """P(z**stride) from P(z)."""
-    terms = [Fraction(0)] * ((len(polynomial) - 1) * stride + 1)
-    terms[::stride] = polynomial
-    return tuple(terms)
 
 
 @dataclass(frozen=True)
@@ -377,17 +353,3 @@ through = lru_cache(maxsize=1 << 13)(Transfer.__call__)
 def shared(transfer: Transfer) -> Transfer:
     """One object for equal transfers, so that its gain is found once."""
     return transfer
-
-
-def sum_range(
-    rows: Sequence[Sequence[Fraction | int]], low: Fraction | int, high: Fraction | int
-) -> tuple[Fraction, Fraction]:
-    """Give the range of any row's weighted sum of values from `low` to `high`."""
-    lowest, highest = [], []
-    for taps in rows:
-        whole, unit = _in_one_unit(taps)
-        above = Fraction(sum(tap for tap in whole if tap > 0), unit)
-        below = Fraction(sum(whole), unit) - above
-        lowest.append(above * low + below * high)
-        highest.append(above * high + below * low)
-    return min(lowest), max(highest)

@@ -60,7 +60,7 @@ def _around_registers(target: Target, request: SizingRequest, tied: set[str]) ->
 
 
 def _literal_choice(request: SizingRequest) -> Choice:
-    settled, _ = _settled(request)
+    settled, _ = settled_structures(request)
     return {stage.name: settled.get(stage.name, "literal") for stage in request.stages}
 
 
@@ -71,7 +71,7 @@ def _literal(target: Target, request: SizingRequest) -> Candidate:
 
 
 def _cheapest(request: SizingRequest, literal: Candidate) -> Chain:
-    settled, reasons = _settled(request)
+    settled, reasons = settled_structures(request)
     free = [stage for stage in request.stages if stage.name not in settled]
     words = [*literal.chain.words.values(), request.input.word]
     if not (free and all(word.format.width <= _WIDEST_WORD for word in words) and literal.price):
@@ -83,7 +83,7 @@ def _cheapest(request: SizingRequest, literal: Candidate) -> Chain:
     return replace(search.best.chain, reasons=reasons)
 
 
-def _settled(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
+def settled_structures(request: SizingRequest) -> tuple[Choice, dict[str, str]]:
     """Give the stages whose structure is not to be chosen, and why."""
     settled, reasons = Choice(), dict[str, str]()
     for stage in request.stages:

@@ -17,7 +17,8 @@ from beamdsp.models.filters.sections import ONE, ZERO, Biquad, look_ahead
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, magnitude_bits
 from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.response import Poles, Polynomial, Transfer, multiply, shared
+from beamdsp.models.proof.polynomials import Polynomial, multiply
+from beamdsp.models.proof.response import Poles, Transfer, shared
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.building.constants import add_fir, coefficients_for, rounded_coefficients

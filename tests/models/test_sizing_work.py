@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 import beamdsp
 from beamdsp import design as design_module
+from beamdsp.design import opened
 from beamdsp.designfile.lock import design_text
 from beamdsp.gateware.estimates import capacity, columns
 from beamdsp.gateware.pauses import schedule_for
@@ -86,7 +87,7 @@ def test_the_model_of_a_core_that_is_too_large_still_runs():
 
 def test_interleaving_makes_room_for_many_channels():
     hardware = {"interleave": 512, "clock": "1 MHz"}
-    assert beamdsp.load(table(LONG_FIR, channels=4096, hardware=hardware), for_core=True)
+    assert opened(table(LONG_FIR, channels=4096, hardware=hardware), for_core=True)
 
 
 def test_a_long_tail_is_run_only_for_a_later_filter():
@@ -98,3 +99,11 @@ def test_a_long_tail_is_run_only_for_a_later_filter():
     # A difference cancels nearly all of the tail, which a bound on its sum could not show.
     after = Transfer((Fraction(1), Fraction(-1)))(Transfer((Fraction(3),))(droop.impulse))
     assert 0 <= after.gain - Fraction(3 * np.abs(np.diff(true, prepend=0)).sum()) < 1e-8
+
+
+def test_a_matrix_that_no_core_holds_loads_only_with_a_stated_structure():
+    stage = {"kind": "matrix", "weights": np.eye(450)}
+    with pytest.raises(beamdsp.InputError, match="202500 operations or more"):
+        beamdsp.load(table(stage, channels=450))
+    design = beamdsp.load(table(stage | {"structure": "literal"}, channels=450))
+    assert beamdsp.run(design, [range(450)]).codes["x"].tolist() == [[*range(450)]]
