@@ -32,7 +32,7 @@ from beamdsp.gateware.schedule import Schedule
 from beamdsp.gateware.streams.edge import order_at
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.errors import InputError
+from beamdsp.models.errors import InputError, TooSlow
 from beamdsp.models.fixed.formats import Format
 
 MAX_OPERATIONS = 200_000
@@ -215,9 +215,10 @@ def _final_schedule(chain: Chain, hardware: Hardware) -> Schedule:
             schedule = at_once
     if latencies[-1] > most:
         stated = f"{most} clocks at this clock" if most != hardware.max_latency else most
-        raise InputError(
+        raise TooSlow(
             f"[hardware]: max_latency is {stated}, and the least that this core can have is "
-            f"{min(latencies)} clocks"
+            f"{min(latencies)} clocks",
+            min(latencies),
         )
     return schedule
 

@@ -68,7 +68,7 @@ class Hardware(Keys):
         if self.interleave > 1:
             if (self.lanes or 1) > 1:
                 raise InputError(
-                    "give lanes or interleave, not both; more lanes do the same as fewer beats"
+                    "give lanes or interleave, not both; for more words a clock, lower interleave"
                 )
             if self.clock and rate * self.interleave > self.clock:
                 raise InputError(

@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """What sizing is told of the hardware: each stage's lanes, which loops are late, and a price."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from contextlib import suppress
@@ -16,10 +17,10 @@ from beamdsp.gateware.schedule import Schedule
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import walk
-from beamdsp.models.errors import InputError
+from beamdsp.models.errors import InputError, TooSlow
 from beamdsp.models.sizing.fitting import Price, SizingRequest
 from beamdsp.models.sizing.merging import rates_into
-from beamdsp.models.sizing.structures import settled_structures, size_for
+from beamdsp.models.sizing.structures import literal_for, settled_structures, size_for
 from beamdsp.models.stages.base import FilterStage, Stage
 from beamdsp.models.stages.pointwise import MatrixStage
 from beamdsp.models.stages.recursive import RecursiveStage
@@ -85,15 +86,21 @@ def target_for(hardware: Hardware, request: SizingRequest) -> HardwareTarget:
 
 
 def sized_for(hardware: Hardware, request: SizingRequest) -> Chain:
-    """Size a chain. Its loops count on pauses only if `max_latency` is missed otherwise."""
+    """Size a chain. To meet `max_latency`, loops may count on pauses, and stages stay literal."""
     target = target_for(hardware, request)
-    chain = size_for(target, request)
-    if hardware.max_latency and target.looks_ahead:
+    if not hardware.max_latency:
+        return size_for(target, request)
+    targets = [target, replace(target, hardware=hardware)] if target.looks_ahead else [target]
+    missed: list[tuple[float, Chain]] = []
+    for size, each in itertools.product((size_for, literal_for), targets):
+        chain = size(each, request)
         try:
             Core(chain, hardware)
-        except InputError:
-            return size_for(replace(target, hardware=hardware), request)
-    return chain
+        except InputError as error:
+            missed.append((error.least_latency if isinstance(error, TooSlow) else math.inf, chain))
+        else:
+            return chain
+    return min(missed, key=lambda pair: pair[0])[1]  # whoever builds it gets the error
 
 
 def prices_a_huge_matrix(hardware: Hardware, request: SizingRequest) -> bool:

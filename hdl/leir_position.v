@@ -374,7 +374,7 @@ endmodule
 //   In: i in Q2.23 (25 bits), q in Q2.23 (25 bits)
 //   Out: i in Q1.25 (26 bits), q in Q1.25 (26 bits), 79 clocks later
 //
-// sum: 2 integrators, every 69th sample, then 2 combs
+// sum: 2 integrators, one sample in 69, then 2 combs
 //   The result is in Q14.23 (37 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //

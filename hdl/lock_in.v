@@ -20,6 +20,7 @@
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
 //   0x00c committed_at: The input samples from reset to the last commit
 //   0x010 iq_mixer_mix_frequency: UQ0.32 (32 bits), 367649201 after reset
+// The overflow bits of status are 0 for iq_mixer.
 //
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
@@ -2301,7 +2302,7 @@ endmodule
 //   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
 //   Out: i in Q2.22 (24 bits), q in Q2.22 (24 bits), 54 clocks later
 //
-// sum: 3 integrators, every 625th sample, then 3 combs
+// sum: 3 integrators, one sample in 625, then 3 combs
 //   The result is in Q29.21 (50 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //

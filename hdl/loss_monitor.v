@@ -2026,7 +2026,7 @@ endmodule
 //   In: UQ20.0 (20 bits)
 //   Out: UQ20.4 (24 bits), 1 clock later
 //
-// sum: 1 integrators, every 64th sample, then 1 combs
+// sum: 1 integrators, one sample in 64, then 1 combs
 //   The result is in UQ26.0 (26 bits).
 //
 // scale: y[n] = 1 * 2^-6 * x[n]

@@ -639,7 +639,7 @@ endmodule
 //   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
 //   Out: i in Q2.30 (32 bits), q in Q2.30 (32 bits), 300 clocks later
 //
-// sum: 2 integrators, every 1539th sample, then 2 combs
+// sum: 2 integrators, one sample in 1539, then 2 combs
 //   The result is in Q23.33 (56 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //
@@ -4222,7 +4222,7 @@ endmodule
 //   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
 //   Out: i in Q2.31 (33 bits), q in Q2.31 (33 bits), 260 clocks later
 //
-// sum: 2 integrators, every 1539th sample, then 2 combs
+// sum: 2 integrators, one sample in 1539, then 2 combs
 //   The result is in Q23.33 (56 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //

@@ -791,7 +791,7 @@ endmodule
 //   In: i in Q2.26 (28 bits), q in Q2.26 (28 bits)
 //   Out: i in Q2.25 (27 bits), q in Q2.25 (27 bits), 235 clocks later
 //
-// sum: 1 integrators, every 382th sample, then 1 combs
+// sum: 1 integrators, one sample in 382, then 1 combs
 //   The result is in Q10.26 (36 bits).
 //
 //   Samples are far apart, so 8 words take turns on one unit.
@@ -1644,7 +1644,7 @@ endmodule
 //   Out: i in Q2.25 (27 bits), q in Q2.25 (27 bits), 243 clocks later
 //   Beats come 21 clocks apart or more, and the inputs stay until the next is near.
 //
-// sum: 1 integrators, every 12th sample, then 1 combs
+// sum: 1 integrators, one sample in 12, then 1 combs
 //   The result is in Q5.25 (30 bits).
 //
 //   Samples are far apart, so 8 words take turns on one unit.
@@ -2508,7 +2508,7 @@ endmodule
 //   In: UQ2.25 (27 bits)
 //   Out: UQ2.25 (27 bits), 123 clocks later
 //
-// sum: 1 integrators, every 4600th sample, then 1 combs
+// sum: 1 integrators, one sample in 4600, then 1 combs
 //   The result is in UQ14.25 (39 bits).
 //
 //   Samples are far apart, so 4 words take turns on one unit.

@@ -30,6 +30,7 @@
 //   0x038 calibrate_line_offset0: Q11.13 (24 bits), 0 after reset
 //   0x03c calibrate_line_gain1: Q-4.29 (25 bits), 2952790 after reset
 //   0x040 calibrate_line_offset1: Q11.13 (24 bits), 164 after reset
+// The overflow bits of status are 0 for iir, 1 for calibrate.
 //
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.

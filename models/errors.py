@@ -29,6 +29,14 @@ class TooNarrow(Unstable):
         self.stage, self.stable_width = stage, stable_width
 
 
+class TooSlow(InputError):
+    """No schedule meets `max_latency`. The quickest takes `least_latency` clocks."""
+
+    def __init__(self, message: str, least_latency: int = 0) -> None:
+        super().__init__(message)
+        self.least_latency = least_latency
+
+
 class StalePin(InputError):
     """A stage's pinned blocks were derived from something that has changed since."""
 

@@ -33,12 +33,14 @@ EXAMPLES = [
     ("threshold", "above = 0.5"),
     ("round", 'output = "Q1.3"'),
 ]
+TAKE_VECTORS = ("polar",)
+"""These kinds need the fields i and q."""
 HEADER = ["Kind", "Example", "4 lanes", "Interleave", "Join", "Marker", "Turns", "Registers"]
 MARKED = {"kind": "peak", "window": {"length": 4, "trigger": "external"}, "name": "marked"}
 
 
 def built(*stages: dict[str, Any], channels: int = 4, **hardware: int) -> beamdsp.Design:
-    is_vector = any(stage["kind"] == "polar" for stage in stages)
+    is_vector = any(stage["kind"] in TAKE_VECTORS for stage in stages)
     input = {"format": "Q1.7", "channels": channels, "fields": ["i", "q"] if is_vector else ["x"]}
     plain = [stage | {"structure": "literal"} for stage in stages]
     keys = {"name": "example", "sample_rate": 1000, "input": input, "hardware": hardware}
@@ -77,7 +79,8 @@ def row(kind: str, example: str, reasons: list[str]) -> list[str]:
 
 
 def table() -> str:
-    assert {kind for kind, _ in EXAMPLES} >= {k for k, c in KINDS.items() if "beamdsp." in str(c)}
+    if missing := KINDS.keys() - dict(EXAMPLES).keys():
+        raise SystemExit(f"add {min(missing)!r} to EXAMPLES")
     reasons: list[str] = []
     rows = [HEADER, ["---"] * len(HEADER), *(row(*each, reasons) for each in EXAMPLES)]
     notes = [f"{number}. {text.capitalize()}." for number, text in enumerate(reasons, 1)]

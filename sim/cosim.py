@@ -138,6 +138,11 @@ class Simulation:
             if len(words) % len(order) or not least <= count <= made:
                 problem = f"expected {least} output samples, actual {count:g}"
                 raise ToolError(f"{self.simulator}: {problem}; run beamdsp cosim")
+            if count < wanted:
+                raise InputError(
+                    f"the last {wanted - count:g} of {wanted} results wait in the core to fill a "
+                    "beat; end the input with samples that give more results"
+                )
             groups = words.reshape(-1, len(order))[:, np.argsort(order)]
             outputs[stream] = as_fields(groups.reshape(-1, len(signal.columns))[:wanted], signal)
         return named(outputs)

@@ -125,6 +125,8 @@ def _table(name: str, rows: Array) -> str:
 def _links(subject: Subject) -> str:
     streams = ["clk", "rst", "s_axis_tdata", "s_axis_tvalid", "s_axis_tready"]
     streams += [f"{port_prefix(s)}_t{end}" for s in subject.outputs for end in ("data", "valid")]
+    streams += ["s_axis_tlast"] * (subject.beats > 1)
+    streams += [f"{port_prefix(s)}_tlast" for s, t in subject.output_timings.items() if t.beats > 1]
     links = {port: port for port in streams}
     for port, width, is_input in port_list(subject.core) if subject.core else ():
         idle = f"{width}'d0" if is_input else ""  # the bus
@@ -144,11 +146,11 @@ def _checker(
     received, wrong, total, expected = (
         f"{n}{number}" for n in ("received", "wrong", "sum", "expected")
     )
-    last, misplaced = "", ""
+    last = misplaced = framing = ""
     timing = subject.output_timings[stream]
     spare = timing.withheld // timing.lanes * timing.beats + timing.beats * bool(timing.withheld)
     if timing.beats > 1:
-        last = f", {port}_tlast"
+        last, framing = f", {port}_tlast", "; or its tlast is wrong"
         misplaced = f" ||\n            {port}_tlast !== (({received} + 1) % {timing.beats} == 0)"
     counted = f"{received} == RESULTS{number}"
     if spare:  # some more may have left the gearboxes
@@ -172,7 +174,7 @@ def _checker(
         if ({total} !== {expected}[{received} / GROUP{number}] ||
             {port}_tvalid !== 1'b1{misplaced}) begin
           if ({wrong} < 10)
-            $display("{title}, result %0d: expected %h, got %h",
+            $display("{title}, result %0d: expected %h, got %h{framing}",
                 {received}, {expected}[{received} / GROUP{number}], {total});
           {wrong} <= {wrong} + 1;
         end

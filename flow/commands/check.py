@@ -75,6 +75,9 @@ def _show(design: Design) -> None:
             room, bound = word["headroom_bits"], word["error_bound_lsb"]
             title = "" if bound is None else "error bound "
             text = f"{Format.parse(word['format'])}, {title}{show_bound(bound)}"
+            if bound is not None and sized.name not in design.chain.outputs.values():
+                text += " of this inner format"
+            room = room if word["width"] > 1 else None
             rows.append(
                 (f"output {field}", text + ("" if room is None else f", headroom {room:z.2f} bits"))
             )

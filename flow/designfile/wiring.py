@@ -74,6 +74,11 @@ def _named_outputs(given: object, stages: Mapping[str, object]) -> dict[str, str
     for name, stage in given.items():
         if not isinstance(stage, str):
             raise InputError(f'{name} takes the name of one stage, such as {name} = "my_stage"')
+        if (field := stage.partition(".")[2]) and stage.partition(".")[0] in stages:
+            raise InputError(
+                f"{name} takes a whole stage; keep one field with fields = [{field!r}] in it, or "
+                f"add a round stage with from = {stage!r}"
+            )
         if stage not in stages:
             raise unknown(f"stage for {name}:", stage, stages)
         with located(f"the output of stage {stage!r}"):

@@ -14,7 +14,7 @@ from beamdsp.design import Design, DesignLike, opened
 from beamdsp.files.atomic import write_files
 from beamdsp.fpga import synthesis
 from beamdsp.gateware.estimates.cost import estimate
-from beamdsp.gateware.interface.slots import port_prefix
+from beamdsp.gateware.interface.slots import port_prefix, show_channels
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.host.process import Progress, quiet
 from beamdsp.models.chain.advice import show_bound, show_offset
@@ -82,8 +82,12 @@ def report(
         manifest=design.manifest,
         sections=[*sections, (f"Output on the {design.stimulus.signal} signal", beam)],
         graph=graph_of(design.chain),
-        words={"s_axis_tdata": design.built.input_slots}
-        | {f"{port_prefix(name)}_tdata": each.slots for name, each in design.built.outlets.items()},
+        channels=show_channels,
+        words={"s_axis_tdata": (design.built.input_slots, design.hardware.interleave)}
+        | {
+            f"{port_prefix(name)}_tdata": (each.slots, each.timing.beats)
+            for name, each in design.built.outlets.items()
+        },
         budget=_budget(design),
         ports=port_list(design.built),
         resources=resources,

@@ -56,6 +56,8 @@ class Timing:
         """Give the timing behind a change of rate. Its `owner` matters if it is not steady."""
         if not sampling.changes_timing:
             return self
+        if sampling.restarts:
+            sampling = replace(sampling, least_apart=1)
         owed, withheld = map(sampling.most_results, (self.owed, self.withheld))
         timing = replace(self, owed=owed, withheld=withheld)
         if not sampling.is_steady:

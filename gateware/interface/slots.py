@@ -73,3 +73,12 @@ def wire_order(stream: Stream, timing: Timing) -> list[int]:
         for channel in channels
         for field in range(fields)
     ]
+
+
+def show_channels(slot: Slot, slots: list[Slot], beats: int) -> str:
+    """Name the channel of a slot, or those that it carries in the `beats` of a sample."""
+    step = 1 + max(other.channel for other in slots)
+    channels = [str(slot.channel + beat * step) for beat in range(beats)]
+    if beats == 1 or slot.field == MARKER:
+        return channels[0]
+    return ", ".join(channels if beats <= 3 else [*channels[:2], "...", channels[-1]]) + " in turn"

@@ -1,6 +1,7 @@
 """An order from the bus acts between two beats, so it waits until no gearbox holds half of one."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from fractions import Fraction
 from functools import cache
@@ -35,6 +36,8 @@ class _Count(NamedTuple):
     """After so many more samples of input, the count has grown by the same again."""
     lanes: int = 1
     """It must be a multiple of these."""
+    burst: int = 1
+    """It is always a multiple of this, as an upsampler's count is."""
 
 
 def boundaries_of(
@@ -65,8 +68,8 @@ def boundaries_of(
         if not (together := _search(counts, lanes)):
             raise InputError(
                 f"stage {stage!r}: an order from the bus acts on all lanes of a beat at once, and "
-                "the samples that come to it always lie across two beats; give the decimations "
-                "before it an offset below their factor, or use fewer lanes"
+                "the samples that come to it may always lie across two beats; try another offset "
+                "in a decimation or a window before it, or use fewer lanes"
             )
         found = together
     return found
@@ -75,7 +78,8 @@ def boundaries_of(
 def _after(count: _Count, sampling: Sampling) -> _Count:
     before, ratio = count.of, count.ratio * sampling.ratio
     if not (before and sampling.is_steady):
-        return _Count(None)
+        is_burst = sampling.is_steady and sampling.ratio.denominator == 1
+        return _Count(None, burst=count.burst * int(sampling.ratio) if is_burst else 1)
     period = math.lcm(count.period, ratio.denominator)
     return _Count(lambda n: math.ceil((before(n) - sampling.first) * sampling.ratio), ratio, period)
 
@@ -83,15 +87,23 @@ def _after(count: _Count, sampling: Sampling) -> _Count:
 def _least(counts: list[_Count]) -> _Count:
     known = [cache(count.of) for count in counts if count.of]
     if len(known) < len(counts):
-        return _Count(None)
+        return _Count(None, burst=math.gcd(*(count.burst for count in counts)))
     period = math.lcm(*(count.period for count in counts))
     return _Count(lambda n: min(each(n) for each in known), counts[0].ratio, period)
 
 
 def _search(counts: list[_Count], lanes: int) -> Boundaries | None:
-    periods = (math.lcm(c.period, (c.lanes / c.ratio).numerator) for c in counts)
-    period = math.lcm(lanes, *periods) // lanes
-    for phase in range(min(period, _MOST_PLACES_TRIED)):
-        if all(count.of and count.of(phase * lanes) % count.lanes == 0 for count in counts):
+    if any(count.burst % count.lanes for count in counts if not count.of):
+        return None
+    known = [(count.of, count) for count in counts if count.of]
+    periods = (math.lcm(c.period, (c.lanes / c.ratio).numerator) for _, c in known)
+    period, phase = math.lcm(lanes, *periods) // lanes, 0
+    inputs = range(0, period * lanes, lanes)
+    for _ in range(_MOST_PLACES_TRIED):
+        short = [(of, missing) for of, c in known if (missing := -of(inputs[phase]) % c.lanes)]
+        if not short:
             return Boundaries(period, phase)
+        phase = max(bisect_left(inputs, of(inputs[phase]) + more, key=of) for of, more in short)
+        if phase == period:
+            break
     return None

@@ -7,8 +7,9 @@ _COLUMNS = 100
 
 
 def comment(text: str, indent: str = "") -> list[str]:
-    """`text` as comment lines that no tool can read as code or as a directive."""
-    plain = re.sub(r"\s+", " ", text).encode("ascii", "backslashreplace").decode()
+    """Give `text` as comment lines that no tool can read as code or as a directive."""
+    plain = re.sub(r"\s+", " ", text).replace("±", "+-").replace("π", "pi")
+    plain = plain.encode("ascii", "backslashreplace").decode()
     plain = re.sub(r"[^ -~]|`", "'", plain).replace("*/", "* /").replace("/*", "/ *")
     margin = "  " if text.startswith("  ") else ""
     lines = textwrap.wrap(

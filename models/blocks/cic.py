@@ -82,11 +82,9 @@ class Cic(WordBlock, kind="cic"):
     @property
     def sampling(self) -> Sampling:
         steady = Sampling.keeping(self.factor, self.offset)
-        return (
-            replace(steady, least_apart=self.min_factor, is_steady=False)
-            if self.tunable
-            else steady
-        )
+        if not self.tunable:
+            return steady
+        return replace(steady, least_apart=self.min_factor, is_steady=False, restarts=True)
 
     @property
     def memory(self) -> BlockMemory:
@@ -104,9 +102,9 @@ class Cic(WordBlock, kind="cic"):
     def describe(self) -> str:
         if self.rounder:
             return (
-                f"{self.order} integrators, every Rth sample, then {self.order} combs, over "
+                f"{self.order} integrators, one sample in R, then {self.order} combs, over "
                 f"R^{self.order}, {self.rounder.describe()}; R is in a register"
             )
         start = f" from sample {self.offset}" if self.offset else ""
-        kept = f"every {self.factor}th sample{start}"
+        kept = f"one sample in {self.factor}{start}"
         return f"{self.order} integrators, {kept}, then {self.order} combs"

@@ -91,7 +91,7 @@ class Fir(WordBlock, kind="fir"):
 
     @property
     def memory(self) -> BlockMemory:
-        return BlockMemory(len(self.taps.codes), self.earlier, self.earlier)
+        return BlockMemory(len(self.taps.codes), recalls=self.earlier, warm_up=self.earlier)
 
     def retuned(self, wanted: Self) -> Self:
         assert self.register

@@ -39,7 +39,7 @@ class MovingSum(WordBlock, kind="moving_sum"):
 
     @property
     def memory(self) -> BlockMemory:
-        return BlockMemory(self.length, self.length - 1, self.length)
+        return BlockMemory(self.length, recalls=self.length - 1, warm_up=self.length)
 
     @property
     def factors(self) -> list[Factor]:

@@ -21,6 +21,8 @@ class Sampling:
     is_steady: bool = True
     """It is known beforehand with which samples the results are due."""
     is_triggered: bool = False
+    restarts: bool = False
+    """A commit may bring a result at once, sooner than `least_apart` after the last."""
 
     @classmethod
     def keeping(cls, factor: int, first: int = 0) -> Self:

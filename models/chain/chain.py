@@ -184,7 +184,7 @@ class Chain:
 
     def record(self, samples: ArrayLike) -> Array:
         """`samples` as rows of raw codes, checked against the input."""
-        codes = as_rows(samples, self.columns)
+        codes = as_rows(samples, self.columns, ", of which the last is the marker" * self.marked)
         whole = codes.dtype.kind in "iu" or all(isinstance(code, int) for code in codes.flat)
         if not whole:
             raise InputError(f"the model takes integer codes, not {codes.dtype} values")
@@ -236,8 +236,8 @@ def _require_range(codes: Array, first_column: int, low: int, high: int, what: s
         )
 
 
-def as_rows(samples: ArrayLike, columns: int) -> Array:
-    """`samples` as an array shaped (samples, columns), with wide integers kept exact."""
+def as_rows(samples: ArrayLike, columns: int, note: str = "") -> Array:
+    """Give `samples` as an array shaped (samples, columns), with wide integers kept exact."""
     try:
         array = np.asarray(samples)
     except ValueError:
@@ -249,7 +249,7 @@ def as_rows(samples: ArrayLike, columns: int) -> Array:
         array = array.reshape(-1, columns)
     if array.ndim != 2 or array.shape[1] != columns:
         raise InputError(
-            f"the design takes {counted(columns, 'column')}, with a row for each sample, "
+            f"the design takes {counted(columns, 'column')}{note}, with a row for each sample, "
             f"but the samples are shaped {array.shape}"
         )
     return array

@@ -8,13 +8,15 @@ from beamdsp.models.blocks.base import Block, Step
 from beamdsp.models.chain.graph import walk_back
 from beamdsp.models.chain.joins import backlogs
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.proof.bounds import Condition
+from beamdsp.models.proof.bounds import TUNED, Condition
 
 
 def stated_conditions(stages: Sequence[SizedStage], outputs: Mapping[str, str]) -> list[str]:
     results, ends = {sized.name: sized.result for sized in stages}, dict[Condition, list[str]]()
     for stage in outputs.values():
         for word in results[stage].fields.values():
+            if word.bounds.void not in (None, TUNED):  # it has no bound to hold
+                continue
             for condition in word.bounds.conditions:
                 ends.setdefault(condition, []).append(stage)
     return [_with_duration(condition, stages, names) for condition, names in ends.items()]

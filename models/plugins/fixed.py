@@ -170,8 +170,13 @@ class Fixed:
     def __truediv__(self, other: object) -> NoReturn:
         raise InputError('a quotient needs a format; write a.divided_by(b, "Q2.14"), or multiply')
 
+    def __pow__(self, other: object) -> NoReturn:
+        raise InputError("a power grows quickly; write x * x, and round it before the next product")
+
     def __bool__(self) -> NoReturn:
-        raise InputError("a fixed-point value has no truth value; use where, &, | and ~")
+        raise InputError(
+            "a fixed-point value has no truth value; use beamdsp.extend.where, &, | and ~"
+        )
 
     __radd__, __rmul__, __rtruediv__ = __add__, __mul__, __truediv__
 

@@ -69,11 +69,18 @@ class Held:
         return cls(blocks, held, most_errors, margins)
 
     def shares(self, chain: Chain) -> Iterator[tuple[Errors, Fraction, Fraction]]:
-        """Give the errors of each place that new settings reach, their limit, and its LSB."""
-        tuned, words = {name for name, _ in self.most_errors}, _watched(chain)
-        for place, errors in _errors_by_place(chain).items() if tuned else ():
-            if place[0] in tuned:
-                yield errors, self.most_errors.get(place, Fraction(0)), words[place[0]][1]
+        """Give the errors of each place that new settings reach, their limit, and its LSB.
+
+        Every chain gives the same places. The last of each word has what the literal chain lacks.
+        """
+        if not self.most_errors:
+            return
+        words, found = _watched(chain), _errors_by_place(chain)
+        for place, most in self.most_errors.items():
+            yield found.pop(place, {}), most, words[place[0]][1]
+        for name in dict.fromkeys(name for name, _ in self.most_errors):
+            new = (errors for place, errors in found.items() if place[0] == name)
+            yield {s: e for errors in new for s, e in errors.items()}, Fraction(0), words[name][1]
 
     def objection(self, chain: Chain) -> str | None:
         if self.blocks and _tunable_blocks(chain) != self.blocks:

@@ -33,6 +33,18 @@ def size_for(target: Target, request: SizingRequest) -> Chain:
     return _cheapest(request, _literal(target, request))
 
 
+def literal_for(target: Target, request: SizingRequest) -> Chain:
+    """Size a chain in which every stage that leaves its structure open is literal, to be quick."""
+    settled, _ = settled_structures(request)
+    reasons = {s.name: "max_latency needs that" for s in request.stages if s.name not in settled}
+    stages = (
+        stage.model_copy(update={"structure": "literal"}) if stage.name in reasons else stage
+        for stage in request.stages
+    )
+    chain = size_for(target, replace(request, stages=tuple(stages)))
+    return replace(chain, reasons={**chain.reasons, **reasons})
+
+
 def _around_registers(target: Target, request: SizingRequest, tied: set[str]) -> Chain:
     """Derive the registers from the literal chain, and then size all else around them.
 

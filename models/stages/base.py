@@ -28,7 +28,7 @@ DESIGN_BITS = 128
 class Stage(StageKeys):
     """A stage is a `[[stage]]` table. It knows its ideal, and the blocks that come near that.
 
-    A new kind needs only its keys, `ideal` and `build`.
+    A new kind has its keys, `ideal` and `build`, and `fields_after` if it changes the fields.
     """
 
     decides: ClassVar[bool] = False

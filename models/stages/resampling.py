@@ -150,4 +150,4 @@ class CicStage(FilterStage):
         steady = Sampling.keeping(self.factor, self.offset)
         if not self.tunable:
             return steady
-        return replace(steady, least_apart=self.min_factor or 1, is_steady=False)
+        return replace(steady, least_apart=self.min_factor or 1, is_steady=False, restarts=True)

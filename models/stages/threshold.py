@@ -109,4 +109,7 @@ class ThresholdStage(Stage):
 
     def notes(self, source: Stream) -> list[str]:
         bounds = source.words[0].bounds
-        return [] if bounds.void else [f"its margin is {show_least(bounds.error)}"]
+        if bounds.void:
+            return []
+        margin = show_least(bounds.error)
+        return [f"its margin is {margin}: nearer to a limit, the flag may be wrong"]

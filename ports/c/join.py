@@ -43,6 +43,10 @@ def write_join(f: Code, sized: SizedStage, flows: Sequence[Flow], result: Flow) 
         f.line(f"int {result.count} = {counts[0]};")
         for count in counts[1:]:
             f.line(f"if ({count} < {result.count}) {result.count} = {count};")
+    elif others := dict.fromkeys(
+        flow.count for flow in flows if flow.count not in (result.count, "n")
+    ):
+        f.line(" ".join(f"(void){count};" for count in others) + " /* in step, and so equal */")
     first = 0
     for link, flow, given, own in zip(sized.links, flows, words, taken, strict=True):
         whole, buffers = sized.inputs[link.input], result.buffers

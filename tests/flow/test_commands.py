@@ -97,7 +97,10 @@ BAD_DESIGNS = [
         "needs ripple",
     ),
     (table(FIR, hardware={"clock": 100, "lanes": 2}), "needs 10 lanes"),
-    (table({"kind": "decimate", "factor": 3}, hardware={"lanes": 4}), "lanes = 3 in [hardware]"),
+    (
+        table({"kind": "mean", "window": {"length": 2, "period": 3.5}}, hardware={"lanes": 4}),
+        "lanes = 3 in [hardware]",
+    ),
     (table(), "[[stage]]"),
 ]
 

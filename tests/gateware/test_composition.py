@@ -252,3 +252,50 @@ def test_only_interleaved_streams_have_very_many_channels():
     with pytest.raises(beamdsp.InputError, match="8192 channels, and a stream can have 4096"):
         make(both, channels=4096)
     assert interleaved(both, channels=8192, beats=8192).manifest["output_interleave"] == 8192
+
+
+@pytest.mark.parametrize("after", [{"kind": "sqrt"}, SMOOTH])
+def test_a_new_factor_may_bring_a_result_sooner_than_the_least_factor(after):
+    cic = {"kind": "cic", "factor": 16, "order": 1, "min_factor": 16, "max_factor": 20}
+    assert_matches(make(cic | {"tunable": True}, after), samples=300)
+
+
+def test_a_tunable_filter_is_sized_behind_stages_that_may_be_exact():
+    assert_matches(make(TWICE, {"kind": "fir", "taps": [0.21], "tunable": True}, format="Q1.7"))
+
+
+def test_a_cheaper_structure_never_costs_the_latency_that_is_asked_for():
+    mean = {"kind": "mean", "window": {"length": 3, "period": 4}}
+    fir = {"kind": "fir", "taps": [0.21, 0.37, -0.13, 0.11, 0.07]}
+    keys = {"format": "Q1.7", "channels": 2}
+    for most in range(13, 18):
+        limit = {"max_latency": most}
+        try:
+            literal = make(mean, fir | {"structure": "literal"}, hardware=limit, **keys).manifest
+        except beamdsp.InputError:
+            continue
+        assert literal["latency"] <= most
+        assert make(mean, fir, hardware=limit, **keys).manifest["latency"] <= most
+    assert literal
+
+
+def test_a_place_for_commits_is_found_however_late_it_comes():
+    late = {"kind": "mean", "window": {"length": 4, "period": 10_000, "offset": 15_000}}
+    grid = make(late, {"kind": "upsample", "factor": 3}, keep(2), GAIN).manifest["commit_grid"]
+    # One period before the first result, none is due yet; four results fill three beats of two.
+    assert grid == {"first": 15_004 - 10_000, "step": 4 * 10_000}
+
+
+TRIGGERED = {"kind": "peak", "window": {"length": 8, "threshold": 0.5}}
+
+
+def test_the_beats_of_an_upsampler_are_whole_whatever_triggers_them():
+    assert_matches(make(keep(3), TRIGGERED, TWICE, GAIN, hardware={"lanes": 4}))
+
+
+def test_results_that_stay_in_a_gearbox_are_not_dropped_in_silence():
+    design = make(TRIGGERED, {"kind": "upsample", "factor": 4}, keep(3, 1), format="Q1.7")
+    codes = [0, 100] + [0] * 40
+    assert len(beamdsp.run(design, codes).codes["x"]) == 1
+    with pytest.raises(beamdsp.InputError, match="the last 1 of 1 results wait in the core"):
+        beamdsp.run(design, codes, "icarus")

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from compositions import composed_graph
 from helpers import all_stimuli, assert_lint_clean, assert_matches, codes, make, shipped
 
 import beamdsp
@@ -90,6 +91,8 @@ def run_plain_bench(name, folder):
         lambda: with_hardware("orbit_filter", clock="100 MHz", backpressure=True),
         lambda: make({"kind": "peak", "window": {"length": 5, "trigger": "external"}}, name="_all"),
         lambda: make({"kind": "upsample", "factor": 3}, name="entity"),
+        lambda: beamdsp.load(composed_graph(1, interleave=True)),
+        lambda: make({"kind": "decimate", "factor": 3}, {"kind": "sqrt"}, hardware={"lanes": 4}),
     ],
 )
 @pytest.mark.quick

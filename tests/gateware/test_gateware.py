@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -161,7 +162,9 @@ def test_the_same_design_gives_the_same_bytes_in_another_process(tmp_path):
             "-o",
             tmp_path / seed,
         ]
-        subprocess.run(command, env={"PYTHONHASHSEED": seed}, check=True, capture_output=True)
+        subprocess.run(
+            command, env=os.environ | {"PYTHONHASHSEED": seed}, check=True, capture_output=True
+        )
     for path in (tmp_path / "1").iterdir():
         assert path.read_bytes() == (tmp_path / "2" / path.name).read_bytes()
 

@@ -9,8 +9,13 @@ from hypothesis import strategies as st
 from strategies import any_designs, loaded, tunable_designs
 
 import beamdsp
+from beamdsp.gateware.blocks.twins import GATEWARE
+from beamdsp.models.blocks.base import BLOCKS
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step, start_steps
+from beamdsp.models.kernels.twins import KERNELS
+from beamdsp.models.stages import KINDS
+from beamdsp.ports.blocks.twins import WRITERS
 from beamdsp.sim.stimulus.stimuli import noise
 
 
@@ -87,16 +92,9 @@ def test_random_graphs(seed):
     compare(beamdsp.load(random_graph(seed) | {"hardware": {}}), 200, seed)
 
 
-@pytest.mark.quick
-def test_a_block_has_one_file_of_its_name_in_each_part():
-    def names(folder, marker):
-        return {path.stem for path in (ROOT / folder).glob("*.py") if marker in path.read_text()}
-
-    kinds = names("gateware/blocks", "\ndef build(")
-    assert (
-        names("models/kernels", "\ndef start(") - {"keep"}
-        == names("ports/blocks", "\ndef write(")
-        == kinds
-    )
-    # Fields that are not kept are simply not built.
-    assert names("models/blocks", "    def loop") - {"base"} == kinds | {"keep"}
+def test_every_kind_of_block_has_a_twin_for_each_engine():
+    for kind, block in BLOCKS.items():
+        # Fields that are not kept are simply not built.
+        for twins in [KERNELS] + [GATEWARE, WRITERS] * (kind != "keep"):
+            assert twins.of(object.__new__(block))
+    assert len(BLOCKS) > len(KINDS)

@@ -178,12 +178,12 @@ def test_the_format_that_would_hold_it_does(stages, input, overflow):
 @pytest.mark.parametrize(
     ("stages", "lanes"),
     [
-        ([{"kind": "decimate", "factor": 3}], 4),
-        ([{"kind": "upsample", "factor": 4}, {"kind": "decimate", "factor": 3}], 2),
+        ([{"kind": "peak", "window": {"length": 3, "trigger": "external"}}], 4),
+        ([{"kind": "upsample", "factor": 200}, {"kind": "decimate", "factor": 3}], 2),
         (
             [
                 {"kind": "upsample", "factor": 4},
-                {"kind": "peak", "window": {"length": 2, "period": 9}},
+                {"kind": "peak", "window": {"length": 2, "period": 9.5}},
             ],
             4,
         ),
