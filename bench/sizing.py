@@ -17,13 +17,13 @@ CHECK = """
 import resource, sys, time
 from beamdsp.cli import main
 from beamdsp.commands import check
-load, loaded = check.load, []
+load, loaded = check.opened, []
 def timed(*given, **options):
     try:
         return load(*given, **options)
     finally:
         loaded.append(time.process_time())
-check.load, started = timed, time.process_time()
+check.opened, started = timed, time.process_time()
 status = main(["check", sys.argv[1]])
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 print(status, loaded[0] - started, time.process_time() - started, peak)
@@ -94,5 +94,5 @@ def main() -> None:
         assert status == (2 if title.endswith("refused") else 0), title
         aim(f"{title}: loaded in {most} s", load <= most)
         rows.append([title, *(f"{time:.1f} s" for time in (load, cold, cached)), f"{peak:.0f} MB"])
-    header = ["Design", "`load`", "`check`", "`check` again", "Memory"]
+    header = ["Design", "Loading", "`check`", "`check` again", "Memory"]
     publish("performance.md", "sizing", header, rows)
