@@ -4,11 +4,11 @@ import itertools
 from functools import lru_cache
 from typing import Any
 
-from amaranth.hdl import ClockDomain, Fragment, Module, Shape, Value
+from amaranth.hdl import ClockDomain, Module, Shape, Value
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
-from beamdsp.gateware.netlist.lower import lower
+from beamdsp.gateware.netlist.lower import elaborated, lower
 from beamdsp.models.errors import InputError, counted
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.plugins.plugin import Call, Plugin, Row, described, probe
@@ -30,7 +30,7 @@ def made(plugin: Plugin, call: Call, formats: tuple[Format, ...]) -> tuple[Any, 
         part = plugin.own.component(*map(described, formats))
         if not isinstance(part, wiring.Component):
             raise InputError(f"it must give a wiring.Component, and gives {part!r}")
-        fragment, members = Fragment.get(part, None), part.signature.members
+        fragment, members = elaborated(part), part.signature.members
         for name in [*wanted, *members]:
             if name not in wanted or name not in members or _plain(members[name]) != wanted[name]:
                 found = f"is {members[name]!r}" if name in members else "is missing"

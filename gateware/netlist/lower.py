@@ -19,6 +19,11 @@ from beamdsp.gateware.netlist.scopes import Scope, join
 from beamdsp.gateware.netlist.values import walk
 
 
+def elaborated(component: wiring.Component) -> Any:
+    """Give what `component` elaborates to, for use as a submodule. Its errors come at once."""
+    return Fragment.get(component, None)
+
+
 def lower(
     component: wiring.Component,
     platform: object = None,
