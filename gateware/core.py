@@ -1,5 +1,5 @@
 # amaranth: UnusedElaboratable=no
-"""A whole chain behind AXI4-Edge ports.
+"""A whole chain behind AXI4-Stream ports.
 
 s_axis ─► unpack ─► the stages ─► pack ─► queue ─► m_axis
                         ▲

@@ -82,9 +82,7 @@ class Cic(WordBlock, kind="cic"):
     @property
     def sampling(self) -> Sampling:
         steady = Sampling.keeping(self.factor, self.offset)
-        if not self.tunable:
-            return steady
-        return replace(steady, least_apart=self.min_factor, is_steady=False, restarts=True)
+        return steady.retunable(self.min_factor) if self.tunable else steady
 
     @property
     def memory(self) -> BlockMemory:

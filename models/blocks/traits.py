@@ -29,6 +29,10 @@ class Sampling:
         """Describe a decimation, which keeps the samples `first + k * factor`."""
         return cls(Fraction(1, factor), first, factor)
 
+    def retunable(self, least_factor: int) -> Self:
+        """Describe this decimation with its factor in a register."""
+        return replace(self, least_apart=least_factor, is_steady=False, restarts=True)
+
     @property
     def rate_change(self) -> Fraction | None:
         return None if self.is_triggered else self.ratio

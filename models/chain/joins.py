@@ -3,9 +3,8 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
@@ -15,7 +14,7 @@ from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import show_frequency
-from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
+from beamdsp.models.proof.bounds import covering
 from beamdsp.models.proof.grid import coarsest
 from beamdsp.models.proof.stream import CHANNEL_LIMITS, MAX_CHANNELS, Cadence, Columns, Stream, Word
 from beamdsp.models.stages.base import Stage
@@ -132,33 +131,12 @@ def _rate(signal: Stream) -> str:
 def _union(words: Sequence[Word]) -> Word:
     if all(word is words[0] for word in words):
         return words[0]
-    all_bounds = [word.bounds for word in words]
-    if not all(bounds.circular for bounds in all_bounds):
-        all_bounds = [bounds.on_a_line() for bounds in all_bounds]
-    # A channel has only its own stream's errors, so their sum is more than enough.
-    shares = _largest(bounds.budget for bounds in all_bounds)
-    leans = _largest(bounds.offsets for bounds in all_bounds)
-    union = replace(
-        Bounds.exact(min(b.low for b in all_bounds), max(b.high for b in all_bounds)),
-        errors=tuple(
-            Error(s, share, lean=leans.get(s, Fraction(0))) for s, share in shares.items()
-        ),
-        conditions=tuple(dict.fromkeys(c for bounds in all_bounds for c in bounds.conditions)),
-        void=max((b.void for b in all_bounds if b.void), key=lambda v: v != TUNED, default=None),
-        circular=all_bounds[0].circular,
-        grids=coarsest(grid for word in words for grid in word.grids),
-    )
+    grids = coarsest(grid for word in words for grid in word.grids)
+    union = covering([word.bounds for word in words]).on_grids(grids)
     bits = max(word.fraction_bits for word in words)
     low = min(word.low << bits - word.fraction_bits for word in words)
     high = max(word.high << bits - word.fraction_bits for word in words)
     return Word(Format.holding(low, high, bits), low, high, union)
-
-
-def _largest(budgets: Iterable[Mapping[Source, Fraction]]) -> dict[Source, Fraction]:
-    largest: dict[Source, Fraction] = {}
-    for budget in budgets:
-        largest |= {s: max(share, largest.get(s, share)) for s, share in budget.items()}
-    return largest
 
 
 def start_join(

@@ -9,7 +9,7 @@ import numpy as np
 
 from beamdsp.models.fixed.formats import rounded_up
 from beamdsp.models.plugins.plugin import Plugin, described, probe
-from beamdsp.models.proof.bounds import TUNED, Bounds, Error, Source
+from beamdsp.models.proof.bounds import Bounds, Source, covering
 from beamdsp.models.proof.stream import Columns, Word
 
 RESOLUTION = "resolution"
@@ -22,19 +22,7 @@ _DOUBLES = 2.0**-44
 
 def _joint(words: Sequence[Word]) -> Bounds:
     """Give bounds whose error is no less than that of any of these words."""
-    each = [word.bounds.on_a_line() for word in words]
-    sources = dict.fromkeys(source for bounds in each for source in bounds.budget)
-
-    def error(source: Source) -> Error:
-        lean = max(bounds.offsets.get(source, Fraction(0)) for bounds in each)
-        return Error(source, max(b.budget.get(source, Fraction(0)) for b in each), lean=lean)
-
-    return replace(
-        each[0],
-        errors=(*map(error, sources),),
-        conditions=(*dict.fromkeys(c for bounds in each for c in bounds.conditions),),
-        void=max((b.void for b in each if b.void), key=lambda v: v != TUNED, default=None),
-    )
+    return covering([word.bounds.on_a_line() for word in words])
 
 
 def _reach(word: Word) -> tuple[Fraction, Fraction]:

@@ -1,6 +1,6 @@
 """What is proved about a signal: where its ideal value lies, and how far the real one is off."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Decimal, localcontext
 from fractions import Fraction
@@ -281,3 +281,28 @@ class Bounds:
         difference = shared(one - other)
         result = self.plus(source, max(-x.low, x.high), through(difference, x.response))
         return result.plus(source, x.margin and rounded_up(x.margin * difference.rough_gain))
+
+
+def covering(each: Sequence[Bounds]) -> Bounds:
+    """Give bounds that hold for a value which may be any one of these. They have no grids."""
+    if not all(bounds.circular for bounds in each):
+        each = [bounds.on_a_line() for bounds in each]
+    # A value has only its own errors, so the sum of the largest shares is more than enough.
+    shares = _largest(bounds.budget for bounds in each)
+    leans = _largest(bounds.offsets for bounds in each)
+    return replace(
+        Bounds.exact(min(b.low for b in each), max(b.high for b in each)),
+        errors=tuple(
+            Error(s, share, lean=leans.get(s, Fraction(0))) for s, share in shares.items()
+        ),
+        conditions=tuple(dict.fromkeys(c for bounds in each for c in bounds.conditions)),
+        void=max((b.void for b in each if b.void), key=lambda v: v != TUNED, default=None),
+        circular=each[0].circular,
+    )
+
+
+def _largest(budgets: Iterable[Mapping[Source, Fraction]]) -> dict[Source, Fraction]:
+    largest: dict[Source, Fraction] = {}
+    for budget in budgets:
+        largest |= {s: max(share, largest.get(s, share)) for s, share in budget.items()}
+    return largest

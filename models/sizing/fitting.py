@@ -12,7 +12,7 @@ from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.sizing.held import Held
 from beamdsp.models.sizing.search import Outcome
-from beamdsp.models.sizing.widths import Sizing, chain_of
+from beamdsp.models.sizing.widths import Sizing
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.recursive import RecursiveStage
 
@@ -54,11 +54,14 @@ class SizingRequest:
     derives_registers: bool = False
 
     def sized(self, stages: Iterable[Stage]) -> Outcome:
-        given = self.input, self.rate, tuple(stages), self.outputs, self.pins, self.targets
-        return Sizing(*given, self.held, self.derives_registers).best()
+        return self._sizing(stages).best()
 
     def chain_of(self, sized: Sequence[SizedStage]) -> Chain:
-        return chain_of(self.input, self.rate, sized, self.outputs, self.pins)
+        return self._sizing(self.stages).chain_of(sized)
+
+    def _sizing(self, stages: Iterable[Stage]) -> Sizing:
+        given = self.input, self.rate, tuple(stages), self.outputs, self.pins, self.targets
+        return Sizing(*given, self.held, self.derives_registers)
 
     def only(self, names: Collection[str]) -> Self:
         """Give the request for these stages, which must read no others."""

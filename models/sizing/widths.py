@@ -72,6 +72,20 @@ class Sizing:
         other = narrowest(replace(sizing, rounds_twice=True).attempt)
         return other if _keeps_promise(other.chain) else best
 
+    def chain_of(self, sized: Sequence[SizedStage]) -> Chain:
+        """Give the chain of these stages, which tries its advice with the same structures."""
+        stages = tuple(each.stage for each in sized)
+        plain = Sizing(self.input, self.rate, stages, self.outputs, self.pins)
+        return Chain(self.input, tuple(sized), self.outputs, plain.with_keys)
+
+    def with_keys(self, name: str, keys: dict[str, Any]) -> tuple[SizedStage, ...]:
+        """Size the stages with other keys in one. It loses its pins, and so do those after it."""
+        place = [stage.name for stage in self.stages].index(name)
+        stages = list(self.stages)
+        stages[place] = stages[place].model_copy(update=keys)
+        kept = {s.name: self.pins[s.name] for s in stages[:place] if s.name in self.pins}
+        return replace(self, stages=tuple(stages), pins=kept).best().chain.stages
+
     @cached_property
     def _start(self) -> tuple[int, Outcome]:
         """The bits to design filters to, and the outcome of guessing every width."""
@@ -89,41 +103,12 @@ class Sizing:
         held, precision = self.held, self.input.format.width + 8
         trial = Trial(widths | held.widths, precision, design_bits, self.rounds_twice)
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
-        chain = chain_of(self.input, self.rate, sized, self.outputs, self.pins)
+        chain = self.chain_of(sized)
         free = {source: bits for source, bits in trial.used.items() if source not in held.widths}
         loads = _loads(chain, free, self.targets) + _held_loads(chain, free, held)
         if not (self.targets or self.derives_registers):
             loads += _offset_loads(chain, free)
         return Outcome(chain, free, loads, has_equal_prices=self.derives_registers)
-
-
-def chain_of(
-    input: Input,
-    rate: Fraction,
-    sized: Sequence[SizedStage],
-    outputs: Mapping[str, str],
-    pins: Mapping[str, Pin],
-) -> Chain:
-    """Give the chain of these stages, which tries its advice with the same structures."""
-    retry = _Retry(input, rate, tuple(each.stage for each in sized), outputs, pins)
-    return Chain(input, tuple(sized), outputs, retry)
-
-
-@dataclass(frozen=True)
-class _Retry:
-    input: Input
-    rate: Fraction
-    stages: tuple[Stage, ...]
-    outputs: Mapping[str, str]
-    pins: Mapping[str, Pin]
-
-    def __call__(self, name: str, keys: dict[str, Any]) -> tuple[SizedStage, ...]:
-        """The stages with other keys in one. It loses its pins, and so do those after it."""
-        place = [stage.name for stage in self.stages].index(name)
-        stages = list(self.stages)
-        stages[place] = stages[place].model_copy(update=keys)
-        kept = {s.name: self.pins[s.name] for s in stages[:place] if s.name in self.pins}
-        return size_chain(self.input, self.rate, stages, self.outputs, kept).stages
 
 
 def size_chain(

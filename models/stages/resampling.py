@@ -148,6 +148,4 @@ class CicStage(FilterStage):
     @property
     def sampling(self) -> Sampling:
         steady = Sampling.keeping(self.factor, self.offset)
-        if not self.tunable:
-            return steady
-        return replace(steady, least_apart=self.min_factor or 1, is_steady=False, restarts=True)
+        return steady.retunable(self.min_factor or 1) if self.tunable else steady
