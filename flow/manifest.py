@@ -19,6 +19,7 @@ from beamdsp.models.chain.linear import reached
 from beamdsp.models.chain.registers import WORD_BITS, RegisterMap
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.formats import Format
+from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.stream import Word
 
 MANIFEST_VERSION = 1
@@ -169,6 +170,13 @@ def _poles(sized: SizedStage) -> list[dict[str, Any]]:
     return poles
 
 
+def _margin(sized: SizedStage) -> list[str]:
+    if not sized.compared or sized.margin is None:
+        return []
+    margin = show_least(max(bounds.error for bounds in sized.compared))
+    return [f"its margin is {margin}: nearer to a limit, a comparison may be wrong"]
+
+
 def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
     figures = reached(sized)
     return {
@@ -185,10 +193,11 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
         "poles": _poles(sized),
         "notes": [
             *sized.stage.notes(sized.source),
+            *_margin(sized),
             *(figures.notes if figures else []),
             *(text for step in sized.steps for text in step.block.remarks),
         ],
-        **({"margin": chain.margins[sized.name]} if sized.stage.decides else {}),
+        **({"margin": sized.margin} if sized.compared else {}),
         "ripple_db": figures.ripple if figures else None,
         "attenuation_db": figures.attenuation if figures else None,
         "blocks": [

@@ -15,13 +15,14 @@ from beamdsp.models.chain.graph import routes, upstream
 from beamdsp.models.chain.pins import Pin
 from beamdsp.models.chain.registers import CLEAR, COMMIT, CONTROL, Access, RegisterMap
 from beamdsp.models.chain.sized_stage import SizedStage
-from beamdsp.models.errors import InputError, located, unknown
+from beamdsp.models.errors import InputError, counted, located, unknown
 from beamdsp.models.fixed.settings import Setting
 from beamdsp.models.sizing.widths import size_chain
 from beamdsp.models.stages.base import DESIGN_BITS, Stage, build_stage
 from beamdsp.models.stages.building.builder import Builder, Trial
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.resampling import CicStage
+from beamdsp.models.stages.windowed import WindowStage
 
 # Each of these groups describes a whole filter, so giving one takes the others away.
 _ALTERNATIVES = ({"b", "a"}, {"sos"}, {"design"}, {"analog"}, {"taps"})
@@ -75,7 +76,7 @@ def retune(
             rate *= earlier.sampling.rate_change or 0
         sized = replace(sized, source=replace(sized.source, rate=rate or None))
         with located(f"stage {name!r}"):
-            pins[name] = Pin(tuple(_retuned(sized, asked[name])))
+            pins[name] = Pin(tuple(_retuned(sized, asked[name], chain.input.format.width)))
     blocks = (block for name in changes for block in pins[name].blocks)
     codes = {setting.name: setting.reset for block in blocks for setting in block.settings}
     # The proof holds for any factor. So later filters are judged at the rate that they are for.
@@ -117,17 +118,40 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
         replaced = {key for group in _ALTERNATIVES if not group & new.keys() for key in group}
         keys = {key: value for key, value in keys.items() if key not in replaced}
     for key, value in new.items():
+        if key == "parameters":
+            value = _with_values(keys[key], value)
         keys[key] = keys[key] | value if key == "window" and isinstance(value, dict) else value
     earlier = routes([sized.stage for sized in design.chain.stages], [stage.name])[0][:-1]
+    if isinstance(stage, WindowStage) and stage.window.count > 1:  # a default period is built in
+        keys["window"] = {"period": str(stage.window.window.period)} | keys["window"]
     return stage_from(type(stage), keys).reading(*stage.sources).after(earlier)
 
 
-def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
+def _with_values(parameters: Mapping[str, Any], values: object) -> dict[str, Any]:
+    """Give a formula's parameters with new values for some of its registers."""
+    if not isinstance(values, dict):
+        raise InputError('give its parameters by name, such as {"parameters": {"gain": 2}}')
+    changed = dict(parameters)
+    for name, value in values.items():
+        if name not in parameters:
+            raise unknown("parameter", name, parameters)
+        if not isinstance(keys := parameters[name], dict):
+            raise InputError(f"{name} is built in; build the core with a range for it")
+        count, given = (len(x) if isinstance(x, tuple) else 1 for x in (keys["value"], value))
+        if given not in (1, count):
+            raise InputError(f"{name} has {counted(count, 'value')}, and was given {given}")
+        changed[name] = keys | {
+            "value": (value if isinstance(value, tuple) else (value,)) * (count // given)
+        }
+    return changed
+
+
+def _retuned(sized: SizedStage, stage: Stage, input_bits: int) -> list[Block]:
     built = [step.block for step in sized.steps]
     strides = [section.stride for block in built for section in sections_of(block)]
     stage = stage.model_copy(update={"lookahead": strides[0]} if strides else {})
     format = sized.source.words[0].format
-    trial = Trial({}, format.width + 8, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
+    trial = Trial({}, input_bits, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
     builder = Builder(stage, sized.source, Reference(format), trial, final=False)
     build_stage(stage, builder)
     wanted = {step.block.name: step.block for step in builder.steps}

@@ -61,7 +61,7 @@ class Core(Unit):
         assert chain.source.rate
         self.input_lanes = self.hardware.input_lanes(chain.source.rate)
         beats = self.hardware.interleave
-        require_buildable_size(chain, self.input_lanes, beats)
+        require_buildable_size(schedule or Schedule(chain, self.hardware))
         schedule = self.schedule = schedule or _final_schedule(chain, self.hardware)
         self.input_slots = input_slots(chain, self.input_lanes, beats)
         self.registers, self.bus_kind = schedule.registers, self.hardware.bus_for(chain)
@@ -223,10 +223,13 @@ def _final_schedule(chain: Chain, hardware: Hardware) -> Schedule:
     return schedule
 
 
-def require_buildable_size(chain: Chain, lanes: int, beats: int) -> None:
+def require_buildable_size(schedule: Schedule) -> None:
     """Each count has its own limit, but their product can still be more than any device holds."""
+    lanes = schedule.input.lanes
     total = sum(
-        operations(step, lanes) * (len(step.source.columns) // beats) for step in chain.steps
+        operations(step, lanes) * (len(step.source.columns) // plan.given.beats)
+        for plan in schedule.plans.values()
+        for step, _, _ in plan.steps
     )
     if total > MAX_OPERATIONS:
         raise InputError(

@@ -65,13 +65,19 @@ class LaneRules:
                 return self.upsampled(stage.name, timing, sampling)[1]
             return timing.after(sampling, stage.name)
 
-        walk(self._stages, self._first, through, lambda _, given: together(self.equal(given)))
+        def join(stage: Stage, given: list[Timing]) -> Timing:
+            pairs = zip(stage.reads, given, strict=True)
+            return together(
+                self.equal([timing for name, timing in pairs if name not in stage.held])
+            )
+
+        walk(self._stages, self._first, through, join)
         return found
 
     def upsampled(self, stage: str, given: Timing, sampling: Sampling) -> tuple[Timing, Timing]:
         """Give the timing that an upsampler may count on, and that of its result."""
         wanted, factor = self._wanted.get(stage, 0), int(sampling.ratio)
-        most = min(int(wanted), given.clocks) if given.lanes == 1 else 1
+        most = min(int(wanted), given.clocks) if given.lanes == given.beats == 1 else 1
         beats = max((count for count in range(1, most + 1) if factor % count == 0), default=1)
         if beats == 1:
             return given, given.after(sampling)
@@ -87,7 +93,8 @@ class LaneRules:
         def gap(timing: Timing) -> int:
             beats, rest = divmod(timing.lanes, narrow.lanes)
             clocks = timing.clocks if narrow.trail else min(int(timing.spacing), timing.clocks)
-            return 0 if rest or self._first.beats > 1 else min(clocks // beats, narrow.clocks)
+            is_interleaved = any(each.beats > 1 for each in (self._first, *timings))
+            return 0 if rest or is_interleaved else min(clocks // beats, narrow.clocks)
 
         wider = [timing for timing in timings if timing.lanes > narrow.lanes]
         lanes = narrow.lanes if all(map(gap, wider)) else max(t.lanes for t in timings)

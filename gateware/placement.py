@@ -4,7 +4,6 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
 
 from amaranth.hdl import Cat, Const, Value
 
@@ -12,14 +11,15 @@ from beamdsp.gateware.datapath.node import Bus, Lanes, Node, nodes_of, registere
 from beamdsp.gateware.datapath.pace import Pace
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.parts import Group, groups_of
-from beamdsp.gateware.schedule import Meeting, Plan, Schedule
-from beamdsp.gateware.stage import Copy, StageUnit, label_of
+from beamdsp.gateware.schedule import Meeting, Plan, Schedule, is_gearbox
+from beamdsp.gateware.stage import Copy, StageUnit
 from beamdsp.gateware.streams.edge import Edge, after_bursts
-from beamdsp.gateware.streams.gearbox import geared
+from beamdsp.gateware.streams.gearbox import geared, split
 from beamdsp.gateware.streams.queues import side_by_side
 from beamdsp.models.chain.graph import INPUT, INPUT_MARKER
 from beamdsp.models.chain.joins import Link
 from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.proof.stream import Stream
 
 
 @dataclass
@@ -40,10 +40,10 @@ class Placement:
             if sized.name not in ordered:
                 given = [replace(edge, orders={}) for edge in given]
             plan = self.schedule.plans[sized.name]
-            with self.p.scope(label_of(sized)):
+            with self.p.scope(sized.label):
                 edge, markers = self._arrival(sized, plan, given)
             edge = self._stage(sized, plan, edge, markers)
-            with self.p.scope(label_of(sized)):
+            with self.p.scope(sized.label):
                 edges[sized.name] = geared(self.p, edge, plan.result)
         ends = {stream: edges[stage] for stream, stage in chain.outputs.items()}
         return {stream: replace(edge, orders={}) for stream, edge in ends.items() if edge}
@@ -56,33 +56,36 @@ class Placement:
         """Give the edge that a stage reads, and the lanes of its marker if it has one."""
         taken = [_taken(link, edge) for link, edge in zip(sized.links, given, strict=True)]
         count, bus = len(plan.links.geared), Bus()
-        edges = self._met(plan.links, taken[:count])
+        edges = self._met(plan.links, taken[:count], [link.channels for link in sized.links])
         for link, edge in zip(sized.links, edges, strict=False):
-            first = len(bus) // len(sized.source.fields)
-            for slot, name in product(
-                range(len(edge.bus) // len(link.fields)), sized.source.fields
-            ):
-                places = link.shift(name, sized.source)
-                bus[first + slot, name] = [x.shifted(places) for x in edge.bus[slot, name]]
+            first = 0 if link.adds_fields else len(bus) // len(link.fields)
+            for (slot, name), lanes in edge.bus.items():
+                bus[first + slot, name] = [x.shifted(link.shift(name, sized.source)) for x in lanes]
+        bus = _in_order(bus, sized.source)
         edge = replace(edges[0], bus=bus, channels=sized.source.channels, timing=plan.joined)
         edge = geared(self.p, edge, plan.arranged)
         if not plan.marker:
             return edge, []
-        edge, marker = self._met(plan.marker, [edge, taken[-1]])
+        edge, marker = self._met(plan.marker, [edge, taken[-1]], [None, None])
         return edge, nodes_of(marker.bus)
 
-    def _met(self, meeting: Meeting, edges: list[Edge]) -> list[Edge]:
-        if len(edges) == 1:
-            return edges
+    def _met(
+        self, meeting: Meeting, edges: list[Edge], channels: Sequence[Sequence[int] | None]
+    ) -> list[Edge]:
         for k, timing in enumerate(meeting.geared):
             with self.p.scope(f"link{k}"):
-                edges[k] = geared(self.p, edges[k], timing)
+                edges[k] = geared(self.p, edges[k], timing, channels[k])
+        if len(edges) == 1:
+            return edges
         if meeting.backlogs:
             self.p.paragraph("the streams wait for each other in queues")
         return side_by_side(self.p, edges, meeting.backlogs)
 
     def _stage(self, sized: SizedStage, plan: Plan, edge: Edge, markers: Lanes) -> Edge:
         p, bus, built = self.p, Bus(), plan.built
+        if is_gearbox(sized):
+            with p.scope(sized.label):
+                return split(p, edge, built, sized.result.channels // sized.source.channels)
         time = registered([*nodes_of(edge.bus), *markers])[0].time
         p.paragraph(f"Stage {sized.name}")
         # An upsampler that gives its phases in turn spaces the beats itself.
@@ -91,7 +94,7 @@ class Placement:
         originals: dict[Hashable, StageUnit] = {}
         for suffix, group in groups_of(sized, edge.bus, plan, self.schedule.options).items():
             unit = self._unit(sized, group, plan, time, originals)
-            p.attach(label_of(sized) + suffix, unit)
+            p.attach(sized.label + suffix, unit)
             edge.pace.occupy(unit.clocks)
             self.units.setdefault(sized.name, []).append(unit)
             self._feed(unit, replace(edge, bus=group.bus), markers, time)
@@ -105,10 +108,9 @@ class Placement:
 
         orders = edge.orders
         if orders and (trail := built.trail - plan.given.trail):
-            with p.scope(label_of(sized)):
+            with p.scope(sized.label):
                 orders = after_bursts(p, orders, edge.group_ends(p, time), time, trail)
-        fields = list(sized.result.fields)
-        bus = {key: bus[key] for key in sorted(bus, key=lambda k: (k[0], fields.index(k[1])))}
+        bus = _in_order(bus, sized.result)
         return Edge(
             bus, sized.result.channels, built, pace, last if built.beats > 1 else None, orders
         )
@@ -161,6 +163,11 @@ class Placement:
         links += [(port, p.settings.tables[name]) for name, port in own.tables.items()]
         p.m.d.comb += [port.make().eq(p.at(node, time)) for port, node in links]
         p.m.d.comb += [port.eq(p.settings.written[name]) for name, port in own.written.items()]
+
+
+def _in_order(bus: Bus, stream: Stream) -> Bus:
+    fields = list(stream.fields)
+    return {key: bus[key] for key in sorted(bus, key=lambda k: (k[0], fields.index(k[1])))}
 
 
 def _taken(link: Link, edge: Edge) -> Edge:

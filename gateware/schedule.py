@@ -21,9 +21,10 @@ from beamdsp.gateware.streams.boundaries import Boundaries, boundaries_of
 from beamdsp.models.blocks.base import Block, Step
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.marker import MARKER
+from beamdsp.models.blocks.split import Split
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.graph import INPUT, INPUT_MARKER
-from beamdsp.models.chain.joins import backlogs
+from beamdsp.models.chain.joins import Link, backlogs
 from beamdsp.models.chain.markers import MarkerStage
 from beamdsp.models.chain.registers import RegisterMap
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -95,9 +96,9 @@ class Schedule:
 
     def check(self) -> None:
         """Refuse what no core can have."""
-        for sized in self.chain.stages:
+        for sized in self.chain.nodes:
             plan, channels = self.plans[sized.name], sized.source.channels
-            with located(f"stage {sized.name!r}"):
+            with located(f"stage {sized.owner!r}"):
                 if channels > MAX_CHANNELS_IN_A_BEAT * plan.given.beats:
                     raise InputError(f"it reads {channels} channels, and {CHANNEL_LIMITS}")
                 for timed in plan.steps:
@@ -138,9 +139,9 @@ class Schedule:
     def _plan(self, sized: SizedStage) -> Plan:
         links = [link for link in sized.links if link.input != MARKER]
         streams, steps = [link.stream for link in links], needed(sized.steps)
-        meeting = Meeting.of(self._geared([self._timings[k.name] for k in links], streams), streams)
+        meeting = Meeting.of(self._geared(links), streams)
         joined = together(meeting.geared)
-        if len(links) > 1 and joined.beats > 1:
+        if len(links) > 1 and joined.beats > 1 and not links[0].adds_fields:
             joined = replace(joined, parts=tuple(stream.channels for stream in streams))
         followed = (
             self.plans[sized.stage.follows.name] if isinstance(sized.stage, MarkerStage) else None
@@ -155,22 +156,33 @@ class Schedule:
         result = timed[-1].result if timed else given
         if followed:
             result = _like(result, followed.result)
-        elif result.beats < given.beats:  # it has mixed the beats of a sample into one
+        elif result.beats < given.beats and not is_gearbox(
+            sized
+        ):  # it has mixed the beats of a sample into one
             result = result.geared(
                 result.lanes, _most_beats(sized.result.channels, self.input.beats)
             )
         given = next((each.given for each in timed if each.step.block.sampling.ratio > 1), given)
         return Plan(meeting, joined, arranged, marker, given, timed, result)
 
-    def _geared(self, timings: list[Timing], streams: list[Stream]) -> list[Timing]:
-        """Give the timings with equal lanes, and with equal beats in a sample."""
-        timings, most = self._lanes.equal(timings), max(timing.beats for timing in timings)
-        beats = _most_beats(math.gcd(*(stream.channels for stream in streams)), most)
-        return timings if len(timings) == 1 else [t.geared(t.lanes, beats) for t in timings]
+    def _geared(self, links: Sequence[Link]) -> list[Timing]:
+        """Give the timings of `links` with equal lanes, and with equal beats in a sample."""
+        timings = self._lanes.equal([self._timings[link.name] for link in links])
+        if len(links) == 1 and not links[0].channels:
+            return timings
+        most = max(timing.beats for timing in timings)
+        beats = _most_beats(math.gcd(*(link.stream.channels for link in links)), most)
+        return [
+            t.burst(t.lanes, beats) if link.channels and t.beats > 1 else t.geared(t.lanes, beats)
+            for link, t in zip(links, timings, strict=True)
+        ]
 
     def _timed(self, sized: SizedStage, steps: list[Step], timing: Timing) -> Iterator[TimedStep]:
         for step in steps:
             block, given = step.block, timing
+            if isinstance(block, Split):
+                yield TimedStep(step, given, _split(timing, block.count, step.result.channels))
+                continue
             if timing.beats > 1 and _mixes_beats(block):
                 timing = timing.burst(timing.lanes, 1)
             elif timing.beats > 1 and block.reading.channels is None:
@@ -178,13 +190,20 @@ class Schedule:
             if block.sampling.ratio > 1:
                 given, timing = self._lanes.upsampled(sized.name, timing, block.sampling)
             else:
-                timing = timing.after(block.sampling, sized.result.cadence.base)
+                cadence = sized.result.cadence
+                timing = timing.after(block.sampling, (cadence.origin, cadence.changes))
             timing = replace(timing, parts=()) if len(block.reading.inputs) > 1 else timing
             yield TimedStep(step, given, timing)
 
     def _output(self, stage: str) -> Timing:
         timing = self._timings[stage]
         return timing.geared(self.hardware.output_lanes or timing.lanes, timing.beats)
+
+
+def _split(timing: Timing, count: int, channels: int) -> Timing:
+    """Give the timing of a split's result, which has as many beats as there is time for."""
+    whole = timing.framed(count)
+    return whole.burst(whole.lanes, _most_beats(channels, max(whole.beats, int(whole.spacing))))
 
 
 def _mixes_beats(block: Block) -> bool:
@@ -214,3 +233,8 @@ def _like(marker: Timing, samples: Timing, beats: int = 0) -> Timing:
     wide = marker.gathered(-(-marker.lanes // samples.lanes) * samples.lanes)
     gap = max(min(samples.clocks, wide.clocks * samples.lanes // wide.lanes), 1)
     return marker.geared(samples.lanes, beats or marker.beats, gap)
+
+
+def is_gearbox(sized: SizedStage) -> bool:
+    """Tell whether a node only rearranges words, and so has no module of its own."""
+    return any(isinstance(step.block, Split) for step in sized.steps)

@@ -32,6 +32,8 @@ from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import counted
 from beamdsp.models.proof.stream import Stream
 
+_OWN_PORTS = ("valid", "last", "marker", "commit", "clear", "sweep", "overflow")
+
 COPIES_LEFT_EMPTY = object()
 """The platform of those who know to look at the original of a `Copy`."""
 
@@ -46,7 +48,7 @@ class StageUnit(Unit):
 
     def __init__(self, sized: SizedStage, group: Group, plan: Plan, options: Options) -> None:
         p = self.builder = Pipeline(replace(options, interleave=plan.given.beats))
-        p.title, self._ports = label_of(sized), dict[str, Any]()
+        p.title, self._ports = sized.label, dict[str, Any]()
         p.paragraph("Valid and the inputs, delayed for the steps that need them later")
         pace, like, shared = Pace(plan.given.room), group.bus, group.first_shared
         bus = self._add_inputs(sized, like, pace, plan.given)
@@ -91,7 +93,7 @@ class StageUnit(Unit):
             port = self._input(name, node.low, node.high, valid)
             self.inputs[key].append(replace(port, written=node.written))
             self._ports[name].attrs["format"] = _lsb(sized.source, key)
-        lanes = len(self.inputs[key]) if sized.stage.reads_marker else 0
+        lanes = len(self.inputs[key]) if sized.reads_marker else 0
         names = (lane_name("in_marker", lane, lanes) for lane in range(lanes))
         self.markers = [self._input(name, 0, 1, valid) for name in names]
         p, blocks = self.builder, [step.block for step in sized.steps]
@@ -101,7 +103,8 @@ class StageUnit(Unit):
         self.orders, p.settings.are_beats_late = Orders(), timing.trail > 0
         if any(block.tunable for block in blocks):
             self.orders["commit"] = self._input("in_commit", 0, 1, None)
-        if p.frames.beats > 1 and any(block.tunable and block.of_channel(0) for block in blocks):
+        tables = (b.tunable and b.has_setting_table and b.of_channel(0) for b in blocks)
+        if p.frames.beats > 1 and any(tables):
             p.settings.sweep = self._input("in_sweep", 0, 1, None)
         if any(block.memory.latches for block in blocks):
             self.orders["clear"] = self._input("in_clear", 0, 1, None)
@@ -133,13 +136,9 @@ class StageUnit(Unit):
             self.outputs[key].append(replace(port, written=p.registers.written(node, self.latency)))
 
 
-def label_of(sized: SizedStage) -> str:
-    """Give the name that a stage has in Verilog, where that of a marker's cannot have a dot."""
-    return sized.name.replace(".", "_")
-
-
 def _named(prefix: str, bus: Bus) -> Iterator[tuple[str, tuple[int, str], Node]]:
     for key, tag in tags(bus).items():
+        tag += "_field" * (tag in _OWN_PORTS)
         for lane, node in enumerate(bus[key]):
             yield lane_name(f"{prefix}_{tag or 'data'}", lane, len(bus[key])), key, node
 

@@ -74,7 +74,7 @@ def build_shared(
 
 
 def _role(stage: str, step: Step) -> str:
-    return step.block.name.removeprefix(f"{stage.partition('.')[0]}_")
+    return f"{step.block.name}_".removeprefix(f"{stage.partition('.')[0]}_").removesuffix("_")
 
 
 def _decimates_itself(steps: Sequence[Step]) -> bool:
@@ -95,7 +95,7 @@ def _build(p: Pipeline, steps: Sequence[Step], bus: Bus) -> Bus:
         if not block.acts_on(field):
             continue
         x, word, after = bus[channel, field], step.source.fields[field], step.result.fields[field]
-        with p.scope("" if block.field else tag):
+        with p.scope("" if isinstance(block.field, str) else tag):
             if isinstance(keep := steps[-1].block, Decimate) and twin.build_decimating:
                 result[channel, field] = twin.build_decimating(p, block, keep, x, after)
             else:
@@ -129,13 +129,13 @@ def _comes_from_another(node: Node) -> bool:
 def _described(role: str, step: Step, bus: Bus, beats: int) -> list[str]:
     block = step.block
     numbers = dict.fromkeys(text for channel, _ in bus for text in block.numbers(channel))
-    if beats > 1 and block.of_channel(0):  # there are too many to list
+    if beats > 1 and block.has_setting_table and block.of_channel(0):  # there are too many to list
         numbers = {}
     fields = step.result.fields.items()
     formats = dict.fromkeys(str(word.format) for field, word in fields if block.acts_on(field))
-    after = " after reset" if block.tunable else ""
+    after = " after reset" if block.tunable and block.has_setting_table else ""
     return [
-        f"{role}: {block.describe()}",
+        f"{role}: {block.describe()}" if role else f"{block.describe()}:",
         *(f"  {text}{after}" for text in numbers),
         f"  The result is in {' and '.join(formats)}.",
     ]

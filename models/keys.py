@@ -1,5 +1,6 @@
 """The value types of design-file keys, and the base of every table of them."""
 
+import dataclasses
 import re
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar
@@ -46,7 +47,7 @@ def parse_identifier(value: object) -> str:
     return value
 
 
-def _one_or_many(value: object) -> tuple[float, ...]:
+def one_or_many(value: object) -> tuple[float, ...]:
     values = value if isinstance(value, tuple) else (value,)
     if not values or not all(type(v) in (int, float) and abs(v) <= LARGEST for v in values):
         raise InputError("it must be a finite number, or a list of them")
@@ -58,8 +59,13 @@ Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Frequency = Annotated[Fraction, PlainValidator(parse_frequency)]
 Identifier = Annotated[str, PlainValidator(parse_identifier)]
-PerChannel = Annotated[tuple[float, ...], PlainValidator(_one_or_many)]
+PerChannel = Annotated[tuple[float, ...], PlainValidator(one_or_many)]
 Width = Annotated[int, Field(ge=2, le=MAX_WIDTH)]
+
+
+def added(default: Any) -> Any:
+    """Make a field of a block that a lock file has only where it is not the default."""
+    return dataclasses.field(default=default, metadata={"added": True})
 
 
 class Keys(BaseModel):

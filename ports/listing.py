@@ -126,7 +126,7 @@ class Listing:
             f"#define {prefix}_IDENTITY 0x{self.unit.map.identity:08x}u",
             f"#define {prefix}_INPUT_WORDS {chain.columns}",
         ]
-        for stream, most in chain.walk("(samples)", _most_results, _larger).items():
+        for stream, most in chain.walk(chain.stages, "(samples)", _most_results, _larger).items():
             own = macro_prefix(name, stream)
             defines += [
                 f"#define {own}_OUTPUT_WORDS {len(chain.streams[stream].columns)}",

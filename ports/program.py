@@ -84,7 +84,7 @@ class Program:
         self._functions: list[Function] = []
         marker = Flow({MARKER: self._markers}, 1, "n") if chain.marked else None
         self._flows, self._steps = [*filter(None, [first, marker])], list[Callable[[Code], None]]()
-        outputs = chain.walk(first, self._add_stage, self._add_join, marker)
+        outputs = chain.walk(chain.nodes, first, self._add_stage, self._add_join, marker)
         own = [buffer for f in self._functions for buffer in f.lines_kept]
         own += [flow.markers for flow in self._flows if flow.markers]
         for buffer in dict.fromkeys(
@@ -104,7 +104,7 @@ class Program:
         def through(sized: SizedStage, count: int) -> int:
             return reduce(lambda n, step: step.block.sampling.most_results(n), sized.steps, count)
 
-        return self.chain.walk(samples, through, lambda _, counts: max(counts))
+        return self.chain.walk(self.chain.stages, samples, through, lambda _, counts: max(counts))
 
     def _add_stage(self, sized: SizedStage, flow: Flow) -> Flow:
         for steps in _groups(needed(sized.steps)):

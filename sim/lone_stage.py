@@ -16,7 +16,7 @@ from beamdsp.gateware.datapath.node import Node
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
 from beamdsp.gateware.netlist.lower import ports_of
-from beamdsp.gateware.schedule import Plan
+from beamdsp.gateware.schedule import Plan, is_gearbox
 from beamdsp.gateware.verilog.file import stage_instances
 from beamdsp.gateware.verilog.printer import PrintedInstance
 from beamdsp.models.blocks.base import Step
@@ -30,6 +30,7 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.stream import Cadence, Stream, Word
+from beamdsp.models.stages.keys import StageKeys
 from beamdsp.sim.harness.script import SPARE_CLOCKS
 from beamdsp.sim.subject import Subject
 from beamdsp.sim.wrapper import wrapper_of
@@ -45,7 +46,10 @@ def lone_stages(core: Core, name: str, given: str | None = None) -> list[Subject
     if len(core.chain.stages) == 1:
         return []
     subjects, instances = [], stage_instances(core, name)
-    for sized in core.chain.stages:
+    parts = {node.name for node in core.chain.nodes} - {node.name for node in core.chain.wired}
+    cut = {name.partition(".")[0] for name in parts}  # their parts meet in the core's own module
+    whole = {sized.name for sized in core.chain.stages} - cut
+    for sized in (node for node in core.chain.nodes if node.name in whole and not is_gearbox(node)):
         copies, plan = instances[sized.name], core.schedule.plans[sized.name]
         if given is not None and not all(_stands_in(given, copy) for copy in copies):
             continue
@@ -204,7 +208,7 @@ def _narrowed(sized: SizedStage, channels: int) -> SizedStage:
         steps.append(Step(step.block, source, replace(narrow(step.result), cadence=cadence)))
     return replace(
         sized,
-        stage=sized.stage.reading(INPUT),
+        stage=StageKeys.reading(sized.stage, INPUT),
         links=(Link.to(INPUT, narrow(sized.source)),),
         source=narrow(sized.source),
         result=narrow(sized.result),

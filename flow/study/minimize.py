@@ -76,7 +76,7 @@ class Search:
             elif self.max_error and (word.bounds.void or word.bounds.error > self.max_error):
                 return False
         # A flag has no error of its own, so what counts is how near its limit it can be wrong.
-        for sized in (sized for sized in outcome.chain.stages if sized.stage.decides):
+        for sized in (sized for sized in outcome.chain.stages if sized.compared):
             given = self.study.design.chain.margins[sized.name] or 0
             if (outcome.chain.margins[sized.name] or 0) > max(given, sized.origin.unit.lsb):
                 return False

@@ -93,7 +93,7 @@ class Study:
             fields[field] = {
                 "format": word.format.name,
                 "error_bound": None if bounds.void else float(bounds.error),
-                **_statistics(apart(got, wanted, bounds.circular), wanted),
+                **_statistics(apart(got, wanted, bounds.period), wanted),
                 "below_min_level": count - len(wanted),
             }
         counted = [fields[field] for field in self.fields]
@@ -130,7 +130,10 @@ def _with_input_rounding(chain: Chain) -> dict[str, Word]:
     error = Source("input", "rounding"), chain.input.format.lsb / 2
     signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
     streams = chain.walk(
-        signal, SizedStage.prove, lambda sized, given: joined(links_of(sized.stage, given))
+        chain.stages,
+        signal,
+        SizedStage.prove,
+        lambda sized, given: joined(links_of(sized.stage, given)),
     )
     return {field_name(s, f): w for s, own in streams.items() for f, w in own.fields.items()}
 
@@ -149,7 +152,9 @@ def _saturations(chain: Chain, codes: Array) -> int:
     if any(sized.overflow_risks for sized in chain.stages):
         columns = [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
         marker = [codes[:, -1]] if chain.marked else None
-        chain.walk(columns, through, lambda s, given: s.start_join(codes=True)(given), marker)
+        chain.walk(
+            chain.nodes, columns, through, lambda s, given: s.start_join(codes=True)(given), marker
+        )
     return sum(counts)
 
 

@@ -88,7 +88,7 @@ class Record:
             stage, given = sized.stage, arriving.columns
             columns, own = (
                 sized.ideal(saturate=True)(given),
-                stage.trusted(sized.source, arriving.columns),
+                stage.trusted(sized.source, given, sized.margin or 0),
             )
             before = arriving.trusted
             if stage.mixes_fields(tuple(before)):  # a position or a polar does not look at a phase
@@ -108,14 +108,14 @@ class Record:
             count, trusted = len(columns[0]), {}
             for field in sized.source.fields:
                 pairs = zip(sized.links, parts, strict=True)
-                rows = [p.trusted[k.fields[field]][:count] for k, p in pairs if k.input != MARKER]
+                rows = [p.trusted[k.fields[field]][:count] for k, p in pairs if field in k.fields]
                 trusted[field] = np.all(rows, axis=0)
             return _Ideal(columns, trusted)
 
         always = dict.fromkeys(chain.input.fields, np.ones(len(values), bool))
         marker = _Ideal([self.codes[:, -1]], {MARKER: np.ones(len(values), bool)})
         first = _Ideal(list(np.ascontiguousarray(values.T)), always)
-        ends = chain.walk(first, through, join, marker if chain.marked else None)
+        ends = chain.walk(chain.wired, first, through, join, marker)
         results = {}
         for stream, end in ends.items():
             gathered = Gathered(chain.streams[stream], len(end.columns[0]))
@@ -143,7 +143,7 @@ class Record:
                 else self._truth(design, field, count)
             )
             errors[field] = {
-                cause: rms(apart(clean[field][:count], x[:count], word.bounds.circular)[settled])
+                cause: rms(apart(clean[field][:count], x[:count], word.bounds.period)[settled])
                 for cause, x in {"noise": noisy[field], "algorithm": truth}.items()
                 if x is not None and x.shape[1:] == clean[field].shape[1:] and settled.any()
             }
@@ -192,8 +192,9 @@ def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array
     return latest_miss[lasts] < lasts - earlier
 
 
-def apart(a: Array, b: Array, circular: bool) -> Array:
-    return (a - b + 1) % 2 - 1 if circular else a - b
+def apart(a: Array, b: Array, period: Fraction) -> Array:
+    half = float(period) / 2
+    return (a - b + half) % (2 * half) - half if period else a - b
 
 
 def rms(x: Array) -> float:

@@ -33,7 +33,7 @@ def of_channel(
     if len(set(column)) == 1:
         return column[0]
     first = column[0]
-    if isinstance(first, Setting) and not p.frames.in_ram:
+    if isinstance(first, Setting) and not p.settings.sweep:
         settings = [p.coefficient(setting, like) for setting in column]
         time = settings[0].time
         turn = p.node(p.beat(like, time).number, 0, len(column) - 1, time, like.valid)

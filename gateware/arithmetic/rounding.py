@@ -106,3 +106,13 @@ def wrapped(p: Pipeline, name: str, node: Node, low: int, high: int) -> Node:
 
     name, home = p.scoped(name), p.paragraphs[-1]
     return Node(name, low, high, node.time, node.valid, low_bits, home, node.delay)
+
+
+def clamped(p: Pipeline, name: str, x: Node, low: int, high: int, less: int = 0) -> Node:
+    """Give a register's value, held to the range that the core is built for, minus `less`."""
+
+    def logic(value: Value) -> Value:
+        inside = Mux(value > high, high - less, value - less if less else value)
+        return Mux(value < low, low - less, inside)
+
+    return p.apply(name, logic, [x], (low - less, high - less), adder_delay(x.width) + GATE_DELAY)

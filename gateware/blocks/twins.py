@@ -9,18 +9,22 @@ from beamdsp.gateware.blocks import (
     component,
     cordic,
     decimate,
+    delay,
     delta,
     energy,
     expression,
     fir,
     interleaved_matrix,
     marker,
+    means,
     mixer,
     moving_sum,
     oscillator,
     peak,
+    reduce,
     section,
     threshold,
+    unwrap,
     window_sum,
 )
 from beamdsp.gateware.datapath.node import Bus, Lanes, Node
@@ -28,25 +32,31 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.timing import TimedStep, Timing
+from beamdsp.gateware.streams.gearbox import split
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
 from beamdsp.models.blocks.decimate import Decimate
+from beamdsp.models.blocks.delay import Delay
 from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.marker import Marker
 from beamdsp.models.blocks.matrix import Matrix
+from beamdsp.models.blocks.means import MovingMean, WindowMean
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.own import OwnComponent
 from beamdsp.models.blocks.peak import Peak
+from beamdsp.models.blocks.reduce import Reduce
 from beamdsp.models.blocks.section import Section
+from beamdsp.models.blocks.split import Split
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
+from beamdsp.models.blocks.unwrap import Unwrap
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.proof.stream import Word
 
@@ -73,6 +83,7 @@ GATEWARE = Twins(
         Cic: Gateware(cic.build),
         Cordic: Gateware(cordic.build),
         Decimate: Gateware(decimate.build),
+        Delay: Gateware(delay.build),
         Delta: Gateware(delta.build, delta.needs),
         Energy: Gateware(energy.build),
         ExpressionBlock: Gateware(expression.build),
@@ -80,12 +91,17 @@ GATEWARE = Twins(
         Marker: Gateware(marker.build),
         Matrix: Gateware(expression.build, build_over_beats=interleaved_matrix.build),
         Mixer: Gateware(mixer.build),
+        MovingMean: Gateware(means.build_moving),
         MovingSum: Gateware(moving_sum.build),
         Oscillator: Gateware(oscillator.build),
         OwnComponent: Gateware(component.build, check=component.check),
         Peak: Gateware(peak.build),
+        Reduce: Gateware(reduce.build, build_over_beats=reduce.build_over_beats),
         Section: Gateware(section.build, section.needs),
+        Split: Gateware(split),
         Threshold: Gateware(threshold.build),
+        Unwrap: Gateware(unwrap.build),
+        WindowMean: Gateware(means.build_of_windows),
         WindowSum: Gateware(window_sum.build),
     },
 )

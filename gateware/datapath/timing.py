@@ -6,6 +6,7 @@
 The beats that carry `lanes` samples of all channels are a group.
 """
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -52,7 +53,7 @@ class Timing:
             first += count
         return beats
 
-    def after(self, sampling: Sampling, owner: str = "") -> "Timing":
+    def after(self, sampling: Sampling, owner: Hashable = "") -> "Timing":
         """Give the timing behind a change of rate. Its `owner` matters if it is not steady."""
         if not sampling.changes_timing:
             return self
@@ -75,6 +76,18 @@ class Timing:
             return self
         timing = replace(self, withheld=self.withheld + lanes - 1)
         return timing._slower(lanes, lanes // self.lanes, lanes)
+
+    def lanes_for(self, count: int) -> int:
+        """Give the fewest lanes, from its own up, that divide `count` or are a multiple of it."""
+        return next(n for n in itertools.count(self.lanes) if count % n == 0 or n % count == 0)
+
+    def framed(self, count: int) -> "Timing":
+        """Give the timing once each `count` samples are taken for one, in all their beats."""
+        wide = self.gathered(self.lanes_for(count))
+        groups = math.ceil(count / wide.lanes)
+        owed, withheld = math.ceil(wide.owed / count), math.ceil(wide.withheld / count)
+        slower = wide._slower(-(-wide.lanes // count), groups, ("framed", count))
+        return replace(slower, beats=wide.beats * groups, owed=owed, withheld=withheld)
 
     def _slower(self, lanes: int, apart: int, cause: Hashable) -> "Timing":
         clocks, spacing = self.clocks * max(apart, 1), self.spacing * max(apart, 1)

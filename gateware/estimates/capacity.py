@@ -18,9 +18,10 @@ from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.parts import Group, groups_of
 from beamdsp.gateware.pauses import schedule_for
-from beamdsp.gateware.schedule import Plan, Schedule
+from beamdsp.gateware.schedule import Plan, Schedule, is_gearbox
 from beamdsp.gateware.stage import StageUnit
 from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.markers import MarkerStage
 from beamdsp.models.chain.sized_stage import SizedStage
 
 # Of the copies of a stage that differ in their constants, only so many are looked at.
@@ -34,14 +35,15 @@ def stage_estimates(schedule: Schedule, *, rough: bool = False) -> dict[str, Res
     `rough` figures are quicker, and serve only to compare structures.
     """
     one = partial(_estimate, options=schedule.options)
-    return {
-        sized.name: from_columns(one, sized, schedule.plans[sized.name], rough=rough)
-        for sized in schedule.chain.stages
-    }
+    totals = {sized.name: Resources() for sized in schedule.chain.stages}
+    for sized in schedule.chain.nodes:
+        if sized.owner in totals and not isinstance(sized.stage, MarkerStage):
+            totals[sized.owner] += from_columns(one, sized, schedule.plans[sized.name], rough=rough)
+    return totals
 
 
 def _estimate(sized: SizedStage, plan: Plan, options: Options) -> Resources:
-    if not sized.steps:
+    if not sized.steps or is_gearbox(sized):
         return Resources()
     p, source, timing = Pipeline(options), sized.source, plan.given
     words = {
@@ -86,7 +88,7 @@ def oversize(chain: Chain, hardware: Hardware) -> list[str]:
     """A warning for each resource of which no device of the family has enough."""
     assert chain.source.rate
     lanes = hardware.input_lanes(chain.source.rate)
-    require_buildable_size(chain, lanes, hardware.interleave)
+    require_buildable_size(Schedule(chain, hardware))
     device, stages = DEVICES[hardware.family], stage_estimates(schedule_for(chain, hardware))
     inputs = lanes * len(chain.source.columns) // hardware.interleave * chain.input.format.width
     total, warnings = sum(stages.values(), Resources(ff=inputs)), []

@@ -8,10 +8,10 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 from operator import or_
-from typing import Any
 
 from amaranth.hdl import Cat, Mux, Value
 
+from beamdsp.gateware.arithmetic.rounding import clamped
 from beamdsp.gateware.arithmetic.sums import Term, add, products, resolve
 from beamdsp.gateware.datapath.node import (
     MARKERS,
@@ -29,6 +29,7 @@ from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import count_modulo
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.filters.delays import with_past
+from beamdsp.gateware.filters.pattern import first_hit, pattern_triggers
 from beamdsp.gateware.filters.window import (
     Reducer,
     Reduction,
@@ -82,38 +83,42 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
     )
     p.paragraph("left counts the samples that the open window still takes")
     left = p.state("left", range(span.high + 1))
-    # The lane of the first hit after the open window; `lanes` if there is none.
-    choice: Any = lanes
-    for lane in reversed(range(lanes)):
-        armed = p.at(hits[lane], time) & (left <= lane)
-        choice = p.wire(f"first_from{lane}", Mux(armed, lane, choice), shape_of(0, lanes))
+    choice = first_hit(p, hits, time, left)
     running_on = Mux(left > lanes, left - lanes, 0) if span.high > lanes else 0
     beyond = span.low - lanes if span.low == span.high else p.at(span, time) - lanes
     update = p.after_sample if p.frames.beats > 1 else p.on_sample
-    update(hits[0], time, left.eq(Mux(choice == lanes, running_on, choice + beyond)))
+    is_over = choice == lanes if span.low >= lanes else (choice == lanes) | (choice + beyond < 0)
+    update(hits[0], time, left.eq(Mux(is_over, running_on, choice + beyond)))
     count = p.node(left, 0, span.high, time, valid)
     first = replace(p.node(choice, 0, lanes, time, valid), delay=adder_delay(lanes))
     opens = condition(p, "opens", lambda t: t != lanes, first)
     ends = condition(
         p, "ends", lambda n: (n != 0) & (n <= lanes) if span.high > lanes else n != 0, count
     )
-    # Only a window exactly as long as a clock's lanes can open and end in one clock.
-    at_once = None
-    if span.low == lanes:
-        at_once = condition(p, "at_once", lambda t, n: (t == 0) & (n == lanes), first, span)
+    at_once = None  # a window opens and ends in this clock
+    if span.low <= lanes:
+        at_once = condition(p, "at_once", lambda t, n: t + n <= lanes, first, span)
 
     def mask(name: str, test: Callable[[Value, int], Value], node: Node, limit: int) -> Node:
         return condition(p, name, lambda value: test(value, limit), node)
 
     old = [mask(f"old{k}", Value.__gt__, count, k) if k else None for k in range(lanes)]
-    new = [mask(f"new{k}", Value.__le__, first, k) for k in range(lanes - 1)]
+    new: list[Node | None] = [mask(f"new{k}", Value.__le__, first, k) for k in range(lanes - 1)]
+    new += [None] * (before + 1)
+    if span.low < lanes:  # only the windows of a pattern can be so short, and those are fixed
+
+        def covers(lane: Value, place: int) -> Value:
+            return (lane <= place) & (lane > place - before - span.low)
+
+        new = [mask(f"inside{k}", covers, first, k) for k in range(lanes + before)]
 
     def reducer(x: Lanes, how: Reduction) -> Lanes:
         p.paragraph("head continues the open window, and tail starts a new one")
         x = how.parts(x)
         head = masked_tree(p, "head", x, old, how)
-        line = with_past(p, "past", x, before)
-        tail = masked_tree(p, "tail", line, [*new, *[None] * (before + 1)], how)
+        is_constant = x[0].low == x[0].high
+        line = x[:1] * before + x if is_constant else with_past(p, "past", x, before)
+        tail = masked_tree(p, "tail", line, new, how)
         shape, flags = shape_of(*how.result), [opens, ends, *filter(None, [at_once])]
         now, _ = p.start_time([head, tail, *flags], how.delay(shape.width) + GATE_DELAY)
         total, y, done = p.state("total", shape), p.state("y", shape), p.state("done", 1)
@@ -146,8 +151,12 @@ def reducer_for(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> tuple[
             like = hits
     else:
         hits = _at_offset(p, block, like) if window.trigger == "periodic" else bus[MARKERS]
-    span = _span(p, block, like[0]) if block.is_retunable else constant(window.span, like[0])
-    return triggered(p, hits, span, window.pretrigger), words
+    # Windows that overlap are triggered late, and take their first samples from a delay line.
+    span = constant(window.span - window.overlap, like[0])
+    span = _span(p, block, like[0]) if block.is_retunable else span
+    if window.trigger == "external" and (window.count or block.offset):
+        hits = pattern_triggers(p, block, hits, span)
+    return triggered(p, hits, span, window.pretrigger + window.overlap), words
 
 
 def _with_whole_samples(p: Pipeline, hits: Lanes, bus: Bus, channels: int) -> tuple[Lanes, Bus]:
@@ -171,15 +180,8 @@ def _with_whole_samples(p: Pipeline, hits: Lanes, bus: Bus, channels: int) -> tu
 
 
 def _span(p: Pipeline, block: WindowBlock, like: Node) -> Node:
-    low, high, before = block.shortest, block.longest, block.window.pretrigger
     length = p.coefficient(block.length, like)
-    return p.apply(
-        "span",
-        lambda n: Mux(n < low, low - before, Mux(n > high, high - before, n - before)),
-        [length],
-        (low - before, high - before),
-        adder_delay(length.width) + GATE_DELAY,
-    )
+    return clamped(p, "span", length, block.shortest, block.longest, block.window.pretrigger)
 
 
 def _at_offset(p: Pipeline, block: WindowBlock, like: Lanes) -> Lanes:

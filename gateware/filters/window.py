@@ -54,6 +54,17 @@ def addition(low: int, high: int) -> Reduction:
     )
 
 
+def extreme(low: int, high: int, *, is_largest: bool = True) -> Reduction:
+    """Keep the larger, or else the smaller, of values in this range."""
+    return Reduction(
+        join=lambda a, b: Mux(a > b if is_largest else a < b, a, b),
+        limits=lambda a, b: (low, high),
+        delay=lambda width: adder_delay(width) + GATE_DELAY,
+        neutral=low if is_largest else high,
+        result=(low, high),
+    )
+
+
 Reducer = Callable[[Lanes, Reduction], Lanes]
 """Gives one result for each window of a word."""
 

@@ -61,7 +61,7 @@ def boundaries_of(
     def join(sized: SizedStage, given: list[tuple[_Count, list[_Count]]]) -> Any:
         return _least([count for count, _ in given]), [*{c: 0 for _, own in given for c in own}]
 
-    chain.walk((_Count(lambda samples: samples), list[_Count]()), through, join)
+    chain.walk(chain.nodes, (_Count(lambda samples: samples), list[_Count]()), through, join)
     found, counts = Boundaries(), list[_Count]()
     for stage, own in needs.items():
         counts += own

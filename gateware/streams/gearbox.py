@@ -6,9 +6,9 @@
 A group of one beat is held in registers, and one of several in a RAM with room for two groups.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from amaranth.hdl import Cat, Mux, Signal
@@ -28,11 +28,13 @@ from beamdsp.gateware.datapath.node import (
     unpacked,
 )
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.datapath.selection import look_up, select
+from beamdsp.gateware.datapath.selection import count_modulo, look_up, select
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.streams.decimation import keep_every
 from beamdsp.gateware.streams.edge import Edge, after_bursts
 from beamdsp.models.errors import InputError, counted
+
+_LONGEST_TABLE = 64
 
 
 class _Place(NamedTuple):
@@ -47,10 +49,43 @@ _Routes = dict[tuple[int, int], list[_Place]]
 """For each slot and lane of the result, the routes have its source in each beat of a burst."""
 
 
-def geared(p: Pipeline, edge: Edge, wanted: Timing) -> Edge:
-    """Give `edge` with the timing that `Timing.geared` has made of its own."""
+def geared(p: Pipeline, edge: Edge, wanted: Timing, channels: Sequence[int] | None = None) -> Edge:
+    """Give `edge` with the timing that `Timing.geared` has made of its own, and these channels."""
     edge = _gathered(p, edge, -(-edge.timing.lanes // wanted.lanes) * wanted.lanes)
-    return edge if edge.timing == wanted else in_bursts(p, edge, wanted)
+    if not channels:
+        return edge if edge.timing == wanted else in_bursts(p, edge, wanted)
+    if edge.timing.beats > 1 and wanted.beats > 1 and len(set(channels)) == 1:
+        edge = geared(p, edge, edge.timing.burst(edge.timing.lanes, 1), channels[:1])
+        channels = [0] * len(channels)
+    homes = _homes(edge)
+    return in_bursts(p, edge, wanted, [homes[channel] for channel in channels])
+
+
+def split(p: Pipeline, edge: Edge, wanted: Timing, count: int) -> Edge:
+    """Give each `count` samples of `edge` as one, with a channel for each of theirs."""
+    timing = edge.timing.framed(count)
+    edge = _gathered(p, edge, edge.timing.lanes_for(count))
+    lanes, beats, last = edge.timing.lanes, edge.timing.beats, edge.last
+    homes = [
+        _Place(k // lanes * beats + home.beat, home.slot, k % lanes)
+        for home in _homes(edge)
+        for k in range(count)
+    ]
+    if (groups := timing.beats // beats) > 1:
+        p.paragraph(f"a result is whole after {count} samples")
+        with p.carrying(edge.frames):
+            group = count_modulo(p, "group", nodes_of(edge.bus)[0], 0, 1, groups)
+        flags = [group, *filter(None, [last])]
+        last = p.apply("ends", lambda k, *end: Cat(k == groups - 1, *end).all(), flags, (0, 1))
+    whole = replace(edge, timing=timing, pace=edge.pace.slower(groups), last=last)
+    return in_bursts(p, whole, wanted, homes, count)
+
+
+def _homes(edge: Edge) -> list[_Place]:
+    """Give the place of each channel's first sample in a group."""
+    beats = enumerate(edge.timing.channels_in(edge.channels))
+    found = {c: _Place(beat, slot, 0) for beat, own in beats for slot, c in enumerate(own)}
+    return [found[channel] for channel in range(edge.channels)]
 
 
 def _gathered(p: Pipeline, edge: Edge, lanes: int) -> Edge:
@@ -66,8 +101,13 @@ def _gathered(p: Pipeline, edge: Edge, lanes: int) -> Edge:
     return replace(edge, bus=bus, timing=edge.timing.gathered(lanes), pace=pace)
 
 
-def in_bursts(p: Pipeline, edge: Edge, wanted: Timing) -> Edge:
-    """Send each group of `edge` again, as the beats of `wanted`."""
+def in_bursts(
+    p: Pipeline, edge: Edge, wanted: Timing, homes: Sequence[_Place] = (), stride: int = 1
+) -> Edge:
+    """Send each group of `edge` again, as the beats of `wanted`.
+
+    Each channel of the result has its first sample at its home, and the next `stride` lanes on.
+    """
     given, time = edge.timing, max(node.time for node in nodes_of(edge.bus))
     groups, trail = given.lanes // wanted.lanes, wanted.trail - given.trail
     count = groups * wanted.beats
@@ -77,7 +117,11 @@ def in_bursts(p: Pipeline, edge: Edge, wanted: Timing) -> Edge:
             f"{'is' if given.clocks == 1 else 'are'} {given.clocks}; give a faster clock, or more "
             "output_lanes"
         )
-    like, routes = nodes_of(edge.bus)[0], _routes(edge, wanted)
+    like, homes = nodes_of(edge.bus)[0], homes or _homes(edge)
+    routes = _routes(given.lanes, wanted, homes, stride)
+    if given.beats == count == 1:
+        bus = _results(edge.bus, routes, lambda _, f, at: edge.bus[at[0].slot, f][at[0].lane])
+        return replace(edge, bus=bus, channels=len(homes), timing=wanted)
     if given.beats > 1:
         time = registered(nodes_of(edge.bus))[0].time
         p.paragraph("the end of a sample")
@@ -86,7 +130,7 @@ def in_bursts(p: Pipeline, edge: Edge, wanted: Timing) -> Edge:
     orders = after_bursts(p, edge.orders, edge.group_ends(p, time), time, trail)
     if count == 1:
         bus = _side_by_side(p, edge, routes, like, time)
-        return Edge(bus, edge.channels, wanted, edge.pace, None, orders)
+        return Edge(bus, len(homes), wanted, edge.pace, None, orders)
 
     number, last = step_counter(p, like, time, range(count), trail // (count - 1)), None
     p.paragraph(f"Each group of results leaves as {count} beats")
@@ -99,16 +143,16 @@ def in_bursts(p: Pipeline, edge: Edge, wanted: Timing) -> Edge:
         last = p.apply("last", lambda k: Cat(k == end for end in lasts).any(), [number], (0, 1))
     assert number.valid
     pace = edge.pace if groups == 1 else number.valid.pace
-    return Edge(bus, edge.channels, wanted, pace, last, orders)
+    return Edge(bus, len(homes), wanted, pace, last, orders)
 
 
-def _routes(edge: Edge, wanted: Timing) -> _Routes:
-    given, routes = edge.timing.channels_in(edge.channels), _Routes()
-    homes = {c: (beat, slot) for beat, own in enumerate(given) for slot, c in enumerate(own)}
-    for first_lane in range(0, edge.timing.lanes, wanted.lanes):
-        for channels in wanted.channels_in(edge.channels):
+def _routes(lanes: int, wanted: Timing, homes: Sequence[_Place], stride: int) -> _Routes:
+    routes = _Routes()
+    for first_lane in range(0, lanes, wanted.lanes):
+        for channels in wanted.channels_in(len(homes)):
             for (slot, channel), lane in product(enumerate(channels), range(wanted.lanes)):
-                place = _Place(*homes[channel], first_lane + lane)
+                beat, own, first = homes[channel]
+                place = _Place(beat, own, first + (first_lane + lane) * stride)
                 routes.setdefault((slot, lane), []).append(place)
     return routes
 
@@ -133,25 +177,31 @@ def _from_registers(p: Pipeline, bus: Bus, routes: _Routes, number: Node, clocks
             place: during(p, f"{name}{k}", bus[place.slot, field][place.lane], number, clocks)
             for k, place in enumerate(dict.fromkeys(route))
         }
-        return select(p, name, [held[place] for place in route], number)
+        return select(p, name, [*map(held.__getitem__, route if len(held) > 1 else held)], number)
 
     return _results(bus, routes, chosen)
 
 
 def _side_by_side(p: Pipeline, edge: Edge, routes: _Routes, like: Node, time: int) -> Bus:
-    p.paragraph("the beats of a sample move through a row of registers, and leave as one")
+    p.paragraph("the beats of a sample are kept in registers, and leave as one")
+    beats, rows = edge.timing.beats, dict[tuple[int, str, int], dict[int, Signal]]()
+    kept = sorted({place.beat for (place,) in routes.values()})
+    first, valid = nodes_of(edge.bus)[0], p.valid(nodes_of(edge.bus)[0], time)
+    if len(kept) < beats:
+        beat, ends = p.state("beat", range(beats)), edge.group_ends(p, time)
+        p.on_beat(first, time, beat.eq(Mux(ends, 0, beat + 1)))
+        valid = p.wire("is_kept", valid & Cat(beat == k for k in kept).any())
 
     def from_row(name: str, field: str, route: list[_Place]) -> Node:
         ((beat, slot, lane),) = route
         x = edge.bus[slot, field][lane]
         if (key := (slot, field, lane)) not in rows:
-            row = rows[key] = [
-                p.register(f"{name}_of{k}", x.shape) for k in range(edge.timing.beats)
-            ]
-            p.on_beat(x, time, *map(Signal.eq, row, [*row[1:], p.at(x, time)]))
+            rows[key] = {k: p.register(f"{name}_of{k}", x.shape) for k in kept}
+            row = [*rows[key].values(), p.at(x, time)]
+            with p.m.If(valid):
+                p.m.d.sync += [old.eq(new) for old, new in pairwise(row)]
         return p.node(rows[key][beat], x.low, x.high, time + 1, like.valid)
 
-    rows: dict[tuple[int, str, int], list[Signal]] = {}
     return _results(edge.bus, routes, from_row)
 
 
@@ -170,8 +220,7 @@ def _from_rams(p: Pipeline, edge: Edge, routes: _Routes, number: Node, time: int
         words |= {(slot, field, lane): edge.bus[slot, field][lane] for lane in sorted(lanes)}
     stored = {}
     for k, (beats, words) in enumerate(wanted.items()):
-        is_in_order = beats == tuple(range(len(beats)))
-        row = number if is_in_order else look_up(p, f"order{k}", beats, number)
+        row = _in_turn(p, f"order{k}", beats, number)
         address = other_half.above(bits_of(row, 0, len(beat)))
         read = _ram(p, f"buffer{k}", [*words.values()], written, registered([address])[0])
         stored[beats] = dict(zip(words, read, strict=True))
@@ -180,12 +229,33 @@ def _from_rams(p: Pipeline, edge: Edge, routes: _Routes, number: Node, time: int
         sources = [(place.slot, field, place.lane) for place in route]
         distinct = [*dict.fromkeys(sources)]
         if (choices := tuple(map(distinct.index, sources))) not in choosers:
-            choosers[choices] = look_up(p, f"{name}_source", choices, number)
+            choosers[choices] = _in_turn(p, f"{name}_source", choices, number)
         words = stored[tuple(place.beat for place in route)]
         return select(p, name, [words[source] for source in distinct], choosers[choices])
 
     choosers: dict[tuple[int, ...], Node] = {}
     return _results(edge.bus, routes, chosen)
+
+
+def _in_turn(p: Pipeline, name: str, values: Sequence[int], number: Node) -> Node:
+    """Give `values[number]`. A long list that only counts, with any repeats, needs no table."""
+    if [*values] == [*range(len(values))]:
+        return number
+    distinct = [*dict.fromkeys(values)]
+    if len(values) <= _LONGEST_TABLE or len(distinct) == 1:
+        return look_up(p, name, values, number)
+    step, repeats = distinct[1] - distinct[0], values.index(distinct[1])
+    run = [values[0] + k * step for k in range(len(distinct)) for _ in range(repeats)]
+    if [*values] != run * (len(values) // len(run)):
+        return look_up(p, name, values, number)
+    value = p.state(name, range(max(values) + 1), values[0])
+    following = Mux(value == run[-1], run[0], value + step)
+    if repeats > 1:
+        again = p.state(f"{name}_repeats", range(repeats))
+        following = Mux(again == repeats - 1, following, value)
+        p.on_beat(number, number.time, again.eq(Mux(again == repeats - 1, 0, again + 1)))
+    p.on_beat(number, number.time, value.eq(following))
+    return p.node(value, 0, max(values), number.time, number.valid)
 
 
 def _ram(p: Pipeline, name: str, words: Lanes, written: Node, address: Node) -> Lanes:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from beamdsp.models.blocks.traits import BlockMemory, Reading, Sampling
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, Setting
+from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.polynomials import Polynomial
 from beamdsp.models.proof.response import Poles
 from beamdsp.models.proof.rounder import OverflowRisk
@@ -22,18 +23,20 @@ Rows = Iterable[Sequence[int]]
 """Samples: each has a code for every column, and then a marker bit if the block reads one."""
 
 
+Chosen = str | tuple[str, ...] | None
+"""This names one field, or several, or with None all."""
+
 BLOCKS: dict[str, type["Block"]] = {}
 """Each kind of block enters itself here when its class is made."""
+
+
+def is_among(field: str, fields: Chosen) -> bool:
+    return field in fields if isinstance(fields, tuple) else fields in (None, field)
 
 
 def tuning(default: Any) -> Any:
     """A field that only a tunable block has in a lock file."""
     return dataclasses.field(default=default, metadata={"tuning": True})
-
-
-def added(default: Any) -> Any:
-    """A field that the first lock files lack. It is stored only where it is not the default."""
-    return dataclasses.field(default=default, metadata={"added": True})
 
 
 class Factor(NamedTuple):
@@ -55,6 +58,8 @@ class Block(ABC):
     """
 
     kind: ClassVar[str]
+    has_setting_table: ClassVar[bool] = True
+    """If its channels have settings of their own and are interleaved, those are in a RAM."""
     name: str
     tunable: bool = False
     """Its numbers are only those after a reset, and it reports when it saturates."""
@@ -76,6 +81,10 @@ class Block(ABC):
         """The equation, in one line."""
 
     def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
+        return []
+
+    def compared(self, source: Stream) -> list[Bounds]:
+        """Give the values that it compares with a limit. Their errors are its margins."""
         return []
 
     def inner_ranges(self, word: Word) -> list[tuple[int, int]]:
@@ -143,8 +152,13 @@ class Block(ABC):
 
     @property
     def parts(self) -> tuple["Block", ...]:
-        """The blocks under whose names its errors stand."""
+        """It is made of these blocks."""
         return (self,)
+
+    @property
+    def error_names(self) -> list[str]:
+        """Its errors stand under these names in a budget."""
+        return [part.name for part in self.parts]
 
     def operations(self, result: Word) -> int:
         """About how many sums and products one result takes, where that is more than a few."""
@@ -155,7 +169,7 @@ class Block(ABC):
 class WordwiseBlock(Block):
     """A wordwise block treats each word by itself: all fields alike, or only `field`."""
 
-    field: str | None = None
+    field: Chosen = None
 
     @abstractmethod
     def prove_word(self, word: Word) -> Word: ...
@@ -171,7 +185,7 @@ class WordwiseBlock(Block):
         return self.sampling.of(replace(source, fields=fields), self.name)
 
     def acts_on(self, field: str) -> bool:
-        return self.field in (None, field)
+        return is_among(field, self.field)
 
     @property
     def reading(self) -> Reading:

@@ -8,6 +8,8 @@ Each of the two divisions is exact until its rounding, and `sum = A + B + C + D`
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import reduce
+from operator import and_
 
 from beamdsp.models.blocks.electrodes import (
     electrode_field,
@@ -15,18 +17,18 @@ from beamdsp.models.blocks.electrodes import (
     largest_ratio,
 )
 from beamdsp.models.blocks.expression import ExpressionBlock, Results
+from beamdsp.models.blocks.gate import VALID, Levelled, reaches, with_valid
 from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.expression import Expression, Group, quotient
-from beamdsp.models.proof.bounds import show_least
+from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Buttons(ExpressionBlock, kind="buttons"):
+class Buttons(ExpressionBlock, Levelled, kind="buttons"):
     partial: bool
-    min_level: Fraction
     rounder: Rounder
 
     def results(self, group: Group) -> Results:
@@ -39,16 +41,26 @@ class Buttons(ExpressionBlock, kind="buttons"):
             result = quotient(above, below, self.division, ratio)
             return result.within(proved.low, proved.high).named(name)
 
+        def gated(results: Results, *sums: Expression) -> Results:
+            if not self.gate:
+                return results
+            each = (reaches(total, word, self.gate / len(sums)) for total in sums)
+            return {**results, VALID: reduce(and_, each).named(VALID, "the gate")}
+
         if not self.partial:
             top, bottom = (a + b).named("top"), (c + d).named("bottom")
             total = (top + bottom).named("sum", "the sum of the buttons")
             x, y = over("x", a - b - c + d, total), over("y", top - bottom, total)
-            return {"x": x, "y": y, "sum": total}
+            return gated({"x": x, "y": y, "sum": total}, total)
         ac, bd = (a + c).named("a_plus_c", "a + c"), (b + d).named("b_plus_d", "b + d")
         u, v = over("u", a - c, ac), over("v", b - d, bd)
         halved = "x = u - v and y = u + v, with one more fraction bit"
         x, y = (u - v).named("x", halved), (u + v).named("y", halved)
-        return {"x": x, "y": y, "sum": (ac + bd).named("sum", "the sum of the buttons")}
+        total = (ac + bd).named("sum", "the sum of the buttons")
+        return gated({"x": x, "y": y, "sum": total}, ac, bd)
+
+    def compared(self, source: Stream) -> list[Bounds]:
+        return self.gate_on(source.fields[electrode_field(source, 4)].bounds, 4)
 
     @property
     def division(self) -> Division:
@@ -61,15 +73,13 @@ class Buttons(ExpressionBlock, kind="buttons"):
 
     def quotient(self, word: Word) -> Word:
         electrode, terms = word.bounds.on_a_line(), self.terms
-        level, reach = (
-            self.min_level * electrode.peak,
-            largest_ratio(electrode, self.min_level, terms),
-        )
+        level = self.gate * terms / 2 or self.level(electrode)  # a diagonal needs half the gate
+        reach = largest_ratio(electrode, level, terms)
         # r' - r = (dP (1 - r) - dQ (1 + r)) / (P' + Q')
         electrode, least_sum = least_divisor(electrode, level, 2 * terms)
         sums = "|A + C| and |B + D| are" if self.partial else "|A + B + C + D| is"
         bounds = electrode.mapped(-reach, reach, 2 * terms * reach / least_sum)
-        bounds = bounds.provided(f"{sums} {show_least(level)} or more", self.name)
+        bounds = self.above_level(bounds, f"{sums} {{}} or more", level)
         ratio = largest_code_ratio(word, terms)
         return self.division.word(bounds, self.name, ratio, 2 * terms * word.peak)
 
@@ -83,7 +93,8 @@ class Buttons(ExpressionBlock, kind="buttons"):
         bounds = electrode.mapped(4 * electrode.low, 4 * electrode.high, Fraction(4))
         total = Word.proved(4 * word.low, 4 * word.high, word.fraction_bits, bounds)
         fields = {"x": position, "y": position, "sum": total}
-        return replace(source, fields=fields, channels=source.channels // 4)
+        result = replace(source, fields=fields, channels=source.channels // 4)
+        return with_valid(result, self.compared(source), self.name)
 
     @property
     def reading(self) -> Reading:

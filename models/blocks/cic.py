@@ -9,12 +9,14 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Self
 
-from beamdsp.models.blocks.base import Codes, Factor, Rows, WordBlock, added, tuning
+from beamdsp.models.blocks.base import Codes, Factor, Rows, WordBlock, tuning
+from beamdsp.models.blocks.means import mean_division, mean_of_any_length
 from beamdsp.models.blocks.moving_sum import moving_sums
 from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.keys import added
 from beamdsp.models.proof.division import Division
 from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
@@ -43,7 +45,7 @@ class Cic(WordBlock, kind="cic"):
 
     def division(self, word: Word) -> Division:
         assert self.rounder
-        return Division(1, word.fraction_bits, self.rounder)
+        return mean_division(word, self.rounder)
 
     @property
     def coefficients(self) -> list[Coefficient]:
@@ -68,10 +70,10 @@ class Cic(WordBlock, kind="cic"):
         return replace(self, factor=wanted.factor)
 
     def prove_word(self, word: Word) -> Word:
-        if rounder := self.rounder:  # for any factor, a mean lies among its samples
-            bounds = word.bounds.on_a_line().scaled(*word.bounds.range_from_rest)
-            bounds = self.division(word).counted(bounds, self.name, self.largest_factor**self.order)
-            return Word.proved(*rounder.rounded(word), rounder.fraction_bits, bounds)
+        if self.rounder:
+            return mean_of_any_length(
+                word, self.rounder, self.largest_factor**self.order, self.name
+            )
         boxcar, bounds = Transfer((Fraction(1),), boxcar=self.factor), word.bounds
         for _ in range(self.order):
             bounds = bounds.filtered(boxcar, boxcar, self.name)

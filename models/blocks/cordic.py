@@ -10,14 +10,14 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache
-from typing import Self
 
-from beamdsp.models.blocks.base import Block, Rows
+from beamdsp.models.blocks.base import Rows
+from beamdsp.models.blocks.gate import Levelled
 from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.filters.trigonometry import rotation_angles
-from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, quantize, root_above
+from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, root_above
 from beamdsp.models.fixed.settings import RegisterValues
-from beamdsp.models.proof.bounds import Bounds, Source, show_least
+from beamdsp.models.proof.bounds import TURN, Bounds, Source
 from beamdsp.models.proof.stream import Stream, Word
 
 _BELOW_PI = Fraction(314159, 100000)
@@ -46,13 +46,12 @@ def _growth(steps: int, bits: int) -> Fraction:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cordic(Block, kind="cordic"):
+class Cordic(Levelled, kind="cordic"):
     fraction_bits: int
     """Of x and y: no fewer than the input has."""
     angles: tuple[int, ...]
     angle_bits: int
     """The fraction bits of the angles and the phase, in units of π."""
-    min_level: Fraction
 
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         pairs, guard = vector_columns(source), self.fraction_bits - source.fields["i"].fraction_bits
@@ -70,19 +69,6 @@ class Cordic(Block, kind="cordic"):
                 y, direction = -1 - y, -direction
         phase += direction * self.angles[-1]
         return x, (phase + pi) % (2 * pi) - pi if x else 0
-
-    @classmethod
-    def rounded(
-        cls, name: str, steps: int, fraction_bits: int, angle_bits: int, min_level: Fraction
-    ) -> Self:
-        angles = quantize(rotation_angles(steps, angle_bits + 64), angle_bits)
-        return cls(
-            name=name,
-            fraction_bits=fraction_bits,
-            angles=angles,
-            angle_bits=angle_bits,
-            min_level=min_level,
-        )
 
     @property
     def steps(self) -> int:
@@ -126,11 +112,11 @@ class Cordic(Block, kind="cordic"):
         )
 
     def _phase_bounds(self, before: Bounds) -> Bounds:
-        level = self.min_level * before.peak
+        level = self.level(before)
         own = (self.drift + 1) * power_of_two(-self.fraction_bits)
         sine = (_ROOT_TWO * before.error + own) / level if level else Fraction(1)
         if sine > Fraction(1, 2):
-            before = replace(before, void="the error of the vector reaches min_level")
+            before = replace(before, void="the error of the vector reaches min_level or the gate")
         # asin(t) <= t / (1 - t²)
         slope = 1 / ((level or 1) * _BELOW_PI * (1 - min(sine, Fraction(1, 2)) ** 2))
         if sine > Fraction(1, 2):  # so that even a coarse phase makes the search add bits
@@ -145,9 +131,9 @@ class Cordic(Block, kind="cordic"):
             .plus(Source(self.name, "rounding"), own * slope)
             .plus(Source(self.name, "steps"), power_of_two(-self.steps) / _BELOW_PI)
             .plus(Source(self.name, "coefficients"), table + lsb / 2**32)
-            .provided(f"{_LENGTH} is {show_least(level)} or more", self.name)
         )
-        return replace(bounds, circular=True)
+        bounds = self.above_level(bounds, f"{_LENGTH} is {{}} or more", level)
+        return replace(bounds, period=TURN)
 
     @property
     def coefficient_formats(self) -> list[Format]:

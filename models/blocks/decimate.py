@@ -3,9 +3,10 @@
 import itertools
 from dataclasses import dataclass, replace
 
-from beamdsp.models.blocks.base import Codes, WordBlock, added
+from beamdsp.models.blocks.base import Codes, WordBlock
 from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.keys import added
 from beamdsp.models.proof.stream import Word
 
 

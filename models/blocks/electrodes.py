@@ -43,13 +43,13 @@ def positions(source: Stream, word: Word) -> Stream:
     return replace(source, fields={"position": word}, channels=source.channels // 2)
 
 
-def largest_ratio(electrode: Bounds, min_level: Fraction, terms: int = 1) -> Fraction:
-    """The largest |P - Q| / |P + Q| while |P + Q| is `min_level` of full scale or more.
+def largest_ratio(electrode: Bounds, level: Fraction, terms: int = 1) -> Fraction:
+    """The largest |P - Q| / |P + Q| while |P + Q| is `level` or more.
 
     P and Q are each a sum of `terms` electrodes.
     """
     opposed = terms * max(min(-electrode.low, electrode.high), Fraction(0))
-    return 1 + 2 * opposed / (min_level * electrode.peak or 1)
+    return 1 + 2 * opposed / (level or 1)
 
 
 def largest_code_ratio(word: Word, terms: int = 1) -> int:

@@ -11,12 +11,13 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from beamdsp.models.blocks.base import Codes, Factor, WordBlock, added, tuning
+from beamdsp.models.blocks.base import Codes, Factor, WordBlock, tuning
 from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, rounded_up
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
+from beamdsp.models.keys import added
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.grid import weighted
 from beamdsp.models.proof.polynomials import multiply, sum_range

@@ -9,12 +9,13 @@ from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Self
 
-from beamdsp.models.blocks.base import Block, Rows, added
+from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.blocks.traits import BlockMemory, Reading
 from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
 from beamdsp.models.filters.trigonometry import circle
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.keys import added
 from beamdsp.models.proof.stream import Stream
 
 

@@ -4,15 +4,17 @@ The division is exact until its one rounding. A zero divisor gives zero.
 """
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
+from functools import reduce
+from operator import and_
 
 from beamdsp.models.blocks.expression import ExpressionBlock, Results
+from beamdsp.models.blocks.gate import VALID, Levelled, reaches, with_valid
 from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.errors import InputError
 from beamdsp.models.expression import Group, quotient
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.proof.bounds import Bounds, Source, show_least
+from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder
 from beamdsp.models.proof.stream import Stream, Word
@@ -30,34 +32,38 @@ def halves(source: Stream) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Quotient(ExpressionBlock, kind="quotient"):
+class Quotient(ExpressionBlock, Levelled, kind="quotient"):
     scale: Coefficients
-    min_level: Fraction
     rounder: Rounder
 
     def results(self, group: Group) -> Results:
-        results = {}
-        for field in group.source.fields:
+        results, large = {}, []
+        for field, word in group.source.fields.items():
             a, b = group.word(field, input="dividend"), group.word(field, input="divisor")
             results[field] = quotient(a, b, self.division).named("y")
+            large.append(reaches(b, word, self.gate) | reaches(-b, word, self.gate))
+        if self.gate:
+            results[VALID] = reduce(and_, large).named(VALID, "the gate")
         return results
+
+    def compared(self, source: Stream) -> list[Bounds]:
+        return [level for word in source.fields.values() for level in self.gate_on(word.bounds, 1)]
 
     @property
     def division(self) -> Division:
         return Division(self.scale.codes[0], self.scale.fraction_bits, self.rounder)
 
     def ideal_bounds(self, word: Word) -> Bounds:
-        before, ratio, (scale,) = word.bounds.on_a_line(), 1 / self.min_level, self.scale.ideal
-        level, lowest = self.min_level * before.peak, -ratio if before.low < 0 else 0
+        before, (scale,) = word.bounds.on_a_line(), self.scale.ideal
+        ratio = before.peak / self.gate if self.gate else 1 / self.min_level
+        level, lowest = self.level(before), -ratio if before.low < 0 else 0
         # r' - r = (da - r db) / b'
         before, least = least_divisor(before, level, 1)
         slope = (1 + ratio) * abs(self.scale.values[0]) / least
         low, high = sorted((scale * lowest, scale * ratio))
-        return (
-            before.mapped(low, high, slope)
-            .plus(Source(self.name, "coefficients"), self.scale.error * ratio)
-            .provided(f"each divisor is {show_least(level)} or more in size", self.name)
-        )
+        bounds = before.mapped(low, high, slope)
+        bounds = bounds.plus(Source(self.name, "coefficients"), self.scale.error * ratio)
+        return self.above_level(bounds, "each divisor is {} or more in size", level)
 
     def prove(self, source: Stream) -> Stream:
         halves(source)
@@ -66,7 +72,8 @@ class Quotient(ExpressionBlock, kind="quotient"):
                 self.ideal_bounds(word), self.name, word.peak, word.peak
             )
         )
-        return replace(result, channels=source.channels // 2)
+        result = replace(result, channels=source.channels // 2)
+        return with_valid(result, self.compared(source), self.name)
 
     def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         words = source.fields.values()

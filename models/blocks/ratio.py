@@ -14,28 +14,35 @@ from beamdsp.models.blocks.electrodes import (
     positions,
 )
 from beamdsp.models.blocks.expression import ExpressionBlock, Results
+from beamdsp.models.blocks.gate import VALID, Levelled, reaches, with_valid
 from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.expression import Group, quotient
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
-from beamdsp.models.proof.bounds import Bounds, Source, show_least
+from beamdsp.models.proof.bounds import Bounds, Source
 from beamdsp.models.proof.division import Division, least_divisor
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder
 from beamdsp.models.proof.stream import Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ratio(ExpressionBlock, kind="ratio"):
+class Ratio(ExpressionBlock, Levelled, kind="ratio"):
     scale: Coefficients
-    min_level: Fraction
     rounder: Rounder
 
     def results(self, group: Group) -> Results:
         a, b = group.words(electrode_field(group.source))
         difference = (a - b).named("difference", "a - b and a + b")
         total = (a + b).named("sum", "a - b and a + b")
-        ratio = largest_code_ratio(electrode_word(group.source))
-        return {"position": quotient(difference, total, self.division, ratio).named("y")}
+        word = electrode_word(group.source)
+        position = quotient(difference, total, self.division, largest_code_ratio(word))
+        results = {"position": position.named("y")}
+        if self.gate:
+            results[VALID] = reaches(total, word, self.gate).named(VALID, "the gate")
+        return results
+
+    def compared(self, source: Stream) -> list[Bounds]:
+        return self.gate_on(electrode_word(source).bounds, 2)
 
     @property
     def division(self) -> Division:
@@ -43,8 +50,8 @@ class Ratio(ExpressionBlock, kind="ratio"):
 
     def ideal_bounds(self, word: Word) -> Bounds:
         electrode, (scale,) = word.bounds.on_a_line(), self.scale.ideal
-        level = self.min_level * electrode.peak
-        ratio = largest_ratio(electrode, self.min_level)
+        level = self.level(electrode)
+        ratio = largest_ratio(electrode, level)
         reach = abs(scale) * ratio
         limit = self.rounder.limit
         if limit and self.rounder.overflow == "saturate":
@@ -53,16 +60,15 @@ class Ratio(ExpressionBlock, kind="ratio"):
         # r' - r = (dA (1 - r) - dB (1 + r)) / (A' + B')
         electrode, least_sum = least_divisor(electrode, level, 2)
         slope = 2 * max(ratio, Fraction(1)) * abs(self.scale.values[0]) / least_sum
-        return (
-            electrode.mapped(-reach, reach, slope)
-            .plus(Source(self.name, "coefficients"), self.scale.error * ratio)
-            .provided(f"|A + B| is {show_least(level)} or more", self.name)
-        )
+        bounds = electrode.mapped(-reach, reach, slope)
+        bounds = bounds.plus(Source(self.name, "coefficients"), self.scale.error * ratio)
+        return self.above_level(bounds, "|A + B| is {} or more", level)
 
     def prove(self, source: Stream) -> Stream:
         word = electrode_word(source)
         bounds, ratio = self.ideal_bounds(word), largest_code_ratio(word)
-        return positions(source, self.division.word(bounds, self.name, ratio, 2 * word.peak + 2))
+        result = positions(source, self.division.word(bounds, self.name, ratio, 2 * word.peak + 2))
+        return with_valid(result, self.compared(source), self.name)
 
     def overflow_risks(self, source: Stream, result: Stream) -> list[OverflowRisk]:
         word = electrode_word(source)

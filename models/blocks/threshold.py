@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Literal, Self
 
-from beamdsp.models.blocks.base import Rows, added, tuning
+from beamdsp.models.blocks.base import Rows, tuning
 from beamdsp.models.blocks.expression import ExpressionBlock, Parameters, Results
 from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.blocks.waves import only_word
@@ -18,8 +18,9 @@ from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.expression import Group
 from beamdsp.models.fixed.formats import Format, power_of_two
 from beamdsp.models.fixed.settings import RegisterValues
-from beamdsp.models.proof.bounds import show_least
-from beamdsp.models.proof.stream import Stream, Word
+from beamdsp.models.keys import added
+from beamdsp.models.proof.bounds import Bounds
+from beamdsp.models.proof.stream import FLAG, Stream, Word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,14 +77,12 @@ class Threshold(ExpressionBlock, kind="threshold"):
             self.fraction_bits,
         ):
             raise StalePin("was pinned for another input format")
-        before = word.bounds.on_a_line()
-        bounds = replace(before.mapped(Fraction(0), Fraction(1)), errors=())
-        if before.error:
-            margin = show_least(before.error)
-            bounds = bounds.provided(
-                f"the ideal value is more than {margin} from its limit", self.name
-            )
-        return replace(source, fields={"flag": Word(Format(1, 0, signed=False), 0, 1, bounds)})
+        bounds = word.bounds.of_flag("the ideal value is more than {} from its limit", self.name)
+        # Later stages that were released give this flag their own format, so it is no `Word.flag`.
+        return replace(source, fields={"flag": Word(FLAG, 0, 1, bounds)})
+
+    def compared(self, source: Stream) -> list[Bounds]:
+        return [only_word(source).bounds]
 
     @property
     def memory(self) -> BlockMemory:

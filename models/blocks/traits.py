@@ -3,9 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Self
+from typing import NamedTuple, Self
 
 from beamdsp.models.proof.stream import Cadence, Stream
+
+
+class Pattern(NamedTuple):
+    """Each marker that counts brings so many `results`, which are `period` samples apart."""
+
+    results: int
+    period: Fraction
+    earliest: int
+    latest: int
+    """The first of them is due so many samples after the marker."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,7 @@ class Sampling:
     is_triggered: bool = False
     restarts: bool = False
     """A commit may bring a result at once, sooner than `least_apart` after the last."""
+    pattern: Pattern | None = None
 
     @classmethod
     def keeping(cls, factor: int, first: int = 0) -> Self:
@@ -48,8 +59,18 @@ class Sampling:
     def of(self, source: Stream, block: str) -> Stream:
         """Give `source` with the rate and the cadence that it has after the block of this name."""
         rate = source.rate and self.rate_change and source.rate * self.rate_change
-        cadence = source.cadence.after(self.ratio, self.first) if self.is_steady else Cadence(block)
+        cadence = self._after(source.cadence, block)
         return replace(source, rate=rate, ratio=source.ratio * self.ratio, cadence=cadence)
+
+    def _after(self, cadence: Cadence, block: str) -> Cadence:
+        if self.is_steady:
+            return cadence.after(self.ratio, self.first)
+        # Behind a join of streams that are out of step, the marker depends on their order.
+        if not self.pattern or any(isinstance(change, frozenset) for change in cadence.changes):
+            return Cadence(block)
+        count, period, earliest, latest = self.pattern
+        lag, end = Fraction(latest // int(period) + 1), latest if earliest == latest else block
+        return Cadence(block, (end,), lag=lag, pattern=(cadence, count, period))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Windows: which samples make up each result of `peak`, `energy` and `mean`.
 
-A result is due with the last sample of its window. Fixed periodic windows may touch or overlap. Any
-other window is ignored until the open one has ended. Samples before the first count as zero.
+A result is due with the last sample of its window. Fixed windows with a period may overlap.
+Any other window is ignored until the open one has ended. Samples before the first count as zero.
 """
 
 import math
@@ -12,10 +12,11 @@ from fractions import Fraction
 from typing import Any, Literal, Self
 
 from beamdsp.models.blocks.base import Block, Rows, tuning
-from beamdsp.models.blocks.traits import BlockMemory, Reading, Sampling
+from beamdsp.models.blocks.traits import BlockMemory, Pattern, Reading, Sampling
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.keys import added
 from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.stream import Stream, Word
 
@@ -28,11 +29,18 @@ class Window:
     length: int
     period: Fraction = Fraction(1)
     offset: int = 0
-    """Periodic window k starts at sample `offset + floor(k * period)`."""
+    """Window k has its trigger `offset + floor(k * period)` samples after reset, or the marker."""
     threshold: Fraction = Fraction(0)
     """A level trigger fires when any word's magnitude is this or more."""
     pretrigger: int = 0
     """The samples of a window that come before its trigger."""
+    count: int = added(0)
+    """A marker opens this many windows. With 0 it opens one, and there is no period."""
+
+    @property
+    def overlap(self) -> int:
+        """A window of a pattern is still open for this many samples from the next one's trigger."""
+        return max(self.span - int(self.period), 0) if self.count else 0
 
     @property
     def span(self) -> int:
@@ -41,10 +49,14 @@ class Window:
 
     @property
     def sampling(self) -> Sampling:
-        is_periodic = self.trigger == "periodic"
-        apart = self.period if is_periodic else Fraction(self.span)
-        first = self.offset + self.length - 1
-        return Sampling(1 / apart, first, int(apart), is_periodic, not is_periodic)
+        last = self.offset + self.span - 1
+        if self.trigger == "periodic":
+            return Sampling(1 / self.period, last, int(self.period))
+        apart = self.period if self.count else Fraction(last + 1)
+        pattern = (
+            Pattern(self.count or 1, apart, last, last) if self.trigger == "external" else None
+        )
+        return Sampling(1 / apart, last, int(apart), False, is_triggered=True, pattern=pattern)
 
     def into_period(self, n: Any) -> Any:
         """How far sample `n` lies behind the latest `floor(k * period)`."""
@@ -58,7 +70,9 @@ class Window:
         if self.trigger == "periodic":
             return f"{self.length} samples from sample {self.offset} + floor(k * {self.period})"
         cause = "a marker" if self.trigger == "external" else f"|x| >= {float(self.threshold):g}"
-        return f"{self.length} samples, {self.pretrigger} of them before {cause}"
+        cause = f"sample {self.offset} from {cause}" if self.offset else cause
+        again = f", {self.count} times with a period of {self.period}" if self.count else ""
+        return f"{self.length} samples, {self.pretrigger} of them before {cause}{again}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,17 +85,27 @@ class WindowBlock(Block):
     """A tunable window keeps the length that was in force when it opened, held to this range."""
     levels: tuple[Format, ...] = tuning(())
     """The register of the threshold, for each field."""
+    offset_register: Format | None = added(None)
+    """The register of a single window's offset from its marker."""
 
     def windows(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Iterator[Rows]:
         """The definition: for each window, the samples of each column."""
-        columns = len(source.columns)
+        window, columns = self.window, len(source.columns)
         recent: deque[Sequence[int]] = deque([[0] * columns] * self.most_samples, self.most_samples)
         lengths: dict[int, int] = {}  # of the open windows, by their last sample
+        triggers, armed_at = set[int](), 0
         for n, row in enumerate(rows):
             recent.append(row[:columns])
-            if self._opens(n, row, source, in_force) and (self.is_fixed or not lengths):
+            if window.trigger == "external" and row[-1] and n >= armed_at:
+                first, armed_at = n + in_force[self.offset], n + self.dead_time(in_force)
+                triggers |= {
+                    first + math.floor(k * window.period) for k in range(window.count or 1)
+                }
+            opens = n in triggers or self._opens(n, row, source, in_force)
+            triggers.discard(n)
+            if opens and (self.is_fixed or window.overlap or not lengths):
                 length = self.length_in_force(in_force)
-                lengths[n - self.window.pretrigger + length - 1] = length
+                lengths[n - window.pretrigger + length - 1] = length
             if n in lengths:
                 yield zip(*list(recent)[-lengths.pop(n) :], strict=True)
 
@@ -93,7 +117,7 @@ class WindowBlock(Block):
             return window.into_period(n) == in_force[self.offset]
         if window.trigger == "level":
             return any(abs(row[k]) >= in_force[at] for k, at in enumerate(self.thresholds(source)))
-        return bool(row[-1])
+        return False
 
     @property
     def is_retunable(self) -> bool:
@@ -121,7 +145,13 @@ class WindowBlock(Block):
     def offset(self) -> Coefficient:
         is_set = self.is_retunable and self.window.trigger == "periodic"
         register = Format.holding(0, int(self.window.period) - 1) if is_set else None
-        return self.coefficient("offset", self.window.offset, register)
+        return self.coefficient("offset", self.window.offset, register or self.offset_register)
+
+    def dead_time(self, in_force: RegisterValues) -> int:
+        """Give the samples from a marker that counts to the first that may have another."""
+        window = self.window
+        end = in_force[self.offset] + self.length_in_force(in_force) - window.pretrigger
+        return math.floor(window.count * window.period) or end
 
     @property
     def _level_settings(self) -> list[Coefficient]:
@@ -139,7 +169,8 @@ class WindowBlock(Block):
         return [self.length, self.offset, *self._level_settings]
 
     def retuned(self, wanted: Self) -> Self:
-        for key in ("trigger", "period", "pretrigger"):
+        keys = ["trigger", "period", "pretrigger", "count"]
+        for key in keys + ["offset"] * isinstance(self.offset, int):
             if getattr(wanted.window, key) != getattr(self.window, key):
                 raise InputError(f"the window's {key} is built in, and cannot be retuned")
         if self.is_retunable and not self.shortest <= wanted.window.length <= self.longest:
@@ -160,10 +191,16 @@ class WindowBlock(Block):
 
     @property
     def sampling(self) -> Sampling:
+        steady, window = self.window.sampling, self.window
         if not self.is_retunable:
-            return self.window.sampling
-        apart = self.shortest - self.window.pretrigger
-        return replace(self.window.sampling, least_apart=apart, is_steady=False)
+            return steady
+        apart, pattern = self.shortest - window.pretrigger, None
+        if window.count:
+            ends = (
+                window.offset + n - window.pretrigger - 1 for n in (self.shortest, self.longest)
+            )
+            pattern = Pattern(window.count, window.period, *ends)
+        return replace(steady, least_apart=apart, is_steady=False, pattern=pattern)
 
     @property
     def memory(self) -> BlockMemory:

@@ -56,21 +56,25 @@ def _tried(retry: Retry, sized: SizedStage, **keys: Any) -> SizedStage | None:
 
 
 def _overflows(sized: SizedStage, retry: Retry) -> list[str]:
-    texts = [risk.text for risk in sized.overflow_risks]
-    stated = sized.stage.output
-    needs = [risk.needs for risk in sized.overflow_risks if risk.needs and risk.limit == stated]
-    if not (stated and needs):
-        return texts
-    low, high = min(low for low, _ in needs), max(high for _, high in needs)
+    texts = {risk: risk.text for risk in sized.overflow_risks}
+    for stated in dict.fromkeys(sized.stage.stated_formats):
+        if own := [risk for risk in texts if risk.needs and risk.limit == stated]:
+            ends = [end for risk in own for end in risk.needs or ()]
+            if roomy := _roomy(sized, retry, stated, min(ends), max(ends)):
+                texts[own[-1]] += f"; {roomy} would hold it"
+    return [*texts.values()]
+
+
+def _roomy(sized: SizedStage, retry: Retry, stated: Format, low: int, high: int) -> Format | None:
     least = Format.holding(low, high, stated.fraction_bits, signed=stated.signed)
     # The errors before a wider output differ, and may just carry into one more bit.
     for roomy in (least, Format(least.integer_bits + 1, least.fraction_bits)):
         tried = max(roomy.width, roomy.integer_bits) <= MAX_WIDTH and _tried(
-            retry, sized, output=roomy
+            retry, sized, output=sized.stage.output_with(stated, roomy)
         )
         if tried and not any(risk.limit == roomy for risk in tried.overflow_risks):
-            return [*texts[:-1], f"{texts[-1]}; {roomy} would hold it"]
-    return texts
+            return roomy
+    return None
 
 
 def _wrong_filter(sized: SizedStage) -> Iterator[str]:
@@ -107,7 +111,7 @@ def _large_bound(stages: Stages, word: Word) -> str | None:
 
 def error_names(sized: SizedStage) -> set[str]:
     """The names under which a stage's errors stand in an error budget."""
-    return {sized.stage.name, *(part.name for step in sized.steps for part in step.block.parts)}
+    return {sized.stage.name, *(name for step in sized.steps for name in step.block.error_names)}
 
 
 def show_bound(bound: float | None) -> str:
@@ -131,9 +135,10 @@ def _used_bits(word: Word) -> float:
 
 def _lost_resolution(stages: Stages, field: str, retry: Retry) -> str | None:
     last = stages[-1]
-    word, reference = last.result.fields[field], last.reference
+    word, reference = last.result.fields[field], last.reference.of_field(field)
     is_own_flag = isinstance(last.stage, OwnStage) and word.format.width == 1
-    if is_own_flag or any(sized.stage.decides for sized in stages):  # a flag should have one bit
+    is_decided = any(sized.stage.decides for sized in stages)
+    if word.is_flag or is_own_flag or is_decided:  # a flag should have one bit
         return None
     used, meant = _used_bits(word), float(stages[0].origin.input_format.width * reference.power)
     if field == "phase" and reference.phase:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -16,10 +16,10 @@ from beamdsp.models.chain.conditions import stated_conditions
 from beamdsp.models.chain.graph import Carried, routes, walk
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.markers import with_marker_stages
+from beamdsp.models.chain.nodes import engine_nodes
 from beamdsp.models.chain.results import Fields, Gathered, field_name, named
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, counted
-from beamdsp.models.fixed.formats import rounded_up
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import Watch, start_steps, unwatched
@@ -107,6 +107,7 @@ class Chain:
         risky = any(
             step.block.tunable and step.block.overflow_risks(step.source, step.result)
             for sized in self.stages
+            if sized.stage.has_sized_registers
             for step in sized.steps[:-1]
         )
         return {
@@ -118,12 +119,8 @@ class Chain:
 
     @property
     def margins(self) -> dict[str, float | None]:
-        """For each threshold stage, how near its limit a flag may be wrong; None if unknown."""
-        judged = {s.name: s.source.words[0].bounds for s in self.stages if s.stage.decides}
-        return {
-            name: None if bounds.void or bounds.circular else float(rounded_up(bounds.error))
-            for name, bounds in judged.items()
-        }
+        """For each stage that compares, how near a limit it may be wrong; None if unknown."""
+        return {sized.name: sized.margin for sized in self.stages if sized.compared}
 
     @property
     def conditions(self) -> list[str]:
@@ -140,22 +137,25 @@ class Chain:
         return [Fraction(1), *(step.result.ratio for step in self.steps)]
 
     @cached_property
-    def nodes(self) -> tuple[SizedStage, ...]:
-        """These are the stages as an engine runs them, with those that carry the marker."""
+    def wired(self) -> tuple[SizedStage, ...]:
+        """These are the stages, with those that carry the marker. The ideal model runs them."""
         return with_marker_stages(self.stages)
+
+    @cached_property
+    def nodes(self) -> tuple[SizedStage, ...]:
+        """These are the same as an engine runs them, which takes some in several parts."""
+        return engine_nodes(self.wired)
 
     def walk(
         self,
+        nodes: Iterable[SizedStage],
         first: Carried,
         through: Callable[[SizedStage, Carried], Carried],
         join: Callable[[SizedStage, list[Carried]], Carried],
         marker: Carried | None = None,
     ) -> dict[str, Carried]:
-        """Carry something from the input through each stage, and give it at each output.
-
-        With `marker`, that is carried to the stages that read one.
-        """
-        carried = walk(self.stages if marker is None else self.nodes, first, through, join, marker)
+        """Carry something from the input through `nodes`, and give it at each output."""
+        carried = walk(nodes, first, through, join, first if marker is None else marker)
         return {stream: carried[stage] for stream, stage in self.outputs.items()}
 
     def model(
@@ -168,7 +168,7 @@ class Chain:
         processes = {
             s.name: start_steps(s.steps, in_force or RegisterValues(), watch) for s in self.nodes
         }
-        return self._runner(self.input.decode, processes, codes=True)
+        return self._runner(self.nodes, self.input.decode, processes, codes=True)
 
     def ideal(self, *, saturate: bool = False) -> Callable[[ArrayLike], Fields]:
         """The ideal model, at rest: raw input codes in, real values out.
@@ -177,9 +177,12 @@ class Chain:
         the error bound refers to.
         """
         lsb = float(self.input.format.lsb)
-        processes = {sized.name: sized.ideal(saturate=saturate) for sized in self.nodes}
+        processes = {sized.name: sized.ideal(saturate=saturate) for sized in self.wired}
         return self._runner(
-            lambda raw: self.input.decode(raw).astype(float) * lsb, processes, codes=False
+            self.wired,
+            lambda raw: self.input.decode(raw).astype(float) * lsb,
+            processes,
+            codes=False,
         )
 
     def record(self, samples: ArrayLike) -> Array:
@@ -194,11 +197,16 @@ class Chain:
         return codes
 
     def _runner(
-        self, decode: Running, processes: Mapping[str, Process], *, codes: bool
+        self,
+        nodes: Sequence[SizedStage],
+        decode: Running,
+        processes: Mapping[str, Process],
+        *,
+        codes: bool,
     ) -> Callable[[ArrayLike], Fields]:
         signals = len(self.source.columns)
         size = max(min(_PIECE, _PIECE_WORDS // signals) // math.ceil(max(self.ratios)), 1)
-        joins = {sized.name: sized.start_join(codes=codes) for sized in self.nodes}
+        joins = {sized.name: sized.start_join(codes=codes) for sized in nodes if sized.joins}
 
         def run(samples: ArrayLike) -> Fields:
             record = self.record(samples)
@@ -213,6 +221,7 @@ class Chain:
 
         def run_piece(piece: Array) -> dict[str, Columns]:
             return self.walk(
+                nodes,
                 [decode(np.ascontiguousarray(column)) for column in piece.T[:signals]],
                 lambda sized, x: processes[sized.name](x),
                 lambda sized, given: joins[sized.name](given),

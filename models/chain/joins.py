@@ -1,9 +1,8 @@
 """A link brings a stream to a stage, and a join puts several side by side, sample by sample."""
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,17 +10,23 @@ from typing import Self
 import numpy as np
 
 from beamdsp.models.errors import InputError, unknown
-from beamdsp.models.fixed.formats import Format
-from beamdsp.models.fixed.integers import Array
+from beamdsp.models.fixed.integers import DType
 from beamdsp.models.keys import show_frequency
-from beamdsp.models.proof.bounds import covering
-from beamdsp.models.proof.grid import coarsest
-from beamdsp.models.proof.stream import CHANNEL_LIMITS, MAX_CHANNELS, Cadence, Columns, Stream, Word
+from beamdsp.models.proof.stream import (
+    CHANNEL_LIMITS,
+    MAX_CHANNELS,
+    Cadence,
+    Columns,
+    Stream,
+    Word,
+    union,
+)
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.own import OwnStage
 
 # A stream may be this many samples ahead of another that it is joined with.
 MAX_BACKLOG = 1 << 16
+_SAME_PATTERN = ", as windows after one marker have if their count and period are the same"
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,12 @@ class Link:
     fields: Mapping[str, str] = dataclasses.field(hash=False)
     """For each field as the reader calls it, this has its name in `whole`."""
     input: str = "x"
+    channels: Sequence[int] | None = None
+    """For each channel that the reader gets, this has its number in `whole`. By default all."""
+    adds_fields: bool = False
+    """In a join, its fields stand beside those of the others. Otherwise its channels do."""
+    is_held: bool = False
+    """It has a rate of its own, and each sample of the join takes its latest result."""
 
     @classmethod
     def to(cls, name: str, whole: Stream) -> Self:
@@ -44,11 +55,16 @@ class Link:
         if self.is_whole:
             return self.whole
         words = {own: self.whole.fields[given] for own, given in self.fields.items()}
-        return replace(self.whole, fields=words)
+        return replace(self.whole, fields=words, channels=len(self.taken))
+
+    @property
+    def taken(self) -> Sequence[int]:
+        return self.channels or range(self.whole.channels)
 
     @property
     def is_whole(self) -> bool:
-        return [*self.fields.items()] == [(field, field) for field in self.whole.fields]
+        same = [(field, field) for field in self.whole.fields]
+        return [*self.fields.items()] == same and not self.channels
 
     @property
     def title(self) -> str:
@@ -70,6 +86,8 @@ def links_of(stage: Stage, given: Sequence[Stream]) -> tuple[Link, ...]:
         if picked and picked not in whole.fields:
             raise unknown(f"field of {name or 'input'} in from:", picked, whole.fields)
         links.append(Link(name, whole, {picked: picked}) if picked else Link.to(name, whole))
+    if stage.names_its_inputs:
+        return _with_full_names(links, stage.held)
     names = [field for link in links for field in link.fields]
     if any(stage.picks) and len(names) == len(links) and len(set(names)) > 1:
         return tuple(
@@ -78,38 +96,64 @@ def links_of(stage: Stage, given: Sequence[Stream]) -> tuple[Link, ...]:
     return tuple(links)
 
 
+def _with_full_names(links: Sequence[Link], held: Collection[str]) -> tuple[Link, ...]:
+    """Give one link to each stage, whose fields are called `STAGE.FIELD`. Held ones come last."""
+    merged: dict[str, Link] = {}
+    for link in sorted(links, key=lambda link: link.name in held):
+        fields = {f"{link.name or 'input'}.{field}": field for field in link.fields}
+        fields = {**merged[link.name].fields, **fields} if link.name in merged else fields
+        merged[link.name] = replace(
+            link, fields=fields, adds_fields=True, is_held=link.name in held
+        )
+    return tuple(merged.values())
+
+
 def joined(links: Sequence[Link]) -> Stream:
-    """Each field gets the finest LSB among the links, so that joining changes no value."""
-    parts, titles = [link.stream for link in links], [repr(link.title) for link in links]
-    first, channels = parts[0], sum(part.channels for part in parts)
+    """Give the stream that `links` make together. Joining changes no value."""
+    parts = [link.stream for link in links]
     if len(links) == 1:
-        return first
-    if channels > MAX_CHANNELS:
+        return parts[0]
+    first = replace(parts[0], cadence=_common_cadence([k for k in links if not k.is_held]))
+    if links[0].adds_fields:
+        fields = {field: word for part in parts for field, word in part.fields.items()}
+        lengths = tuple(part.channels for part in parts for _ in part.fields)
+        uneven = lengths if len(set(lengths)) > 1 else ()
+        return replace(first, fields=fields, channels=max(lengths), lengths=uneven)
+    if (channels := sum(part.channels for part in parts)) > MAX_CHANNELS:
         raise InputError(f"it joins {channels} channels, and {CHANNEL_LIMITS}")
-    for title, part in zip(titles[1:], parts[1:], strict=True):
-        if (part.ratio, part.cadence.base) != (first.ratio, first.cadence.base):
-            raise InputError(
-                f"it joins {titles[0]} at {_rate(first)} with {title} at {_rate(part)}; they need "
-                "the same rate"
-            )
+    for link, part in zip(links, parts, strict=True):
         if part.fields.keys() != first.fields.keys():
             raise InputError(
-                f"it joins {titles[0]}, which has {', '.join(first.fields)}, with {title}, which "
-                f"has {', '.join(part.fields)}; they need the same fields, or name one of each, as "
-                f'in from = "STAGE.FIELD"'
+                f"it joins {links[0].title!r}, which has {', '.join(first.fields)}, with "
+                f"{link.title!r}, which has {', '.join(part.fields)}; they need the same fields, "
+                'or name one of each, as in from = "STAGE.FIELD"'
             )
-    if max(backlogs(parts)) > MAX_BACKLOG:
-        raise InputError(f"one of the streams that it joins is over {MAX_BACKLOG} samples ahead")
     fields, unions = {}, dict[tuple[int, ...], Word]()
     for name in first.fields:
         words = [part.fields[name] for part in parts]
-        fields[name] = unions.setdefault(tuple(map(id, words)), _union(words))  # i and q share one
-    cadence = first.cadence
-    if not in_step(parts):
-        changes = (frozenset(part.cadence.changes for part in parts),)
-        lead, lag = max(p.cadence.lead for p in parts), max(p.cadence.lag for p in parts)
-        cadence = Cadence(cadence.base, changes, lead, lag)
-    return replace(first, fields=fields, channels=channels, cadence=cadence)
+        fields[name] = unions.setdefault(tuple(map(id, words)), union(words))  # i and q share one
+    return replace(first, fields=fields, channels=channels)
+
+
+def _common_cadence(links: Sequence[Link]) -> Cadence:
+    parts = [link.stream for link in links]
+    first = parts[0]
+    for link, part in zip(links, parts, strict=True):
+        if (part.ratio, part.cadence.origin) != (first.ratio, first.cadence.origin):
+            advice = _SAME_PATTERN if part.cadence.pattern and first.cadence.pattern else ""
+            raise InputError(
+                f"it joins {links[0].title!r} at {_rate(first)} with {link.title!r} at "
+                f"{_rate(part)}; they need the same rate{advice}"
+                + ", unless `hold` names one of them"
+                * link.adds_fields
+            )
+    if max(backlogs(parts)) > MAX_BACKLOG:
+        raise InputError(f"one of the streams that it joins is over {MAX_BACKLOG} samples ahead")
+    if in_step(parts):
+        return first.cadence
+    changes = (frozenset(part.cadence.changes for part in parts),)
+    lead, lag = max(p.cadence.lead for p in parts), max(p.cadence.lag for p in parts)
+    return replace(first.cadence, changes=changes, lead=lead, lag=lag)
 
 
 def in_step(parts: Sequence[Stream]) -> bool:
@@ -128,31 +172,18 @@ def _rate(signal: Stream) -> str:
     return show_frequency(signal.rate)
 
 
-def _union(words: Sequence[Word]) -> Word:
-    if all(word is words[0] for word in words):
-        return words[0]
-    grids = coarsest(grid for word in words for grid in word.grids)
-    union = covering([word.bounds for word in words]).on_grids(grids)
-    bits = max(word.fraction_bits for word in words)
-    low = min(word.low << bits - word.fraction_bits for word in words)
-    high = max(word.high << bits - word.fraction_bits for word in words)
-    return Word(Format.holding(low, high, bits), low, high, union)
-
-
 def start_join(
     links: Sequence[Link], inputs: Mapping[str, Stream], *, codes: bool
 ) -> Callable[[Sequence[Columns]], Columns]:
     """Start the model of a join. Samples wait in it until every link has given its own."""
     waiting: list[Columns] = []
-
-    def taken(link: Link, columns: Columns) -> Iterator[Array]:
-        given, whole = dict(zip(link.whole.columns, columns, strict=True)), inputs[link.input]
-        for channel, field in itertools.product(range(link.whole.channels), whole.fields):
-            x = given[channel, link.fields[field]]
-            yield x.astype(whole.fields[field].dtype) << link.shift(field, whole) if codes else x
+    origins = [origin for name in inputs for origin in _origins(links, name, inputs[name])]
 
     def run(given: Sequence[Columns]) -> Columns:
-        columns = [x for pair in zip(links, given, strict=True) for x in taken(*pair)]
+        columns = [
+            given[link][column].astype(dtype) << shift if codes else given[link][column]
+            for link, column, shift, dtype in origins
+        ]
         if waiting and any(map(len, earlier := waiting.pop())):
             columns = [np.concatenate(pair) for pair in zip(earlier, columns, strict=True)]
         count = min(map(len, columns))
@@ -160,3 +191,17 @@ def start_join(
         return [x[:count] for x in columns]
 
     return run
+
+
+def _origins(links: Sequence[Link], input: str, whole: Stream) -> list[tuple[int, int, int, DType]]:
+    """Give for each column of an input its link, its column there, its shift and its type."""
+    found, first = {}, 0
+    for number, link in enumerate(links):
+        if link.input == input:
+            places = {column: place for place, column in enumerate(link.whole.columns)}
+            for own, given in link.fields.items():
+                how = link.shift(own, whole), whole.fields[own].dtype
+                for channel, taken in enumerate(link.taken, first):
+                    found[channel, own] = number, places[taken, given], *how
+            first += 0 if link.adds_fields else len(link.taken)
+    return [found[column] for column in whole.columns]

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,8 @@ from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.joins import Link, start_join
 from beamdsp.models.chain.pins import Origin
 from beamdsp.models.filters.drift import Drift
+from beamdsp.models.fixed.formats import rounded_up
+from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.rounder import OverflowRisk
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage
@@ -35,6 +38,30 @@ class SizedStage:
     @property
     def name(self) -> str:
         return self.stage.name
+
+    @property
+    def owner(self) -> str:
+        """This is the stage of the design file, also for a part of that such as `cic.marker`."""
+        return self.name.partition(".")[0]
+
+    @property
+    def label(self) -> str:
+        """This is its name in Verilog and C, where it cannot have a dot."""
+        return self.name.replace(".", "_")
+
+    def part(self, role: str, links: Sequence[Link], steps: Sequence[Step]) -> "SizedStage":
+        """Give a node that does some of this stage's work. Without a `role`, it has its name."""
+        stage = (
+            self.stage.model_copy(update={"name": f"{self.name}.{role}"}) if role else self.stage
+        )
+        source, result = steps[0].source, steps[-1].result if role else self.result
+        return replace(
+            self, stage=stage, links=(*links,), source=source, steps=(*steps,), result=result
+        )
+
+    @property
+    def reads_marker(self) -> bool:
+        return any(step.block.reading.marker for step in self.steps)
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -68,6 +95,18 @@ class SizedStage:
         )
         return list(dict.fromkeys(found))
 
+    @cached_property
+    def compared(self) -> list[Bounds]:
+        """These are the values that its blocks compare with a limit."""
+        return [bounds for step in self.steps for bounds in step.block.compared(step.source)]
+
+    @property
+    def margin(self) -> float | None:
+        """Within this distance of a limit, a comparison may be wrong. None means anywhere."""
+        if any(bounds.void or bounds.circular for bounds in self.compared):
+            return None
+        return float(rounded_up(max((b.error for b in self.compared), default=Fraction(0))))
+
     @property
     def has_drifted(self) -> bool:
         """Whether the ideal coefficients in its blocks are notably off from the true ones."""
@@ -84,7 +123,7 @@ class SizedStage:
     def _kept_ideal(self) -> Process:
         process = self.stage.ideal(self.source, self.result)
         fields = self.stage.fields_after(tuple(self.source.fields))
-        if len(fields) == len(self.result.fields):
+        if len(fields) <= len(self.result.fields):
             return process
         is_kept = [field in self.result.fields for field in fields] * self.result.channels
         return lambda columns: list(itertools.compress(process(columns), is_kept))

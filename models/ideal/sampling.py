@@ -1,4 +1,4 @@
-"""Decimation and the moving mean, in floating point."""
+"""Decimation, delays, the moving mean and unwrapping, in floating point."""
 
 from collections import deque
 
@@ -37,9 +37,9 @@ def start_mean(length: int) -> Running:
 
 
 def _take(pieces: deque[Array], count: int) -> Array:
-    """Remove the oldest `count` samples from `pieces`, which has more."""
+    """Remove the oldest `count` samples from `pieces`."""
     taken = []
-    while len(pieces[0]) <= count:
+    while len(pieces[0]) < count:
         taken.append(pieces.popleft())
         count -= len(taken[-1])
     taken.append(pieces[0][:count])
@@ -67,5 +67,33 @@ def start_marking(factor: int, offset: int) -> Running:
         marked = np.union1d(waiting, results_before(seen + np.flatnonzero(x)))
         seen, waiting = seen + len(x), marked[marked >= stop]
         return np.isin(np.arange(first, stop), marked).astype(float)
+
+    return run
+
+
+def start_waiting(samples: int) -> Running:
+    """Delay by so many samples."""
+    inside = deque([np.broadcast_to(0.0, samples)])
+
+    def run(x: Array) -> Array:
+        inside.append(np.array(x, float))
+        return _take(inside, len(x))
+
+    return run
+
+
+def start_unwrapping(most: int) -> Running:
+    """Unwrap a phase in units of π, with at most so many turns."""
+    before, turns = 0.0, 0
+
+    def run(x: Array) -> Array:
+        nonlocal before, turns
+        line = np.concatenate([[before], x])
+        changes = np.diff(np.rint((np.unwrap(line, period=2) - line) / 2))
+        for n in np.flatnonzero(changes):  # a change that would pass a limit is left out
+            changes[n] *= abs(turns + changes[n]) <= most
+            turns += changes[n]
+        before = line[-1]
+        return x + 2 * (turns - changes.sum() + np.cumsum(changes))
 
     return run

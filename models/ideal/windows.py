@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 
@@ -22,11 +23,11 @@ class Windows:
     seen: int = field(init=False, default=0)
     opened: int = field(init=False, default=0)
     armed_at: int = field(init=False, default=0)
-    """No trigger before this sample counts, because a window is open."""
+    """No trigger before this sample counts, because the windows of the last are not over."""
 
     def __post_init__(self) -> None:
         self.before = np.zeros((self.columns, self.window.pretrigger))
-        self.starts = np.zeros(0, np.int64)
+        self.starts = self.coming = np.zeros(0, np.int64)
         self.so_far = np.zeros((self.columns, 0))
 
     def __call__(self, given: Columns) -> Columns:
@@ -64,9 +65,14 @@ class Windows:
         fires = given[-1]
         if self.window.trigger == "level":
             fires = np.abs(given[: self.columns]).max(axis=0) >= float(self.window.threshold)
-        starts = []
+        window, triggers = self.window, [self.coming]
+        period = window.period if window.count else Fraction(window.offset + window.span)
+        *places, end = (math.floor(k * period) for k in range((window.count or 1) + 1))
         for sample in (self.seen + np.flatnonzero(fires)).tolist():
             if sample >= self.armed_at:
-                starts.append(sample - self.window.pretrigger)
-                self.armed_at = starts[-1] + self.window.length
-        return np.array(starts, np.int64)
+                triggers.append(sample + window.offset + np.array(places))
+                self.armed_at = sample + end
+        planned = np.concatenate(triggers)
+        is_now = planned < self.seen + len(fires)
+        self.coming = planned[~is_now]
+        return planned[is_now] - window.pretrigger

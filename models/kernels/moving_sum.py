@@ -3,8 +3,9 @@
 import numpy as np
 
 from beamdsp.models.blocks.moving_sum import MovingSum
-from beamdsp.models.fixed.integers import Array, DType, integer_type
+from beamdsp.models.fixed.integers import Array, integer_type
 from beamdsp.models.fixed.settings import RegisterValues
+from beamdsp.models.kernels.delay import start_delay
 from beamdsp.models.proof.stream import Running, Word
 
 
@@ -21,22 +22,5 @@ def start(
         y = np.cumsum(x - delay(x)) + total
         total = y[-1] if len(y) else total
         return y.astype(result.dtype, copy=False)
-
-    return run
-
-
-def start_delay(length: int, dtype: DType) -> Running:
-    """A running x[n - length], whose cost for each piece does not grow with `length`."""
-    ring = np.zeros(length, dtype)
-    oldest = 0
-
-    def run(x: Array) -> Array:
-        nonlocal oldest
-        count = min(len(x), length)
-        places = (oldest + np.arange(count)) % length
-        delayed = np.concatenate([ring[places], x[: len(x) - count]])
-        ring[places] = x[len(x) - count :]
-        oldest = (oldest + count) % length
-        return delayed
 
     return run

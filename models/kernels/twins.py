@@ -7,20 +7,25 @@ from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
 from beamdsp.models.blocks.decimate import Decimate
+from beamdsp.models.blocks.delay import Delay
 from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.keep import Keep
 from beamdsp.models.blocks.marker import Marker
+from beamdsp.models.blocks.means import MovingMean, WindowMean
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.own import OwnComponent
 from beamdsp.models.blocks.peak import Peak
+from beamdsp.models.blocks.reduce import Reduce
 from beamdsp.models.blocks.section import Section
+from beamdsp.models.blocks.split import Split
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
+from beamdsp.models.blocks.unwrap import Unwrap
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.kernels import (
     canonical_section,
@@ -28,18 +33,23 @@ from beamdsp.models.kernels import (
     component,
     cordic,
     decimate,
+    delay,
     delta,
     energy,
     expression,
     fir,
     keep,
     marker,
+    means,
     mixer,
     moving_sum,
     oscillator,
     peak,
+    reduce,
     section,
+    split,
     threshold,
+    unwrap,
     window_sum,
 )
 from beamdsp.models.proof.rounder import Rounder
@@ -60,6 +70,7 @@ KERNELS = Twins(
         Cic: Kernel(cic.start),
         Cordic: Kernel(cordic.start),
         Decimate: Kernel(decimate.start),
+        Delay: Kernel(delay.start),
         Delta: Kernel(delta.start),
         Energy: Kernel(energy.start),
         ExpressionBlock: Kernel(expression.start),
@@ -67,12 +78,17 @@ KERNELS = Twins(
         Keep: Kernel(keep.start),
         Marker: Kernel(marker.start),
         Mixer: Kernel(mixer.start),
+        MovingMean: Kernel(means.start_moving),
         MovingSum: Kernel(moving_sum.start),
         Oscillator: Kernel(oscillator.start),
         OwnComponent: Kernel(component.start),
         Peak: Kernel(peak.start),
+        Reduce: Kernel(reduce.start),
         Section: Kernel(section.start),
+        Split: Kernel(split.start),
         Threshold: Kernel(threshold.start),
+        Unwrap: Kernel(unwrap.start),
+        WindowMean: Kernel(means.start_of_windows),
         WindowSum: Kernel(window_sum.start),
     },
 )

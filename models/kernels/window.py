@@ -82,15 +82,37 @@ def _start_arming() -> Callable[[Array, int], Array]:
     return arm
 
 
+def _start_pattern(block: WindowBlock, in_force: RegisterValues) -> Running:
+    """Give a flag for each sample that triggers a window, from one for each marker."""
+    window, arm, coming = block.window, _start_arming(), np.zeros(0, np.int64)
+    step, scale = window.period.as_integer_ratio()
+    places = np.arange(window.count or 1) * step // scale
+
+    def run(markers: Array) -> Array:
+        nonlocal coming
+        firsts = arm(markers, block.dead_time(in_force)) + in_force[block.offset]
+        triggers, hits = (
+            np.append(coming, np.add.outer(firsts, places)),
+            np.zeros(len(markers), bool),
+        )
+        hits[triggers[triggers < len(hits)]] = True
+        coming = triggers[triggers >= len(hits)] - len(hits)
+        return hits
+
+    return run if window.count or block.offset else lambda markers: markers
+
+
 def start_windows(
     block: WindowBlock,
     source: Stream,
     in_force: RegisterValues,
     reduce: np.ufunc,
     prepare: Running = lambda x: x,
+    lengths: list[int] | None = None,
 ) -> Process:
+    """Start the reduction of each window. `lengths` gets that of each which a trigger opens."""
     window, arm, seen = block.window, _start_arming(), 0
-    thresholds = block.thresholds(source)
+    thresholds, pattern = block.thresholds(source), _start_pattern(block, in_force)
 
     def find(columns: Columns) -> tuple[Array, int]:
         nonlocal seen
@@ -100,9 +122,12 @@ def start_windows(
         elif window.trigger == "level":
             hits = _over_threshold(columns, [in_force[level] for level in thresholds])
         else:
-            hits = columns[-1]
+            hits = pattern(columns[-1])
         span = block.length_in_force(in_force) - window.pretrigger
-        return arm(hits, span), span
+        opened = arm(hits, span - window.overlap)
+        if lengths is not None:
+            lengths.extend([span + window.pretrigger] * len(opened))
+        return opened, span
 
     finder = _start_schedule(window) if block.is_fixed else find
     return _start_reduction(finder, window.pretrigger, len(source.columns), reduce, prepare)

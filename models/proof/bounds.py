@@ -13,6 +13,9 @@ from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swin
 
 TUNED = "its coefficients can change at run time"
 UNGUARDED = "its range depends on registers"
+JUMPS = "it works on a phase, which jumps at ±π"
+TURN = Fraction(2)
+"""A phase is in units of π, so that this is its period."""
 _NO_MEAN = Fraction(0), Fraction(0)
 
 
@@ -98,8 +101,8 @@ class Bounds:
     """What must be true of the input for `errors` to hold."""
     void: str | None = None
     """Why no bound holds at all. The errors then only guide the choice of widths."""
-    circular: bool = False
-    """An angle, whose error is measured around the circle."""
+    period: Fraction = Fraction(0)
+    """An angle has one: 2 in units of π. Its error is measured around the circle."""
     root_errors: tuple[tuple[Source, Fraction], ...] = ()
     """Closer bounds on what some sources do to this value's square root."""
     grids: tuple[Grid, ...] = ()
@@ -108,6 +111,10 @@ class Bounds:
     @classmethod
     def exact(cls, low: Fraction, high: Fraction) -> Self:
         return cls(low, high, InputBound(low, high))
+
+    @property
+    def circular(self) -> bool:
+        return self.period > 0
 
     @property
     def peak(self) -> Fraction:
@@ -190,6 +197,16 @@ class Bounds:
     def provided(self, text: str, block: str) -> Self:
         return replace(self, conditions=(*self.conditions, Condition(text, block)))
 
+    def decided_by(self, flag: "Bounds") -> Self:
+        """Give these bounds of a value that is right only where `flag` is."""
+        conditions = tuple(dict.fromkeys((*self.conditions, *flag.conditions)))
+        return replace(self, conditions=conditions, void=self.void or flag.void)
+
+    def of_flag(self, text: str, block: str) -> Self:
+        """Give the bounds of a flag that compares this value. `text` has {} for the margin."""
+        flag = replace(self.on_a_line().mapped(Fraction(0), Fraction(1)), errors=())
+        return flag.provided(text.format(show_least(self.error)), block) if self.error else flag
+
     def tuned(self) -> Self:
         return replace(self, void=self.void or TUNED)
 
@@ -207,7 +224,7 @@ class Bounds:
         """For arithmetic that does not know about angles, and so sees a jump at ±π."""
         if not self.circular:
             return self
-        return replace(self, circular=False, void="it works on a phase, which jumps at ±π")
+        return replace(self, period=Fraction(0), void=JUMPS)
 
     def mapped(self, low: Fraction, high: Fraction, slope: Fraction = Fraction(1)) -> Self:
         """After a step with this ideal range, which multiplies errors by at most `slope`."""
@@ -285,7 +302,7 @@ class Bounds:
 
 def covering(each: Sequence[Bounds]) -> Bounds:
     """Give bounds that hold for a value which may be any one of these. They have no grids."""
-    if not all(bounds.circular for bounds in each):
+    if len({bounds.period for bounds in each}) > 1:
         each = [bounds.on_a_line() for bounds in each]
     # A value has only its own errors, so the sum of the largest shares is more than enough.
     shares = _largest(bounds.budget for bounds in each)
@@ -297,7 +314,7 @@ def covering(each: Sequence[Bounds]) -> Bounds:
         ),
         conditions=tuple(dict.fromkeys(c for bounds in each for c in bounds.conditions)),
         void=max((b.void for b in each if b.void), key=lambda v: v != TUNED, default=None),
-        circular=each[0].circular,
+        period=each[0].period,
     )
 
 

@@ -55,5 +55,5 @@ def least_divisor(bounds: Bounds, level: Fraction, terms: int) -> tuple[Bounds, 
     if least > level / 1024:
         return bounds, least
     what = "sum" if terms > 1 else "divisor"
-    void = f"the error of the {what} reaches min_level"
+    void = f"the error of the {what} reaches min_level or the gate"
     return replace(bounds, void=void), level / 1024 or Fraction(1)

@@ -132,7 +132,7 @@ class Rounder:
         if limit.holds(word.low, word.high):
             return replace(word, format=limit)
         if self.overflow == "wrap":
-            if not (bounds.circular and (limit.integer_bits, limit.signed) == (1, True)):
+            if not is_one_turn(limit, bounds):
                 bounds = replace(bounds, void=f"{limit} may wrap")
             return Word(limit, limit.min_code, limit.max_code, bounds)
         # Clipping moves no two values apart, but the errors lose their spectral shape.
@@ -179,6 +179,11 @@ class Rounder:
         how = {"even": "to even", "half_up": "half up", "floor": "down", "zero": "toward zero"}
         text = f"rounded {how[self.rounding]} at {self.fraction_bits} fraction bits"
         return f"plus {self.bias} LSB against an offset, {text}" if self.bias else text
+
+
+def is_one_turn(limit: Format, bounds: Bounds) -> bool:
+    """Tell whether `limit` spans the period of an angle, so that wrapping it does no harm."""
+    return limit.signed and power_of_two(limit.integer_bits) == bounds.period
 
 
 def risk_of_saturation(limit: Format, bounds: Bounds) -> list[OverflowRisk]:

@@ -1,20 +1,22 @@
 """The description of what flows between two blocks."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from beamdsp.models.fixed.formats import Format, power_of_two, rounded_up
+from beamdsp.models.fixed.formats import Format, dequantize, power_of_two, rounded_up
 from beamdsp.models.fixed.integers import Array, DType, integer_type
-from beamdsp.models.proof.bounds import Bounds, Source
-from beamdsp.models.proof.grid import Grid
+from beamdsp.models.proof.bounds import Bounds, Source, covering
+from beamdsp.models.proof.grid import Grid, coarsest
 
 MAX_CHANNELS = 1 << 16
 MAX_CHANNELS_IN_A_BEAT = 4096
 CHANNEL_LIMITS = f"a stream can have {MAX_CHANNELS_IN_A_BEAT}, or {MAX_CHANNELS} with interleave"
+
+FLAG = Format(1, 0, signed=False)
 
 Columns = list[Array]
 """Samples: one array for each word, channel by channel, with the fields in order."""
@@ -34,6 +36,19 @@ class Word:
     low: int
     high: int
     bounds: Bounds
+    is_flag: bool = False
+    """No output format changes it, for as long as stages only pass it on."""
+
+    @classmethod
+    def of_codes(cls, low: int, high: int, fraction_bits: int) -> Self:
+        """Give an exact word of which nothing is known but the range of its codes."""
+        return cls.proved(
+            low, high, fraction_bits, Bounds.exact(*dequantize((low, high), fraction_bits))
+        )
+
+    @classmethod
+    def flag(cls, bounds: Bounds) -> Self:
+        return cls(FLAG, 0, 1, bounds, is_flag=True)
 
     @classmethod
     def spanning(cls, format: Format) -> Self:
@@ -69,6 +84,18 @@ class Word:
         return integer_type(self.peak)
 
 
+def union(words: Sequence[Word]) -> Word:
+    """Give the word that holds any of these, with the finest of their LSBs."""
+    if all(word is words[0] for word in words):
+        return words[0]
+    grids = coarsest(grid for word in words for grid in word.grids)
+    bounds = covering([word.bounds for word in words]).on_grids(grids)
+    bits = max(word.fraction_bits for word in words)
+    low = min(word.low << bits - word.fraction_bits for word in words)
+    high = max(word.high << bits - word.fraction_bits for word in words)
+    return Word(Format.holding(low, high, bits), low, high, bounds, all(w.is_flag for w in words))
+
+
 @dataclass(frozen=True)
 class Cadence:
     """When a signal's samples come. After n of its `base`, it has had about `ratio * n`."""
@@ -80,13 +107,20 @@ class Cadence:
     lead: Fraction = Fraction(0)
     lag: Fraction = Fraction(0)
     """The most that it has had more, and fewer."""
+    pattern: Hashable = None
+    """Stages that open the same windows after the same markers have this in common."""
+
+    @property
+    def origin(self) -> Hashable:
+        """Signals with one origin and one ratio keep up with each other."""
+        return self.pattern or self.base
 
     def after(self, change: Fraction, first: int) -> "Cadence":
         """`first` is the sample with which the first result is due."""
         if change == 1 and not first:
             return self
         lead, lag = self.lead * change + (change < 1), (self.lag + first) * change
-        return Cadence(self.base, (*self.changes, (change, first)), lead, lag)
+        return replace(self, changes=(*self.changes, (change, first)), lead=lead, lag=lag)
 
 
 @dataclass(frozen=True)
@@ -100,16 +134,22 @@ class Stream:
     ratio: Fraction = Fraction(1)
     """The most samples that it has for one sample of the chain's input."""
     cadence: Cadence = Cadence()
+    lengths: tuple[int, ...] = ()
+    """Only the inputs of a formula may have fewer channels in some fields. These are theirs."""
+
+    def channels_of(self, field: str) -> int:
+        return self.lengths[[*self.fields].index(field)] if self.lengths else self.channels
 
     @cached_property
     def columns(self) -> list[tuple[int, str]]:
         """The channel and the field of each column."""
-        return [(channel, field) for channel in range(self.channels) for field in self.fields]
+        lengths = {field: self.channels_of(field) for field in self.fields}
+        return [(k, field) for k in range(self.channels) for field in lengths if k < lengths[field]]
 
     @property
     def words(self) -> list[Word]:
         """The word of each column."""
-        return list(self.fields.values()) * self.channels
+        return [self.fields[field] for _, field in self.columns]
 
     def with_words(self, change: Callable[[Word], Word]) -> Self:
         distinct = {id(word): word for word in self.fields.values()}  # i and q share one word

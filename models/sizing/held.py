@@ -109,10 +109,16 @@ def tied_to_registers(stages: Sequence[Stage]) -> set[str]:
 
 
 def _compared(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
+    def lsb(sized: SizedStage, bounds: Bounds) -> Fraction:
+        unit = sized.origin.unit
+        # A value inside a stage may be in a unit of its own, and far smaller than the input.
+        own = bounds.peak / (1 << unit.width - 1)
+        return unit.lsb if sized.stage.decides or not own else min(unit.lsb, own)
+
     return {
-        f"margin of {sized.name}": (sized.source.words[0].bounds, sized.origin.unit.lsb)
+        f"margin {k} of {sized.name}": (bounds, lsb(sized, bounds))
         for sized in chain.stages
-        if sized.stage.decides
+        for k, bounds in enumerate(sized.compared)
     }
 
 

@@ -52,7 +52,8 @@ def lay_out(
         with located(f"stage {stage.name!r}"):
             links = links_of(stage, [arrival.signal for arrival in given])
             signal = joined(links)
-        finest = max((a.reference for a in given), key=lambda r: r.format.fraction_bits)
+        own = (a.reference.of_field(field) for a, field in zip(given, stage.picks, strict=True))
+        finest = max(own, key=lambda r: r.format.fraction_bits)
         return _Arrival(signal, finest, links)
 
     def through(stage: Stage, given: _Arrival) -> _Arrival:
@@ -164,7 +165,7 @@ class _Place:
             steps=steps,
             drift=replace(drift, bits=self.trial.design_bits),
             origin=self._origin(),
-            reference=stage.reference_after(source, self.reference),
+            reference=stage.reference_after(source, result, self.reference),
             is_pinned=is_pinned,
         )
 
@@ -193,6 +194,8 @@ def _require_suited(sized: SizedStage, most_mismatch: float) -> None:
         for word in sized.source.words
         for source, error in word.bounds.budget.items()
     )
-    derived = [h for h in sized.overflow_risks if h.needs and h.limit != sized.stage.output]
+    derived = [
+        h for h in sized.overflow_risks if h.needs and h.limit not in sized.stage.stated_formats
+    ]
     if derived and not (has_drifted or sized.stage.tunable):
         raise StalePin(f"was pinned for a smaller input, so that {derived[0].text}")

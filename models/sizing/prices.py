@@ -28,8 +28,8 @@ def bit_prices(chain: Chain, sources: Collection[Source]) -> dict[Source, float]
     def back(sized: SizedStage, following: float) -> list[float]:
         for step in reversed(sized.steps):
             work = _work(step)
-            for part in step.block.parts:
-                own[part.name], later[part.name] = work, following
+            for name in step.block.error_names:
+                own[name], later[name] = work, following
             following = following if isinstance(step.block, Requantize | Keep) else work
         return [following] * len(sized.reads)
 

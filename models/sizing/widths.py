@@ -100,8 +100,8 @@ class Sizing:
         return bits, outcome
 
     def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
-        held, precision = self.held, self.input.format.width + 8
-        trial = Trial(widths | held.widths, precision, design_bits, self.rounds_twice)
+        held = self.held
+        trial = Trial(widths | held.widths, self.input.format.width, design_bits, self.rounds_twice)
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
         chain = self.chain_of(sized)
         free = {source: bits for source, bits in trial.used.items() if source not in held.widths}

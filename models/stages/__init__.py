@@ -8,12 +8,14 @@ from beamdsp.models.stages.feedforward import (
     MatchedFilterStage,
     MovingAverageStage,
 )
+from beamdsp.models.stages.formula import FormulaStage
 from beamdsp.models.stages.mean import MeanStage
 from beamdsp.models.stages.pointwise import CalibrateStage, MatrixStage, RoundStage, SqrtStage
 from beamdsp.models.stages.quotients import DivideStage, PositionStage
 from beamdsp.models.stages.recursive import IirStage, LeakyAverageStage, NotchStage
 from beamdsp.models.stages.resampling import CicStage, UpsampleStage
 from beamdsp.models.stages.threshold import ThresholdStage
+from beamdsp.models.stages.timing import DelayStage, SplitStage, UnwrapStage
 from beamdsp.models.stages.windowed import EnergyStage, PeakStage
 
 __all__ = ["KINDS", "Stage"]
@@ -40,4 +42,8 @@ KINDS: dict[str, type[Stage]] = {
     "matrix": MatrixStage,
     "threshold": ThresholdStage,
     "round": RoundStage,
+    "formula": FormulaStage,
+    "delay": DelayStage,
+    "unwrap": UnwrapStage,
+    "split": SplitStage,
 }

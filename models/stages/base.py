@@ -57,7 +57,7 @@ class Stage(StageKeys):
         """Tell whether a field of its result may depend on another of its input."""
         return self.fields_after(fields) != fields
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         """Give what the default formats of later stages are derived from."""
         return reference
 
@@ -102,7 +102,7 @@ class Stage(StageKeys):
 
     # What a user is told
 
-    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
+    def trusted(self, source: Stream, columns: Columns, margin: float) -> dict[str, Array]:
         """Tell for each field whose bound has a condition at which samples that is met."""
         return {}
 

@@ -10,11 +10,13 @@ from pydantic import Field, PlainValidator, model_validator
 
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.cordic import Cordic, vector_columns
+from beamdsp.models.blocks.gate import Gate
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.waves import is_complex
 from beamdsp.models.errors import InputError
+from beamdsp.models.filters.trigonometry import rotation_angles
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import Positive, Width, parse_frequency, show_frequency
@@ -27,7 +29,7 @@ from beamdsp.models.stages.building.endings import finish, requantize_out
 from beamdsp.models.stages.building.phases import phase_rounder
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.keys import Role
-from beamdsp.models.stages.pointwise import MinLevel
+from beamdsp.models.stages.levels import LevelStage
 
 MAX_TABLE = 1 << 14
 
@@ -137,24 +139,33 @@ class IqMixerStage(Stage):
         return [note + f"; that folds to {shown}" * (abs(made) > source.rate / 2)]
 
 
-class PolarStage(Stage):
+class PolarStage(LevelStage):
     gain: Positive = 1
     phase_bits: Annotated[Width | None, Role.WIDTH] = None
-    min_level: MinLevel = 1 / 16
 
     def ideal(self, source: Stream, result: Stream) -> Process:
         def polar(i: Array, q: Array) -> Columns:
             phase = np.arctan2(q + 0.0, i + 0.0) / np.pi  # adding zero removes the sign of -0.0
             return [self.gain * np.hypot(i, q), np.where(phase >= 1, -1, phase)]
 
-        pairs = vector_columns(source)
-        return lambda columns: [z for i, q in pairs for z in polar(columns[i], columns[q])]
+        def run(columns: Columns) -> Columns:
+            return [z for i, q in vector_columns(source) for z in polar(columns[i], columns[q])]
+
+        return self.gated(source, run, ["phase"])
+
+    def levels(self, source: Stream, columns: Columns) -> Array:
+        return np.hypot(columns[::2], columns[1::2])
 
     def build(self, builder: Builder) -> None:
         vector_columns(builder.signal)
         cordic = self._cordic(builder)
         builder.add(cordic)
-        builder.keep()
+        if cordic.gate:
+            gain = cordic.gain()
+            self.require_reachable(builder.peak("amplitude") / gain)
+            name = builder.name("gate")
+            builder.add(Gate(name=name, field="amplitude", gate=cordic.gate, gain=gain))
+        self.blank(builder, ["phase"])
         if builder.wants("amplitude"):
             builder.trim("length", "amplitude")
             add_fir(builder, "gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
@@ -170,16 +181,20 @@ class PolarStage(Stage):
         requantize_out(builder, "phase", phase_rounder(builder, bits), "phase")
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
-        return "amplitude", "phase"
+        return self.with_flag("amplitude", "phase")
 
-    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
-        lengths = np.hypot(columns[::2], columns[1::2]).min(axis=0)
+    def trusted(self, source: Stream, columns: Columns, margin: float) -> dict[str, Array]:
+        if self.gate:
+            return dict.fromkeys(
+                self.with_flag("phase"), self.clear_of_the_gate(source, columns, margin)
+            )
+        lengths = self.levels(source, columns).min(axis=0)
         return {"phase": lengths >= self.min_level * float(source.words[0].bounds.peak)}
 
     def _phase_format(self, reference: Reference) -> Format:
         return Format(1, (self.phase_bits or max(reference.format.width, 2)) - 1)
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         phase = self._phase_format(reference)
         return replace(reference, phase=phase, phase_is_stated=self.phase_bits is not None)
 
@@ -195,6 +210,12 @@ class PolarStage(Stage):
             fraction_bits = builder.choose("cordic", "rounding", guess - top, least)
         steps = builder.choose("cordic", "steps", guess, 2)
         angle_bits = self.coefficient_bits or builder.choose("cordic", "coefficients", guess, 3)
-        return Cordic.rounded(
-            builder.name("cordic"), steps, fraction_bits, angle_bits - 1, Fraction(self.min_level)
+        name, bits = builder.name("cordic"), angle_bits - 1
+        angles = quantize(rotation_angles(steps, bits + 64), bits)
+        return Cordic(
+            name=name,
+            fraction_bits=fraction_bits,
+            angles=angles,
+            angle_bits=bits,
+            **self.level_keys,
         )

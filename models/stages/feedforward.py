@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, model_validator
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.decimate import Decimate
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.means import MovingMean
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.traits import Sampling
 from beamdsp.models.errors import InputError
@@ -21,6 +22,7 @@ from beamdsp.models.filters.linear import Linear
 from beamdsp.models.filters.specifications import MAX_TAPS, FirSpecification
 from beamdsp.models.ideal.sampling import start_keeping, start_mean
 from beamdsp.models.keys import LARGEST, Real
+from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import (
     DESIGN_BITS,
@@ -183,6 +185,9 @@ class MatchedFilterStage(FilterStage):
 
 
 class MovingAverageStage(FilterStage):
+    settings = ("length",)
+    has_sized_registers = False
+
     length: Length
 
     def ideal(self, source: Stream, result: Stream) -> Process:
@@ -195,9 +200,20 @@ class MovingAverageStage(FilterStage):
 
     def build(self, builder: Builder) -> None:
         builder.store()
-        if self.length > 1:
-            builder.add(MovingSum(name=builder.name("sum"), length=self.length))
-        add_division(builder, self.length)
+        name = builder.name("sum")
+        if self.tunable:
+            longest, rounder = self.length << self.headroom_bits, mean_rounder(builder)
+            if longest > 2 * MAX_LENGTH:
+                raise InputError(f"its length could be set to {longest}; lower headroom_bits")
+            builder.add(
+                MovingMean(
+                    name=name, length=self.length, longest=longest, rounder=rounder, tunable=True
+                )
+            )
+        else:
+            if self.length > 1:
+                builder.add(MovingSum(name=name, length=self.length))
+            add_division(builder, self.length)
         finish(builder)
 
 
@@ -244,3 +260,12 @@ def add_division(builder: Builder, divisor: int) -> None:
     if divisor.bit_count() > 1:
         builder.trim("total")
     add_fir(builder, "scale", (Fraction(1, divisor),))
+
+
+def mean_rounder(builder: Builder) -> Rounder:
+    """Give the rounding of a sum that is divided by a register."""
+    if builder.stage.coefficient_bits:
+        raise InputError(
+            "it divides by a register, and has no coefficient; remove coefficient_bits"
+        )
+    return builder.free_rounder("sum", builder.peak())

@@ -1,7 +1,7 @@
 """Every kind of stage has these keys."""
 
 from enum import Enum, auto
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, PlainValidator, PrivateAttr, model_validator
 
@@ -39,6 +39,8 @@ class StageKeys(Keys):
     """This kind has these inner widths."""
     settings: ClassVar[tuple[str, ...]] = ()
     """These keys can change at run time."""
+    names_its_inputs: ClassVar[bool] = False
+    """It gets the fields of the stages that it reads side by side, each as `STAGE.FIELD`."""
     own_structures: ClassVar[tuple[Structure, ...]] = ("literal", "sparse")
     """This kind can be built in these ways, by itself."""
 
@@ -104,6 +106,21 @@ class StageKeys(Keys):
         marked = (key for key, field in type(self).model_fields.items() if role in field.metadata)
         return [key for key in marked if key in self.model_fields_set and getattr(self, key)]
 
+    @property
+    def stated_formats(self) -> list[Format]:
+        """These are the formats that `output` gives: one, or in a formula one for each field."""
+        given: Any = self.output
+        return [*given.values()] if isinstance(given, dict) else [*filter(None, [given])]
+
+    def output_with(self, old: Format, new: Format) -> object:
+        """Give `output` with a new format in the place of an old one."""
+        given: Any = self.output
+        return (
+            {f: new if own == old else own for f, own in given.items()}
+            if isinstance(given, dict)
+            else new
+        )
+
     def tunes(self, key: str) -> bool:
         """Tell whether `key` can change at run time."""
         return key in (self.settings if self.tunable is True else self.tunable or ())
@@ -125,7 +142,12 @@ class StageKeys(Keys):
 
     @property
     def joins(self) -> bool:
-        return len(self._from) > 1 or any(self.picks)
+        return len(self._from) > 1 or any(self.picks) or self.names_its_inputs
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        """Those of `reads` have a rate of their own."""
+        return ()
 
     def reading(self, *sources: str) -> Self:
         """Give the stage with these sources, each as `STAGE` or `STAGE.FIELD`."""

@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from beamdsp.models.blocks.means import WindowMean
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.building.endings import finish
-from beamdsp.models.stages.feedforward import add_division
+from beamdsp.models.stages.feedforward import add_division, mean_rounder
 from beamdsp.models.stages.windowed import WindowStage
 
 
 class MeanStage(WindowStage):
     widths = ("coefficient_bits",)
-    settings = ()
+    has_sized_registers = False
 
     @property
     def carries_offset(self) -> bool:
@@ -23,6 +24,10 @@ class MeanStage(WindowStage):
         return lambda columns: [total / self.window.length for total in sums(columns)]
 
     def build(self, builder: Builder) -> None:
-        builder.add(WindowSum(name=builder.name("sum"), **self.block_keys(builder)))
-        add_division(builder, self.window.length)
+        name, keys = builder.name("sum"), self.block_keys(builder)
+        if self.tunable:
+            builder.add(WindowMean(name=name, rounder=mean_rounder(builder), **keys))
+        else:
+            builder.add(WindowSum(name=name, **keys))
+            add_division(builder, self.window.length)
         finish(builder)

@@ -14,6 +14,7 @@ from beamdsp.models.filters.balls import Approximation
 from beamdsp.models.filters.linear import Linear
 from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.keys import PerChannel, Real
+from beamdsp.models.proof.bounds import TURN
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import FilterStage, Stage, exact
 from beamdsp.models.stages.building.builder import Builder
@@ -29,8 +30,6 @@ from beamdsp.models.stages.building.phases import phase_rounder
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.building.registers import add_calibration
 from beamdsp.models.stages.keys import Role
-
-MinLevel = Annotated[float, Field(ge=1e-12, le=1)]
 
 
 def by_channel(stage: Stage, key: str, source: Stream) -> tuple[float, ...]:
@@ -96,7 +95,7 @@ class SqrtStage(Stage):
             add_fir(builder, "gain", (Fraction(self.gain),))
             finish(builder, default)
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         return replace(reference, power=reference.power / 2)
 
 
@@ -144,9 +143,10 @@ class RoundStage(FilterStage):
             return
         for field, word in builder.signal.fields.items():
             rounder = builder.rounder_to(ports[field], stated=False)
-            if word.bounds.circular:
+            if word.bounds.period == TURN:
                 rounder = phase_rounder(builder, ports[field].fraction_bits)
-            requantize_out(builder, field, rounder, field)
+            if not word.is_flag:
+                requantize_out(builder, field, rounder, field)
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         return replace(reference, ports=None)

@@ -16,6 +16,7 @@ from beamdsp.models.blocks.electrodes import (
     electrode_word,
     largest_ratio,
 )
+from beamdsp.models.blocks.gate import VALID
 from beamdsp.models.blocks.quotient import Quotient, halves
 from beamdsp.models.blocks.ratio import Ratio
 from beamdsp.models.blocks.waves import is_complex
@@ -25,7 +26,7 @@ from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import PerChannel, Real, Width
 from beamdsp.models.proof.stream import Columns, Process, Stream
-from beamdsp.models.stages.base import Stage, exact
+from beamdsp.models.stages.base import exact
 from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.building.constants import add_fir, coefficients_for
 from beamdsp.models.stages.building.endings import (
@@ -38,11 +39,10 @@ from beamdsp.models.stages.building.endings import (
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.building.registers import add_calibration, roomy_rounder
 from beamdsp.models.stages.keys import Role
-from beamdsp.models.stages.pointwise import MinLevel
+from beamdsp.models.stages.levels import LevelStage
 
 _NOT_COMPLEX = (
-    "it divides i by i and q by q, which is not the complex quotient; for that, use a polar stage, "
-    "divide the amplitudes and subtract the phases"
+    "it divides i by i and q by q, which is not the complex quotient; a formula gives that"
 )
 
 
@@ -62,7 +62,7 @@ def _new_unit(reference: Reference, own: Format) -> Reference:
     return Reference(max(reference.format, own, key=lambda format: format.fraction_bits))
 
 
-class PositionStage(Stage):
+class PositionStage(LevelStage):
     widths = ("coefficient_bits",)
     settings = ("scale", "offset")
 
@@ -71,7 +71,6 @@ class PositionStage(Stage):
     )
     scale: PerChannel = (1,)
     offset: PerChannel = (0,)
-    min_level: MinLevel = 1 / 16
     sum_bits: Annotated[Width | None, Role.WIDTH] = None
 
     @model_validator(mode="after")
@@ -99,7 +98,7 @@ class PositionStage(Stage):
         return {n: (Fraction(self.scale[k]), Fraction(self.offset[k])) for n, k in names.items()}
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
-        return (*self.planes, "sum") if self.has_buttons else ("position",)
+        return self.with_flag(*self.planes, *["sum"] * self.has_buttons)
 
     def mixes_fields(self, fields: tuple[str, ...]) -> bool:
         return True
@@ -126,9 +125,19 @@ class PositionStage(Stage):
             planes = [scale * x - offset for x, (scale, offset) in zip(raw, lines, strict=True)]
             return [*planes, total] if self.has_buttons else planes
 
-        return lambda x: [z for each in self._fractions(source, x) for z in monitor(each)]
+        def run(x: Columns) -> Columns:
+            return [z for each in self._fractions(source, x) for z in monitor(each)]
 
-    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
+        return self.gated(source, run, self.planes)
+
+    def levels(self, source: Stream, columns: Columns) -> Array:
+        sums = np.array([[total for _, total in each] for each in self._fractions(source, columns)])
+        return sums.min(axis=1) * (2 if self.method == "partial" else 1)
+
+    def trusted(self, source: Stream, columns: Columns, margin: float) -> dict[str, Array]:
+        if self.gate:
+            clear = self.clear_of_the_gate(source, columns, margin)
+            return dict.fromkeys(self.with_flag(*self.planes), clear)
         if self.method == "difference":
             return {}
         sums = [abs(total) for each in self._fractions(source, columns) for _, total in each]
@@ -136,36 +145,39 @@ class PositionStage(Stage):
         return dict.fromkeys(self.planes, np.min(sums, axis=0) >= least)
 
     def build(self, builder: Builder) -> None:
-        source, min_level, name = builder.signal, Fraction(self.min_level), builder.name("ratio")
-        electrode_field(source, 4 if self.has_buttons else 2)
+        source, electrodes = builder.signal, 4 if self.has_buttons else 2
+        word = source.fields[electrode_field(source, electrodes)]
+        self.require_reachable(electrodes * word.bounds.high)
         is_plain = not (self.has_buttons or self.tunable or any(self.offset))
         if self.method == "difference":
-            builder.add(Difference(name=builder.name("difference")))
+            builder.add(Difference(name=builder.name("difference"), gate=self.level_keys["gate"]))
             if is_plain:
-                add_fir(builder, "scale", exact(self.scale))
+                add_fir(builder, "scale", exact(self.scale), field=builder.numbers())
             else:
                 self._add_lines(builder)
+            self.blank(builder, self.planes)
             finish_gain(builder)
             return
         if is_plain:
             self._build_ratio(builder)
             return
-        reach = self._reach(source)
+        reach, name = self._reach(source), builder.name("ratio")
         rounder = saturating_rounder(builder, "ratio", -reach, reach, Fraction(1))
         if self.has_buttons:
             if partial := self.method == "partial":  # x and y would have unlike offsets
                 rounder = replace(rounder, rounding=self.rounding)
-            builder.add(Buttons(name=name, partial=partial, min_level=min_level, rounder=rounder))
+            builder.add(Buttons(name=name, partial=partial, rounder=rounder, **self.level_keys))
         else:
             one = Coefficients.rounded((Fraction(1),), 0)
-            builder.add(Ratio(name=name, scale=one, min_level=min_level, rounder=rounder))
-        builder.keep()
+            builder.add(Ratio(name=name, scale=one, rounder=rounder, **self.level_keys))
+        builder.keep(*[VALID] * any(map(builder.wants, self.planes)))
         self._add_lines(builder)
+        self.blank(builder, self.planes)
         self._finish(builder, source)
 
     def _build_ratio(self, builder: Builder) -> None:
         """The scale is part of the division, whose rounding is the only one."""
-        (scale,), min_level = exact(self.scale), Fraction(self.min_level)
+        (scale,) = exact(self.scale)
         low, high = self._range(builder.signal)
         rounder = output_rounder(
             builder, (low, high), self._format(builder.signal, builder.reference)
@@ -176,8 +188,10 @@ class PositionStage(Stage):
             builder,
             "ratio",
             rounder,
-            lambda name, last: Ratio(name=name, scale=rounded, min_level=min_level, rounder=last),
+            lambda name, last: Ratio(name=name, scale=rounded, rounder=last, **self.level_keys),
+            "position" if self.gate else None,
         )
+        self.blank(builder, self.planes)
 
     def _add_lines(self, builder: Builder) -> None:
         monitors = builder.signal.channels
@@ -210,7 +224,9 @@ class PositionStage(Stage):
 
     def _reach(self, source: Stream) -> Fraction:
         terms = 2 if self.method == "four_button" else 1
-        return largest_ratio(electrode_word(source).bounds, Fraction(self.min_level), terms)
+        bounds, gate = electrode_word(source).bounds, Fraction(self.gate or 0)
+        level = gate / 2 if self.method == "partial" else gate
+        return largest_ratio(bounds, level or Fraction(self.min_level) * bounds.peak, terms)
 
     def _range(self, source: Stream) -> tuple[Fraction, Fraction]:
         reach = self._reach(source)
@@ -222,17 +238,16 @@ class PositionStage(Stage):
     def _format(self, source: Stream, reference: Reference) -> Format:
         return _default_format(reference, max(map(abs, exact(self.scale))), *self._range(source))
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         if self.method == "difference":
             return reference
         return _new_unit(reference, self.output or self._format(source, reference))
 
 
-class DivideStage(Stage):
+class DivideStage(LevelStage):
     widths = ("coefficient_bits",)
 
     scale: Real = 1
-    min_level: MinLevel = 1 / 16
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -241,9 +256,22 @@ class DivideStage(Stage):
         return self
 
     def ideal(self, source: Stream, result: Stream) -> Process:
-        return lambda x: [self.scale * _over(x[a], x[b]) for a, b in halves(source)]
+        def run(x: Columns) -> Columns:
+            return [self.scale * _over(x[a], x[b]) for a, b in halves(source)]
 
-    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
+        return self.gated(source, run, source.fields)
+
+    def levels(self, source: Stream, columns: Columns) -> Array:
+        sizes = np.abs([columns[b] for _, b in halves(source)])
+        return sizes.reshape(source.channels // 2, len(source.fields), len(columns[0])).min(axis=1)
+
+    def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
+        return self.with_flag(*fields)
+
+    def trusted(self, source: Stream, columns: Columns, margin: float) -> dict[str, Array]:
+        if self.gate:
+            clear = self.clear_of_the_gate(source, columns, margin)
+            return dict.fromkeys(self.with_flag(*source.fields), clear)
         words = source.words
         large = [
             abs(columns[b]) >= self.min_level * float(words[b].bounds.peak)
@@ -252,7 +280,8 @@ class DivideStage(Stage):
         return dict.fromkeys(source.fields, np.array(large).min(axis=0))
 
     def build(self, builder: Builder) -> None:
-        scale, min_level = Fraction(self.scale), Fraction(self.min_level)
+        scale, fields = Fraction(self.scale), tuple(builder.signal.fields)
+        self.require_reachable(min(word.bounds.peak for word in builder.words()))
         low, high = self._range(builder.signal)
         rounder = output_rounder(
             builder, (low, high), _default_format(builder.reference, scale, low, high)
@@ -263,20 +292,23 @@ class DivideStage(Stage):
             builder,
             "quotient",
             rounder,
-            lambda name, last: Quotient(
-                name=name, scale=rounded, min_level=min_level, rounder=last
-            ),
+            lambda name, last: Quotient(name=name, scale=rounded, rounder=last, **self.level_keys),
+            fields if self.gate else None,
         )
+        self.blank(builder, fields)
 
     def doubts(self, source: Stream) -> list[str]:
         return [_NOT_COMPLEX] * is_complex(source)
 
     def _range(self, source: Stream) -> tuple[Fraction, Fraction]:
         most = Fraction(self.scale) / Fraction(self.min_level)
+        if self.gate:
+            peak = max(word.bounds.peak for word in source.fields.values())
+            most = Fraction(self.scale) * peak / Fraction(self.gate)
         is_signed = any(word.bounds.low < 0 for word in source.fields.values())
         low, high = sorted((-most if is_signed else Fraction(0), most))
         return low, high
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         own = _default_format(reference, Fraction(self.scale), *self._range(source))
         return _new_unit(reference, self.output or own)

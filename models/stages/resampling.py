@@ -37,6 +37,7 @@ from beamdsp.models.stages.feedforward import (
     add_decimation,
     add_division,
     aimed_taps,
+    mean_rounder,
 )
 from beamdsp.models.stages.keys import Role
 
@@ -118,8 +119,8 @@ class CicStage(FilterStage):
             raise InputError(f"factor is {self.factor}, and max_factor only {self.max_factor}")
         if self.min_factor and self.factor < self.min_factor:
             raise InputError(f"factor is {self.factor}, which is below min_factor")
-        if self.tunable and (self.offset or self.coefficient_bits):
-            raise InputError("a tunable cic takes no offset and no coefficient_bits")
+        if self.tunable and self.offset:
+            raise InputError("a tunable cic takes no offset")
         return self
 
     def ideal(self, source: Stream, result: Stream) -> Process:
@@ -131,9 +132,8 @@ class CicStage(FilterStage):
         skipped, offset = divmod(self.offset, self.factor)
         cic = Cic(name=builder.name("sum"), factor=self.factor, order=self.order, offset=offset)
         if self.max_factor:
-            rounder = builder.free_rounder("sum", builder.peak())
             cic = replace(cic, min_factor=self.min_factor or 1, max_factor=self.max_factor)
-            builder.add(replace(cic, tunable=True, rounder=rounder))
+            builder.add(replace(cic, tunable=True, rounder=mean_rounder(builder)))
         else:
             if self.factor > 1:
                 builder.add(cic)

@@ -10,7 +10,6 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import PerChannel
-from beamdsp.models.proof.bounds import show_least
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.building.builder import Builder
@@ -62,8 +61,7 @@ class ThresholdStage(Stage):
 
         return run
 
-    def trusted(self, source: Stream, columns: Columns) -> dict[str, Array]:
-        margin = float(source.words[0].bounds.error)
+    def trusted(self, source: Stream, columns: Columns, margin: float) -> dict[str, Array]:
         return {"flag": np.abs(self._excess(source, columns)).min(axis=0) >= margin}
 
     def build(self, builder: Builder) -> None:
@@ -106,10 +104,3 @@ class ThresholdStage(Stage):
         reach = f"{float(bounds.low):g} to {float(bounds.high):g}"
         never = "its flag is never set" + " until it is retuned" * bool(self.tunable)
         return [f"{never}; limits are real values, and its input spans {reach}"]
-
-    def notes(self, source: Stream) -> list[str]:
-        bounds = source.words[0].bounds
-        if bounds.void:
-            return []
-        margin = show_least(bounds.error)
-        return [f"its margin is {margin}: nearer to a limit, the flag may be wrong"]

@@ -17,7 +17,7 @@ from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
 from beamdsp.models.ideal.windows import Windows
 from beamdsp.models.keys import LARGEST, Keys, Positive
-from beamdsp.models.proof.stream import Process, Stream
+from beamdsp.models.proof.stream import MAX_CHANNELS, Process, Stream
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.building.constants import free_coefficients
@@ -51,24 +51,40 @@ class WindowKeys(Keys):
     threshold: Positive | None = None
     trigger: Literal["external"] | None = None
     pretrigger: Annotated[int, Field(ge=0, le=MAX_PRETRIGGER)] = 0
+    count: Annotated[int, Field(ge=1, le=MAX_CHANNELS)] = 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.exactly_one("period", "threshold", "trigger")
-        if self.pretrigger if self.period else self.offset:
-            raise InputError("offset goes with a period, and pretrigger with a trigger")
+        if self.threshold or not self.trigger:
+            self.exactly_one("period", "threshold", "trigger")
+            if self.pretrigger if self.period else self.offset:
+                raise InputError(
+                    "offset goes with a period or a trigger, and pretrigger with a threshold or a "
+                    "trigger"
+                )
+            if "count" in self.model_fields_set:
+                raise InputError('count goes with trigger = "external"')
         if self.pretrigger >= self.length:
             raise InputError("pretrigger must be less than length, which includes it")
         if self.period and self.length > MAX_OVERLAP * self.period:
             raise InputError(f"more than {MAX_OVERLAP} windows would overlap; use a longer period")
+        if (window := self.window).count * window.period > MAX_PERIOD:
+            raise InputError(f"count * period is more than {MAX_PERIOD} samples")
+        if window.overlap > MAX_PRETRIGGER:
+            raise InputError(
+                f"windows after a marker may overlap by {MAX_PRETRIGGER} samples at most"
+            )
         return self
 
     @property
     def window(self) -> Window:
+        count = self.count if self.trigger and (self.period or self.count > 1) else 0
         return Window(
-            trigger="periodic" if self.period else self.trigger or "level",
+            trigger=self.trigger or ("periodic" if self.period else "level"),
             length=self.length,
-            period=self.period or Fraction(1),
+            count=count,
+            period=self.period
+            or Fraction(self.offset + self.length - self.pretrigger if count else 1),
             offset=self.offset,
             threshold=Fraction(self.threshold or 0),
             pretrigger=self.pretrigger,
@@ -111,6 +127,12 @@ class WindowStage(Stage):
                     "a tunable window opens once in each period and cannot overlap the next; keep "
                     f"length to {longest} or less, and offset below that"
                 )
+        if window.count:
+            longest = min(longest, int(window.period) + window.pretrigger)
+            if window.overlap:
+                raise InputError(
+                    f"a tunable window cannot overlap the next; keep length to {longest} or less"
+                )
         if not window.pretrigger < shortest <= window.length:
             raise InputError(
                 f"min_length is {shortest}; it must be above pretrigger, and up to length"
@@ -118,6 +140,8 @@ class WindowStage(Stage):
         words = builder.words() if window.trigger == "level" else []
         levels = tuple(Format.holding(0, word.peak + 1, word.fraction_bits) for word in words)
         limits = {"shortest": shortest, "longest": longest, "levels": levels}
+        if window.trigger == "external" and window.offset and not window.count:
+            limits["offset_register"] = Format.holding(0, window.offset << self.headroom_bits)
         return {"window": window, "tunable": True, **limits}
 
     @property
@@ -182,5 +206,5 @@ class EnergyStage(WindowStage):
         (largest,) = quantize((builder.peak(),), fraction_bits)
         finish(builder, Format.holding(0, largest, fraction_bits))
 
-    def reference_after(self, source: Stream, reference: Reference) -> Reference:
+    def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:
         return replace(reference, power=2 * reference.power)

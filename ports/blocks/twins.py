@@ -6,19 +6,24 @@ from beamdsp.models.blocks.canonical_section import CanonicalSection
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.cordic import Cordic
 from beamdsp.models.blocks.decimate import Decimate
+from beamdsp.models.blocks.delay import Delay
 from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.blocks.marker import Marker
+from beamdsp.models.blocks.means import MovingMean, WindowMean
 from beamdsp.models.blocks.mixer import Mixer
 from beamdsp.models.blocks.moving_sum import MovingSum
 from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.own import OwnComponent
 from beamdsp.models.blocks.peak import Peak
+from beamdsp.models.blocks.reduce import Reduce
 from beamdsp.models.blocks.section import Section
+from beamdsp.models.blocks.split import Split
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
+from beamdsp.models.blocks.unwrap import Unwrap
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.ports.blocks import (
     canonical_section,
@@ -26,17 +31,22 @@ from beamdsp.ports.blocks import (
     component,
     cordic,
     decimate,
+    delay,
     delta,
     energy,
     expression,
     fir,
     marker,
+    means,
     mixer,
     moving_sum,
     oscillator,
     peak,
+    reduce,
     section,
+    split,
     threshold,
+    unwrap,
     window_sum,
 )
 
@@ -47,18 +57,24 @@ WRITERS: Twins[Callable[..., None]] = Twins(
         Cic: cic.write,
         Cordic: cordic.write,
         Decimate: decimate.write,
+        Delay: delay.write,
         Delta: delta.write,
         Energy: energy.write,
         ExpressionBlock: expression.write,
         Fir: fir.write,
         Marker: marker.write,
         Mixer: mixer.write,
+        MovingMean: means.write_moving,
         MovingSum: moving_sum.write,
         Oscillator: oscillator.write,
         OwnComponent: component.write,
         Peak: peak.write,
+        Reduce: reduce.write,
         Section: section.write,
+        Split: split.write,
         Threshold: threshold.write,
+        Unwrap: unwrap.write,
+        WindowMean: means.write_of_windows,
         WindowSum: window_sum.write,
     },
 )

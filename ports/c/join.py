@@ -1,6 +1,7 @@
-"""Joins streams: their channels side by side, and their k-th samples together."""
+"""Joins streams: their channels or their fields side by side, and their k-th samples together."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.joins import Link, backlogs, in_step
@@ -15,15 +16,15 @@ def joined_flow(sized: SizedStage, flows: Sequence[Flow]) -> Flow:
     frames, is_in_step = max(flow.frames for flow in flows), in_step(sized.parts)
     buffers: dict[str, dict[str, Buffer]] = {}
     for input, whole in sized.inputs.items():
-        own = [pair for pair in zip(sized.links, flows, strict=True) if pair[0].input == input]
-        if len(own) == 1 and is_in_step:
-            buffers[input] = _taken(*own[0])
-            continue
         buffers[input] = {
-            field: Buffer(f"{sized.name}_joined_{field}", w.low, w.high, frames * whole.channels)
+            field: Buffer(f"{sized.label}_joined_{field}", w.low, w.high, frames * whole.channels)
             for field, w in whole.fields.items()
         }
-    count = flows[0].count if is_in_step else f"joined_{sized.name}"
+        own = [pair for pair in zip(sized.links, flows, strict=True) if pair[0].input == input]
+        for link, flow in own:
+            if is_in_step and not link.channels and (len(own) == 1 or link.adds_fields):
+                buffers[input] |= _taken(link, flow)
+    count = flows[0].count if is_in_step else f"joined_{sized.label}"
     return Flow(buffers["x"], sized.source.channels, count, buffers.get(MARKER, {}).get(MARKER))
 
 
@@ -39,7 +40,7 @@ def write_join(f: Code, sized: SizedStage, flows: Sequence[Flow], result: Flow) 
     if not in_step(sized.parts):
         f.line(f"/* The streams that {sized.name} joins wait for each other */")
         for k, (flow, backlog) in enumerate(zip(flows, backlogs(sized.parts), strict=True)):
-            counts.append(_queue(f, f"{sized.name}{k}", flow, backlog, words[k]))
+            counts.append(_queue(f, f"{sized.label}{k}", flow, backlog, words[k]))
         f.line(f"int {result.count} = {counts[0]};")
         for count in counts[1:]:
             f.line(f"if ({count} < {result.count}) {result.count} = {count};")
@@ -52,23 +53,32 @@ def write_join(f: Code, sized: SizedStage, flows: Sequence[Flow], result: Flow) 
         whole, buffers = sized.inputs[link.input], result.buffers
         if link.input == MARKER and result.markers:
             first, buffers = 0, {MARKER: result.markers}
-        if buffers == own:
+        if all(buffers[field] is buffer for field, buffer in own.items()):
             continue
         f.line(f"/* {link.title} goes to {sized.name} */")
         with (
             f.block(f"for (int t = 0; t < {result.count}; t++)"),
-            f.block(f"for (int c = 0; c < {flow.channels}; c++)"),
+            f.block(f"for (int c = 0; c < {len(link.taken)}; c++)"),
         ):
-            for field, buffer in buffers.items():
-                x = at(given[field], f"{times(flow.channels, 't')} + c")
+            channel = _channel(f, f"{sized.label}_channels", link.taken)
+            for field, buffer in ((field, buffers[field]) for field in own):
+                x = at(given[field], f"{times(flow.channels, 't')} + {channel}")
                 place = f"{times(whole.channels, 't', first)} + c"
                 f.assign(at(f.new_words(buffer), place), x << link.shift(field, whole))
-        first += flow.channels
+        first += 0 if link.adds_fields else flow.channels
     for flow, count, lines in zip(flows, counts, words, strict=False):
         f.line(f"{count} -= {result.count};")
         with f.block(f"for (int i = 0; i < {times(flow.channels, count.text)}; i++)"):
             for line in lines.values():
                 f.assign(at(line, "i"), at(line, f"i + {times(flow.channels, result.count)}"))
+
+
+def _channel(f: Code, name: str, taken: Sequence[int]) -> str:
+    """Give the text of `taken[c]`."""
+    steps = {after - before for before, after in pairwise(taken)} or {0}
+    if len(steps) > 1 or (step := steps.pop()) < 0:
+        return at(f.shared_table(name, taken), "c").text
+    return times(step, "c", taken[0]) if step else str(taken[0])
 
 
 def _queue(f: Code, name: str, flow: Flow, backlog: int, words: dict[str, Value]) -> Value:

@@ -64,3 +64,9 @@ def round_off(f: Code, x: Value, shift: int, rule: Rule) -> Value:
     if if_negative and x.low < 0:
         biased += f.let("bias", f.constant(if_negative).where(x.compare("<", 0), 0))
     return (biased >> shift).within(low, high)
+
+
+def clamped(f: Code, name: str, x: Value, low: int, high: int) -> Value:
+    """Give a register's value, held to the range that the core is built for."""
+    x = f.let(name, x.where(x.compare(">", low), low))
+    return f.let(name, x.where(x.compare("<", high), high).within(low, high))

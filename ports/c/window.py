@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from beamdsp.models.blocks.window import Window, WindowBlock
+from beamdsp.models.proof.stream import Word
 from beamdsp.ports.c.code import at
 from beamdsp.ports.c.function import Function
+from beamdsp.ports.c.pattern import pattern_triggers
+from beamdsp.ports.c.rounding import clamped
 from beamdsp.ports.c.values import Value
 
 
@@ -26,9 +29,14 @@ class _Totals:
     """The running results of `turns` windows."""
 
     def __init__(
-        self, f: Function, reductions: dict[str, Reduction], before: int, turns: int
+        self,
+        f: Function,
+        reductions: dict[str, Reduction],
+        before: int,
+        turns: int,
+        length: Value | None = None,
     ) -> None:
-        self.f, self.reductions = f, reductions
+        self.f, self.reductions, self.length = f, reductions, length
         self.x = {field: f.source(field, before) for field in reductions}
         self.stores = {
             field: f.member(f"{field}_totals", how.low, how.high, turns * f.channels)
@@ -39,7 +47,9 @@ class _Totals:
     def _total(self, field: str) -> Callable[[str], Value]:
         return lambda channel: at(self.stores[field], self.first + channel)
 
-    def clear(self) -> None:
+    def clear(self, length: Value | None = None) -> None:
+        if self.length and length:
+            self.f.assign(self.length, length)
         with self.f.each_channel() as channel:
             for field, how in self.reductions.items():
                 self.f.assign(self._total(field)(channel), how.neutral)
@@ -55,14 +65,17 @@ class _Totals:
         self.f.line("m++;")
 
 
-def reduce_windows(f: Function, block: WindowBlock, reductions: dict[str, Reduction]) -> None:
+def reduce_windows(
+    f: Function, block: WindowBlock, reductions: dict[str, Reduction], length: Value | None = None
+) -> None:
+    """Reduce each window. The member `length` gets the length of each that a trigger opens."""
     window, reductions = block.window, {field: reductions[field] for field in f.step.result.fields}
     f.start_count()
     if block.is_fixed:
         turns = math.ceil(window.length / math.floor(window.period))
         _periodic(f, window, turns, _Totals(f, reductions, 0, turns))
     else:
-        _triggered(f, block, _Totals(f, reductions, window.pretrigger, 1))
+        _triggered(f, block, _Totals(f, reductions, window.pretrigger + window.overlap, 1, length))
 
 
 def _periodic(f: Function, window: Window, turns: int, totals: _Totals) -> None:
@@ -94,18 +107,20 @@ def _periodic(f: Function, window: Window, turns: int, totals: _Totals) -> None:
 
 
 def _triggered(f: Function, block: WindowBlock, totals: _Totals) -> None:
-    before, left = block.window.pretrigger, f.member("left", -1, 1 << 30)
-    hits, span = _hits(f, block), f.constant(block.window.span)
+    """Windows that overlap are triggered late, and take their first samples from the history."""
+    window, left = block.window, f.member("left", -1, 1 << 30)
+    before, span = window.pretrigger + window.overlap, f.constant(window.span - window.overlap)
     if block.is_retunable:
-        length = f.coefficient(block.length)
-        length = f.let("length", length.where(length.compare(">", block.shortest), block.shortest))
-        span = length.where(length.compare("<", block.longest), block.longest) - before
+        span = clamped(f, "length", f.coefficient(block.length), block.shortest, block.longest)
+        span -= before
+    is_pattern = window.trigger == "external" and (window.count or block.offset)
+    hits = pattern_triggers(f, block, span) if is_pattern else _hits(f, block)
     with f.block("for (int now = 0; now < n;)"):
         with f.block(f"if (!{left})"):
             f.line(f"while (now < n && !{hits}[now]) now++;")
             f.line("if (now == n) break;")
             f.assign(left, span)
-            totals.clear()
+            totals.clear(span + before)
             if before:
                 totals.absorb(f"now - {before}", "now")
         f.line(f"const int stop = {left} < n - now ? now + (int){left} : n;")
@@ -143,3 +158,16 @@ def _hits(f: Function, block: WindowBlock) -> Value:
                         )
             f.line(f"{hits}[t] = (int8_t)hit;")
     return hits
+
+
+def summation(f: Function, word: Word, length: int) -> Reduction:
+    """Give the reduction that adds up to so many samples."""
+
+    def absorb(x: Value, total: Callable[[str], Value], first: str, stop: str) -> None:
+        with f.each_channel(scoped=True) as channel:
+            running = f.variable("sum", total(channel), total(channel).low, total(channel).high)
+            with f.block(f"for (int t = {first}; t < {stop}; t++)"):
+                f.accumulate(running, at(x, f.word_at("t")))
+            f.assign(total(channel), running)
+
+    return Reduction(length * word.low, length * word.high, 0, absorb)

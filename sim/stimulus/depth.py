@@ -81,8 +81,7 @@ def _depth_along(path: Sequence[SizedStage]) -> Depth:
     for _, step in steps:
         # A triggered window does not open again at once.
         ratios.append(
-            ratios[-1]
-            * (step.block.sampling.rate_change or Fraction(1, 2 * step.block.memory.samples))
+            ratios[-1] * (step.block.sampling.rate_change or step.block.sampling.ratio / 2)
         )
     stages, filled = {sized.name: 1 for sized in path}, Fraction(0)
     for index, (sized, step) in enumerate(steps):

@@ -67,7 +67,9 @@ def compare(design, length, seed):
 
     columns = [chain.input.decode(x) for x in record.T[: len(chain.source.columns)]]
     marker = [record[:, -1].astype(np.int64)] if chain.marked else None
-    chain.walk(columns, through, lambda s, given: s.start_join(codes=True)(given), marker)
+    chain.walk(
+        chain.nodes, columns, through, lambda s, given: s.start_join(codes=True)(given), marker
+    )
 
 
 @pytest.mark.parametrize("name", SHIPPED)

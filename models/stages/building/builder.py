@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Block, Step
+from beamdsp.models.blocks.base import Block, Chosen, Step, is_among
 from beamdsp.models.blocks.keep import Keep
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.errors import InputError
@@ -25,13 +25,18 @@ class Trial:
     """A trial is one attempt at the free widths. Each is named by the error that it governs."""
 
     proposed: dict[Source, int]
-    precision: int
-    """The significant bits to try where nothing is proposed."""
+    input_bits: int
+    """The chain's input has this many."""
     design_bits: int
     """The bits to which designed coefficients are known."""
     rounds_twice: bool = False
     """Whether a last rounding that truncates has one to the nearest before it."""
     used: dict[Source, int] = field(default_factory=dict)
+
+    @property
+    def precision(self) -> int:
+        """So many significant bits are tried where nothing is proposed."""
+        return self.input_bits + 8
 
 
 class Builder:
@@ -65,10 +70,16 @@ class Builder:
         if self.peak() > LARGEST**2:
             raise InputError(f"the signal would exceed {LARGEST**2:g}; lower the gain")
 
-    def words(self, field: str | None = None) -> list[Word]:
-        return [word for name, word in self.signal.fields.items() if field in (None, name)]
+    def words(self, field: Chosen = None) -> list[Word]:
+        return [word for name, word in self.signal.fields.items() if is_among(name, field)]
 
-    def peak(self, field: str | None = None) -> Fraction:
+    def numbers(self, *, but: str = "") -> Chosen:
+        """Give the fields that are no flags. A block that is given None acts on all."""
+        fields = self.signal.fields
+        chosen = tuple(name for name, word in fields.items() if not word.is_flag and name != but)
+        return None if len(chosen) == len(fields) else chosen[0] if len(chosen) == 1 else chosen
+
+    def peak(self, field: Chosen = None) -> Fraction:
         return max(word.bounds.peak for word in self.words(field))
 
     def choose(self, role: str, cause: str, guess: int, least: int, most: int | None = None) -> int:
@@ -83,11 +94,12 @@ class Builder:
         top = magnitude_bits(peak)
         return self.choose(role, cause, self.trial.precision - top, 1 - top, most)
 
-    def keep(self) -> None:
-        """Drop the fields that the key `fields` leaves out."""
-        kept = tuple(field for field in self.signal.fields if self.wants(field))
+    def keep(self, *also: str) -> None:
+        """Drop the fields that the key `fields` leaves out, unless they are `also` needed."""
+        kept = tuple(field for field in self.signal.fields if self.wants(field) or field in also)
         if len(kept) < len(self.signal.fields):
-            self.add(Keep(name=self.name("fields"), fields=kept))
+            is_first = not any(isinstance(step.block, Keep) for step in self.steps)
+            self.add(Keep(name=self.name("fields" if is_first else "results"), fields=kept))
 
     def wants(self, field: str) -> bool:
         return field in (self.stage.fields or (field,))
@@ -105,7 +117,7 @@ class Builder:
             overflow=self.stage.overflow if stated else "saturate",
         )
 
-    def trim(self, role: str, field: str | None = None, *, is_last: bool = False) -> None:
+    def trim(self, role: str, field: Chosen = None, *, is_last: bool = False) -> None:
         """Drop the fraction bits that the rest of the chain does not need."""
         present = max(word.fraction_bits for word in self.words(field))
         rounder = self.free_rounder(role, self.peak(field), present)
@@ -116,7 +128,7 @@ class Builder:
             rounder = self.levelled(rounder, field) if is_last else rounder
             self.add(Requantize(name=self.name(role), rounder=rounder, field=field))
 
-    def levelled(self, rounder: Rounder, field: str | None) -> Rounder:
+    def levelled(self, rounder: Rounder, field: Chosen) -> Rounder:
         if not self.cancels_offset:
             return rounder
         return rounder.levelled(max(self.words(field), key=lambda word: abs(word.bounds.centre)))
@@ -135,5 +147,5 @@ class Builder:
         codes = (*quantize(values, reference.fraction_bits), reference.min_code, reference.max_code)
         return Format.holding(min(codes), max(codes), reference.fraction_bits)
 
-    def ideal_range(self, field: str | None = None) -> list[Fraction]:
+    def ideal_range(self, field: Chosen = None) -> list[Fraction]:
         return [x for word in self.words(field) for x in (word.bounds.low, word.bounds.high)]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 
+from beamdsp.models.blocks.base import Chosen
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.proof.bounds import Source
@@ -38,7 +39,7 @@ def add_fir(
     role: str,
     taps: Sequence[Fraction],
     upsample: int = 1,
-    field: str | None = None,
+    field: Chosen = None,
 ) -> None:
     if list(taps) != [1] or upsample > 1:
         rounded = coefficients_for(builder, role, taps)

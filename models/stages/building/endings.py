@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.base import Block, Chosen
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
-from beamdsp.models.proof.rounder import Rounder
+from beamdsp.models.proof.rounder import Rounder, is_one_turn
 from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.building.phases import own_phase_rounder
 from beamdsp.models.stages.building.registers import roomy_bits, roomy_rounder
@@ -16,13 +16,15 @@ from beamdsp.models.stages.building.registers import roomy_bits, roomy_rounder
 _GUARD_BITS = 4
 
 
-def finish(builder: Builder, default: Format | None = None, field: str | None = None) -> None:
+def finish(builder: Builder, default: Format | None = None, field: Chosen = None) -> None:
     """End the stage with its output format."""
     builder.keep()
-    values = builder.ideal_range(field)
+    chosen = field or builder.numbers()
+    if not (values := builder.ideal_range(chosen)):
+        return
     rounder = output_rounder(builder, values, default or builder.grown(values))
     if rounder is None:
-        builder.trim("output", field, is_last=True)
+        builder.trim("output", chosen, is_last=True)
     elif field is None:
         _finish_with(builder, rounder)
     else:
@@ -31,28 +33,30 @@ def finish(builder: Builder, default: Format | None = None, field: str | None = 
 
 def finish_gain(builder: Builder) -> None:
     """End a stage whose gain may change at run time."""
-    if not builder.stage.tunable:
+    if not (builder.stage.tunable and builder.words(builder.numbers())):
         finish(builder)
         return
-    full_scale = power_of_two(roomy_bits(builder, builder.peak()) - 1)
+    peak = builder.peak(builder.numbers())
+    full_scale = power_of_two(roomy_bits(builder, peak) - 1)
     values = -full_scale, full_scale / 2
     rounder = output_rounder(builder, values, builder.grown(values))
-    _finish_with(builder, rounder or roomy_rounder(builder, "output", builder.peak()))
+    _finish_with(builder, rounder or roomy_rounder(builder, "output", peak))
 
 
 def _finish_with(builder: Builder, shared: Rounder) -> None:
     """Round all fields alike, unless a phase among them would lose its resolution."""
     own = own_phase_rounder(builder, shared)
     if own is None:
-        requantize_out(builder, "output", shared)
+        requantize_out(builder, "output", shared, builder.numbers())
     elif builder.stage.tunable:  # one guard serves all fields
         assert shared.limit
         bits = max(own.fraction_bits, shared.fraction_bits)
         finer = replace(shared.limit, fraction_bits=bits)
-        requantize_out(builder, "output", builder.rounder_to(finer, stated=False))
+        rounder = builder.rounder_to(finer, stated=False)
+        requantize_out(builder, "output", rounder, builder.numbers())
     else:
-        if "amplitude" in builder.signal.fields:
-            requantize_out(builder, "output", shared, "amplitude")
+        if others := builder.numbers(but="phase"):
+            requantize_out(builder, "output", shared, others)
         requantize_out(builder, "phase", own, "phase")
 
 
@@ -80,7 +84,7 @@ def round_out(
     role: str,
     rounder: Rounder,
     block: Callable[[str, Rounder], Block],
-    field: str | None = None,
+    field: Chosen = None,
 ) -> None:
     """Add `block`, which rounds a result of the stage."""
     if builder.cancels_offset:
@@ -96,9 +100,11 @@ def round_out(
     builder.add(Requantize(name=builder.name(f"{role}_truncated"), rounder=rounder, field=field))
 
 
-def requantize_out(builder: Builder, role: str, rounder: Rounder, field: str | None = None) -> None:
+def requantize_out(builder: Builder, role: str, rounder: Rounder, field: Chosen = None) -> None:
     def block(name: str, last: Rounder) -> Block:
         last = builder.levelled(last, field)
+        if last.limit and all(is_one_turn(last.limit, w.bounds) for w in builder.words(field)):
+            last = replace(last, overflow="wrap")
         return Requantize(name=name, rounder=last, field=field, tunable=bool(builder.stage.tunable))
 
     round_out(builder, role, rounder, block, field)

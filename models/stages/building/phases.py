@@ -1,6 +1,7 @@
 """A phase has a unit of its own, so its rounding may differ from that of the other fields."""
 
 from beamdsp.models.fixed.formats import Format
+from beamdsp.models.proof.bounds import TURN
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.stages.building.builder import Builder
 
@@ -18,7 +19,7 @@ def own_phase_rounder(builder: Builder, shared: Rounder) -> Rounder | None:
     reference, width = builder.reference.phase, builder.stage.output_bits
     if reference is None or "phase" not in builder.signal.fields or builder.stage.output:
         return None
-    values, is_angle = builder.ideal_range("phase"), builder.signal.fields["phase"].bounds.circular
+    values, is_angle = builder.ideal_range("phase"), builder.words("phase")[0].bounds.period == TURN
     if width:
         own = Format(1, width - 1) if is_angle else Format.fitting(width, values)
         least = min(own.fraction_bits - _SHARED_PHASE_LOSS, reference.fraction_bits)
