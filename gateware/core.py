@@ -86,7 +86,7 @@ class Core(Unit):
             p.m.d.sync += flag.eq(flag | inlet.framing.wrong)
             p.m.d.comb += self.tlast_error.eq(flag)
         # An order has settled when it has left the pipeline, and its sweep has ended.
-        self._settling = max(self.latency, beats if sweeps else 0)
+        self._settling = max(self.latency, *([beats, *sweeps] if sweeps else [0]))
         if control:
             self._connect(control, inlet)
         conditions = [throttle(p, inlet.taken, self.interval)] if self.interval > 1 else []
@@ -155,10 +155,13 @@ class Core(Unit):
         samples = schedule.boundaries.period * self.input_lanes
         clocks = samples * self.hardware.needed_clock(rate) / rate
         patience = max(math.ceil(_PATIENT_PERIODS * clocks), _LEAST_PATIENCE)
-        steps = (timed for plan in schedule.plans.values() for timed in plan.steps)
-        beats = {timed.step.block.name: timed.given.beats for timed in steps}
         control = Control(
-            self.registers, self.bus_kind, self.input_lanes, p.options, patience, beats
+            self.registers,
+            self.bus_kind,
+            self.input_lanes,
+            p.options,
+            patience,
+            schedule.table_rows,
         )
         p.attach("registers", control)
         orders = {name: order_at(p, getattr(control, name), 0) for name in self.registers.orders}

@@ -15,6 +15,7 @@ from beamdsp.gateware.schedule import Meeting, Plan, Schedule, is_gearbox
 from beamdsp.gateware.stage import Copy, StageUnit
 from beamdsp.gateware.streams.edge import Edge, after_bursts
 from beamdsp.gateware.streams.gearbox import geared, split
+from beamdsp.gateware.streams.hold import at_the_latest, hold
 from beamdsp.gateware.streams.queues import side_by_side
 from beamdsp.models.chain.graph import INPUT, INPUT_MARKER
 from beamdsp.models.chain.joins import Link
@@ -55,6 +56,8 @@ class Placement:
     def _arrival(self, sized: SizedStage, plan: Plan, given: list[Edge]) -> tuple[Edge, Lanes]:
         """Give the edge that a stage reads, and the lanes of its marker if it has one."""
         taken = [_taken(link, edge) for link, edge in zip(sized.links, given, strict=True)]
+        if sized.is_holding:
+            return self._held(sized, plan, *taken), []
         count, bus = len(plan.links.geared), Bus()
         edges = self._met(plan.links, taken[:count], [link.channels for link in sized.links])
         for link, edge in zip(sized.links, edges, strict=False):
@@ -68,6 +71,15 @@ class Placement:
             return edge, []
         edge, marker = self._met(plan.marker, [edge, taken[-1]], [None, None])
         return edge, nodes_of(marker.bus)
+
+    def _held(self, sized: SizedStage, plan: Plan, now: Edge, held: Edge, due: Edge) -> Edge:
+        held = geared(self.p, replace(held, orders={}), plan.links.geared[0])
+        if plan.links.backlogs:
+            held, due = side_by_side(
+                self.p, [at_the_latest(self.p, held), due], plan.links.backlogs
+            )
+        edge = hold(self.p, now, held, due)
+        return replace(edge, bus=_in_order(edge.bus, sized.source))
 
     def _met(
         self, meeting: Meeting, edges: list[Edge], channels: Sequence[Sequence[int] | None]

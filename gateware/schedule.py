@@ -118,9 +118,18 @@ class Schedule:
         return boundaries_of(self.chain, self.input.lanes, self._withholdings)
 
     @cached_property
+    def table_rows(self) -> dict[str, int]:
+        """These blocks have their settings in RAM, with a row for each of so many beats."""
+        tables = RegisterMap(self.chain).tables
+        steps = (timed for plan in self.plans.values() for timed in plan.steps)
+        beats = ((timed.step.block.name, timed.given.beats) for timed in steps)
+        return {block: rows for block, rows in beats if block in tables and rows > 1}
+
+    @cached_property
     def registers(self) -> RegisterMap:
-        is_framed = self.input.beats > 1
-        return RegisterMap(self.chain, is_framed, is_framed or self.boundaries.period > 1)
+        is_framed, has_rams = self.input.beats > 1, bool(self.table_rows)
+        orders_wait = is_framed or has_rams or self.boundaries.period > 1
+        return RegisterMap(self.chain, is_framed, orders_wait, has_rams)
 
     @property
     def needs_whole_samples(self) -> bool:
@@ -137,6 +146,8 @@ class Schedule:
         return [timing.lanes if timing.withheld else 1 for timing in timings]
 
     def _plan(self, sized: SizedStage) -> Plan:
+        if sized.is_holding:
+            return self._hold(sized)
         links = [link for link in sized.links if link.input != MARKER]
         streams, steps = [link.stream for link in links], needed(sized.steps)
         meeting = Meeting.of(self._geared(links), streams)
@@ -164,6 +175,20 @@ class Schedule:
             )
         given = next((each.given for each in timed if each.step.block.sampling.ratio > 1), given)
         return Plan(meeting, joined, arranged, marker, given, timed, result)
+
+    def _hold(self, sized: SizedStage) -> Plan:
+        """The held results meet their times in one beat. The result has the timing of the input."""
+        now, held, due = (self._timings[link.name] for link in sized.links)
+        if due.trail or due.withheld:
+            raise InputError(
+                f"stage {sized.owner!r}: a result of {sized.links[1].title!r} may leave later than "
+                "the clock in which it is due, so it cannot be held; use lanes that divide its "
+                "change of rate"
+            )
+        streams = [link.stream for link in sized.links[1:]]
+        return Plan(
+            Meeting.of([held.geared(due.lanes, 1), due], streams), now, now, None, now, (), now
+        )
 
     def _geared(self, links: Sequence[Link]) -> list[Timing]:
         """Give the timings of `links` with equal lanes, and with equal beats in a sample."""

@@ -18,6 +18,7 @@ from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.ports.blocks.twins import WRITERS
 from beamdsp.ports.c.code import Buffer, Code, Dialect, Unit, at, times
 from beamdsp.ports.c.function import Flow, Function
+from beamdsp.ports.c.hold import held_flow, write_hold
 from beamdsp.ports.c.join import joined_flow, write_join
 from beamdsp.ports.c.registers import declare_settings
 from beamdsp.ports.c.rounding import wrap
@@ -122,9 +123,10 @@ class Program:
         return replace(flow, buffers={field: flow.buffers[field] for field in sized.result.fields})
 
     def _add_join(self, sized: SizedStage, flows: list[Flow]) -> Flow:
-        result = joined_flow(sized, flows)
+        flow_of, write = (held_flow, write_hold) if sized.is_holding else (joined_flow, write_join)
+        result = flow_of(sized, flows)
         self._flows.append(result)
-        self._steps.append(lambda f: write_join(f, sized, flows, result))
+        self._steps.append(lambda f: write(f, sized, flows, result))
         return result
 
     def _process(self, first: Flow, outputs: dict[str, Flow]) -> list[str]:

@@ -92,7 +92,8 @@ class Subject:
     @property
     def has_marks(self) -> bool:
         """Whether the harness must record which outputs gave a result, or their tlast."""
-        return len(self.outputs) > 1 or self.beats > 1
+        timings = [self.timing, *self.output_timings.values()]
+        return len(self.outputs) > 1 or any(timing.beats > 1 for timing in timings)
 
     @property
     def result_places(self) -> list[int]:

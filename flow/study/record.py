@@ -15,6 +15,7 @@ from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.conditions import recalled
 from beamdsp.models.chain.conversion import digitize, real_values
 from beamdsp.models.chain.graph import upstream
+from beamdsp.models.chain.holds import SideStage
 from beamdsp.models.chain.linear import Filter, is_linear
 from beamdsp.models.chain.results import Fields, Gathered, named
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -90,6 +91,9 @@ class Record:
                 sized.ideal(saturate=True)(given),
                 stage.trusted(sized.source, given, sized.margin or 0),
             )
+            if isinstance(stage, SideStage):  # it has no number where a held result was not trusted
+                known = np.asarray(np.isfinite(columns).all(axis=0))
+                return _Ideal(columns, dict.fromkeys(sized.result.fields, known))
             before = arriving.trusted
             if stage.mixes_fields(tuple(before)):  # a position or a polar does not look at a phase
                 read = [
@@ -104,7 +108,13 @@ class Record:
             return _Ideal(columns, rows)
 
         def join(sized: SizedStage, parts: list[_Ideal]) -> _Ideal:
-            columns = sized.start_join(codes=False)([part.columns for part in parts])
+            given = [part.columns for part in parts]
+            if sized.is_holding:
+                rows = [parts[1].trusted[field] for field in sized.links[1].fields.values()]
+                given[1] = [np.where(np.all(rows, axis=0), x, np.nan) for x in given[1]]
+            columns = sized.start_join(codes=False)(given)
+            if isinstance(sized.stage, SideStage):
+                return _Ideal(columns, {})
             count, trusted = len(columns[0]), {}
             for field in sized.source.fields:
                 pairs = zip(sized.links, parts, strict=True)

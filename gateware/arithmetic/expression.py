@@ -10,6 +10,12 @@ from beamdsp.gateware.arithmetic.division import quotient
 from beamdsp.gateware.arithmetic.root import square_root
 from beamdsp.gateware.arithmetic.rounding import limited, round_off
 from beamdsp.gateware.arithmetic.scaling import scaled
+from beamdsp.gateware.arithmetic.sharing import (
+    is_dear,
+    shared_dividers,
+    shared_multiplier,
+    shared_product,
+)
 from beamdsp.gateware.arithmetic.shift_add import Part
 from beamdsp.gateware.arithmetic.sums import (
     Term,
@@ -20,7 +26,7 @@ from beamdsp.gateware.arithmetic.sums import (
     resolve,
     total,
 )
-from beamdsp.gateware.datapath.node import Node, lane_name
+from beamdsp.gateware.datapath.node import Node, constant, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 from beamdsp.gateware.datapath.selection import look_up
 from beamdsp.models.expression import (
@@ -55,6 +61,8 @@ class Lane:
         self.operands: dict[Expression, Operand] = {}
         self._nodes: dict[Expression, Node] = {}
         self._multiples: dict[Expression, Mapping[int, Term]] = {}
+        self._multiplier = shared_multiplier(p, equations, like)
+        self._dividers = shared_dividers(p, equations, like)
         self._weights: dict[Expression, list[int]] = defaultdict(list)
         for term in equations.order:
             for x, weight in term.terms if isinstance(term, Sum) else ():
@@ -117,8 +125,12 @@ class Lane:
         given = self._term(operand, self.like)
         if part.factor == 1:
             return given.times(part)
-        if x not in self._multiples:
-            factors, name = sorted(odd_factors(self._weights[x]) - {1}), self._name(x)
+        name, factor = self._name(x) + f"_times_{part.factor}", constant(part.factor, given.node)
+        if is_dear(weight) and (product := self._shared(name, given.node, factor)):
+            return Term(product).times(part).times(given.scale)
+        if part.factor not in self._multiples.get(x, ()):
+            own = (w for w in self._weights[x] if not (self._multiplier and is_dear(w)))
+            factors, name = sorted(odd_factors([*own, weight]) - {1}), self._name(x)
             if len(factors) > 1:
                 self._multiples[x] = products(self.p, name, given.node, factors)
             else:
@@ -132,7 +144,14 @@ class Lane:
         name = self._name(term if term.name else x)
         if isinstance(factor, int):
             return factor and scaled(self.p, name, given.node, factor).times(given.scale)
+        if self._multiplier:
+            other = self._term(factor, given.node)
+            if product := self._shared(name, given.node, other.node):
+                return Term(product).times(given.scale).times(other.scale)
         return dot(self.p, name, [given.node], [factor])[0].times(given.scale)
+
+    def _shared(self, name: str, x: Node, y: Node) -> Node | None:
+        return shared_product(self._multiplier, name, x, y, self.like) if self._multiplier else None
 
     def _logic(self, term: Expression, x: Node, *others: Node) -> Node:
         p, name, nodes = self.p, self._name(term), [x, *others]
@@ -155,6 +174,8 @@ class Lane:
             case Lookup():
                 entries = term.entries[: term.operands[0].high + 1]
                 return look_up(p, self._name(term, "entry"), entries, x)
+            case Quotient() if term in self._dividers:
+                return self._dividers[term](name, x, others[0])
             case Quotient():
                 return self._unit(
                     term, lambda: quotient(p, term.division, x, others[0], term.ratio, term)

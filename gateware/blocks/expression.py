@@ -64,10 +64,10 @@ def _build_group(
             for lane, node in zip(lanes, words[term], strict=True):
                 lane.operands[term] = Term(node.narrowed(*term.proved) if term.proved else node)
             continue
-        if isinstance(term, Quotient | Root):  # they have paragraphs of their own
-            paragraph = None
-        elif paragraph != equations.comments[term]:
+        has_paragraphs = isinstance(term, Quotient | Root)
+        if paragraph != equations.comments[term] and (term.comment or not has_paragraphs):
             p.paragraph(paragraph := equations.comments[term])
+        paragraph = None if has_paragraphs else paragraph
         if isinstance(term, Parameter):
             name, count = equations.names[term], equations.group.count
             operand = of_channel(p, name, term.of_group, group, count, like[0])

@@ -5,21 +5,27 @@ from dataclasses import replace
 from amaranth.hdl import Cat, Const, Mux
 
 from beamdsp.gateware.blocks.cic import retunable_countdown
-from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered
+from beamdsp.gateware.datapath.node import Bus, Lanes, Node, lane_name, registered
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline
 from beamdsp.gateware.datapath.selection import choose, select
 from beamdsp.gateware.streams.decimation import keep_every
+from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.marker import Marker
-from beamdsp.models.proof.stream import Word
 
 
-def build(p: Pipeline, block: Marker, x: Lanes, word: Word, result: Word, channel: int) -> Lanes:
+def build(p: Pipeline, block: Marker, step: Step, bus: Bus) -> Bus:
+    return {key: _kept(p, block, x) for key, x in bus.items()}
+
+
+def _kept(p: Pipeline, block: Marker, x: Lanes) -> Lanes:
     if block.retunable:
         count = retunable_countdown(p, block.retunable, x)
-        flags = _pending(p, count.samples, count.wait, block.retunable.max_factor + len(x))
+        flags, most = count.samples, block.retunable.max_factor + len(x)
+        flags = _pending(p, flags, count.wait, most) if block.gathers else flags
         return [select(p, "lane", flags, count.wait).restrobed(count.kept)]
     x, factor, first = registered(x), block.sampling.least_apart, block.sampling.first
-    return keep_every(p, _pending(p, x, _wait(p, x, factor, first), factor), factor, first)
+    flags = _pending(p, x, _wait(p, x, factor, first), factor) if block.gathers else x
+    return keep_every(p, flags, factor, first)
 
 
 def _wait(p: Pipeline, x: Lanes, factor: int, first: int) -> Node:

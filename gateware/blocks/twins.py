@@ -14,6 +14,7 @@ from beamdsp.gateware.blocks import (
     energy,
     expression,
     fir,
+    following,
     interleaved_matrix,
     marker,
     means,
@@ -43,6 +44,7 @@ from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.following import Count, Last
 from beamdsp.models.blocks.marker import Marker
 from beamdsp.models.blocks.matrix import Matrix
 from beamdsp.models.blocks.means import MovingMean, WindowMean
@@ -82,12 +84,14 @@ GATEWARE = Twins(
         CanonicalSection: Gateware(canonical_section.build, canonical_section.needs),
         Cic: Gateware(cic.build),
         Cordic: Gateware(cordic.build),
+        Count: Gateware(following.build_count),
         Decimate: Gateware(decimate.build),
         Delay: Gateware(delay.build),
         Delta: Gateware(delta.build, delta.needs),
         Energy: Gateware(energy.build),
         ExpressionBlock: Gateware(expression.build),
         Fir: Gateware(fir.build, fir.needs, fir.build_decimating, fir.build_in_turn),
+        Last: Gateware(following.build_last),
         Marker: Gateware(marker.build),
         Matrix: Gateware(expression.build, build_over_beats=interleaved_matrix.build),
         Mixer: Gateware(mixer.build),

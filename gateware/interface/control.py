@@ -9,6 +9,7 @@ is answered within a known number of clocks. Addresses with no register read as 
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from operator import or_
 from typing import Any, Literal
 
@@ -60,7 +61,7 @@ class Control(Unit):
     """The bus slave. `written` has each setting as a commit is to put it into force.
 
     A write to `control` waits up to `patience` clocks for a place where the order may act.
-    `beats` has the beats in a sample at each block.
+    `beats` has the beats in a sample at each block whose settings are in RAM.
     """
 
     builder: Pipeline
@@ -74,6 +75,7 @@ class Control(Unit):
         patience: int,
         beats: Mapping[str, int],
     ) -> None:
+        options = replace(options, interleave=max(options.interleave, *beats.values(), 1))
         p = self.builder = Pipeline(options)
         self.patience, self._orders_wait = patience, map.orders_wait
         p.title = "registers"
@@ -83,7 +85,7 @@ class Control(Unit):
         tables = [
             Table([*itertools.chain(*table)], beats[block])
             for block, table in map.tables.items()
-            if beats[block] > 1
+            if block in beats
         ]
         members |= {"taken": In(1), "settled": In(1), "overflow": In(max(len(map.flags), 1))}
         members |= {"commit": Out(1)} | ({"clear": Out(1)} if map.latches else {})
@@ -198,7 +200,7 @@ class Control(Unit):
             words |= {
                 a: extended.word_select(k, WORD_BITS) for k, a in enumerate(register.addresses)
             }
-        words[STATUS] = self._status()
+        words[STATUS] = self._status(map)
         words[COMMITTED_AT] = self._committed_at(orders, lanes)
         index = p.node(self._word, 0, (1 << len(self._word)) - 1, 0, p.strobe(self._start, 0))
         found = self._tables(tables, index, orders)
@@ -215,14 +217,14 @@ class Control(Unit):
         ]
         return p.at(answer, answer.time + 1), done
 
-    def _status(self) -> Value:
+    def _status(self, map: RegisterMap) -> Value:
         p = self.builder
         p.paragraph("The overflow flags")
         status = p.state("status", len(self.overflow))
         written = [self._written("status", STATUS, k) for k in range(-(-len(status) // 8))]
         chosen = Cat(byte.replicate(8) for byte in written)
         p.m.d.sync += status.eq(status & ~(chosen & self._data) | self.overflow)
-        if p.options.interleave == 1:
+        if not map.interleaved:
             return status
         misframed, top = p.state("was_misframed", 1), self._written("framing", STATUS, 3)
         p.m.d.sync += misframed.eq(misframed & ~(top & self._data[FRAMING_FLAG]) | self.misframed)

@@ -59,7 +59,8 @@ def boundaries_of(
         return count, full
 
     def join(sized: SizedStage, given: list[tuple[_Count, list[_Count]]]) -> Any:
-        return _least([count for count, _ in given]), [*{c: 0 for _, own in given for c in own}]
+        counts = [count for k, (count, _) in zip(sized.links, given, strict=True) if not k.is_held]
+        return _least(counts), [*{c: 0 for _, own in given for c in own}]
 
     chain.walk(chain.nodes, (_Count(lambda samples: samples), list[_Count]()), through, join)
     found, counts = Boundaries(), list[_Count]()

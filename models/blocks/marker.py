@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from beamdsp.models.blocks.base import Block, Codes, WordBlock
+from beamdsp.models.blocks.base import Block, Rows, WordwiseBlock
 from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.traits import BlockMemory, Sampling
 from beamdsp.models.fixed.formats import Format
@@ -20,21 +20,23 @@ def marker_of(stream: Stream) -> Stream:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Marker(WordBlock):
+class Marker(WordwiseBlock):
     """This block is derived from the one that it `follows`, so no lock file stores it."""
 
     follows: Block
+    gathers: bool = True
+    """Otherwise it serves any side stream, and keeps only the sample itself."""
 
-    def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
+    def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         pending, factor, wait = 0, self.factor_in_force(in_force), self.sampling.first
-        for marker in x:
+        for row in rows:
             if factor != self.factor_in_force(in_force):  # a tunable cic starts again
                 factor, wait = self.factor_in_force(in_force), 0
-            pending |= marker
+            pending |= row[0]
             if wait:
                 wait -= 1
             else:
-                yield pending
+                yield [pending] if self.gathers else row
                 pending, wait = 0, factor - 1
 
     @property
@@ -62,4 +64,6 @@ class Marker(WordBlock):
         return self.retunable.coefficients if self.retunable else ()
 
     def describe(self) -> str:
+        if not self.gathers:
+            return f"y[m] = the samples that {self.follows.name} keeps"
         return "y[m] = whether any sample since the last kept one had a marker"

@@ -14,6 +14,7 @@ from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain import advice
 from beamdsp.models.chain.conditions import stated_conditions
 from beamdsp.models.chain.graph import Carried, routes, walk
+from beamdsp.models.chain.holds import with_hold_stages
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.markers import with_marker_stages
 from beamdsp.models.chain.nodes import engine_nodes
@@ -138,8 +139,8 @@ class Chain:
 
     @cached_property
     def wired(self) -> tuple[SizedStage, ...]:
-        """These are the stages, with those that carry the marker. The ideal model runs them."""
-        return with_marker_stages(self.stages)
+        """These are the stages, with the side streams of the marker and of held inputs."""
+        return with_hold_stages(with_marker_stages(self.stages))
 
     @cached_property
     def nodes(self) -> tuple[SizedStage, ...]:

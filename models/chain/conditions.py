@@ -32,7 +32,8 @@ def _with_duration(condition: Condition, stages: Sequence[SizedStage], ends: lis
             if step.block.name == condition.block:
                 earlier, stage = samples, sized.name
         # A joined sample may have waited for another stream's, and is that much older.
-        return [samples + waited for waited in backlogs(sized.parts)]
+        waits = backlogs([link.stream for link in sized.links if not link.is_held])
+        return [samples + waited for waited in waits] + [math.inf] * (len(sized.links) - len(waits))
 
     walk_back(stages, dict.fromkeys(ends, 0.0), back, max)
     text = f"{condition.text} at stage {stage!r}"

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from beamdsp.models.blocks.delay import passed_on
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.fixed.integers import DType
 from beamdsp.models.keys import show_frequency
@@ -97,9 +98,9 @@ def links_of(stage: Stage, given: Sequence[Stream]) -> tuple[Link, ...]:
 
 
 def _with_full_names(links: Sequence[Link], held: Collection[str]) -> tuple[Link, ...]:
-    """Give one link to each stage, whose fields are called `STAGE.FIELD`. Held ones come last."""
+    """Give one link to each stage, whose fields are called `STAGE.FIELD`."""
     merged: dict[str, Link] = {}
-    for link in sorted(links, key=lambda link: link.name in held):
+    for link in links:
         fields = {f"{link.name or 'input'}.{field}": field for field in link.fields}
         fields = {**merged[link.name].fields, **fields} if link.name in merged else fields
         merged[link.name] = replace(
@@ -110,7 +111,7 @@ def _with_full_names(links: Sequence[Link], held: Collection[str]) -> tuple[Link
 
 def joined(links: Sequence[Link]) -> Stream:
     """Give the stream that `links` make together. Joining changes no value."""
-    parts = [link.stream for link in links]
+    parts = [link.stream.with_words(passed_on) if link.is_held else link.stream for link in links]
     if len(links) == 1:
         return parts[0]
     first = replace(parts[0], cadence=_common_cadence([k for k in links if not k.is_held]))
@@ -205,3 +206,19 @@ def _origins(links: Sequence[Link], input: str, whole: Stream) -> list[tuple[int
                     found[channel, own] = number, places[taken, given], *how
             first += 0 if link.adds_fields else len(link.taken)
     return [found[column] for column in whole.columns]
+
+
+def start_hold(links: Sequence[Link], *, codes: bool) -> Callable[[Sequence[Columns]], Columns]:
+    """Start the model of a hold. Its links bring the time, the held results, and the time of those."""
+    held = links[1]
+    take = start_join([held], {held.input: held.stream}, codes=codes)
+    latest = [np.zeros(1, word.dtype if codes else float) for word in held.stream.words]
+
+    def run(given: Sequence[Columns]) -> Columns:
+        ((now,), results, (due,)) = given
+        lines = [np.concatenate(pair) for pair in zip(latest, take([results]), strict=True)]
+        latest[:], chosen = [x[-1:] for x in lines], due.searchsorted(now, side="right")
+        channels = (lines[k : k + len(held.fields)] for k in range(0, len(lines), len(held.fields)))
+        return [x for own in channels for x in (*(line[chosen] for line in own), now)]
+
+    return run

@@ -73,6 +73,7 @@ class RegisterMap:
     """A sample of the input takes several beats, so that its tlast can be wrong."""
     orders_wait: bool = False
     """An order cannot act after every beat, so that it may be pending."""
+    has_rams: bool = False
 
     @cached_property
     def registers(self) -> list[Register]:
@@ -155,9 +156,8 @@ class RegisterMap:
         names = {register.setting.name.upper() for register in self.registers}
         if len(names) < len(self.registers) or len({*map(str.upper, self.flags)}) < len(self.flags):
             raise InputError("two tunable stages give registers the same name; rename one")
-        most, stages = (
-            (8 * MAX_SETTINGS, FRAMING_FLAG) if self.interleaved else (MAX_SETTINGS, WORD_BITS)
-        )
+        most = 8 * MAX_SETTINGS if self.interleaved or self.has_rams else MAX_SETTINGS
+        stages = FRAMING_FLAG if self.interleaved else WORD_BITS
         if len(names) > most or len(self.flags) > stages:
             raise InputError(
                 f"there are {len(names)} settings in {len(self.flags)} tunable stages, and there "

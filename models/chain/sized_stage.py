@@ -10,7 +10,7 @@ import numpy as np
 
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.marker import MARKER
-from beamdsp.models.chain.joins import Link, start_join
+from beamdsp.models.chain.joins import Link, start_hold, start_join
 from beamdsp.models.chain.pins import Origin
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.formats import rounded_up
@@ -58,6 +58,10 @@ class SizedStage:
         return replace(
             self, stage=stage, links=(*links,), source=source, steps=(*steps,), result=result
         )
+
+    @property
+    def is_holding(self) -> bool:
+        return any(link.is_held for link in self.links)
 
     @property
     def reads_marker(self) -> bool:
@@ -123,12 +127,14 @@ class SizedStage:
     def _kept_ideal(self) -> Process:
         process = self.stage.ideal(self.source, self.result)
         fields = self.stage.fields_after(tuple(self.source.fields))
-        if len(fields) <= len(self.result.fields):
+        if not self.stage.fields or len(fields) <= len(self.result.fields):
             return process
         is_kept = [field in self.result.fields for field in fields] * self.result.channels
         return lambda columns: list(itertools.compress(process(columns), is_kept))
 
     def start_join(self, *, codes: bool) -> Callable[[Sequence[Columns]], Columns]:
+        if self.is_holding:
+            return start_hold(self.links, codes=codes)
         return start_join(self.links, self.inputs, codes=codes)
 
     def ideal(self, *, saturate: bool) -> Process:

@@ -16,15 +16,15 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.deviations import Deviations
 from beamdsp.models.formula.intervals import Interval
 from beamdsp.models.formula.paving import Boxes, paved
-from beamdsp.models.formula.ranges import Ranges, Spans, logarithm, ranges_of
+from beamdsp.models.formula.ranges import Ranges, Spans, ranges_of
 from beamdsp.models.formula.roundings import Own, above, own_errors
 from beamdsp.models.formula.terms import COMPARISONS, GATES, REDUCTIONS, Graph, Size, Term
 from beamdsp.models.proof.bounds import TURN, Bounds, Error, Source, show_least
 from beamdsp.models.proof.stream import Stream
 
 _ROUNDS, _BOXES_A_ROUND = 16, 6
-# A bound may be this many bits above what is known to be reached.
-_CLOSE_BITS = 0.3
+# A bound is close enough at this many times what is known to be reached.
+_CLOSE = 1.2
 _NOMINAL_ERROR = 2.0**-24
 _MOST_WORK = 1 << 22
 _JUMPS = "it works on a phase, which jumps at ±π; use wrap(), or assume a range for it"
@@ -75,8 +75,7 @@ def _paving(ranges: Ranges) -> tuple[list[Interval], int]:
         return np.vstack([found.each[place].shares for place in ends]), possible
 
     def excess(figures: Array, reached: Array) -> Array:
-        bits = logarithm(np.maximum(figures / np.maximum(reached, 1e-100)[:, None], 1))
-        return np.maximum(bits - _CLOSE_BITS, 0).sum(axis=0)
+        return np.maximum(figures / np.maximum(reached, 1e-100)[:, None] - _CLOSE, 0).sum(axis=0)
 
     rounds = min(_ROUNDS, _MOST_WORK // (len(graph.built) ** 2 * _BOXES_A_ROUND * 3))
     boxes = paved(ranges.whole, range(len(ranges.free)), measure, excess, rounds, _BOXES_A_ROUND)

@@ -107,7 +107,7 @@ def _tightened(ranges: Ranges) -> Ranges:
         spans = np.maximum(highs + lows, np.maximum(abs(highs), abs(lows)) * 2.0**-20) * close
         allowed = np.maximum(np.vstack([spans, spans, abs(inverses) * _CLOSE_DIVISOR]), 1e-100)
         allowed = np.where(reached[:, None] > -UNBOUNDED, allowed, 1)
-        return logarithm(np.maximum((figures - reached[:, None]) / allowed, 1).max(axis=0))
+        return np.maximum((figures - reached[:, None]) / allowed - 1, 0).max(axis=0)
 
     boxes = paved(ranges.whole, _reused(ranges), measure, excess, _ROUNDS, _BOXES_A_ROUND)
     intervals, possible = ranges.enclosure(boxes)
@@ -121,12 +121,6 @@ def stacked(rows: Sequence[Array], count: int) -> Array:
     for place, row in enumerate(rows):
         table[place] = row
     return table
-
-
-def logarithm(x: Array) -> Array:
-    """Give about log2(x), by arithmetic that is the same on every processor."""
-    fraction, exponent = np.frexp(x)
-    return exponent + 2 * fraction - 2
 
 
 def _reused(ranges: Ranges) -> list[int]:

@@ -109,10 +109,9 @@ class Graph:
 
     def equation_of(self, place: int) -> Named:
         """Give the equation that first needs a term."""
-        own = (each for each in self.equations if place in each.terms)
-        return next(
-            (each for each in self.equations if place < each.stop), next(own, self.equations[-1])
-        )
+        if place >= self.equations[-1].stop:  # it is the clipped form of a result
+            place = next(result.unclipped for result in self.results if place <= result.term)
+        return next(each for each in self.equations if place < each.stop)
 
     @cached_property
     def labels(self) -> dict[int, str]:
@@ -123,6 +122,7 @@ class Graph:
             for each in reversed(self.equations)
             for place, part in zip(each.terms, ("real", "imag"), strict=False)
         }
+        own |= {r.term: own[r.unclipped] for r in self.results}
         taken = {*own.values(), *(result.field for result in self.results)}
         for place in self.built:
             term = self.terms[place]

@@ -12,6 +12,7 @@ from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.following import Count, Last
 from beamdsp.models.blocks.keep import Keep
 from beamdsp.models.blocks.marker import Marker
 from beamdsp.models.blocks.means import MovingMean, WindowMean
@@ -38,6 +39,7 @@ from beamdsp.models.kernels import (
     energy,
     expression,
     fir,
+    following,
     keep,
     marker,
     means,
@@ -69,6 +71,7 @@ KERNELS = Twins(
         CanonicalSection: Kernel(canonical_section.start),
         Cic: Kernel(cic.start),
         Cordic: Kernel(cordic.start),
+        Count: Kernel(following.start_count),
         Decimate: Kernel(decimate.start),
         Delay: Kernel(delay.start),
         Delta: Kernel(delta.start),
@@ -76,6 +79,7 @@ KERNELS = Twins(
         ExpressionBlock: Kernel(expression.start),
         Fir: Kernel(fir.start, fir.start_rounded),
         Keep: Kernel(keep.start),
+        Last: Kernel(following.start_last),
         Marker: Kernel(marker.start),
         Mixer: Kernel(mixer.start),
         MovingMean: Kernel(means.start_moving),

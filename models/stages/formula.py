@@ -22,7 +22,7 @@ from beamdsp.models.proof.bounds import TURN, Bounds
 from beamdsp.models.proof.stream import FLAG, Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.endings import output_rounder, requantize_out
+from beamdsp.models.stages.building.endings import finish_apart
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.building.terms import sized_formula
 from beamdsp.models.stages.keys import Role
@@ -115,7 +115,10 @@ class FormulaStage(Stage):
         return self
 
     def reading(self, *sources: str) -> Self:
-        stage = super().reading(*sources)
+        # The first input says what rate the stage has, so the held ones come last.
+        stage = super().reading(
+            *sorted(sources, key=lambda name: name.partition(".")[0] in self.held)
+        )
         for name in (name for name in stage.held if name not in stage.reads):
             raise unknown(
                 "input in hold:", name or "input", [read or "input" for read in stage.reads]
@@ -239,12 +242,9 @@ class FormulaStage(Stage):
                 builder.signal.fields[fields[0]],
             )
             values, chosen = _values_to_hold(word.bounds), fields if len(fields) > 1 else fields[0]
-            if rounder := output_rounder(
-                builder, values, _default_format(word.bounds, builder.reference)
-            ):
-                requantize_out(builder, f"{role}_output", rounder, chosen)
-            else:
-                builder.trim(f"{role}_output", chosen, is_last=True)
+            finish_apart(
+                builder, role, chosen, values, _default_format(word.bounds, builder.reference)
+            )
 
     def _register_codes(self, builder: Builder) -> tuple[Register, ...]:
         words = 1 if builder.trial.input_bits <= _WIDEST_FOR_ONE_WORD else 2

@@ -22,7 +22,7 @@ from beamdsp.models.proof.stream import (
 )
 from beamdsp.models.stages.base import FilterStage, Stage, each_column
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.endings import finish
+from beamdsp.models.stages.building.endings import finish, finish_apart
 from beamdsp.models.stages.feedforward import Offset
 
 
@@ -111,4 +111,9 @@ class UnwrapStage(Stage):
         builder.keep()
         if field in builder.signal.fields:
             builder.add(Unwrap(name=builder.name("count"), turns=self.turns, field=field))
-        finish(builder)
+            values = builder.ideal_range(field)
+            finish_apart(
+                builder, field, field, values, builder.grown(values, builder.reference.phase)
+            )
+        if (others := builder.numbers(but=field)) != ():
+            finish(builder, field=others)

@@ -6,15 +6,24 @@ from beamdsp.ports.c.code import at
 from beamdsp.ports.c.function import Function
 
 
-def write(f: Function, block: Marker, field: str) -> None:
-    x, skip, pending = f.source(field), f.member("skip", -1, 1 << 30), f.member("pending", 0, 1)
+def write(f: Function, block: Marker) -> None:
+    for field in f.inputs:
+        _write_field(f, block, field)
+
+
+def _write_field(f: Function, block: Marker, field: str) -> None:
+    x, skip = f.source(field), f.member(f"{field}_skip", -1, 1 << 30)
+    pending = f.member("pending", 0, 1) if block.gathers else None
     f.unit.initial.append(f"{skip} = {block.sampling.first};")
-    factor = f.constant(block.sampling.least_apart)
-    if block.retunable:
-        factor = factor_in_force(f, block.retunable, field, skip, ())
     f.start_count()
-    with f.block("for (int t = 0; t < n; t++)"):
-        f.line(f"if ({at(x, 't')}) {pending} = 1;")
-        f.line(f"if ({skip}--) continue;")
-        f.put(field, "m", pending)
-        f.line(f"m++, {pending} = 0, {skip} = {factor.text} - 1;")
+    with f.scope():
+        factor = f.constant(block.sampling.least_apart)
+        if block.retunable:
+            factor = factor_in_force(f, block.retunable, field, skip, ())
+        with f.block("for (int t = 0; t < n; t++)"):
+            if pending:
+                f.line(f"if ({at(x, 't')}) {pending} = 1;")
+            f.line(f"if ({skip}--) continue;")
+            with f.each_channel():
+                f.put(field, f.word_at("m"), pending or at(x, f.word_at("t")))
+            f.line(f"m++, {skip} = {factor.text} - 1{f', {pending} = 0' * block.gathers};")

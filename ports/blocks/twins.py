@@ -11,6 +11,7 @@ from beamdsp.models.blocks.delta import Delta
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.blocks.expression import ExpressionBlock
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.following import Count, Last
 from beamdsp.models.blocks.marker import Marker
 from beamdsp.models.blocks.means import MovingMean, WindowMean
 from beamdsp.models.blocks.mixer import Mixer
@@ -36,6 +37,7 @@ from beamdsp.ports.blocks import (
     energy,
     expression,
     fir,
+    following,
     marker,
     means,
     mixer,
@@ -56,12 +58,14 @@ WRITERS: Twins[Callable[..., None]] = Twins(
         CanonicalSection: canonical_section.write,
         Cic: cic.write,
         Cordic: cordic.write,
+        Count: following.write_count,
         Decimate: decimate.write,
         Delay: delay.write,
         Delta: delta.write,
         Energy: energy.write,
         ExpressionBlock: expression.write,
         Fir: fir.write,
+        Last: following.write_last,
         Marker: marker.write,
         Mixer: mixer.write,
         MovingMean: means.write_moving,

@@ -31,6 +31,16 @@ def finish(builder: Builder, default: Format | None = None, field: Chosen = None
         requantize_out(builder, "output", rounder, field)
 
 
+def finish_apart(
+    builder: Builder, role: str, fields: Chosen, values: Sequence[Fraction], default: Format
+) -> None:
+    """End some fields with a format of their own, which is to hold `values`."""
+    if rounder := output_rounder(builder, values, default):
+        requantize_out(builder, f"{role}_output", rounder, fields)
+    else:
+        builder.trim(f"{role}_output", fields, is_last=True)
+
+
 def finish_gain(builder: Builder) -> None:
     """End a stage whose gain may change at run time."""
     if not (builder.stage.tunable and builder.words(builder.numbers())):
