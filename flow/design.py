@@ -86,7 +86,8 @@ class Design:
 
     def unit_of(self, field: str) -> str:
         """Give the unit of a field. A flag and the sum of four buttons have none."""
-        return "" if field.rpartition(".")[2] in ("flag", "sum") else self.unit
+        is_flag = field in self.chain.words and self.chain.words[field].is_flag
+        return "" if is_flag or field.rpartition(".")[2] in ("flag", "sum") else self.unit
 
     def core(self) -> Core:
         """Give its core as a new Amaranth component."""

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from beamdsp.equations import equation_rows
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.interface.slots import Slot, input_slots, output_slots
@@ -127,6 +128,7 @@ def _word(word: Word) -> dict[str, Any]:
         **_format(format),
         "range": [float(bounds.low), float(bounds.high)],
         "error_bound_lsb": None if bounds.void else float(bounds.error / format.lsb),
+        **({"period": float(bounds.period)} if bounds.circular else {}),
     }
 
 
@@ -190,6 +192,7 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
             for field, word in sized.result.fields.items()
         },
         "error_budget_lsb": error_budget(chain, sized),
+        **({"equations": rows} if (rows := equation_rows(chain, sized)) else {}),
         "poles": _poles(sized),
         "notes": [
             *sized.stage.notes(sized.source),

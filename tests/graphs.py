@@ -13,6 +13,8 @@ class Stream:
     channels: int
     fields: tuple = ("x",)
     rate: Fraction = Fraction(1)
+    base: tuple = ()
+    """Streams behind a trigger can be joined only if they have the same."""
 
 
 def _filter(draw, x):
@@ -104,6 +106,101 @@ def _makers(x, beats):
     makers += [_buttons, _buttons] if one and in_a_beat % 4 == 0 else []
     makers += [_matrix] if beats == 1 else []
     return makers + ([_divide] if beats == 1 and x.channels % 2 == 0 else [])
+
+
+def _gated(draw, x):
+    makers = (
+        [_polar]
+        if x.fields == ("i", "q")
+        else [_pair, _divide] + [_buttons] * (x.channels % 4 == 0)
+    )
+    keys, y = draw.choice(makers)(draw, x)
+    del keys["min_level"]
+    return keys | {"gate": draw.choice([0.02, 0.05])}, replace(y, fields=(*y.fields, "valid"))
+
+
+def _delay(draw, x):
+    return {"kind": "delay", "samples": draw.choice([1, 2, 5, 21])}, x
+
+
+def _unwrap(draw, x):
+    return {"kind": "unwrap", "turns": draw.choice([2, 1024])}, x
+
+
+def _split(draw, x):
+    count = draw.choice([2, 3, 4])
+    return {"kind": "split", "count": count}, replace(
+        x, channels=count * x.channels, rate=x.rate / count
+    )
+
+
+def _pattern(draw, x):
+    count, period = draw.choice([(1, 9), (3, "13/2")])
+    window = {
+        "length": draw.randint(1, 8),
+        "offset": draw.choice([0, 2, 7, 30]),
+        "trigger": "external",
+    }
+    window |= {"count": count, "period": period, "pretrigger": draw.randrange(window["length"])}
+    keys = {"kind": draw.choice(["mean", "peak"]), "window": window}
+    return keys, replace(x, base=(x.name, count), rate=1 / Fraction(period))
+
+
+def _formula(draw, sources, streams):
+    """Give a formula of all `sources`, and perhaps of one more stream that it holds."""
+    held = [s for s in streams if s not in sources and s.channels <= 4]
+    held = draw.sample(held, min(len(held), draw.choice([0, 1])))
+    most = sources[0].channels
+
+    def term(s):
+        field = draw.choice(s.fields)
+        x = f"sin(pi * {s.name}.phase)" if field == "phase" else f"{s.name}.{field}"
+        whole = [x, f"{x}[::-1]"] * 2 * (s.channels == most)
+        return draw.choice([f"{x}[-1]", f"max({x})", f"mean({x})", *whole])
+
+    terms = [term(s) for s in (*sources, sources[0], *held)]
+    first = f"{sources[0].name}.{sources[0].fields[0]}"
+    lines = [f"a = clip({terms[0]} * {terms[1]} - gain * {' + '.join(terms[1:])}, -2, 2)"]
+    lines += [
+        f"x = {draw.choice(['a * a', 'a / (2.5 + a)', 'where(a > 0.1, a, 0.3)'])} + 0 * {first}"
+    ]
+    gain = draw.choice([0.7, {"value": 0.7, "range": [-1, 1]}])
+    keys = {"kind": "formula", "equations": "\n".join(lines), "parameters": {"gain": gain}}
+    keys |= {"from": [s.name for s in (*sources, *held)], "hold": [s.name for s in held]}
+    return keys, replace(sources[0], fields=("x",))
+
+
+def random_instrument(seed):
+    """Give a graph with formulas, holds, gates, phases, patterns of windows and splits."""
+    draw = random.Random(seed)
+    hardware = draw.choice(
+        [{}, {"lanes": 2}, {"lanes": 4}, {"interleave": 2}, {"clock": "1 MHz", "max_latency": 9000}]
+    )
+    channels, stages, read = draw.choice([2, 4]), [], set()
+    streams = [Stream("input", channels, draw.choice([("x",), ("x",), ("i", "q")]))]
+    for number in range(draw.randint(2, 5)):
+        x = draw.choice(streams[-3:])
+        is_plain, is_small = not {"phase", "valid"} & {*x.fields}, x.channels <= 4
+        makers = [_delay, _formula, _formula] + [_split] * is_small + [_filter, _slower] * is_plain
+        makers += [_pattern] * 2 * (is_plain and not x.base)
+        makers += [_gated] * (x.fields in (("x",), ("i", "q")) and x.channels % 2 == 0)
+        makers += [_unwrap] * 3 * ("phase" in x.fields) + [_polar] * (x.fields == ("i", "q"))
+        if (maker := draw.choice(makers)) is _formula:
+            alike = [s for s in streams if (s.rate, s.base) == (x.rate, x.base) and s is not x]
+            keys, y = _formula(draw, [x, *draw.sample(alike, min(len(alike), 1))], streams)
+        else:
+            keys, y = maker(draw, x)
+        if keys["kind"] == "moving_average" and draw.random() < 0.5:
+            keys["tunable"] = True
+        stages.append({"name": f"s{number}", "from": [x.name]} | keys)
+        streams.append(replace(y, name=f"s{number}"))
+        read |= {*stages[-1]["from"]}
+    hardware = hardware | {"backpressure": draw.random() < 0.3}
+    keys = table(
+        *stages, format="Q1.11", channels=channels, fields=streams[0].fields, hardware=hardware
+    )
+    ends = [s.name for s in streams[1:] if s.name not in read]
+    return keys | {"outputs": {f"out{k}": name for k, name in enumerate(ends)}}
 
 
 def random_graph(seed, *, interleave=False, tunable=True):

@@ -11,7 +11,7 @@ import beamdsp
 from beamdsp.host.verilator import run_verilator
 from beamdsp.manifest import proof
 from beamdsp.models.chain.conversion import digitize
-from beamdsp.sim.stimulus.stimuli import stimuli
+from beamdsp.sim.stimulus.stimuli import noise, stimuli
 
 ROOT = Path(__file__).resolve().parent.parent
 SHIPPED = list(beamdsp.list_designs())
@@ -67,6 +67,17 @@ def exact_errors_lsb(design, records):
         for field, found in judge.errors(record, beamdsp.run(design, record).codes).items():
             errors.setdefault(field, []).extend(found)
     return errors
+
+
+def assert_within_bounds(design, length=160):
+    """Hold every output of a graph against the oracle, on noise. Give the results that it judged."""
+    random, bounds = np.random.default_rng(0), design.chain.error_bound_lsb
+    records = [noise(design.chain, length, random) for _ in range(2)]
+    records[1][:, : len(design.chain.source.columns)] |= 1 << design.chain.input.format.width - 2
+    errors = exact_errors_lsb(design, records)
+    for field, found in errors.items():
+        assert max(found) <= bounds[field] + 1e-6, (field, float(max(found)), bounds[field])
+    return sum(map(len, errors.values()))
 
 
 def codes_of(values, design):

@@ -6,10 +6,13 @@ integers in units of 2**-BITS.
 
 import math
 import re
-from dataclasses import dataclass, field
+from bisect import bisect_right
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import mpmath
+import numpy as np
+from formula_oracle import evaluated
 from scipy import signal
 
 BITS = 1400
@@ -262,8 +265,9 @@ class Signal:
     rate: Fraction | None
     markers: list
     places: dict = field(default_factory=dict)
+    """Under "input", this has the sample with which each is due."""
     levels: dict = field(default_factory=dict)
-    """For each ratio and phase, the smallest sum or length at each of its samples."""
+    """For each stage and each word of a condition: by how much each of its samples meets that."""
 
     def each(self, change):
         self.fields = {name: [*map(change, channels)] for name, channels in self.fields.items()}
@@ -275,28 +279,68 @@ class Signal:
         self.places = {name: [where[n] for n in samples] for name, where in self.places.items()}
         self.rate = self.rate * ratio if self.rate and ratio else None
 
-    def watch(self, name, levels):
-        self.levels[name] = [min(values) for values in zip(*levels, strict=True)]
-        self.places[name] = range(len(self.levels[name]))
+    def watch(self, name, levels, word="or more"):
+        self.levels[name, word] = [min(values) for values in zip(*levels, strict=True)]
+        self.places[name] = range(len(self.levels[name, word]))
+
+    def gate(self, stage, levels, blanked):
+        """Watch the levels of each channel, and apply the stage's gate if it has one."""
+        if "gate" not in stage:
+            self.watch(stage["name"], [[*map(abs, own)] for own in levels])
+            return
+        gate = fixed(real(stage["gate"]))
+        self.watch(stage["name"], [[abs(v - gate) for v in own] for own in levels], "the gate")
+        self.fields["valid"] = valid = [[ONE * (v >= gate) for v in own] for own in levels]
+        for name in blanked:
+            pairs = zip(self.fields[name], valid, strict=True)
+            self.fields[name] = [[v if ok else 0 for v, ok in zip(*p, strict=True)] for p in pairs]
 
     def __len__(self):
         return len(next(iter(self.fields.values()))[0])
 
 
+def held(x, times):
+    """Give `x` as the samples that are due at these times see it."""
+    latest = [bisect_right(x.places["input"], time) for time in times]
+    x.each(lambda column: [([0, *column])[n] for n in latest])
+    x.places = {name: [[-1, *where][n] for n in latest] for name, where in x.places.items()}
+    return x
+
+
+def in_step(parts):
+    """Cut all to the samples that each has. Give a signal without fields, for where those were."""
+    count, places = min(map(len, parts)), {}
+    for part in parts:
+        part.each(lambda column: column[:count])
+        for name, where in part.places.items():
+            places[name] = [*map(max, where[:count], places.get(name, where))]
+    return replace(parts[0], fields={}, markers=parts[0].markers[:count], places=places)
+
+
+def joined(parts):
+    x, names = in_step(parts), {tuple(part.fields) for part in parts}
+    if len(names) > 1:
+        x.fields = {"x": [c for part in parts for own in part.fields.values() for c in own]}
+    else:
+        x.fields = {name: [c for part in parts for c in part.fields[name]] for name in names.pop()}
+    return x
+
+
 def window_ends(window, x):
-    length, before = window["length"], window.get("pretrigger", 0)
-    if "period" in window:
-        period = Fraction(str(window["period"]))
-        ends = (
-            window.get("offset", 0) + math.floor(k * period) + length - 1 for k in range(len(x))
-        )
+    length, before, offset = window["length"], window.get("pretrigger", 0), window.get("offset", 0)
+    period = Fraction(str(window.get("period", offset + length - before)))
+    if window.keys().isdisjoint({"trigger", "threshold"}):
+        ends = (offset + math.floor(k * period) + length - 1 for k in range(len(x)))
         return [end for end in ends if end < len(x)]
-    columns, ends = [c for channels in x.fields.values() for c in channels], []
-    level = fixed(real(window.get("threshold", 0)))
+    columns, ends, armed = [c for channels in x.fields.values() for c in channels], [], 0
+    level, count = fixed(real(window.get("threshold", 0))), window.get("count", 1)
     for n in range(len(x)):
         fires = x.markers[n] if "trigger" in window else any(abs(c[n]) >= level for c in columns)
-        if fires and (not ends or n > ends[-1]):
-            ends.append(n + length - before - 1)
+        if fires and n >= armed:
+            ends += [
+                n + offset - before + math.floor(k * period) + length - 1 for k in range(count)
+            ]
+            armed = n + math.floor(count * period)
     return [end for end in ends if end < len(x)]
 
 
@@ -317,33 +361,129 @@ def windowed_stage(stage, x):
         return [reduced(padded[end : end + length]) for end in ends]
 
     x.each(results)
-    x.take(ends, 1 / Fraction(str(window["period"])) if "period" in window else None)
+    is_periodic = "period" in window and "trigger" not in window
+    x.take(ends, 1 / Fraction(str(window["period"])) if is_periodic else None)
 
 
 def polar(stage, x):
     vectors = [list(zip(i, q, strict=True)) for i, q in zip(*map(x.fields.get, "iq"), strict=True)]
     lengths = [[math.isqrt(i * i + q * q) for i, q in channel] for channel in vectors]
-    x.watch(stage["name"], lengths)
     gain = fixed(real(stage.get("gain", 1)))
     with mp.workprec(600):
         phases = [[fixed(mp.atan2(q, i) / mp.pi) for i, q in channel] for channel in vectors]
     x.fields = {"amplitude": [[gain * r >> BITS for r in c] for c in lengths], "phase": phases}
+    x.gate(stage, lengths, ["phase"])
+
+
+def over(above, below):
+    return (above << BITS) // below if below else 0
 
 
 def position(stage, x):
     channels = x.fields.get("amplitude") or next(iter(x.fields.values()))
-    pairs = [list(zip(*channels[k : k + 2], strict=True)) for k in range(0, len(channels), 2)]
-    scale = fixed(real(stage.get("scale", 1)))
-    if stage.get("method") == "difference":
-        x.fields = {"position": [[scale * (a - b) >> BITS for a, b in pair] for pair in pairs]}
-        return
-    x.watch(stage["name"], [[abs(a + b) for a, b in pair] for pair in pairs])
-    ratios = [[scale * (a - b) // (a + b) if a + b else 0 for a, b in pair] for pair in pairs]
-    x.fields = {"position": ratios}
+    method = stage.get("method", "ratio")
+    size = 4 if method in ("four_button", "partial") else 2
+
+    def monitor(a, b, c=0, d=0):
+        """Give the level, and the planes before their scale."""
+        total = a + b + c + d
+        if method == "partial":
+            u, v = over(a - c, a + c), over(b - d, b + d)
+            sums = (a + c, b + d) if "gate" in stage else (abs(a + c), abs(b + d))
+            return min(sums) * (2 if "gate" in stage else 1), (u - v) // 2, (u + v) // 2, total
+        if method == "four_button":
+            return total, over(a - b - c + d, total), over(a + b - c - d, total), total
+        return total, a - b if method == "difference" else over(a - b, total)
+
+    monitors = [[*map(monitor, *channels[k : k + size])] for k in range(0, len(channels), size)]
+    names = ["level", "x", "y", "sum"] if size == 4 else ["level", "position"]
+    x.fields = {n: [[row[k] for row in own] for own in monitors] for k, n in enumerate(names)}
+    for plane, name in zip((0, -1), names[1:3], strict=False):
+        scale, offset = (fixed(real(np.ravel(stage.get(k, v)).tolist()[plane])) for k, v in LINE)
+        x.fields[name] = [[(scale * v >> BITS) - offset for v in c] for c in x.fields[name]]
+    x.gate(stage, x.fields.pop("level"), names[1:3])
+
+
+LINE = ("scale", 1), ("offset", 0)
+
+
+def divide(stage, x):
+    scale, half = fixed(real(stage.get("scale", 1))), len(next(iter(x.fields.values()))) // 2
+    divisors = zip(*(channels[half:] for channels in x.fields.values()), strict=True)
+    levels = [[min(map(abs, own)) for own in zip(*each, strict=True)] for each in divisors]
+    for name, channels in x.fields.items():
+        pairs = zip(channels[:half], channels[half:], strict=True)
+        x.fields[name] = [[scale * v >> BITS for v in map(over, a, b)] for a, b in pairs]
+    x.gate(stage, levels, list(x.fields))
+
+
+def matrix(stage, x):
+    rows = [[fixed(weight) for weight in reals(row)] for row in stage["weights"]]
+    for name, channels in x.fields.items():
+        samples = list(zip(*channels, strict=True))
+        x.fields[name] = [[sum(map(int.__mul__, row, v)) >> BITS for v in samples] for row in rows]
+
+
+def threshold(stage, x):
+    (channels,), excess = x.fields.values(), []
+    for k, column in enumerate(channels):
+        above, below = (np.resize(stage.get(key, end), k + 1).tolist()[k] for key, end in LIMITS)
+        excess.append([max(v - fixed(real(above)), fixed(real(below)) - v) for v in column])
+    x.watch(stage["name"], [[*map(abs, own)] for own in excess], "its limit")
+    flags = [np.array(own, object) > 0 for own in excess]
+    flags = [*map(np.logical_or.accumulate, flags)] if stage.get("latch") else flags
+    x.fields = {"flag": [[ONE * int(flag) for flag in own] for own in flags]}
+
+
+LIMITS = ("above", 1e30), ("below", -1e30)
+
+
+def delay(stage, x):
+    x.each(lambda column: ([0] * stage["samples"] + column)[: len(column)])
+
+
+def split(stage, x):
+    count, whole = stage["count"], len(x) - len(x) % stage["count"]
+    x.take(range(count - 1, whole, count), Fraction(1, count))
+    x.fields = {
+        f: [c[k:whole:count] for c in own for k in range(count)] for f, own in x.fields.items()
+    }
+
+
+def unwrap(stage, x):
+    name, most = "phase" if "phase" in x.fields else next(iter(x.fields)), stage.get("turns", 1024)
+    steps = [[b - a for a, b in zip([0, *c], c, strict=False)] for c in x.fields[name]]
+    for column, own in zip(x.fields[name], steps, strict=True):
+        turns = 0
+        for n, step in enumerate(own):
+            turns = min(max(turns + (step < -ONE) - (step > ONE), -most), most)
+            column[n] += 2 * ONE * turns
+    x.watch(stage["name"], [[abs(abs(step) - ONE) for step in own] for own in steps], "every step")
+    x.watch(stage["name"], [[2 * ONE * most - abs(v) for v in c] for c in x.fields[name]], "turns")
+
+
+def formula(stage, parts):
+    """Only this stage is in long doubles, which is far finer than the formats that it is tried on."""
+    x = in_step([part for name, part in parts.items() if name not in stage.get("hold", ())])
+    for name in stage.get("hold", ()):
+        x.places = held(parts[name], x.places["input"]).places | x.places
+    inputs = {
+        name: {f: np.array([[v / ONE for v in c] for c in own]) for f, own in part.fields.items()}
+        for name, part in parts.items()
+    }
+    fields, holds, nearest = evaluated(stage, inputs)
+
+    def exact(values):
+        return [int(Fraction(float(v)) * ONE) if np.isfinite(v) else 0 for v in values]
+
+    x.fields = {name: [*map(exact, rows)] for name, rows in fields.items()}
+    x.watch(stage["name"], [exact(np.minimum(nearest, 1e30))], "two sides")
+    x.watch(stage["name"], [exact(holds * 2.0 - 1)], "assumed")
+    return x
 
 
 def mixer(stage, x):
-    (channels,), period = x.fields.values(), stage.get("period", max(len(x), 1))
+    period = stage.get("period", max(len(x), 1))
     if "period" in stage:
         step = Fraction(stage["harmonic"], period)
     else:
@@ -353,10 +493,17 @@ def mixer(stage, x):
         mp.expjpi(-real(2 * n * step % 2) - real(stage.get("phase", 0))) for n in range(period)
     ]
     waves = {"i": [fixed(z.real) for z in turns], "q": [fixed(z.imag) for z in turns]}
-    x.fields = {
-        name: [[v * wave[n % period] >> BITS for n, v in enumerate(c)] for c in channels]
-        for name, wave in waves.items()
-    }
+    first, second = [*x.fields.values(), None][:2]
+    second = second or [[0] * len(c) for c in first]
+
+    def mixed(one, other, sign):
+        pairs = (enumerate(zip(a, b, strict=True)) for a, b in zip(first, second, strict=True))
+        return [
+            [a * one[n % period] + sign * b * other[n % period] >> BITS for n, (a, b) in own]
+            for own in pairs
+        ]
+
+    x.fields = {"i": mixed(waves["i"], waves["q"], -1), "q": mixed(waves["q"], waves["i"], 1)}
 
 
 def calibrate(stage, x):
@@ -401,6 +548,12 @@ POINTWISE = {
     "iq_mixer": mixer,
     "calibrate": calibrate,
     "sqrt": root,
+    "divide": divide,
+    "matrix": matrix,
+    "threshold": threshold,
+    "delay": delay,
+    "split": split,
+    "unwrap": unwrap,
 }
 
 
@@ -431,17 +584,34 @@ class Oracle:
         words = [[decode(int(code)) * step for code in column] for column in columns]
         words = words[: len(names) * input.get("channels", 1)]
         fields = {name: words[k :: len(names)] for k, name in enumerate(names)}
-        return Signal(fields, hertz(self.keys["sample_rate"]), list(columns[-1]))
+        places = {"input": range(len(record))}
+        return Signal(fields, hertz(self.keys["sample_rate"]), list(columns[-1]), places)
 
     def run(self, record):
-        x = self.source(record)
+        """Give the signal of each output, by its name."""
+        signals, last = {"input": self.source(record)}, "input"
         for stage in self.keys["stage"]:
-            if stage["kind"] in POINTWISE:
-                POINTWISE[stage["kind"]](stage, x)
+            parts = []
+            for name, _, picked in (
+                s.partition(".") for s in np.ravel(stage.get("from", last)).tolist()
+            ):
+                given = signals[name].fields.items()
+                fields = {f: [*map(list, own)] for f, own in given if picked in ("", f)}
+                parts.append((name, replace(signals[name], fields=fields)))
+            if stage["kind"] == "formula":
+                x = formula(stage, dict(parts))
+            elif stage["kind"] in POINTWISE:
+                POINTWISE[stage["kind"]](stage, x := joined([part for _, part in parts]))
             else:
+                x = joined([part for _, part in parts])
                 linear(stage, x, self.filter(stage, x.rate))
+            if stage["kind"] != "formula":
+                x.fields = {f: own for f, own in x.fields.items() if f in stage.get("fields", [f])}
             self.clip(stage, x)
-        return x
+            signals[last := stage["name"]] = x
+        return {
+            name: (end, signals[end]) for name, end in self.keys.get("outputs", {"": last}).items()
+        }
 
     def clip(self, stage, x):
         """The bound is against the ideal clipped at each stated format that is said to saturate."""
@@ -449,23 +619,30 @@ class Oracle:
         if any(text.startswith(said) and "saturates" in text for text in self.manifest["warnings"]):
             lsb, *rails = limits(stage["output"])
             low, high = (int(rail * lsb * ONE) for rail in rails)
-            for name in x.fields.keys() - ({"phase"} if stage["kind"] == "polar" else set()):
+            for name in x.fields.keys() - (
+                {"phase", "valid"} if stage["kind"] == "polar" else {"valid"}
+            ):
                 x.fields[name] = [[min(max(v, low), high) for v in c] for c in x.fields[name]]
 
-    def covered(self, x, name):
+    def covered(self, x, is_amplitude):
         """For each result, whether the manifest's conditions hold."""
         covered = [True] * len(x)
         for text in self.manifest["conditions"]:
             if "triggers on the same samples" in text:
                 return [False] * len(x)  # only the core itself can tell
-            level, stage = re.search(r"is (\S+) or more at stage '(\w+)'", text).groups()
-            if text.startswith("the phase's") and name != "phase":
+            stage = re.search(r"at stage '(\w+)'", text)[1]
+            if stage not in x.places or (text.startswith("the phase's") and is_amplitude):
                 continue
+            word = next((w for s, w in x.levels if s == stage and w in text), "assumed")
+            level = re.search(r"is (\S+) or more|are (\S+) or more|more than (\S+)|$", text)
+            least = Fraction(next(filter(None, level.groups()), 0)) * ONE
             last = re.search(r"last (\d+) samples", text)
-            span = math.inf if "since reset" in text else int(last[1]) if last else 1
-            least, held = Fraction(level) * ONE, [math.inf]
-            for value in x.levels[stage]:
-                held.append(held[-1] + 1 if value >= least else 0)
+            span, held = (
+                math.inf if "since reset" in text else int(last[1]) if last else 1,
+                [math.inf],
+            )
+            for value in x.levels[stage, word]:
+                held.append(held[-1] + 1 if value > least - (word == "or more") else 0)
             covered = [
                 c and held[n + 1] >= span for c, n in zip(covered, x.places[stage], strict=True)
             ]
@@ -473,16 +650,22 @@ class Oracle:
 
     def errors(self, record, codes):
         """For each field with a bound, the errors in LSB of all the results that it covers."""
-        x, errors = self.run(record), {}
-        for name, word in self.manifest["stages"][-1]["output"].items():
-            covered = self.covered(x, name)
-            if self.manifest["error_bound_lsb"][name] is None or not any(covered):
-                continue
-            step, errors[name] = int(limits(word["format"])[0] * ONE), []
-            for ideal, column in zip(x.fields[name], codes[name].T.tolist(), strict=True):
-                for wanted, code, counts in zip(ideal, column, covered, strict=True):
-                    apart = code * step - wanted
-                    apart = (apart + ONE) % (2 * ONE) - ONE if name == "phase" else apart
-                    if counts:
-                        errors[name].append(abs(apart) / step)
+        stages, errors = {stage["name"]: stage for stage in self.manifest["stages"]}, {}
+        for stream, (end, x) in self.run(record).items():
+            for name, word in stages[end]["output"].items():
+                title, covered = (
+                    f"{stream}.{name}".lstrip("."),
+                    self.covered(x, name == "amplitude"),
+                )
+                assert codes[title].shape == (len(x), len(x.fields[name])), title
+                if self.manifest["error_bound_lsb"][title] is None or not any(covered):
+                    continue
+                step, errors[title] = int(limits(word["format"])[0] * ONE), []
+                half = fixed(word.get("period", 0) / 2)
+                for ideal, column in zip(x.fields[name], codes[title].T.tolist(), strict=True):
+                    for wanted, code, counts in zip(ideal, column, covered, strict=True):
+                        apart = code * step - wanted
+                        apart = (apart + half) % (2 * half) - half if half else apart
+                        if counts:
+                            errors[title].append(abs(apart) / step)
         return errors

@@ -4,6 +4,7 @@ from typing import Any
 
 from beamdsp.commands.console import print_table, printable, warn
 from beamdsp.design import Design, opened
+from beamdsp.equations import shown
 from beamdsp.models.chain.advice import show_bound, show_offset
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
@@ -62,7 +63,9 @@ def _show(design: Design) -> None:
                 ("from", " and ".join(stage["from"])),
                 ("rate", rate or "that of a trigger"),
             ]
-        for step in sized.steps:
+        for row in stage.get("equations", ()):
+            rows += [("equation", row["equation"]), ("", "  " + "; ".join(shown(row)))]
+        for step in () if "equations" in stage else sized.steps:
             role = step.block.name.removeprefix(f"{stage['name']}_")
             if role != "output":
                 words = [w for f, w in step.result.fields.items() if step.block.acts_on(f)]

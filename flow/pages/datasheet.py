@@ -11,6 +11,7 @@ from markupsafe import Markup
 from matplotlib.ticker import EngFormatter
 
 from beamdsp.design import Design, DesignLike, opened
+from beamdsp.equations import shown
 from beamdsp.files.atomic import write_files
 from beamdsp.fpga import synthesis
 from beamdsp.gateware.estimates.cost import estimate
@@ -83,6 +84,7 @@ def report(
         sections=[*sections, (f"Output on the {design.stimulus.signal} signal", beam)],
         graph=graph_of(design.chain),
         channels=show_channels,
+        equation_cells=shown,
         words={"s_axis_tdata": (design.built.input_slots, design.hardware.interleave)}
         | {
             f"{port_prefix(name)}_tdata": (each.slots, each.timing.beats)

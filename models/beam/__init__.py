@@ -7,6 +7,7 @@ from typing import Any
 from beamdsp.models.beam.base import Beam, BeamSignal
 from beamdsp.models.beam.instruments import Alps, Hllhc, Leir
 from beamdsp.models.beam.monitors import FourButtons, Loss
+from beamdsp.models.beam.pulses import Cavity, Filling
 from beamdsp.models.beam.turn_by_turn import Orbit, Tone, Tune
 from beamdsp.models.chain.input import Input
 from beamdsp.models.stages.base import Stage
@@ -23,6 +24,8 @@ SIGNALS: dict[str, type[BeamSignal]] = {
     "leir": Leir,
     "buttons": FourButtons,
     "loss": Loss,
+    "cavity": Cavity,
+    "filling": Filling,
 }
 
 
@@ -36,6 +39,26 @@ def suited_keys(input: Input, rate: Fraction, stages: Sequence[Stage]) -> dict[s
         tones = [abs(m.frequency or rate * (m.harmonic or 0) / (m.period or 1)) for m in mixers]
         given = dict(zip(("frequency", "pilot"), map(float, filter(None, tones)), strict=False))
         return {"signal": "buttons", **given, "drift": 0.1 if "pilot" in given else 0}
+    marked = next(
+        (s.window.window for s in stages if isinstance(s, WindowStage) and s.reads_marker), None
+    )
+    if marked and marked.count > 1 and not mixers:
+        pulse = {
+            "arrival": (marked.offset - marked.pretrigger) % float(marked.period),
+            "width": marked.length,
+        }
+        return {"signal": "filling", "slots": marked.count, "period": float(marked.period), **pulse}
+    if marked and mixers and "formula" in first:
+        line = abs(
+            mixers[0].frequency or rate * (mixers[0].harmonic or 0) / (mixers[0].period or 1)
+        )
+        end = marked.offset + marked.length
+        return {
+            "signal": "cavity",
+            "frequency": float(line or rate / 5),
+            "period": min(2 * end, 1 << 30),
+            "decay": min(end, 1 << 30),
+        }
     if mixers and mixers[0].frequency is not None:
         return {"signal": "tone", "frequency": float(abs(mixers[0].frequency) or rate / 8)}
     if "threshold" in first and not mixers:

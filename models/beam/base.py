@@ -12,6 +12,7 @@ from beamdsp.models.chain.input import Input
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import Keys
 
+Samples = Annotated[float, Field(ge=1, le=1 << 30)]
 Level = Annotated[float, Field(ge=0, le=1)]
 """A fraction of full scale."""
 
@@ -45,10 +46,21 @@ class BeamSignal(Keys):
         """`length` samples. The same seeds give the same record."""
         return self.record(input, float(rate), length, np.random.default_rng([self.seed, seed]))
 
+    def markers(self, length: int) -> Array:
+        """Tell which samples have a marker. By default, one comes early in each bunch's period."""
+        period = getattr(self, "period", length)
+        return (np.arange(length) - period / 4) % period < 1
+
     @abstractmethod
     def record(
         self, input: Input, rate: float, length: int, random: np.random.Generator
     ) -> Beam: ...
+
+
+def slots(length: int, period: float) -> tuple[Array, Array]:
+    """For each sample, which bunch it belongs to, and how far into that bunch's period it lies."""
+    bunch = (np.arange(length) // period).astype(int)
+    return bunch, np.arange(length) - bunch * period
 
 
 def full_scale(input: Input) -> float:

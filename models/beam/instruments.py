@@ -12,25 +12,20 @@ from beamdsp.models.beam.base import (
     BeamSignal,
     Level,
     Offset,
+    Samples,
     bipolar,
     electrodes,
     full_scale,
     noisy,
     pairs,
+    slots,
 )
 from beamdsp.models.chain.input import Input
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import Frequency, Positive, Real
 
-Samples = Annotated[float, Field(ge=1, le=1 << 30)]
 Seconds = Annotated[float, Field(gt=0, le=1)]
 Turns = Annotated[float, Field(gt=2)]
-
-
-def _slots(length: int, period: float) -> tuple[Array, Array]:
-    """For each sample, which bunch it belongs to, and how far into that bunch's period it lies."""
-    bunch = (np.arange(length) // period).astype(int)
-    return bunch, np.arange(length) - bunch * period
 
 
 def _drift(offset: float, swing: float, turns: float, turn: Array) -> Array:
@@ -67,7 +62,7 @@ class Alps(BeamSignal):
         return 20 / np.log(10) * logsumexp(decay + phases, axis=1).real
 
     def record(self, input: Input, rate: float, length: int, random: np.random.Generator) -> Beam:
-        bunch, since = _slots(length, self.period)
+        bunch, since = slots(length, self.period)
         jitter = random.random(length)[bunch] * (not self.synchronous)
         time = (since - self.arrival - jitter) / rate
         position = _drift(self.offset, self.swing, self.turns, bunch)
@@ -107,7 +102,7 @@ class Hllhc(BeamSignal):
         return np.hypot(bunch_length, np.sqrt(np.log(2)) / (2 * np.pi * float(self.lowpass)))
 
     def record(self, input: Input, rate: float, length: int, random: np.random.Generator) -> Beam:
-        bunch, since = _slots(length, self.period)
+        bunch, since = slots(length, self.period)
         jitter = (random.random(length)[bunch] - 0.5) * (not self.synchronous)
         stretch = 1 + self.length_spread * random.uniform(-1, 1, length)[bunch]
         sigma = self.sigma(self.bunch_length * stretch)

@@ -31,6 +31,8 @@ class FourButtons(BeamSignal):
     drift: Annotated[float, Field(ge=0, le=0.5)] = 0
     period: Annotated[float, Field(gt=0)] = 100_000
     noise: Level = 1e-4
+    dump: Annotated[int, Field(ge=0)] | None = None
+    """From this sample on there is no beam."""
 
     def record(self, input: Input, rate: float, length: int, random: np.random.Generator) -> Beam:
         (centre, half), n = bipolar(input), np.arange(length)[:, None]
@@ -38,6 +40,7 @@ class FourButtons(BeamSignal):
         x, y = self.x + self.swing * slow, np.full((length, 1), self.y)
         right, top = np.resize([1, -1, -1, 1], channels), np.resize([1, 1, -1, -1], channels)
         amplitude = half * self.amplitude * (1 + right * x + top * y)
+        amplitude[length if self.dump is None else self.dump :] = 0
 
         def tone(frequency: Fraction) -> Array:
             return np.cos(2 * np.pi * (float(frequency) / rate * n % 1 + random.random(channels)))

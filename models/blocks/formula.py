@@ -38,7 +38,9 @@ def expressions(
     for place in places:
         term, size = graph.terms[place], sizes[place]
         if term.used and term.op not in REDUCTIONS:
-            y = computed(term, size, [values[operand] for operand in term.used])
+            y = computed(
+                term, size, [values[operand] for operand in term.used], graph.labels[place]
+            )
         else:
             y = fetch(place, values)
         code, bits = finished(term, size, y)

@@ -72,7 +72,7 @@ def finished(term: Term, size: Size, y: Scaled) -> Scaled:
     return Scaled(code, size.fraction_bits)
 
 
-def computed(term: Term, size: Size, x: Sequence[Scaled]) -> Scaled:
+def computed(term: Term, size: Size, x: Sequence[Scaled], name: str) -> Scaled:
     """Give the value of a term from those of the operands that it uses, before `finished`."""
     rounder = Rounder(fraction_bits=size.fraction_bits, rounding="half_up")
     finest = max(each.fraction_bits for each in x)
@@ -111,9 +111,9 @@ def computed(term: Term, size: Size, x: Sequence[Scaled]) -> Scaled:
         case "not":
             return Scaled(~x[0].code, 0)
         case "interp":
-            return _interpolated(term, size, x[0])
+            return _interpolated(term, size, x[0], name)
     assert size.table
-    return Scaled(_TABULATED[term.op](size.table, *x), size.table.fraction_bits)
+    return Scaled(_TABULATED[term.op](size.table, name, *x), size.table.fraction_bits)
 
 
 def _sum(term: Term, size: Size, x: Sequence[Scaled]) -> Scaled:
@@ -131,7 +131,7 @@ def _held(x: Expression, low: int, high: int) -> Expression:
     return minimum(x, high) if x.high > high else x
 
 
-def _interpolated(term: Term, size: Size, x: Scaled) -> Scaled:
+def _interpolated(term: Term, size: Size, x: Scaled, name: str) -> Scaled:
     """Find the line by halving. The first and the last lie beyond the points, and are flat."""
     starts = [math.ceil(place * power_of_two(x.fraction_bits)) for place in term.points[0]]
     starts = [min(max(start, x.code.low), x.code.high + 1) for start in starts]
@@ -139,40 +139,41 @@ def _interpolated(term: Term, size: Size, x: Scaled) -> Scaled:
     starts += [x.code.high + 1] * ((1 << levels) - len(starts))
     for level in reversed(range(levels)):
         middles = starts[(1 << level) - 1 :: 2 << level]
-        line = 2 * line + (x.code >= look_up(middles, line))
-    line = line.within(0, len(term.points[0]))
+        line = 2 * line + (x.code >= look_up(middles, line).named(f"{name}_start{level}"))
+    line = line.within(0, len(term.points[0])).named(f"{name}_line")
     slope, offset = (
-        Scaled(look_up(each.codes, line), each.fraction_bits) for each in size.constants
+        Scaled(look_up(each.codes, line).named(f"{name}_{role}"), each.fraction_bits)
+        for role, each in zip(("slope", "offset"), size.constants, strict=True)
     )
     product = Scaled(slope.code * x.code, slope.fraction_bits + x.fraction_bits)
     bits = max(product.fraction_bits, offset.fraction_bits)
     return Scaled(product.at(bits) + offset.at(bits), bits)
 
 
-def _polynomial(table: Table, x: Expression, fraction_bits: int) -> Expression:
+def _polynomial(table: Table, name: str, x: Expression, fraction_bits: int) -> Expression:
     """Give the table's value by Horner's rule, for a code that lies within its segments."""
     if (spare := fraction_bits - table.segment_bits) < 1:
         x, spare = x << 1 - spare, 1
     segment = (x >> spare) - table.first
-    t = x.wrapped(Format(spare, 0, signed=False)) - (1 << spare - 1)
-    y = look_up(table.rows[-1], segment)
-    for row in reversed(table.rows[:-1]):
-        y = look_up(row, segment) + (y * t >> spare - 1)
+    t = (x.wrapped(Format(spare, 0, signed=False)) - (1 << spare - 1)).named(f"{name}_t")
+    *lower, y = (look_up(row, segment).named(f"{name}_c{k}") for k, row in enumerate(table.rows))
+    for k, coefficient in reversed([*enumerate(lower)]):
+        y = coefficient + ((y * t).named(f"{name}_from_c{k + 1}") >> spare - 1)
     return y
 
 
-def _cosine(table: Table, x: Scaled) -> Expression:
+def _cosine(table: Table, name: str, x: Scaled) -> Expression:
     bits = max(x.fraction_bits, 0)
-    return _polynomial(table, x.at(bits).wrapped(Format(1, bits, signed=False)), bits)
+    return _polynomial(table, name, x.at(bits).wrapped(Format(1, bits, signed=False)), bits)
 
 
-def _exponential(table: Table, x: Scaled) -> Expression:
+def _exponential(table: Table, name: str, x: Scaled) -> Expression:
     bits = max(x.fraction_bits, table.segment_bits)
     first, stop = (int(end * power_of_two(bits)) for end in domain_of(table))
-    return _polynomial(table, _held(x.at(bits), first, stop - 1), bits)
+    return _polynomial(table, name, _held(x.at(bits), first, stop - 1), bits)
 
 
-def _logarithm(table: Table, x: Scaled) -> Expression:
+def _logarithm(table: Table, name: str, x: Scaled) -> Expression:
     """Shift the highest set bit to the top, and count the places. The table has the rest."""
     code = _held(x.code, 1, max(x.code.high, 1))
     width, places = code.high.bit_length(), lifted(0)
@@ -183,17 +184,17 @@ def _logarithm(table: Table, x: Scaled) -> Expression:
     bits = max(table.fraction_bits + 1, table.segment_bits)
     mantissa = Scaled(code.within(1 << width - 1, (1 << width) - 1), width - 1).at(bits, "floor")
     whole = width - 1 - x.fraction_bits - places
-    return (whole << table.fraction_bits) + _polynomial(table, mantissa, bits)
+    return (whole << table.fraction_bits) + _polynomial(table, name, mantissa, bits)
 
 
-def _angle(table: Table, y: Scaled, x: Scaled) -> Expression:
+def _angle(table: Table, name: str, y: Scaled, x: Scaled) -> Expression:
     """Fold the vector into the first eighth of the circle, and unfold its angle."""
     finest, bits = max(y.fraction_bits, x.fraction_bits), table.fraction_bits
     up, across = absolute(y.at(finest)), absolute(x.at(finest))
     is_steep = up > across
     rounder = Rounder(fraction_bits=bits, rounding="half_up", limit=Format(0, bits, signed=False))
     slope = quotient(where(is_steep, across, up), where(is_steep, up, across), rounder, ratio=1)
-    angle = _polynomial(table, slope, bits)
+    angle = _polynomial(table, name, slope, bits)
     for is_beyond, mirror in ((is_steep, 1 << bits - 1), (x.code < 0, 1 << bits), (y.code < 0, 0)):
         angle = where(is_beyond, mirror - angle, angle)
     return angle

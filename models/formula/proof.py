@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamdsp.models.fixed.formats import Format, power_of_two
+from beamdsp.models.fixed.formats import Format, power_of_two, rounded_up
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.deviations import Deviations
 from beamdsp.models.formula.intervals import Interval
@@ -201,16 +201,26 @@ class Proof:
         if self._jumps.intersection(before):
             return replace(bounds, void=_JUMPS)
         if lost := sorted(self._deviations.near_zero.intersection(before)):
-            name = graph.equation_of(lost[0]).name
-            return replace(
-                bounds, void=f"in {name}, the error of what must stay away from zero is too large"
-            )
+            return self._lost(bounds, lost)
         period = self._circles[place].period if place in self._circles else self._exact_turn(place)
         if period and max(bounds.peak, Fraction(float(self.reach(place).peak))) > period * Fraction(
             9, 16
         ):
             return replace(bounds, void=_JUMPS)
         return replace(bounds, period=period)
+
+    def _lost(self, bounds: Bounds, places: Sequence[int]) -> Bounds:
+        """Give no bound, but errors so large that the search widens what came too near to zero."""
+        for term in map(self.graph.terms.__getitem__, places):
+            known = self.ranges.known[term.operands[-1]]
+            least = Fraction(float((known.root() if term.op == "angle" else known).least))
+            for operand in term.used if term.op == "angle" else term.used[-1:]:
+                for error in self._errors(operand):
+                    bounds = bounds.plus(
+                        error.source, rounded_up(4 * max(bounds.peak, Fraction(1)) * error.size / least)
+                    )
+        name = self.graph.equation_of(places[0]).name
+        return replace(bounds, void=f"the error of what must stay from zero in {name} is too large")
 
     def _exact_turn(self, place: int) -> Fraction:
         """Give the period of a wrapped value that is exact, and may still be rounded up to π."""

@@ -141,13 +141,11 @@ def stage_stimuli(chain: Chain, lengths: Lengths, seed: int) -> Iterator[tuple[s
 
 
 def beam_codes(chain: Chain, samples: Array, beam: BeamSignal) -> Array:
-    """A beam signal as raw codes, with a marker at the start of each bunch's period."""
+    """A beam signal as raw codes, with its markers if the chain reads any."""
     codes = digitize(samples, chain.input)
     if not chain.marked:
         return codes
-    period = getattr(beam, "period", len(codes))
-    markers = (np.arange(len(codes)) - period / 4) % period < 1
-    return np.column_stack([codes, markers.astype(np.int64)])
+    return np.column_stack([codes, beam.markers(len(codes)).astype(np.int64)])
 
 
 def _tone(turns: Array, phases: Array, length: int) -> Array:
