@@ -76,7 +76,7 @@ def retune(
             rate *= earlier.sampling.rate_change or 0
         sized = replace(sized, source=replace(sized.source, rate=rate or None))
         with located(f"stage {name!r}"):
-            pins[name] = Pin(tuple(_retuned(sized, asked[name], chain.input.format.width)))
+            pins[name] = Pin(tuple(_retuned(sized, asked[name])))
     blocks = (block for name in changes for block in pins[name].blocks)
     codes = {setting.name: setting.reset for block in blocks for setting in block.settings}
     # The proof holds for any factor. So later filters are judged at the rate that they are for.
@@ -146,12 +146,12 @@ def _with_values(parameters: Mapping[str, Any], values: object) -> dict[str, Any
     return changed
 
 
-def _retuned(sized: SizedStage, stage: Stage, input_bits: int) -> list[Block]:
+def _retuned(sized: SizedStage, stage: Stage) -> list[Block]:
     built = [step.block for step in sized.steps]
     strides = [section.stride for block in built for section in sections_of(block)]
     stage = stage.model_copy(update={"lookahead": strides[0]} if strides else {})
     format = sized.source.words[0].format
-    trial = Trial({}, input_bits, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
+    trial = Trial({}, format.width + 8, DESIGN_BITS * (2 + format.width // DESIGN_BITS))
     builder = Builder(stage, sized.source, Reference(format), trial, final=False)
     build_stage(stage, builder)
     wanted = {step.block.name: step.block for step in builder.steps}

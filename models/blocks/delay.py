@@ -7,13 +7,13 @@ from fractions import Fraction
 from beamdsp.models.blocks.base import Codes, Factor, WordBlock
 from beamdsp.models.blocks.traits import BlockMemory
 from beamdsp.models.fixed.settings import RegisterValues
-from beamdsp.models.proof.stream import FLAG, Word
+from beamdsp.models.proof.stream import Word
 
 
 def passed_on(word: Word) -> Word:
     """Give the word of a stage that only moves samples in time. A flag stays one."""
     bounds = word.bounds.scaled(*word.bounds.range_from_rest)
-    return replace(word, bounds=bounds, is_flag=word.format == FLAG)
+    return replace(word, bounds=bounds, is_flag=word.is_exact_bit)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,7 +13,7 @@ from beamdsp.models.blocks.reduce import Reduce, Reduced
 from beamdsp.models.errors import StalePin
 from beamdsp.models.expression import Group, Input
 from beamdsp.models.expression.operators import lifted
-from beamdsp.models.fixed.formats import Format
+from beamdsp.models.fixed.formats import Format, quantize
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
 from beamdsp.models.formula.arithmetic import Scaled, computed, finished
 from beamdsp.models.formula.passes import Pass, passes_of
@@ -214,6 +214,10 @@ class Formula(Block, kind="formula"):
                     bounds, void=bounds.void or "its inner formats were made for a smaller input"
                 )
             low, high = min(code.low, 0), max(code.high, 0)
+            if result.term != result.unclipped:  # the rounding after it must see that it saturates
+                beyond = 2 * proof.ranges.peak(result.term)
+                ends = quantize((max(bounds.low, -beyond), min(bounds.high, beyond)), bits)
+                low, high = min(low, ends[0] - (ends[0] < 0)), max(high, ends[1] + 1)
             word = Word(Format.holding(low, high, bits), low, high, bounds)
             words[result.field] = Word.flag(bounds) if result.is_flag else word
         if {"i", "q"} <= words.keys():
@@ -235,7 +239,8 @@ class Formula(Block, kind="formula"):
         return [setting for register in self.registers for setting in self.settings_of(register)]
 
     def retuned(self, wanted: Self) -> Self:
-        return replace(self, registers=wanted.registers)
+        pairs = zip(self.registers, wanted.registers, strict=True)
+        return replace(self, registers=tuple(replace(own, values=new.values) for own, new in pairs))
 
     @property
     def coefficient_formats(self) -> list[Format]:
@@ -243,7 +248,10 @@ class Formula(Block, kind="formula"):
 
     @property
     def error_names(self) -> list[str]:
-        return [f"{self.name}_{role_of(self.graph, place)}" for place in self.graph.built]
+        roles = [role_of(self.graph, place) for place in self.graph.built]
+        return [
+            f"{self.name}_{role}" for role in (*roles, *(f"[{r.name}]" for r in self.registers))
+        ]
 
     def operations(self, result: Word) -> int:
         return operations_of(self.graph, self.graph.built, result)

@@ -38,9 +38,7 @@ class Unwrap(WordBlock, kind="unwrap"):
 
     def prove_word(self, word: Word) -> Word:
         given = word.bounds
-        if word.fraction_bits < 0 or not (
-            given.period == TURN or quantize([given.peak], 16)[0] <= 1 << 16
-        ):
+        if word.fraction_bits < 0 or not (quantize([given.peak], 16)[0] <= 1 << 16):
             raise InputError(
                 f"it needs a phase from -1 to 1, in units of pi, and its input spans "
                 f"{float(given.low):.6g} to {float(given.high):.6g}; use wrap() in a formula"

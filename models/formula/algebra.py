@@ -4,7 +4,7 @@ A value stays a weighted sum of terms for as long as it can. So constant factors
 and `sin(pi * p)` has no π in it.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -57,7 +57,9 @@ def is_short(number: Fraction) -> bool:
 
 
 class Algebra:
-    def __init__(self) -> None:
+    def __init__(self, phases: Collection[str]) -> None:
+        self.phases = phases
+        """These inputs are angles."""
         self.terms: list[Term] = []
         self.picks: dict[tuple[int, tuple[int, ...]], None] = {}
         """From values of each length, these channels have been taken."""
@@ -147,11 +149,13 @@ class Algebra:
             scaled = a * b.constant if a.weights else b * a.constant
             return replace(scaled, length=common_length(a, b))
         (first, x), (second, y) = self.factored(a), self.factored(b)
-        if x.weights == y.weights and self.terms[self.term(x)].op in ("wrap", "angle"):
-            x = y = self.apply("abs", x)  # which does not jump at ±π
+        own = self.terms[self.term(x)]
+        if x.weights == y.weights and (own.op in ("wrap", "angle") or own.source in self.phases):
+            x, y = self.apply("abs", x), self.apply("abs", y)  # which does not jump at ±π
         return self.apply("product", x, y) * (first * second)
 
-    def quotient(self, a: Real, b: Real) -> Real:
+    def quotient(self, a: Real, b: Real, most: Real | None = None) -> Real:
+        """Give `a / b`, whose square is known to be no more than any `most`."""
         if numbers := self.numbers(b):
             if not all(numbers):
                 raise InputError("this divides by a constant that is zero")
@@ -159,7 +163,8 @@ class Algebra:
         (first, x), (second, y) = self.factored(a), self.factored(b)
         if not a.weights:
             first, x = a.constant, replace(a, constant=ONE)
-        return self.apply("quotient", x, y) * checked(first / second)
+        known = [most * (second / first) ** 2] if most and first else []
+        return self.apply("quotient", x, y, *known) * checked(first / second)
 
     def squared(self, x: Real) -> Real:
         return self.product(replace(x, is_flag=False), x)
@@ -254,6 +259,8 @@ class Algebra:
         if term.op == "sum":
             parts = (x * weight for x, weight in zip(operands, term.numbers, strict=False))
             return self.of(self.term(sum(parts, Real({}, term.numbers[-1]))))
-        if term.op in ("product", "quotient"):  # a list may have become a constant
-            return (self.product if term.op == "product" else self.quotient)(*operands)
+        if term.op == "product":  # a list may have become a constant
+            return self.product(*operands)
+        if term.op == "quotient":
+            return self.quotient(*operands)
         return self.apply(term.op, *operands, numbers=term.numbers)

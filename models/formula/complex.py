@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
 from beamdsp.models.formula.algebra import ONE, ZERO, Algebra, Real, common_length
 from beamdsp.models.formula.numbers import LOG_OF_2, PI, value_of
@@ -18,6 +18,8 @@ class Complex:
     over: Real | None = None
     squares: Callable[[], Real] | None = None
     """This makes `real**2 + imag**2` in a form whose range is easier to prove, if there is one."""
+    whole_squares: Callable[[], Real] | None = None
+    """This makes the same of the whole value, if that has an `over`."""
 
     @property
     def length(self) -> int:
@@ -32,10 +34,19 @@ def as_complex(x: Value) -> Complex:
 
 
 class ComplexAlgebra(Algebra):
+    has_cut = False
+
     def part(self, z: Value, which: str) -> Real:
         z = as_complex(z)
         x = z.real if which == "real" else z.imag
-        return replace(self.quotient(x, z.over) if z.over else x, length=z.length, is_flag=False)
+        return replace(self._over(x, z), length=z.length, is_flag=False)
+
+    def _over(self, x: Real, z: Complex) -> Real:
+        """Divide a part of `z`, or its length."""
+        return self.quotient(x, z.over, self.whole_squares(z)) if z.over else x
+
+    def whole_squares(self, z: Complex) -> Real:
+        return z.whole_squares() if z.over and z.whole_squares else self.squares(z)
 
     def parts(self, z: Value) -> list[Real]:
         return [z] if isinstance(z, Real) else [self.part(z, "real"), self.part(z, "imag")]
@@ -61,9 +72,11 @@ class ComplexAlgebra(Algebra):
         real = self.product(x.real, y.real) - self.product(x.imag, y.imag)
         imag = self.product(x.real, y.imag) + self.product(x.imag, y.real)
         over = self.product(x.over, y.over) if x.over and y.over else x.over or y.over
-        return Complex(
-            real, imag, over, cache(lambda: self.product(self.squares(x), self.squares(y)))
+        squares, whole = (
+            cache(partial(lambda of: self.product(of(x), of(y)), of))
+            for of in (self.squares, self.whole_squares)
         )
+        return Complex(real, imag, over, squares, whole)
 
     def conjugate(self, z: Value) -> Value:
         return z if isinstance(z, Real) else replace(z, imag=z.imag * -ONE)
@@ -73,11 +86,16 @@ class ComplexAlgebra(Algebra):
             if isinstance(a, Complex) and self.numbers(b):
                 return self.times(a, self.quotient(Real({}, ONE), b))
             return self.each(lambda x: self.quotient(x, b), a)
+        whole = cache(partial(self._squares_of_quotient, as_complex(a), b))
         a = self.times(a, b.over) if b.over else a
         z, below = as_complex(self.times(a, self.conjugate(replace(b, over=None)))), self.squares(b)
         if self.numbers(below):
             return self.divided(z, below)
-        return replace(z, over=self.product(z.over, below) if z.over else below)
+        over = self.product(z.over, below) if z.over else below
+        return replace(z, over=over, whole_squares=whole)
+
+    def _squares_of_quotient(self, a: Complex, b: Complex) -> Real:
+        return self.quotient(self.whole_squares(a), self.whole_squares(b))
 
     def power(self, x: Value, exponent: int) -> Value:
         if exponent < 0:
@@ -94,8 +112,7 @@ class ComplexAlgebra(Algebra):
     def size(self, z: Value) -> Real:
         if isinstance(z, Real):
             return self.absolute(z)
-        length = self.length([z.real, z.imag], self.squares(z))
-        return self.quotient(length, z.over) if z.over else length
+        return self._over(self.length([z.real, z.imag], self.squares(z)), z)
 
     def phase(self, z: Value) -> Real:
         z = as_complex(z)
@@ -131,7 +148,7 @@ class ComplexAlgebra(Algebra):
 
     def complex_root(self, z: Complex) -> Value:
         real, imag = self.parts(z)
-        length, half = self.size(z), Fraction(1, 2)
+        self.has_cut, length, half = True, self.size(z), Fraction(1, 2)
         up, is_above = self.root((length - real) * half), self.compared("from", imag, Real())
         return Complex(
             self.root((length + real) * half), self.apply("where", is_above, up, up * -ONE)
@@ -147,5 +164,8 @@ class ComplexAlgebra(Algebra):
         def own(x: Real) -> Real:
             return self.picked(replace(x, length=z.length), taken)
 
-        squares = cache(lambda: own(self.squares(z)))
-        return Complex(own(z.real), own(z.imag), z.over and own(z.over), squares)
+        squares, whole = (
+            cache(lambda: own(self.squares(z))),
+            cache(lambda: own(self.whole_squares(z))),
+        )
+        return Complex(own(z.real), own(z.imag), z.over and own(z.over), squares, whole)

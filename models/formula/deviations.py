@@ -72,7 +72,9 @@ class Deviations:
             shares = self.shares(term.operands[0]) * gain
             radius[: len(shares)] = shares[:, None]
         elif not is_fresh:
-            for operand, slope in zip(term.used, self._slopes(place, term), strict=False):
+            # The size of a phase that has passed ±π falls again.
+            slopes = [_SIGNS] if term.op == "abs" and reach else self._slopes(place, term)
+            for operand, slope in zip(term.used, slopes, strict=False):
                 given, centre = self.each[operand], (slope.low + slope.high) / 2
                 spread = (slope.high - slope.low) / 2 + slope.peak * 4 * ROUND_OFF
                 middle[: len(given.middle)] += given.middle * centre

@@ -4,10 +4,11 @@ A box stands for any one channel. Whatever the boxes do not divide, such as a su
 has its whole range in each of them.
 """
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from beamdsp.models.formula.intervals import (
     cos_of_pi_times,
     exactly,
 )
-from beamdsp.models.formula.ratios import ratio_limits
+from beamdsp.models.formula.ratios import parts_of, ratio_limits
 from beamdsp.models.formula.terms import Graph, Term
 
 
@@ -60,18 +61,26 @@ def assumed(graph: Graph) -> list[Interval]:
         if known[place] is not EVERYTHING:
             for operand, interval in _implied(term, known[place]):
                 note(operand, interval)
-    # Sums that differ only in their constant, or by a factor, bound each other.
-    sums: dict[Hashable, list[int]] = {}
-    for place, term in enumerate(graph.terms):
-        if term.op == "sum":
-            shape = tuple(weight / term.numbers[0] for weight in term.numbers[:-1])
-            sums.setdefault((term.operands, shape), []).append(place)
-    stated = [*known]
-    for one, other in (pair for alike in sums.values() for pair in permutations(alike, 2)):
-        if stated[one] is not EVERYTHING:
-            a, b = graph.terms[one].numbers, graph.terms[other].numbers
-            note(other, _moved(stated[one], b[0] / a[0], b[-1] - a[-1] * b[0] / a[0]))
+    stated = [place for place, interval in enumerate(known) if interval is not EVERYTHING]
+    for place, other in itertools.product(stated, range(len(known))):
+        if place != other and (twin := _of_a_twin(graph, place, other, known[place])):
+            note(other, twin)
     return known
+
+
+def _of_a_twin(graph: Graph, place: int, other: int, known: Interval) -> Interval | None:
+    """Give what a term's range says of some of its channels, or of a sum of the same parts."""
+    one, two = graph.terms[place], graph.terms[other]
+    if one.source and one.source == two.source and not one.channels:
+        return known
+    if one.op not in ("sum", "total") or two.op not in ("sum", "total"):
+        return None
+    (a, _), (b, _) = parts_of(graph, place), parts_of(graph, other)
+    parts = a.keys() - {None}
+    if parts != b.keys() - {None} or len(gains := {b[part] / a[part] for part in parts}) != 1:
+        return None
+    gain = gains.pop()
+    return _moved(known, gain, b.get(None, Fraction(0)) - gain * a.get(None, Fraction(0)))
 
 
 def _moved(x: Interval, gain: Fraction, offset: Fraction) -> Interval:

@@ -39,6 +39,7 @@ class Given(NamedTuple):
     name: str
     channels: int
     is_flag: bool
+    is_angle: bool
 
 
 class Parameter(NamedTuple):
@@ -75,7 +76,10 @@ def lowered(text: Text, inputs: tuple[Given, ...]) -> Lowered:
 
 class _Lowering:
     def __init__(self, text: Text, inputs: tuple[Given, ...]) -> None:
-        self.text, self.algebra = text, ComplexAlgebra()
+        self.text, self.algebra = (
+            text,
+            ComplexAlgebra({given.name for given in inputs if given.is_angle}),
+        )
         self.inputs: dict[str, dict[str, Given]] = {}
         for given in inputs:
             stage, _, field = given.name.partition(".")
@@ -104,6 +108,7 @@ class _Lowering:
             assumptions=assumptions,
             results=(*results,),
             channels=channels,
+            has_cut=algebra.has_cut,
         )
         known = [*self.values, *self.parameters, *self.inputs]
         unused = [name for name in known if name not in (*self.mentioned, *self.text.results)]

@@ -16,7 +16,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.deviations import Deviations
 from beamdsp.models.formula.intervals import Interval
 from beamdsp.models.formula.paving import Boxes, paved
-from beamdsp.models.formula.ranges import Ranges, Spans, ranges_of
+from beamdsp.models.formula.ranges import Ranges, Spans, guarded, ranges_of
 from beamdsp.models.formula.roundings import Own, above, own_errors
 from beamdsp.models.formula.terms import COMPARISONS, GATES, REDUCTIONS, Graph, Size, Term
 from beamdsp.models.proof.bounds import TURN, Bounds, Error, Source, show_least
@@ -29,6 +29,7 @@ _NOMINAL_ERROR = 2.0**-24
 _MOST_WORK = 1 << 22
 _JUMPS = "it works on a phase, which jumps at ±π; use wrap(), or assume a range for it"
 _MARGIN = "the two sides of each comparison are more than {} apart"
+_CUT = ", and so are 0 and the imaginary part under each complex sqrt"
 
 
 class Circle(NamedTuple):
@@ -179,45 +180,43 @@ class Proof:
 
     def bounds(self, place: int, ideal: int | None = None) -> Bounds:
         """Give the bounds of a term, with the range of the term `ideal` if that is another."""
-        graph, before = self.graph, self.graph.leading_to([place])
-        inputs = [
-            self.source.fields[graph.terms[k].source].bounds
-            for k in before
-            if graph.terms[k].op == "input"
-        ]
-        bounds = replace(
-            Bounds.exact(*self.ranges.of(place if ideal is None else ideal)),
-            errors=(*self._errors(place),),
-        )
-        for given in inputs:
-            bounds = bounds.decided_by(given)
-        for assumption in graph.assumptions:
-            bounds = bounds.provided(assumption.text, self.name)
-        if any(
-            graph.terms[k].op in COMPARISONS and self._deviations.total(graph.terms[k].operands[0])
-            for k in before
-        ):
-            bounds = bounds.provided(_MARGIN.format(show_least(self._margin)), self.name)
+        before = self.graph.leading_to([place])
+        bounds = Bounds.exact(*self.ranges.of(place if ideal is None else ideal))
+        bounds = self._with_conditions(replace(bounds, errors=(*self._errors(place),)), before)
         if self._jumps.intersection(before):
             return replace(bounds, void=_JUMPS)
         if lost := sorted(self._deviations.near_zero.intersection(before)):
             return self._lost(bounds, lost)
         period = self._circles[place].period if place in self._circles else self._exact_turn(place)
-        if period and max(bounds.peak, Fraction(float(self.reach(place).peak))) > period * Fraction(
-            9, 16
-        ):
+        # Only a value that has been wrapped is measured around the circle.
+        if period and bounds.peak > period / 2 * (1 + Fraction(1, 1 << 30)):
             return replace(bounds, void=_JUMPS)
         return replace(bounds, period=period)
+
+    def _with_conditions(self, bounds: Bounds, before: Sequence[int]) -> Bounds:
+        graph, terms = self.graph, [self.graph.terms[place] for place in before]
+        # An input that only an assumption reads has lent its range to the others.
+        assumed = graph.leading_to(place for each in graph.assumptions for place in each.terms)
+        for term in (*terms, *(graph.terms[place] for place in assumed)):
+            if term.op == "input":
+                bounds = bounds.decided_by(self.source.fields[term.source].bounds)
+        for assumption in graph.assumptions:
+            bounds = bounds.provided(assumption.text, self.name)
+        if any(t.op in COMPARISONS and self._deviations.total(t.operands[0]) for t in terms):
+            text = _MARGIN.format(show_least(self._margin)) + _CUT * graph.has_cut
+            bounds = bounds.provided(text, self.name)
+        return bounds
 
     def _lost(self, bounds: Bounds, places: Sequence[int]) -> Bounds:
         """Give no bound, but errors so large that the search widens what came too near to zero."""
         for term in map(self.graph.terms.__getitem__, places):
-            known = self.ranges.known[term.operands[-1]]
+            known = self.ranges.known[guarded(term) or 0]
             least = Fraction(float((known.root() if term.op == "angle" else known).least))
             for operand in term.used if term.op == "angle" else term.used[-1:]:
                 for error in self._errors(operand):
                     bounds = bounds.plus(
-                        error.source, rounded_up(4 * max(bounds.peak, Fraction(1)) * error.size / least)
+                        error.source,
+                        rounded_up(4 * max(bounds.peak, Fraction(1)) * error.size / least),
                     )
         name = self.graph.equation_of(places[0]).name
         return replace(bounds, void=f"the error of what must stay from zero in {name} is too large")
@@ -237,7 +236,9 @@ class Proof:
             self._deviations.causes, self._deviations.shares(place).tolist(), strict=False
         ):
             if share and cause.name:
-                source = Source(f"{self.name}_{role_of(self.graph, cause.place)}", cause.name)
+                term, role = self.graph.terms[cause.place], role_of(self.graph, cause.place)
+                role = f"[{term.source}]" if cause.name == "register" else role
+                source = Source(f"{self.name}_{role}", cause.name)
                 sizes[source] += share
                 leans[source] += share * cause.lean
             elif share:

@@ -58,7 +58,8 @@ class Ranges:
 
 def guarded(term: Term) -> int | None:
     """Give the operand that must stay away from zero, if there is one."""
-    return term.operands[-1] if term.op in ("quotient", "log2", "angle") else None
+    place = {"log2": 0, "quotient": 1, "angle": 2}.get(term.op)
+    return None if place is None else term.operands[place]
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """Some quotients stay small however small their divisor is, which no division into boxes shows.
 
-    a / (a + b)    (a - b) / (a + b)    x / sum(x)    x / max(x)    sum(w * x) / sum(x)    a / hypot(a, b)
+    a / (a + b)      (a - b) / (a + b)      a / hypot(a, b)
+    x / sum(x)       x / max(x)             sum(w * x) / sum(x)
 
 Each is a mean with weights of one sign, and so lies among the numbers that it averages.
 """
@@ -15,49 +16,76 @@ import numpy as np
 from beamdsp.models.formula.intervals import EVERYTHING, Interval, exactly
 from beamdsp.models.formula.terms import Graph, Term
 
-_ONE = -1
-"""This stands for the constant among the parts of a sum."""
+_MOST_CHANNELS_LISTED = 64
+
+Part = int | tuple[str, int] | None
+"""A part of a sum is a term, or one channel of an input, or with None the constant."""
 
 
 def ratio_limits(
     graph: Graph, term: Term, boxes: Sequence[Interval], known: Sequence[Interval]
 ) -> Interval:
     """Give an interval for a quotient in each box, which follows from its form alone."""
-    above, below = term.operands
-    divisor = graph.terms[below]
+    (above, below), divisor = term.used, graph.terms[term.used[1]]
+    if len(term.operands) > 2:
+        most = boxes[term.operands[2]].root().high
+        return Interval.of(-most, most)
     if above in divisor.used and divisor.op in ("length", "abs"):
         return Interval.of(-1.0, 1.0)
     if divisor.op in ("total", "largest") and known[inner := divisor.operands[0]].low >= 0:
         if above == inner:
             return Interval.of(0.0, 1.0)
-        dividend = graph.terms[above]
-        if dividend.op == divisor.op == "total":
-            weighted = graph.terms[dividend.operands[0]]
-            if (
-                weighted.op == "product"
-                and inner in weighted.operands
-                and weighted.length == graph.terms[inner].length
-            ):
-                weights = known[sum(weighted.operands) - inner]
-                return Interval.of(weights.low, weights.high)
-    upper, lower = _parts(graph, above), _parts(graph, below)
-    if not upper.keys() <= lower.keys() or not lower:
+        if (weights := _weights_of(graph, above, below)) is not None:
+            return Interval.of(known[weights].low, known[weights].high)
+    (upper, _), (lower, homes) = parts_of(graph, above), parts_of(graph, below)
+    if not lower or not upper.keys() <= lower.keys():
         return EVERYTHING
-    parts = [
-        (exactly(1) if place == _ONE else boxes[place]).scaled(w) for place, w in lower.items()
-    ]
-    positive = reduce(np.logical_and, (part.low >= 0 for part in parts))
-    negative = reduce(np.logical_and, (part.high <= 0 for part in parts))
-    ratios = [upper.get(place, Fraction(0)) / weight for place, weight in lower.items()]
+
+    def interval(part: Part) -> Interval:
+        place = homes.get(part)
+        if place is None:
+            return exactly(1)
+        return boxes[place] if graph.terms[place].length == 1 or part == place else known[place]
+
+    each = [interval(part).scaled(weight) for part, weight in lower.items()]
+    positive = reduce(np.logical_and, (x.low >= 0 for x in each))
+    negative = reduce(np.logical_and, (x.high <= 0 for x in each))
+    ratios = [upper.get(part, Fraction(0)) / weight for part, weight in lower.items()]
     return Interval.between(min(ratios), max(ratios)).where(positive | negative, EVERYTHING)
 
 
+def _weights_of(graph: Graph, above: int, below: int) -> int | None:
+    """Give the w of `sum(w * x) / sum(x)`, if the quotient is that."""
+    if not graph.terms[above].op == graph.terms[below].op == "total":
+        return None
+    product, x = graph.terms[graph.terms[above].operands[0]], graph.terms[below].operands[0]
+    is_weighted = product.op == "product" and x in product.operands
+    return (
+        sum(product.operands) - x
+        if is_weighted and product.length == graph.terms[x].length
+        else None
+    )
+
+
 @lru_cache(maxsize=1024)
-def _parts(graph: Graph, place: int) -> dict[int, Fraction]:
-    """Give a term as a weighted sum of others that are no sums."""
-    weights = defaultdict[int, Fraction](Fraction, {place: Fraction(1)})
-    while sums := [k for k in weights if k != _ONE and graph.terms[k].op == "sum"]:
-        term, gain = graph.terms[max(sums)], weights.pop(max(sums))
-        for operand, weight in zip((*term.operands, _ONE), term.numbers, strict=True):
-            weights[operand] += gain * weight
-    return {k: weight for k, weight in weights.items() if weight}
+def parts_of(graph: Graph, place: int) -> tuple[dict[Part, Fraction], dict[Part, int]]:
+    """Give a term as a weighted sum of parts that are no sums, and the term that holds each part."""
+    left, weights = {place: Fraction(1)}, defaultdict[Part, Fraction](Fraction)
+    homes: dict[Part, int] = {}
+    while left:
+        place = max(left)
+        term, gain = graph.terms[place], left.pop(place)
+        if term.op == "sum":
+            for operand, weight in zip(term.operands, term.numbers, strict=False):
+                left[operand] = left.get(operand, Fraction(0)) + gain * weight
+            weights[None] += gain * term.numbers[-1]
+            continue
+        home = term.operands[0] if term.op == "total" else place
+        given = graph.terms[home]
+        parts: list[Part] = [place]
+        if given.op == "input" and term.length == 1 and given.length <= _MOST_CHANNELS_LISTED:
+            parts = [(given.source, channel) for channel in given.channels or range(given.length)]
+        for part in parts:
+            weights[part] += gain
+            homes[part] = place if part == place else home
+    return {part: weight for part, weight in weights.items() if weight}, homes

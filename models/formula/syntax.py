@@ -168,7 +168,8 @@ def _reason(error: SyntaxError) -> str:
         return f"{taken[0]!r} is a word of Python, and cannot be in an equation"
     if "decimal literal" in error.msg or "forgot a comma" in error.msg:
         return "an operator, such as *, or a comma is missing"
-    return "this cannot be read as an equation" if error.msg == "invalid syntax" else error.msg
+    unclear = "this cannot be read; an operator such as * or a value may be missing"
+    return unclear if error.msg == "invalid syntax" else error.msg
 
 
 def _too_deep() -> str:

@@ -8,7 +8,8 @@ operation ever changes its meaning. In this table, a and b are operands, and n t
     list       n
     sum        Σ n[k] operands[k] + n[-1]
     product    a b
-    quotient   a / b, held within ±n[0] if there is such a number
+    quotient   a / b, held within ±n[0] if there is such a number; for the proof alone, any third
+               operand is no less than its square
     root       √max(a, 0)
     length     √Σ of the squares of all operands but the last, which is that sum for the proof alone
     angle      atan2(a, b) / π; the last operand is a² + b², for the proof alone
@@ -30,7 +31,7 @@ from functools import cached_property
 from typing import Literal, Self
 
 from beamdsp.models.fixed.coefficients import Coefficients
-from beamdsp.models.fixed.formats import Format, dequantize
+from beamdsp.models.fixed.formats import Format, dequantize, quantize
 from beamdsp.models.keys import added
 
 Operation = Literal[
@@ -57,6 +58,8 @@ class Term:
     @property
     def used(self) -> tuple[int, ...]:
         """These operands go into its bits."""
+        if self.op == "quotient":
+            return self.operands[:2]
         return self.operands[:-1] if self.op in ("length", "angle") else self.operands
 
     @property
@@ -95,6 +98,8 @@ class Graph:
     """The terms of each are flags that are taken to be set."""
     results: tuple[Result, ...]
     channels: int
+    has_cut: bool = added(False)
+    """It takes the root of a complex value, and so compares an imaginary part with 0."""
 
     def __hash__(self) -> int:
         return hash((self.equations, self.results))  # the numbers would take long
@@ -197,8 +202,12 @@ class Size:
 
 @dataclass(frozen=True, kw_only=True)
 class Register:
-    """A register parameter has these codes after a reset: one, or one for each channel."""
+    """A register parameter has these values after a reset: one, or one for each channel."""
 
     name: str
     format: Format
-    codes: tuple[int, ...]
+    values: tuple[Fraction, ...]
+
+    @property
+    def codes(self) -> tuple[int, ...]:
+        return quantize(self.values, self.format.fraction_bits)

@@ -100,7 +100,10 @@ class IdealFormula:
                 each = zip(ops, pairwise(sides), strict=True)
                 return reduce(np.logical_and, (_OPERATORS[type(op)](*pair) for op, pair in each))
             case ast.Call(func=ast.Name(id=name), args=arguments):
-                return (_FUNCTIONS.get(name) or getattr(np, name))(*map(self.of, arguments))
+                given = [*map(self.of, arguments)]
+                if name == "sqrt" and np.iscomplexobj(given[0]):
+                    self.nearest = np.fmin(self.nearest, np.abs(given[0].imag).min(axis=0))
+                return (_FUNCTIONS.get(name) or getattr(np, name))(*given)
         raise TypeError(f"{type(node).__name__} has no ideal")
 
     def _input(self, stage: str) -> Array:

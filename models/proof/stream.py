@@ -72,6 +72,11 @@ class Word:
         return self.format.fraction_bits
 
     @property
+    def is_exact_bit(self) -> bool:
+        """Such a word can serve as a flag. A number that was rounded to one bit cannot."""
+        return self.format == FLAG and not self.bounds.error
+
+    @property
     def peak(self) -> int:
         return max(-self.low, self.high)
 

@@ -46,6 +46,7 @@ class Sizing:
     derives_registers: bool = False
     """The search that derives registers must never change. It weighs no costs and no offsets."""
     rounds_twice: bool = False
+    register_words: int = 1
     least_design_bits: int = DESIGN_BITS
 
     def attempt(self, widths: dict[Source, int]) -> Outcome:
@@ -60,10 +61,13 @@ class Sizing:
             return best
         if (
             not (self.pins or _keeps_promise(best.chain))
-            and _design_error(best.chain) > _LEAST_ROOM
+            and _error_by(best.chain, "design") > _LEAST_ROOM
         ):
             # Behind a root, the guessed widths' own errors hide that of the design.
             sizing = replace(sizing, least_design_bits=_MOST_DESIGN_BITS)
+            best = narrowest(sizing.attempt)
+        if not _keeps_promise(best.chain) and _error_by(best.chain, "register") > _LEAST_ROOM:
+            sizing = replace(sizing, register_words=2)
             best = narrowest(sizing.attempt)
         ends = (sized for sized in best.chain.stages if sized.name in self.outputs.values())
         if _keeps_promise(best.chain) or not any(map(_may_round_twice, ends)):
@@ -92,16 +96,18 @@ class Sizing:
         require_markers_to_reach(self.input, self.stages)
         bits = self.least_design_bits
         outcome = self._attempt({}, bits)
-        while bits < _MOST_DESIGN_BITS and _design_error(outcome.chain) > _NEGLIGIBLE:
+        while bits < _MOST_DESIGN_BITS and _error_by(outcome.chain, "design") > _NEGLIGIBLE:
             finer = self._attempt({}, 2 * bits)
-            if _design_error(finer.chain) > _design_error(outcome.chain) / 2:
+            if _error_by(finer.chain, "design") > _error_by(outcome.chain, "design") / 2:
                 break  # the error is that of pinned coefficients
             bits, outcome = 2 * bits, finer
         return bits, outcome
 
     def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
-        held = self.held
-        trial = Trial(widths | held.widths, self.input.format.width, design_bits, self.rounds_twice)
+        held, precision = self.held, self.input.format.width + 8
+        trial = Trial(
+            widths | held.widths, precision, design_bits, self.rounds_twice, self.register_words
+        )
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
         chain = self.chain_of(sized)
         free = {source: bits for source, bits in trial.used.items() if source not in held.widths}
@@ -132,11 +138,11 @@ def _may_round_twice(last: SizedStage) -> bool:
     return stage.rounding in ("floor", "zero") and not (is_fixed or last.overflow_risks)
 
 
-def _design_error(chain: Chain) -> Fraction:
-    """In LSBs of the output."""
+def _error_by(chain: Chain, cause: str) -> Fraction:
+    """Give the largest part of a bound that has this cause, in LSBs."""
     return max(
         sum(
-            (error for source, error in bounds.budget.items() if source.cause == "design"),
+            (error for source, error in bounds.budget.items() if source.cause == cause),
             Fraction(0),
         )
         / lsb

@@ -19,7 +19,7 @@ from beamdsp.models.formula.terms import Register
 from beamdsp.models.ideal.formula import IdealFormula
 from beamdsp.models.keys import Identifier, Keys, PerChannel, Real, Width, one_or_many
 from beamdsp.models.proof.bounds import TURN, Bounds
-from beamdsp.models.proof.stream import FLAG, Columns, Process, Stream
+from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
 from beamdsp.models.stages.building.builder import Builder
 from beamdsp.models.stages.building.endings import finish_apart
@@ -27,9 +27,7 @@ from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.building.terms import sized_formula
 from beamdsp.models.stages.keys import Role
 
-_REGISTER_BITS = 32
-# With an input of more bits than this, a register takes two words.
-_WIDEST_FOR_ONE_WORD = 24
+_WORD = 32
 
 
 class RegisterKeys(Keys):
@@ -170,7 +168,8 @@ class FormulaStage(Stage):
         ]
         text = Text(self.equations, (*parameters,), self.assume, self.results, (*limits,))
         inputs = (
-            Given(f, source.channels_of(f), w.format == FLAG) for f, w in source.fields.items()
+            Given(f, source.channels_of(f), w.is_exact_bit, w.bounds.circular)
+            for f, w in source.fields.items()
         )
         return lowered(text, (*inputs,))
 
@@ -247,19 +246,11 @@ class FormulaStage(Stage):
             )
 
     def _register_codes(self, builder: Builder) -> tuple[Register, ...]:
-        words = 1 if builder.trial.input_bits <= _WIDEST_FOR_ONE_WORD else 2
         registers = []
         for name, keys in self._registers.items():
-            format = Format.fitting(
-                self.coefficient_bits or words * _REGISTER_BITS, exact(keys.range)
-            )
-            registers.append(
-                Register(
-                    name=name,
-                    format=format,
-                    codes=quantize(exact(keys.value), format.fraction_bits),
-                )
-            )
+            width = self.coefficient_bits or _WORD * builder.trial.register_words
+            format = Format.fitting(width, exact(keys.range))
+            registers.append(Register(name=name, format=format, values=exact(keys.value)))
         return (*registers,)
 
     def reference_after(self, source: Stream, result: Stream, reference: Reference) -> Reference:

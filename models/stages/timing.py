@@ -13,7 +13,6 @@ from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.ideal.sampling import start_unwrapping, start_waiting
 from beamdsp.models.proof.stream import (
-    FLAG,
     MAX_CHANNELS,
     Columns,
     Process,
@@ -65,7 +64,7 @@ class SplitStage(Stage):
 
     def build(self, builder: Builder) -> None:
         builder.keep()
-        if any(word.format != FLAG for word in builder.words()):
+        if not all(word.is_exact_bit for word in builder.words()):
             finish(builder)  # it rounds first, so that the RAM that collects a sample is narrower
         builder.add(Split(name=builder.name("channels"), count=self.count))
 

@@ -25,18 +25,15 @@ class Trial:
     """A trial is one attempt at the free widths. Each is named by the error that it governs."""
 
     proposed: dict[Source, int]
-    input_bits: int
-    """The chain's input has this many."""
+    precision: int
+    """The significant bits to try where nothing is proposed."""
     design_bits: int
     """The bits to which designed coefficients are known."""
     rounds_twice: bool = False
     """Whether a last rounding that truncates has one to the nearest before it."""
+    register_words: int = 1
+    """A parameter of a formula takes so many words of the bus."""
     used: dict[Source, int] = field(default_factory=dict)
-
-    @property
-    def precision(self) -> int:
-        """So many significant bits are tried where nothing is proposed."""
-        return self.input_bits + 8
 
 
 class Builder:
