@@ -23,7 +23,7 @@ def equation_rows(chain: Chain, sized: SizedStage) -> list[dict[str, Any]]:
     built = {result.unclipped: result.term for result in graph.results}
 
     def format_of(equation: Named) -> str | None:
-        """A result has its field's. A value that others take with a factor is not built by itself."""
+        """A result has its field's. A value that others only scale has no word of its own."""
         fields = [
             r.field
             for r in graph.results
@@ -44,6 +44,11 @@ def equation_rows(chain: Chain, sized: SizedStage) -> list[dict[str, Any]]:
         roles = [
             f"{'iq' if len(equation.terms) > 1 else equation.name}_output",
             *(role_of(graph, k) for k in places),
+        ]
+        roles += [
+            f"[{graph.terms[k].source}]"
+            for k in graph.built
+            if graph.terms[k].op == "register" and graph.equation_of(k) is equation
         ]
         is_result = any(result.unclipped in equation.terms for result in graph.results)
         return {f"{sized.name}_{role}" for role in roles[not is_result :]}

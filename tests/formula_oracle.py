@@ -32,6 +32,11 @@ class Value(np.ndarray):
     def __ge__(self, other):
         return self._noted(other, np.greater_equal)
 
+    def __mul__(self, other):
+        return np.multiply(self, value(other))
+
+    __rmul__ = __mul__  # a list in the text has one entry for each channel
+
     def __getitem__(self, index):
         return np.asarray(self)[[index] if isinstance(index, int) else index].view(Value)
 
@@ -63,10 +68,9 @@ def _plain(function):
     return lambda *given: value(function(*(np.asarray(value(x)) for x in given)))
 
 
-_FUNCTIONS = {
-    name: _plain(getattr(np, name))
-    for name in "real imag conj abs angle arctan2 hypot exp log log10 sin cos minimum maximum clip where".split()  # noqa: SIM905
-}
+_AS_IN_NUMPY = "real imag conj abs angle arctan2 hypot exp log log10 sin cos"
+_AS_IN_NUMPY += " minimum maximum clip where"
+_FUNCTIONS = {name: _plain(getattr(np, name)) for name in _AS_IN_NUMPY.split()}
 _FUNCTIONS |= {
     name: _plain(lambda x, name=name: getattr(np, name)(x, axis=0, keepdims=True))
     for name in ("sum", "mean", "max", "min")
@@ -82,7 +86,7 @@ _FUNCTIONS |= {
 
 
 def evaluated(stage, inputs):
-    """Give the fields, where the assumptions hold, and the least distance to a tie at each sample."""
+    """Give the fields, where the assumptions hold, and each sample's distance to a tie."""
     given = stage.get("parameters", {}).items()
     names = {name: value(x["value"] if isinstance(x, dict) else x) for name, x in given}
     names |= _FUNCTIONS | {name: stage_value(fields) for name, fields in inputs.items()}

@@ -219,6 +219,13 @@ def _before(keys, codes):
     return {"amplitude": length, "phase": angle / (4 * np.arctan(np.longdouble(1)))}, is_strong
 
 
+def assert_impossible(keys, error):
+    """A random formula may be refused only if no input meets its assumptions."""
+    assert "no input meets" in str(error), error
+    inputs, _ = _before(keys, every_code(keys))
+    assert not evaluated(keys["stage"][-1], {"s": inputs})[1].any()
+
+
 def attack(keys):
     """Assert that no result is beyond its bound or its range. Give the largest share of a bound."""
     design, codes = beamdsp.load(keys), every_code(keys)

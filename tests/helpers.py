@@ -39,6 +39,16 @@ def table(*stages, format="Q1.15", rate=1000, hardware=None, stimulus=None, name
     return keys | {"stage": list(stages)} | {key: value for key, value in extra.items() if value}
 
 
+def formula(equations, *sources, **keys):
+    return {"kind": "formula", "equations": equations, **keys} | (
+        {"from": sources} if sources else {}
+    )
+
+
+def marked(**window):
+    return {"trigger": "external", **window}
+
+
 def make(*stages, **keys):
     return beamdsp.load(table(*stages, **keys))
 
@@ -70,7 +80,7 @@ def exact_errors_lsb(design, records):
 
 
 def assert_within_bounds(design, length=160):
-    """Hold every output of a graph against the oracle, on noise. Give the results that it judged."""
+    """Hold every output of a graph against the oracle, on noise. Count the results judged."""
     random, bounds = np.random.default_rng(0), design.chain.error_bound_lsb
     records = [noise(design.chain, length, random) for _ in range(2)]
     records[1][:, : len(design.chain.source.columns)] |= 1 << design.chain.input.format.width - 2

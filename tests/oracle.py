@@ -463,7 +463,7 @@ def unwrap(stage, x):
 
 
 def formula(stage, parts):
-    """Only this stage is in long doubles, which is far finer than the formats that it is tried on."""
+    """Only this stage is in doubles, which are far finer than the formats it is tried on."""
     x = in_step([part for name, part in parts.items() if name not in stage.get("hold", ())])
     for name in stage.get("hold", ()):
         x.places = held(parts[name], x.places["input"]).places | x.places

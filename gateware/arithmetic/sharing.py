@@ -1,4 +1,4 @@
-"""Where samples are far apart, the products of an expression share a multiplier, and so do dividers.
+"""Where samples are far apart, an expression's products share a multiplier. So do its dividers.
 
     a, b ─┐                              ┌─► a b
     c, d ─┼─► operand registers ─► unit ─┼─► c d
@@ -34,7 +34,7 @@ _FEWEST_CONSTANTS_ALONE = 4
 
 
 class _Unit:
-    """A unit is built as for a use in the clock `first`, and takes one in every `pace.used` clocks."""
+    """A unit is built as for a use in the clock `first`. Uses must be `pace.used` apart."""
 
     def __init__(self, pool: "Pool", first: int) -> None:
         p, self.pace, self.slots = pool.p, Pace(pool.room), list[int]()
@@ -65,7 +65,7 @@ class _Unit:
 
 @dataclass
 class Pool:
-    """A pool has as many units as its uses need. `build` makes one, for operands within `limits`."""
+    """A pool has as many units as its uses need. `build` makes one for operands in `limits`."""
 
     p: Pipeline
     name: str
@@ -177,7 +177,7 @@ def shared_dividers(
 
 
 def _dividers(p: Pipeline, terms: Sequence[Quotient], room: int) -> Pool:
-    """The dividends are shifted so that one divider suits all, and it has the widest of their limits."""
+    """The dividends are shifted so that one divider suits all. It has the widest limit."""
     least, first = min(map(_shift, terms)), terms[0].division
     ups = [_shift(term) - least for term in terms]
     above = _widest(

@@ -30,7 +30,7 @@ def build_count(p: Pipeline, block: Count, step: Step, bus: Bus) -> Bus:
 
 
 def build_last(p: Pipeline, block: Last, step: Step, bus: Bus) -> Bus:
-    """Each word gets a bit on top, so that it differs from the zero of a lane outside the window."""
+    """Each word gets a bit on top, to tell it from the zero of a lane outside the window."""
     (reduce, bus), result = reducer_for(p, block, step, bus), Bus()
     for key, tag in tags(bus).items():
         word = step.result.fields[key[1]]

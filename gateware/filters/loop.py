@@ -27,6 +27,7 @@ from beamdsp.models.proof.stream import Word
 
 # Chained adders overlap their carries, so a loop may hold more logic than is planned elsewhere.
 _LENIENCE = 2.0
+_BEATS_FOR_A_REGISTER = 8
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,9 @@ def fitted(
         return LoopSchedule("clocks", math.inf, False)
     whole = last(math.inf)
     if whole.delay <= budget and not whole.time:
-        return LoopSchedule("clocks", math.inf, True)
+        # A state that comes from a RAM is late in its clock, and there is time for a register.
+        is_slow = options.interleave > _BEATS_FOR_A_REGISTER
+        return LoopSchedule("clocks", options.period if is_slow else math.inf, True)
     period = options.period
     while (period < whole.delay or (whole.time and period <= budget)) and (
         room > 1 or fits_by_samples

@@ -5,16 +5,15 @@
 No clock has more than one of each, because they are at least as far apart as there are lanes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
 from operator import or_
-from typing import Any
 
-from amaranth.hdl import Cat, Mux, Value
+from amaranth.hdl import Cat, Mux, Signal, Value
 
 from beamdsp.gateware.arithmetic.sums import Term, add
-from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, registered, shape_of
+from beamdsp.gateware.datapath.node import Lanes, Node, constant, lane_name, registered
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
 from beamdsp.gateware.filters.delays import delay
 from beamdsp.models.blocks.window import WindowBlock
@@ -42,13 +41,38 @@ def pattern_triggers(p: Pipeline, block: WindowBlock, markers: Lanes, span: Node
     return _repeated(p, markers, window.count, window.period) if window.count > 1 else markers
 
 
-def first_hit(p: Pipeline, hits: Lanes, time: int, left: Value) -> Value:
-    """Give the first lane from `left` on that has a hit, or else the number of lanes."""
-    choice: Any = len(hits)
-    for lane in reversed(range(len(hits))):
-        armed = p.at(hits[lane], time) & (left <= lane)
-        choice = p.wire(f"first_from{lane}", Mux(armed, lane, choice), shape_of(0, len(hits)))
-    return choice
+def first_hits(
+    p: Pipeline, name: str, like: Node, hits: Sequence[Value], most: int, deaf_for: Value | int
+) -> tuple[Signal, list[Signal]]:
+    """Take the first hit that counts in each beat. The next counts `deaf_for` samples later.
+
+    Give the counter of those samples from lane 0 on, and for each lane whether its hit was taken.
+    Whether a lane is armed is worked out a beat ahead, which keeps the feedback short.
+    """
+    lanes, left = len(hits), p.state(name, range(most + 1))
+    armed, taken = p.state(f"{name}_armed", lanes, (1 << lanes) - 1), list[Signal]()
+    able = p.wire(f"{name}_able", Cat(hits) & armed)
+    for lane in range(lanes):
+        is_first = able[lane] & ~able[:lane].any() if lane else able[0]
+        taken.append(p.wire(lane_name(f"{name}_takes", lane, lanes), is_first))
+    loads = [deaf_for + lane - lanes for lane in range(lanes)]
+    loads = [max(load, 0) if isinstance(load, int) else load for load in loads]
+    loaded = _of_the_taken(taken, loads)
+    running_on = Mux(left > lanes, left - lanes, 0) if most > lanes else 0
+
+    def will_be_armed(lane: int) -> Value:
+        at_once = _of_the_taken(taken, [load <= lane for load in loads])
+        return Mux(able.any(), at_once, left <= lane + lanes if most > lane + lanes else 1)
+
+    following = Cat(map(will_be_armed, range(lanes)))
+    p.after_sample(
+        like, like.time, left.eq(Mux(able.any(), loaded, running_on)), armed.eq(following)
+    )
+    return left, taken
+
+
+def fixed_or_signal(p: Pipeline, x: Node, time: int) -> Value | int:
+    return x.low if x.low == x.high else p.at(x, time)
 
 
 def _flags(p: Pipeline, name: str, like: Lanes, test: Callable[[int], Value]) -> Lanes:
@@ -59,13 +83,11 @@ def _flags(p: Pipeline, name: str, like: Lanes, test: Callable[[int], Value]) ->
 def _accepted(p: Pipeline, markers: Lanes, dead: Node) -> Lanes:
     p.paragraph("deaf counts the samples in which no marker counts")
     *markers, dead = registered([*markers, dead])
-    lanes, time, deaf = len(markers), dead.time, p.state("deaf", range(dead.high + 1))
-    with p.scope("marker"):
-        lane = first_hit(p, markers, time, deaf)
-    running_on = Mux(deaf > lanes, deaf - lanes, 0) if dead.high > lanes else 0
-    following = Mux(lane == lanes, running_on, lane + p.at(dead, time) - lanes)
-    p.after_sample(markers[0], time, deaf.eq(following))
-    return _flags(p, "counts", markers, lambda k: lane == k)
+    given = [p.at(marker, dead.time) for marker in markers]
+    _, taken = first_hits(
+        p, "deaf", markers[0], given, dead.high, fixed_or_signal(p, dead, dead.time)
+    )
+    return _flags(p, "counts", markers, taken.__getitem__)
 
 
 def _postponed(p: Pipeline, hits: Lanes, offset: Node) -> Lanes:
@@ -93,23 +115,35 @@ def _postponed(p: Pipeline, hits: Lanes, offset: Node) -> Lanes:
 def _repeated(p: Pipeline, hits: Lanes, count: int, period: Fraction) -> Lanes:
     p.paragraph("gap counts the samples from lane 0 to the next trigger, or to the pattern's end")
     hits, (whole, part) = registered(hits), divmod(period.numerator, period.denominator)
-    lanes, time, scale = len(hits), hits[0].time, period.denominator
-    gap, left = p.state("gap", range(whole + lanes + 1)), p.state("windows_left", range(count))
-    goes_on = p.wire("goes_on", left != 0)
-    with p.scope("start"):
-        first = first_hit(p, hits, time, gap)
-    lane = p.wire("trigger_lane", Mux(goes_on, Mux(gap < lanes, gap, lanes), first), first.shape())
-    fires, jump = p.wire("fires", lane != lanes), whole - lanes
+    like, scale = hits[0], period.denominator
+    left, goes_on = p.state("windows_left", range(count)), p.state("goes_on", 1)
+    step: Value | int = whole
     if part:
         fraction = p.state("fraction", range(scale))
         carry = p.wire("carry", fraction >= scale - part)
-        following = Mux(left == 1, 0, Mux(carry, fraction - (scale - part), fraction + part))
-        p.after_sample(hits[0], time, fraction.eq(Mux(fires, following, fraction)))
-        jump += carry
+        step = Mux(carry, whole + 1, whole)
+    given = [goes_on | p.at(hit, like.time) for hit in hits]
+    _, taken = first_hits(p, "gap", like, given, whole + 1, step)
+    fires, is_last = p.wire("fires", Cat(taken).any()), p.wire("is_last", left == 1)
+    if part:
+        following = Mux(is_last, 0, Mux(carry, fraction - (scale - part), fraction + part))
+        p.after_sample(like, like.time, fraction.eq(Mux(fires, following, fraction)))
     p.after_sample(
-        hits[0],
-        time,
-        gap.eq(Mux(fires, lane + jump, Mux(gap > lanes, gap - lanes, 0))),
+        like,
+        like.time,
         left.eq(Mux(fires, Mux(goes_on, left - 1, count - 1), left)),
+        goes_on.eq(Mux(fires, ~is_last, goes_on)),
     )
-    return _flags(p, "trigger", hits, lambda k: lane == k)
+    return _flags(p, "trigger", hits, taken.__getitem__)
+
+
+def _of_the_taken(taken: Sequence[Value], values: Sequence[Value | int]) -> Value | int:
+    """Give the value beside the one flag that is set, if one is."""
+    pairs = [
+        (flag, x) for flag, x in zip(taken, values, strict=True) if not isinstance(x, int) or x
+    ]
+    if len(taken) == 1:
+        return int(values[0]) if isinstance(values[0], int) else values[0]
+    return (
+        reduce(or_, (flag if x is True else Mux(flag, x, 0) for flag, x in pairs)) if pairs else 0
+    )

@@ -25,11 +25,11 @@ from beamdsp.gateware.datapath.node import (
     words_of,
 )
 from beamdsp.gateware.datapath.pace import Pace
-from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
+from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline
 from beamdsp.gateware.datapath.selection import count_modulo
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.filters.delays import with_past
-from beamdsp.gateware.filters.pattern import first_hit, pattern_triggers
+from beamdsp.gateware.filters.pattern import first_hits, fixed_or_signal, pattern_triggers
 from beamdsp.gateware.filters.window import (
     Reducer,
     Reduction,
@@ -82,15 +82,13 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
         "There are two trees, because one window may end in the clock in which the next opens."
     )
     p.paragraph("left counts the samples that the open window still takes")
-    left = p.state("left", range(span.high + 1))
-    choice = first_hit(p, hits, time, left)
-    running_on = Mux(left > lanes, left - lanes, 0) if span.high > lanes else 0
-    beyond = span.low - lanes if span.low == span.high else p.at(span, time) - lanes
-    update = p.after_sample if p.frames.beats > 1 else p.on_sample
-    is_over = choice == lanes if span.low >= lanes else (choice == lanes) | (choice + beyond < 0)
-    update(hits[0], time, left.eq(Mux(is_over, running_on, choice + beyond)))
+    given = [p.at(hit, time) for hit in hits]
+    left, taken = first_hits(p, "left", hits[0], given, span.high, fixed_or_signal(p, span, time))
     count = p.node(left, 0, span.high, time, valid)
-    first = replace(p.node(choice, 0, lanes, time, valid), delay=adder_delay(lanes))
+    # This is the lane of the hit that opens a window, or else the number of lanes.
+    places = (Mux(flag, lane, 0) for lane, flag in enumerate(taken))
+    choice = p.wire("first", Mux(Cat(taken).any(), reduce(or_, places), lanes), shape_of(0, lanes))
+    first = replace(p.node(choice, 0, lanes, time, valid), delay=GATE_DELAY * lanes.bit_length())
     opens = condition(p, "opens", lambda t: t != lanes, first)
     ends = condition(
         p, "ends", lambda n: (n != 0) & (n <= lanes) if span.high > lanes else n != 0, count

@@ -52,7 +52,7 @@ def hold(p: Pipeline, now: Edge, held: Edge, due: Edge) -> Edge:
 
 
 def at_the_latest(p: Pipeline, edge: Edge) -> Edge:
-    """Count the beats of `edge` as if each came as late as it can. In a queue, they then wait for that."""
+    """Count the beats of `edge` as if each came as late as it can, so that a queue waits."""
     first = registered(nodes_of(edge.bus))[0]
     time = first.time + edge.timing.trail
     valid = p.strobe(p.wire("comes", p.valid(first, first.time)), time)

@@ -25,7 +25,7 @@ from beamdsp.models.keys import Frequency, Real
 class Cavity(BeamSignal):
     """Each bunch rings a reference cavity, and a dipole cavity for each plane.
 
-    A dipole rings as strongly as the bunch is off centre, and with the opposite sign on the other side.
+    A dipole rings as strongly as the bunch is off centre, and its sign tells the side.
     """
 
     frequency: Frequency | None = None
@@ -61,7 +61,7 @@ class Cavity(BeamSignal):
 
 
 class Filling(BeamSignal):
-    """A current transformer sees trains of bunches, each a flat pulse on a baseline that wanders."""
+    """A current transformer sees trains of bunches, as flat pulses on a wandering baseline."""
 
     slots: Annotated[int, Field(ge=1, le=1 << 16)] = 3564
     period: Samples = 16

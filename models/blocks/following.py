@@ -74,7 +74,7 @@ class Last(WindowBlock):
 
 @dataclass(frozen=True, kw_only=True)
 class Hits(ExpressionBlock):
-    """This block tells for each channel whether it reaches the level of the window that it follows."""
+    """This block tells for each channel whether it reaches the level of a window."""
 
     thresholds: tuple[Coefficient, ...]
     """There is one for each field."""

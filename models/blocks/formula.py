@@ -167,7 +167,7 @@ class Formula(Block, kind="formula"):
         return Reduce(name=name, results=(*results,), equations=(*texts,))
 
     def proof(self, source: Stream) -> Proof:
-        """Give the proof for `source`. The latest is kept, because each use of a trial asks for it."""
+        """Give the proof for `source`. The latest is kept, because a trial asks for it often."""
         if not (self.proofs and self.proofs[0].source is source):
             formats = {register.name: register.format for register in self.registers}
             self.proofs[:] = [Proof(self.name, self.graph, self.size_of, formats, source)]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,10 @@ class Chain:
     retry: advice.Retry = dataclasses.field(compare=False, repr=False)
     reasons: Mapping[str, str] = dataclasses.field(default_factory=dict, compare=False, repr=False)
     """Why each stage has its structure."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The nodes are left out, because those of a side stream hold functions."""
+        return {key: value for key, value in vars(self).items() if key not in ("wired", "nodes")}
 
     @property
     def source(self) -> Stream:

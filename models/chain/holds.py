@@ -1,10 +1,10 @@
 """A held input comes to a formula by side streams, since only they know when a result is due.
 
-    input ─► count ─┬─► the time of each held result ─► hold ─► along the other inputs' way ─► formula
+    input ─► count ─┬─► the time of each held result ─► hold ─► the others' way ─► formula
                     └───────────────────────────────────▲ ▲
     the held stage ───────────────────────────────────────┘
 
-The hold gives the latest held result for every sample of the input. That stream then passes the same
+The hold gives the latest held result for every sample of the input. That stream passes the same
 changes of rate as the formula's other inputs, and so arrives in step with them.
 """
 
@@ -130,7 +130,7 @@ class _Sides:
         return self._node(name, [side, *marker], blocks, start, sized.result.cadence)
 
     def _joined(self, sized: SizedStage, links: Sequence[Link], side: Link, tag: str) -> Link:
-        """Take `side` to where `links` are joined. A joined sample is due with the latest of them."""
+        """Take `side` to where `links` are joined. A joined sample is due with the latest."""
         apart = {link.stream.cadence.changes: link for link in links}.values()
         first, *others = (self._along(link.name, side, tag) for link in apart)
         for k, other in enumerate(others):

@@ -209,7 +209,7 @@ def _origins(links: Sequence[Link], input: str, whole: Stream) -> list[tuple[int
 
 
 def start_hold(links: Sequence[Link], *, codes: bool) -> Callable[[Sequence[Columns]], Columns]:
-    """Start the model of a hold. Its links bring the time, the held results, and the time of those."""
+    """Start the model of a hold. Its links bring the time, the held results, and their time."""
     held = links[1]
     take = start_join([held], {held.input: held.stream}, codes=codes)
     latest = [np.zeros(1, word.dtype if codes else float) for word in held.stream.words]

@@ -1,6 +1,6 @@
 """This algebra makes the terms of real values, and makes each only once.
 
-A value stays a weighted sum of terms for as long as it can. So constant factors gather in one place,
+A value stays a weighted sum of terms for as long as it can. So constant factors come together,
 and `sin(pi * p)` has no π in it.
 """
 
@@ -105,7 +105,7 @@ class Algebra:
         return max(self.terms[place].length for place in places)
 
     def gain(self, x: Real) -> Fraction:
-        """Give the factor to take out of `x`. What is left takes fewer products, and no more bits."""
+        """Give the factor to take out of `x`, so that the rest takes fewer products."""
         weights = [w for place, w in x.weights.items() if self.terms[place].op != "list"]
         if not weights:
             return ONE

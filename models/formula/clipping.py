@@ -10,7 +10,7 @@ from beamdsp.models.formula.terms import Graph
 
 
 def with_clipped_quotients(graph: Graph, limits: Mapping[str, Format]) -> Graph:
-    """Hold each quotient that only a saturated result uses to the range that this result can show."""
+    """Hold each quotient that only a saturated result uses to the range of that result."""
     terms, results = [*graph.terms], []
     uses = Counter(operand for place in graph.built for operand in terms[place].used)
     uses.update(result.term for result in graph.results)

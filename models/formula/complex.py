@@ -116,7 +116,11 @@ class ComplexAlgebra(Algebra):
 
     def phase(self, z: Value) -> Real:
         z = as_complex(z)
-        return replace(self.angle(z.imag, z.real, self.squares(z)), length=z.length)
+        # An assumption is about the whole value, so the proof must start from that.
+        squares = (
+            self.product(self.whole_squares(z), self.squared(z.over)) if z.over else self.squares(z)
+        )
+        return replace(self.angle(z.imag, z.real, squares), length=z.length)
 
     def cos(self, x: Real, less: Fraction = ZERO) -> Real:
         """Give cos(x - less π)."""
@@ -143,8 +147,7 @@ class ComplexAlgebra(Algebra):
         return Complex(self.product(cos, up + down), self.product(sin, down - up))
 
     def complex_log(self, z: Complex) -> Complex:
-        size = self.log(self.squares(z)) * Fraction(1, 2)
-        return Complex(size - self.log(z.over) if z.over else size, self.phase(z))
+        return Complex(self.log(self.whole_squares(z)) * Fraction(1, 2), self.phase(z))
 
     def complex_root(self, z: Complex) -> Value:
         real, imag = self.parts(z)

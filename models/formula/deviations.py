@@ -64,7 +64,7 @@ class Deviations:
     def add(
         self, place: int, own: Sequence[Own], reach: Mapping[int, float], *, is_fresh: bool = False
     ) -> None:
-        """Add a term with these errors. The built values of some operands are known only by their `reach`."""
+        """Add a term with these errors. Operands that are phases have only their `reach`."""
         term, rows = self.graph.terms[place], len(self.causes) + len(own)
         middle, radius = np.zeros((rows, self.count)), np.zeros((rows, self.count))
         if term.op in REDUCTIONS and not is_fresh:
@@ -105,7 +105,7 @@ class Deviations:
         return np.maximum(least - error, least / 2) * (1 - ROUND_OFF)
 
     def _slopes(self, place: int, term: Term) -> list[Interval]:
-        """Give for each operand the change in the term, over the error of the operand that makes it."""
+        """Give for each operand the factor by which its error moves the term."""
         if term.op in COMPARISONS + GATES or not term.used:  # a flag is right, or has no bound
             return []
         if term.op == "sum":

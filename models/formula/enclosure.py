@@ -114,6 +114,8 @@ def _implied(term: Term, own: Interval) -> Iterator[tuple[int, Interval]]:
             yield first[0], _moved(own, 1 / term.numbers[0], -term.numbers[1] / term.numbers[0])
         case "abs":
             yield first[0], both_signs
+        case "quotient" if len(term.operands) > 2:
+            yield term.operands[2], Interval.of(own.size.times(own.size).low, EVERYTHING.high)
         case "product" if len(set(term.operands)) == 1:
             root = own.root()
             yield first[0], Interval.of(-root.high, root.high, root.low)

@@ -39,7 +39,7 @@ class Interval(NamedTuple):
 
     @classmethod
     def of_function(cls, low: Any, high: Any) -> "Interval":
-        """Give the interval whose ends one of NumPy's functions gave. It is the same on any machine."""
+        """Give the interval whose ends a function of NumPy gave, on a grid that hides the CPU."""
         low, high, _ = cls.around(low, high, error=_FUNCTION_ERROR)
         return cls.of(-_on_grid(-low), _on_grid(high))
 

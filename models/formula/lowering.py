@@ -324,7 +324,7 @@ class _Lowering:
             return algebra.listed([power(*pair) for pair in pairs])
         raise Slip(
             node,
-            f"a power is a whole number from -{MAX_POWER} to {MAX_POWER}; for others, use sqrt or exp",
+            f"a power is a whole number from -{MAX_POWER} to {MAX_POWER}; or else use sqrt or exp",
         )
 
     def _comparison(self, op: ast.cmpop, a: Real, b: Real) -> Real:

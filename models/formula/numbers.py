@@ -35,7 +35,7 @@ LOG_OF_10 = _precise(flint.arb.log, Fraction(10))
 
 
 def checked(number: Fraction) -> Fraction:
-    """Give a constant that is neither too large nor needlessly long. Few products of π stay exact."""
+    """Refuse a constant that is too large, and shorten a long one. Multiples of π stay exact."""
     if abs(number) > LARGEST:
         raise InputError(f"a constant here is larger than {LARGEST:g}")
     if number.denominator.bit_length() <= 3 * _BITS:

@@ -1,4 +1,4 @@
-"""A formula runs as passes over the channels. A pass treats all its channels alike, or reduces them.
+"""A formula runs as passes. A pass treats all its channels alike, or reduces them to one.
 
     x ─┬─────────────────────► x / total ─► y          y = x / sum(x) is two passes
        └─► sum ─► total ──────┘
@@ -19,7 +19,7 @@ class Pass:
     length: int
     reduces: bool
     terms: tuple[int, ...]
-    """It computes these, in order. What does not depend on an input is computed where it is needed."""
+    """It computes these, in order. What depends on no input is computed wherever it is used."""
     imports: tuple[int, ...]
     """It takes these from the inputs and from earlier passes."""
     exports: tuple[tuple[str, int], ...]

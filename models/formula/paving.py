@@ -78,7 +78,7 @@ def _centres(boxes: Boxes, sides: Sequence[int]) -> Boxes:
 
 
 def _pieces(boxes: Boxes, sides: Array) -> Boxes:
-    """Cut each box along each of its `sides`, which has a column for each. Pieces share their faces."""
+    """Cut each box along each side in its column of `sides`. The pieces share their faces."""
     own = np.tile(np.arange(boxes.count), len(sides)).repeat(_PIECES)
     side, piece = sides.ravel().repeat(_PIECES), np.arange(len(own)) % _PIECES
     (low, high), place = boxes.chosen(own), np.arange(len(own))

@@ -252,7 +252,7 @@ class Proof:
 
     @cached_property
     def _comparisons(self) -> list[tuple[int, Fraction]]:
-        """Each has its operand, and the gain from that to the difference of the user's two sides."""
+        """Each has its operand, and the gain from that to the difference of the two sides."""
         terms = (self.graph.terms[place] for place in self.graph.built)
         return [*dict.fromkeys((t.operands[0], t.numbers[1]) for t in terms if t.op in COMPARISONS)]
 

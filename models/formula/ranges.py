@@ -1,4 +1,4 @@
-"""The ranges of a formula's ideal values. They do not depend on any width, so they are found once."""
+"""The ranges of a formula's ideal values depend on no width, so they are found only once."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -125,7 +125,7 @@ def stacked(rows: Sequence[Array], count: int) -> Array:
 
 
 def _reused(ranges: Ranges) -> list[int]:
-    """Give the sides of a box that go into one term by two ways. Only those make a range too wide."""
+    """Give the sides of a box that reach one term by two ways, and so make its range too wide."""
     graph, reused, inputs = ranges.graph, set[int](), list[frozenset[int]]()
     for place, term in enumerate(graph.terms):
         each = [] if term.op in REDUCTIONS else [inputs[k] for k in dict.fromkeys(term.used)]

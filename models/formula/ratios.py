@@ -69,7 +69,7 @@ def _weights_of(graph: Graph, above: int, below: int) -> int | None:
 
 @lru_cache(maxsize=1024)
 def parts_of(graph: Graph, place: int) -> tuple[dict[Part, Fraction], dict[Part, int]]:
-    """Give a term as a weighted sum of parts that are no sums, and the term that holds each part."""
+    """Give a term as a weighted sum of parts that are no sums, and the term of each part."""
     left, weights = {place: Fraction(1)}, defaultdict[Part, Fraction](Fraction)
     homes: dict[Part, int] = {}
     while left:

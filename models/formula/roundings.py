@@ -84,7 +84,7 @@ def _beside_the_table(
         return lsb / 3  # an LSB of the quotient, at a slope of 1 / π
     if op == "cos":
         return Fraction(0)
-    # The exponential's argument is held to the table, which costs nothing where its ideal is inside.
+    # The exponential's argument is held to the table, which is exact where its ideal is inside.
     first, stop = domain_of(table)
     last = stop - power_of_two(-max(operands[0], table.segment_bits))
     low, high = (Fraction(float(end)) for end in ranges[0][:2])

@@ -193,7 +193,7 @@ class Size:
     fraction_bits: int
     """A term that has more is rounded half up."""
     constants: tuple[Constants, ...] = added(())
-    """A sum has one for each number, a list its entries, and an interpolation slopes and offsets."""
+    """A sum has one for each number, a list its entries, and `interp` its slopes and offsets."""
     table: Table | None = added(None)
     limit: Format | None = added(None)
     wraps: bool = added(False)

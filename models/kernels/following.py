@@ -22,7 +22,7 @@ def start_count(block: Count, source: Stream, result: Stream, in_force: Register
 
 
 def start_last(block: Last, source: Stream, result: Stream, in_force: RegisterValues) -> Process:
-    """The last sample of a window is the one with the largest place, and it is in the same piece."""
+    """The last sample of a window has the largest place, and lies in the present piece."""
     one = replace(source, fields={TIME: Word.spanning(TIME_FORMAT)}, channels=1)
     ends, words, seen = start_windows(block, one, in_force, np.maximum), len(source.columns), 0
 

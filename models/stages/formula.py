@@ -203,7 +203,7 @@ class FormulaStage(Stage):
             values, parts = self._evaluated(source, columns).values, []
             for y in map(values.__getitem__, self.results):
                 parts += [y.real, y.imag] if np.iscomplexobj(y) else [y]
-            # Outside its assumptions a formula may have no value. That must not spoil later filters.
+            # Outside its assumptions a formula may have no value, which must not spoil a filter.
             shape = result.channels, len(columns[0])
             rows = [np.broadcast_to(np.where(np.isfinite(y), y, 0), shape) for y in parts]
             return [np.array(x) for channel in zip(*rows, strict=True) for x in channel]
@@ -289,7 +289,7 @@ def _values_to_hold(bounds: Bounds) -> list[Fraction]:
 
 
 def _default_format(bounds: Bounds, reference: Reference) -> Format:
-    """Keep the input's LSB, or a finer one if that leaves a small result fewer bits than the input."""
+    """Keep the input's LSB, or take a finer one to give a small result the input's bits."""
     values, unit = _values_to_hold(bounds), reference.format
     if bounds.period == TURN and reference.phase:
         return Format(1, reference.phase.fraction_bits)

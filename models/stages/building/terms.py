@@ -82,7 +82,7 @@ def _fraction_bits(builder: Builder, role: str, ends: Sequence[Fraction], most: 
 def _constants(
     builder: Builder, role: str, term: Term, ranges: Ranges, peak: Fraction, given: Sequence[int]
 ) -> Size:
-    """Give a size with the term's constants or its table. Each errs by about 2**-bits in its result."""
+    """Give a size with the term's constants or its table, which err by about 2**-bits()."""
     stated = builder.stage.coefficient_bits
 
     def bits() -> int:
