@@ -28,6 +28,7 @@ nav:
       - beamdsp: index.md
       - tutorial.md
       - four-buttons.md
+      - formulas.md
       - glossary.md
   - Designs: [design-files.md, stages.md, own-stages.md, beam-signals.md, accuracy.md, structures.md, widths.md]
   - Firmware: [cores.md, tuning.md, regression.md, synthesis.md, ports.md, hardware.md]

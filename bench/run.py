@@ -14,6 +14,7 @@ PARTS = (
     "studies",
     "long_tests",
     "proof",
+    "equations",
     "faults",
     "netlists",
     "fpga",

@@ -1539,14 +1539,14 @@ module bunch_filter__calibrate (
   reg  signed [18:0]  line_gain;
   reg         [8:0]   line_gain_place;
   reg  signed [18:0]  line_gain_d1;
-  reg  signed [35:0]  line_x_product0_tile0_0;
-  reg  signed [20:0]  line_x_product0_tile1_0;
+  reg  signed [35:0]  line_y_product_tile0_0;
+  reg  signed [20:0]  line_y_product_tile1_0;
   reg  signed [17:0]  line_offset;
   reg         [8:0]   line_offset_place;
   reg  signed [17:0]  line_offset_d1;
   reg  signed [17:0]  line_offset_d2;
   reg  signed [17:0]  line_offset_d3;
-  reg  signed [36:0]  line_x_product0;
+  reg  signed [36:0]  line_y_product;
   reg  signed [37:0]  line_y;
   reg  signed [37:0]  line_y_d1;
   reg  signed [18:0]  line_gain_ram [0:467];
@@ -1563,15 +1563,15 @@ module bunch_filter__calibrate (
   end
   always @(posedge clk) begin
     line_gain_d1 <= line_gain;
-    line_x_product0_tile0_0 <= $signed({1'b0, in_data_d4[16:0]}) * line_gain_d1;
-    line_x_product0_tile1_0 <= $signed(in_data_d4[18:17]) * line_gain_d1;
+    line_y_product_tile0_0 <= $signed({1'b0, in_data_d4[16:0]}) * line_gain_d1;
+    line_y_product_tile1_0 <= $signed(in_data_d4[18:17]) * line_gain_d1;
     line_offset_d1 <= line_offset;
     line_offset_d2 <= line_offset_d1;
     line_offset_d3 <= line_offset_d2;
-    line_x_product0 <= {{line_x_product0_tile0_0[35], line_x_product0_tile0_0[35:17]} +
-        line_x_product0_tile1_0[19:0], line_x_product0_tile0_0[16:0]};
-    line_y <= {{line_x_product0[36], line_x_product0[36:18]} +
-        {{2{line_offset_d3[17]}}, line_offset_d3}, line_x_product0[17:0]};
+    line_y_product <= {{line_y_product_tile0_0[35], line_y_product_tile0_0[35:17]} +
+        line_y_product_tile1_0[19:0], line_y_product_tile0_0[16:0]};
+    line_y <= {{line_y_product[36], line_y_product[36:18]} +
+        {{2{line_offset_d3[17]}}, line_offset_d3}, line_y_product[17:0]};
     line_y_d1 <= line_y;
     if (in_valid_d2) begin
       line_beat <= line_next_beat;
@@ -1589,8 +1589,8 @@ module bunch_filter__calibrate (
     end
   end
   initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_gain_d1 = 0;
-      line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0; line_offset_place = 0;
-      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_x_product0 = 0; line_y = 0;
+      line_y_product_tile0_0 = 0; line_y_product_tile1_0 = 0; line_offset_place = 0;
+      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_y_product = 0; line_y = 0;
       line_y_d1 = 0; end
 
   // output: round and saturate
@@ -1622,7 +1622,7 @@ module bunch_filter__calibrate (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_commit, line_x_product0_tile1_0[20], line_y_d1[19:0]};
+  wire unused = &{1'b0, in_commit, line_y_product_tile1_0[20], line_y_d1[19:0]};
 endmodule
 
 // Stage calibrate
@@ -1709,14 +1709,14 @@ module bunch_filter__calibrate_2 (
   reg  signed [18:0]  line_gain;
   reg         [8:0]   line_gain_place;
   reg  signed [18:0]  line_gain_d1;
-  reg  signed [35:0]  line_x_product0_tile0_0;
-  reg  signed [20:0]  line_x_product0_tile1_0;
+  reg  signed [35:0]  line_y_product_tile0_0;
+  reg  signed [20:0]  line_y_product_tile1_0;
   reg  signed [17:0]  line_offset;
   reg         [8:0]   line_offset_place;
   reg  signed [17:0]  line_offset_d1;
   reg  signed [17:0]  line_offset_d2;
   reg  signed [17:0]  line_offset_d3;
-  reg  signed [36:0]  line_x_product0;
+  reg  signed [36:0]  line_y_product;
   reg  signed [37:0]  line_y;
   reg  signed [37:0]  line_y_d1;
   reg  signed [18:0]  line_gain_ram [0:467];
@@ -1733,15 +1733,15 @@ module bunch_filter__calibrate_2 (
   end
   always @(posedge clk) begin
     line_gain_d1 <= line_gain;
-    line_x_product0_tile0_0 <= $signed({1'b0, in_data_d4[16:0]}) * line_gain_d1;
-    line_x_product0_tile1_0 <= $signed(in_data_d4[18:17]) * line_gain_d1;
+    line_y_product_tile0_0 <= $signed({1'b0, in_data_d4[16:0]}) * line_gain_d1;
+    line_y_product_tile1_0 <= $signed(in_data_d4[18:17]) * line_gain_d1;
     line_offset_d1 <= line_offset;
     line_offset_d2 <= line_offset_d1;
     line_offset_d3 <= line_offset_d2;
-    line_x_product0 <= {{line_x_product0_tile0_0[35], line_x_product0_tile0_0[35:17]} +
-        line_x_product0_tile1_0[19:0], line_x_product0_tile0_0[16:0]};
-    line_y <= {{line_x_product0[36], line_x_product0[36:18]} +
-        {{2{line_offset_d3[17]}}, line_offset_d3}, line_x_product0[17:0]};
+    line_y_product <= {{line_y_product_tile0_0[35], line_y_product_tile0_0[35:17]} +
+        line_y_product_tile1_0[19:0], line_y_product_tile0_0[16:0]};
+    line_y <= {{line_y_product[36], line_y_product[36:18]} +
+        {{2{line_offset_d3[17]}}, line_offset_d3}, line_y_product[17:0]};
     line_y_d1 <= line_y;
     if (in_valid_d2) begin
       line_beat <= line_next_beat;
@@ -1759,8 +1759,8 @@ module bunch_filter__calibrate_2 (
     end
   end
   initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_gain_d1 = 0;
-      line_x_product0_tile0_0 = 0; line_x_product0_tile1_0 = 0; line_offset_place = 0;
-      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_x_product0 = 0; line_y = 0;
+      line_y_product_tile0_0 = 0; line_y_product_tile1_0 = 0; line_offset_place = 0;
+      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_y_product = 0; line_y = 0;
       line_y_d1 = 0; end
 
   // output: round and saturate
@@ -1792,7 +1792,7 @@ module bunch_filter__calibrate_2 (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_commit, line_x_product0_tile1_0[20], line_y_d1[19:0]};
+  wire unused = &{1'b0, in_commit, line_y_product_tile1_0[20], line_y_d1[19:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

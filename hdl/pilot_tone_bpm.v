@@ -12,7 +12,7 @@
 //   m_axis_tdata[31:16]    y, channel 0, lane 0: Q6.10 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 781 clocks.
+// Latency: 808 clocks.
 // Error bound of x, against real arithmetic: 0.995 LSB.
 // Error bound of y, against real arithmetic: 0.933 LSB.
 // The bound holds while each divisor is 0.0883884 or more in size at stage 'divide'.
@@ -5140,12 +5140,13 @@ endmodule
 
 // Stage position
 //   In: UQ6.21 (27 bits)
-//   Out: x in Q6.10 (16 bits), y in Q6.10 (16 bits), 30 clocks later
-//   Beats come 26 clocks apart or more, and the inputs stay until the next is near.
+//   Out: x in Q6.10 (16 bits), y in Q6.10 (16 bits), 57 clocks later
+//   Beats come 52 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (a - b - c + d) / sum, y = (a + b - c - d) / sum; each quotient is rounded down at
 //   22 fraction bits, and 0 if its divisor is
 //   The result is in Q2.22 (24 bits).
+//   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
 //   Samples are far apart, so one subtractor makes several bits, one at a time.
@@ -5179,27 +5180,23 @@ module pilot_tone_bpm__position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 ratio_x_steps_done;
+  reg                 ratio_in_valid_after26;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
-  reg                 in_valid_d6;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d3 <= ratio_x_steps_done;
+    in_valid_d3 <= ratio_in_valid_after26;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      end
+  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; end
 
   // ratio: the difference for x
   wire signed [27:0]  ratio_x_difference_part1;
@@ -5226,136 +5223,131 @@ module pilot_tone_bpm__position (
   end
   initial begin ratio_sum = 0; end
 
-  // ratio_x: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [27:0]  ratio_x_numerator_size;
-  reg                 ratio_x_divisor_is_zero;
-  reg                 ratio_x_negative;
-  assign ratio_x_numerator_size = (ratio_x_difference[27:0] ^ {28{ratio_x_difference[28]}}) +
-      {27'd0, ratio_x_difference[28]};
-  always @(posedge clk) begin
-    if (in_valid_d1) begin
-      ratio_x_divisor_is_zero <= ratio_sum == 29'd0;
-      ratio_x_negative <= ratio_x_difference[28];
-    end
-  end
-  initial begin ratio_x_divisor_is_zero = 0; ratio_x_negative = 0; end
-
-  // ratio_x: the step counter
-  reg                 ratio_x_stepping;
-  reg         [4:0]   ratio_x_step;
-  wire                ratio_x_last_step;
-  assign ratio_x_last_step = ratio_x_step == 5'd23;
-  always @(posedge clk) begin
-    ratio_x_stepping <= in_valid_d1 | (ratio_x_stepping & ~ratio_x_last_step);
-    ratio_x_steps_done <= ratio_x_stepping & ratio_x_last_step;
-    if (in_valid_d1 | ratio_x_stepping) begin
-      ratio_x_step <= in_valid_d1 ? 5'd0 : (ratio_x_step + 5'd1);
-    end
-    if (rst) begin
-      ratio_x_stepping <= 1'b0;
-      ratio_x_steps_done <= 1'b0;
-    end
-  end
-  initial begin ratio_x_stepping = 0; ratio_x_step = 0; ratio_x_steps_done = 0; end
-
-  // ratio_x: 24 steps of 1 clock, one after the other
-  reg         [29:0]  ratio_x_partial;
-  reg         [23:0]  ratio_x_quotient;
-  wire signed [30:0]  ratio_x_trial;
-  wire        [28:0]  ratio_x_rest;
-  wire                ratio_x_digit;
-  assign ratio_x_trial = {1'b0, ratio_x_partial} - {2'd0, ratio_sum};
-  assign ratio_x_rest = ratio_x_trial[30] ? ratio_x_partial[28:0] : ratio_x_trial[28:0];
-  assign ratio_x_digit = ~ratio_x_trial[30];
-  always @(posedge clk) begin
-    if (ratio_x_stepping) begin
-      ratio_x_partial <= {ratio_x_rest, 1'b0};
-      ratio_x_quotient <= {ratio_x_quotient[22:0], ratio_x_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_x_partial <= {2'd0, ratio_x_numerator_size};
-      ratio_x_quotient <= 24'd0;
-    end
-  end
-  initial begin ratio_x_partial = 0; ratio_x_quotient = 0; end
-
-  // ratio_x: 0 if the divisor is 0, the rounding, and the sign again
-  wire                ratio_x_inexact;
-  wire        [24:0]  ratio_x_size;
-  reg         [24:0]  ratio_x_size_d1;
-  reg                 ratio_x_carry;
-  reg  signed [23:0]  ratio_x_signed;
-  assign ratio_x_inexact = |ratio_x_partial;
-  assign ratio_x_size = ratio_x_divisor_is_zero ? 25'd0 : {ratio_x_quotient, ratio_x_inexact};
-  always @(posedge clk) begin
-    ratio_x_size_d1 <= ratio_x_size;
-    ratio_x_carry <= (ratio_x_negative & ~ratio_x_size[1]) & ~ratio_x_size[0];
-    ratio_x_signed <= ({1'b0, ratio_x_size_d1[24:2]} ^ {24{ratio_x_negative}}) +
-        {23'd0, ratio_x_carry};
-  end
-  initial begin ratio_x_size_d1 = 0; ratio_x_carry = 0; ratio_x_signed = 0; end
-
-  // ratio: the difference for y
+  // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
+  reg                 ratio_divider_starts;
+  reg  signed [28:0]  ratio_divider_a;
+  reg         [28:0]  ratio_divider_b;
   reg  signed [28:0]  ratio_y_difference;
   always @(posedge clk) begin
-    ratio_y_difference <= {1'b0, ratio_top} - {1'b0, ratio_bottom};
-  end
-  initial begin ratio_y_difference = 0; end
-
-  // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [27:0]  ratio_numerator_size;
-  reg                 ratio_divisor_is_zero;
-  reg                 ratio_negative;
-  assign ratio_numerator_size = (ratio_y_difference[27:0] ^ {28{ratio_y_difference[28]}}) +
-      {27'd0, ratio_y_difference[28]};
-  always @(posedge clk) begin
+    ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
-      ratio_divisor_is_zero <= ratio_sum == 29'd0;
-      ratio_negative <= ratio_y_difference[28];
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_x_difference;
+      ratio_divider_b <= ratio_sum;
+    end
+    if (ratio_in_valid_after26) begin
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_y_difference;
+      ratio_divider_b <= ratio_sum;
+    end
+    if (rst) begin
+      ratio_divider_starts <= 1'b0;
     end
   end
-  initial begin ratio_divisor_is_zero = 0; ratio_negative = 0; end
+  initial begin ratio_divider_starts = 0; ratio_divider_a = 0; ratio_divider_b = 0; end
 
-  // ratio: 24 steps of 1 clock, one after the other
-  reg         [29:0]  ratio_partial;
-  reg         [23:0]  ratio_quotient;
-  wire signed [30:0]  ratio_trial;
-  wire        [28:0]  ratio_rest;
-  wire                ratio_digit;
-  assign ratio_trial = {1'b0, ratio_partial} - {2'd0, ratio_sum};
-  assign ratio_rest = ratio_trial[30] ? ratio_partial[28:0] : ratio_trial[28:0];
-  assign ratio_digit = ~ratio_trial[30];
+  // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
+  //   ratio
+  wire        [27:0]  ratio_divider_numerator_size;
+  reg                 ratio_divider_divisor_is_zero;
+  reg                 ratio_divider_negative;
+  assign ratio_divider_numerator_size = (ratio_divider_a[27:0] ^ {28{ratio_divider_a[28]}}) +
+      {27'd0, ratio_divider_a[28]};
   always @(posedge clk) begin
-    if (ratio_x_stepping) begin
-      ratio_partial <= {ratio_rest, 1'b0};
-      ratio_quotient <= {ratio_quotient[22:0], ratio_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_partial <= {2'd0, ratio_numerator_size};
-      ratio_quotient <= 24'd0;
+    if (ratio_divider_starts) begin
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 29'd0;
+      ratio_divider_negative <= ratio_divider_a[28];
     end
   end
-  initial begin ratio_partial = 0; ratio_quotient = 0; end
+  initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
 
-  // ratio: 0 if the divisor is 0, the rounding, and the sign again
-  wire                ratio_inexact;
-  wire        [24:0]  ratio_size;
-  reg         [24:0]  ratio_size_d1;
-  reg                 ratio_carry;
-  reg  signed [23:0]  ratio_signed;
-  assign ratio_inexact = |ratio_partial;
-  assign ratio_size = ratio_divisor_is_zero ? 25'd0 : {ratio_quotient, ratio_inexact};
+  // ratio_divider: the step counter
+  reg                 ratio_divider_stepping;
+  reg         [4:0]   ratio_divider_step;
+  wire                ratio_divider_last_step;
+  reg                 ratio_divider_steps_done;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd23;
   always @(posedge clk) begin
-    ratio_size_d1 <= ratio_size;
-    ratio_carry <= (ratio_negative & ~ratio_size[1]) & ~ratio_size[0];
-    ratio_signed <= ({1'b0, ratio_size_d1[24:2]} ^ {24{ratio_negative}}) + {23'd0, ratio_carry};
+    ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
+        ~ratio_divider_last_step);
+    ratio_divider_steps_done <= ratio_divider_stepping & ratio_divider_last_step;
+    if (ratio_divider_starts | ratio_divider_stepping) begin
+      ratio_divider_step <= ratio_divider_starts ? 5'd0 : (ratio_divider_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_divider_stepping <= 1'b0;
+      ratio_divider_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_size_d1 = 0; ratio_carry = 0; ratio_signed = 0; end
+  initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
+      end
+
+  // ratio_divider: 24 steps of 1 clock, one after the other
+  reg         [29:0]  ratio_divider_partial;
+  reg         [23:0]  ratio_divider_quotient;
+  wire signed [30:0]  ratio_divider_trial;
+  wire        [28:0]  ratio_divider_rest;
+  wire                ratio_divider_digit;
+  assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
+  assign ratio_divider_rest = ratio_divider_trial[30] ? ratio_divider_partial[28:0] :
+      ratio_divider_trial[28:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[30];
+  always @(posedge clk) begin
+    if (ratio_divider_stepping) begin
+      ratio_divider_partial <= {ratio_divider_rest, 1'b0};
+      ratio_divider_quotient <= {ratio_divider_quotient[22:0], ratio_divider_digit};
+    end
+    if (ratio_divider_starts) begin
+      ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
+      ratio_divider_quotient <= 24'd0;
+    end
+  end
+  initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
+
+  // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
+  wire                ratio_divider_inexact;
+  wire        [24:0]  ratio_divider_size;
+  reg         [24:0]  ratio_divider_size_d1;
+  reg                 ratio_divider_carry;
+  reg  signed [23:0]  ratio_divider_signed;
+  assign ratio_divider_inexact = |ratio_divider_partial;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 25'd0 :
+      {ratio_divider_quotient, ratio_divider_inexact};
+  always @(posedge clk) begin
+    ratio_divider_size_d1 <= ratio_divider_size;
+    ratio_divider_carry <= (ratio_divider_negative & ~ratio_divider_size[1]) &
+        ~ratio_divider_size[0];
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[24:2]} ^ {24{ratio_divider_negative}}) +
+        {23'd0, ratio_divider_carry};
+  end
+  initial begin ratio_divider_size_d1 = 0; ratio_divider_carry = 0; ratio_divider_signed = 0; end
+
+  // ratio: the sum of the buttons
+  wire signed [23:0]  ratio_x;
+  assign ratio_x = ratio_divider_signed;
+
+  // ratio: the difference for y
+  reg         [4:0]   ratio_in_valid_in;
+  wire signed [23:0]  ratio_y;
+  assign ratio_y = ratio_divider_signed;
+  always @(posedge clk) begin
+    ratio_in_valid_in <= in_valid_d1 ? 5'd25 : (ratio_in_valid_in - {4'd0, ratio_in_valid_in !=
+        5'd0});
+    ratio_in_valid_after26 <= ratio_in_valid_in == 5'd1;
+    if (in_valid) begin
+      ratio_y_difference <= {1'b0, ratio_top} - {1'b0, ratio_bottom};
+    end
+    if (rst) begin
+      ratio_in_valid_in <= 5'd0;
+      ratio_in_valid_after26 <= 1'b0;
+    end
+  end
+  initial begin ratio_y_difference = 0; ratio_in_valid_in = 0; ratio_in_valid_after26 = 0; end
 
   // x: gain * x + offset
   wire signed [23:0]  x_y;
   reg  signed [23:0]  x_y_d1;
-  assign x_y = ratio_x_signed + (-24'd65536);
+  assign x_y = ratio_x + (-24'd65536);
   always @(posedge clk) begin
     x_y_d1 <= x_y;
   end
@@ -5364,7 +5356,7 @@ module pilot_tone_bpm__position (
   // y: gain * x + offset
   wire signed [25:0]  y_x_times_7;
   reg  signed [25:0]  y_x_times_7_d1;
-  assign y_x_times_7 = {ratio_signed[22:0], 3'd0} - {{2{ratio_signed[23]}}, ratio_signed};
+  assign y_x_times_7 = {ratio_y[22:0], 3'd0} - {{2{ratio_y[23]}}, ratio_y};
   always @(posedge clk) begin
     y_x_times_7_d1 <= y_x_times_7;
   end
@@ -5384,22 +5376,39 @@ module pilot_tone_bpm__position (
   // y_output: round
   reg                 y_output_y_round_up;
   reg  signed [14:0]  y_output_y_rounded;
+  reg                 in_valid_after26;
   always @(posedge clk) begin
     y_output_y_round_up <= y_x_times_7[10] & (y_x_times_7[11] | (|y_x_times_7[9:0]));
-    if (in_valid_d5) begin
+    if (in_valid_after26) begin
       y_output_y_rounded <= y_x_times_7_d1[25:11] + {14'd0, y_output_y_round_up};
     end
   end
   initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d6;
+  reg         [4:0]   in_valid_in;
+  reg                 in_valid_after30;
+  reg         [4:0]   in_valid_in_2;
+  assign out_valid = in_valid_after30;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
+  always @(posedge clk) begin
+    in_valid_in <= ratio_in_valid_after26 ? 5'd29 : (in_valid_in - {4'd0, in_valid_in != 5'd0});
+    in_valid_after30 <= in_valid_in == 5'd1;
+    in_valid_in_2 <= in_valid_d5 ? 5'd25 : (in_valid_in_2 - {4'd0, in_valid_in_2 != 5'd0});
+    in_valid_after26 <= in_valid_in_2 == 5'd1;
+    if (rst) begin
+      in_valid_in <= 5'd0;
+      in_valid_after30 <= 1'b0;
+      in_valid_in_2 <= 5'd0;
+      in_valid_after26 <= 1'b0;
+    end
+  end
+  initial begin in_valid_in = 0; in_valid_after30 = 0; in_valid_in_2 = 0; in_valid_after26 = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_x_trial[29], ratio_trial[29], ratio_x_size_d1[1:0], ratio_size_d1[1:0], x_y_d1[7:0], y_x_times_7_d1[10:0]};
+      &{1'b0, ratio_divider_trial[29], ratio_divider_steps_done, ratio_divider_size_d1[1:0], x_y_d1[7:0], y_x_times_7_d1[10:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

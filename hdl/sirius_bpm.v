@@ -7,21 +7,21 @@
 //   s_axis_tdata[31:16]    x, channel 1, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[47:32]    x, channel 2, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[63:48]    x, channel 3, lane 0: Q1.15 (16 bits)
-// Output turn, at 580.2199 kHz, 478 clocks late:
+// Output turn, at 580.2199 kHz, 499 clocks late:
 //   m_axis_turn_tdata[15:0] x, channel 0, lane 0: Q5.11 (16 bits)
 //   m_axis_turn_tdata[31:16] y, channel 0, lane 0: Q5.11 (16 bits)
 //   m_axis_turn_tdata[47:32] sum, channel 0, lane 0: UQ4.12 (16 bits)
-// Output fast, at 48.35166 kHz, 763 clocks late:
+// Output fast, at 48.35166 kHz, 786 clocks late:
 //   m_axis_fast_tdata[17:0] x, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_fast_tdata[41:24] y, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_fast_tdata[65:48] sum, channel 0, lane 0: UQ4.14 (18 bits)
-// Output slow, at 10.51123 Hz, 886 clocks late:
+// Output slow, at 10.51123 Hz, 909 clocks late:
 //   m_axis_slow_tdata[17:0] x, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_slow_tdata[41:24] y, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_slow_tdata[65:48] sum, channel 0, lane 0: UQ4.14 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 886 clocks.
+// Latency: 909 clocks.
 // Error bound of turn.x, against real arithmetic: 0.978 LSB.
 // Error bound of turn.y, against real arithmetic: 0.978 LSB.
 // Error bound of turn.sum, against real arithmetic: 0.518 LSB.
@@ -1327,12 +1327,13 @@ endmodule
 
 // Stage turn_position (position)
 //   In: UQ2.20 (22 bits)
-//   Out: x in Q5.11 (16 bits), y in Q5.11 (16 bits), sum in UQ4.12 (16 bits), 26 clocks later
-//   Beats come 23 clocks apart or more, and the inputs stay until the next is near.
+//   Out: x in Q5.11 (16 bits), y in Q5.11 (16 bits), sum in UQ4.12 (16 bits), 47 clocks later
+//   Beats come 44 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
 //   quotient is rounded to even at 15 fraction bits, and 0 if its divisor is
 //   The result is in Q2.16 (18 bits) and UQ4.20 (24 bits).
+//   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
 //   Samples are far apart, so one subtractor makes several bits, one at a time.
@@ -1370,7 +1371,7 @@ module sirius_bpm__turn_position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 ratio_u_steps_done;
+  reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
@@ -1378,21 +1379,95 @@ module sirius_bpm__turn_position (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3_2;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
+  reg                 in_valid_d28;
+  reg                 in_valid_d29;
+  reg                 in_valid_d30;
+  reg                 in_valid_d31;
+  reg                 in_valid_d32;
+  reg                 in_valid_d33;
+  reg                 in_valid_d34;
+  reg                 in_valid_d35;
+  reg                 in_valid_d36;
+  reg                 in_valid_d37;
+  reg                 in_valid_d38;
+  reg                 in_valid_d39;
+  reg                 in_valid_d40;
+  reg                 in_valid_d41;
+  reg                 in_valid_d42;
+  reg                 in_valid_d43;
+  reg                 in_valid_d44;
+  reg                 in_valid_d45;
+  reg                 in_valid_d46;
+  reg                 in_valid_d47;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d3 <= ratio_u_steps_done;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3_2 <= in_valid_d2;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
+    in_valid_d28 <= in_valid_d27;
+    in_valid_d29 <= in_valid_d28;
+    in_valid_d30 <= in_valid_d29;
+    in_valid_d31 <= in_valid_d30;
+    in_valid_d32 <= in_valid_d31;
+    in_valid_d33 <= in_valid_d32;
+    in_valid_d34 <= in_valid_d33;
+    in_valid_d35 <= in_valid_d34;
+    in_valid_d36 <= in_valid_d35;
+    in_valid_d37 <= in_valid_d36;
+    in_valid_d38 <= in_valid_d37;
+    in_valid_d39 <= in_valid_d38;
+    in_valid_d40 <= in_valid_d39;
+    in_valid_d41 <= in_valid_d40;
+    in_valid_d42 <= in_valid_d41;
+    in_valid_d43 <= in_valid_d42;
+    in_valid_d44 <= in_valid_d43;
+    in_valid_d45 <= in_valid_d44;
+    in_valid_d46 <= in_valid_d45;
+    in_valid_d47 <= in_valid_d46;
     if (rst) begin
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
@@ -1400,12 +1475,56 @@ module sirius_bpm__turn_position (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3_2 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
+      in_valid_d28 <= 1'b0;
+      in_valid_d29 <= 1'b0;
+      in_valid_d30 <= 1'b0;
+      in_valid_d31 <= 1'b0;
+      in_valid_d32 <= 1'b0;
+      in_valid_d33 <= 1'b0;
+      in_valid_d34 <= 1'b0;
+      in_valid_d35 <= 1'b0;
+      in_valid_d36 <= 1'b0;
+      in_valid_d37 <= 1'b0;
+      in_valid_d38 <= 1'b0;
+      in_valid_d39 <= 1'b0;
+      in_valid_d40 <= 1'b0;
+      in_valid_d41 <= 1'b0;
+      in_valid_d42 <= 1'b0;
+      in_valid_d43 <= 1'b0;
+      in_valid_d44 <= 1'b0;
+      in_valid_d45 <= 1'b0;
+      in_valid_d46 <= 1'b0;
+      in_valid_d47 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
+      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
+      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
+      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
+      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
+      in_valid_d46 = 0; in_valid_d47 = 0; end
 
   // ratio: the difference for u
   reg  signed [22:0]  ratio_u_difference;
@@ -1417,90 +1536,131 @@ module sirius_bpm__turn_position (
   // ratio: a + c
   reg         [22:0]  ratio_a_plus_c;
   always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-    end
+    ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
   end
   initial begin ratio_a_plus_c = 0; end
 
-  // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [21:0]  ratio_u_numerator_size;
-  reg                 ratio_u_divisor_is_zero;
-  reg                 ratio_u_negative;
-  assign ratio_u_numerator_size = (ratio_u_difference[21:0] ^ {22{ratio_u_difference[22]}}) +
-      {21'd0, ratio_u_difference[22]};
+  // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
+  reg                 ratio_divider_starts;
+  reg  signed [22:0]  ratio_divider_a;
+  reg         [22:0]  ratio_divider_b;
+  reg  signed [22:0]  ratio_v_difference;
+  reg         [22:0]  ratio_b_plus_d;
   always @(posedge clk) begin
+    ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
-      ratio_u_divisor_is_zero <= ratio_a_plus_c == 23'd0;
-      ratio_u_negative <= ratio_u_difference[22];
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_u_difference;
+      ratio_divider_b <= ratio_a_plus_c;
     end
-  end
-  initial begin ratio_u_divisor_is_zero = 0; ratio_u_negative = 0; end
-
-  // ratio_u: the step counter
-  reg                 ratio_u_stepping;
-  reg         [4:0]   ratio_u_step;
-  wire                ratio_u_last_step;
-  assign ratio_u_last_step = ratio_u_step == 5'd16;
-  always @(posedge clk) begin
-    ratio_u_stepping <= in_valid_d1 | (ratio_u_stepping & ~ratio_u_last_step);
-    ratio_u_steps_done <= ratio_u_stepping & ratio_u_last_step;
-    if (in_valid_d1 | ratio_u_stepping) begin
-      ratio_u_step <= in_valid_d1 ? 5'd0 : (ratio_u_step + 5'd1);
+    if (in_valid_d21) begin
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_v_difference;
+      ratio_divider_b <= ratio_b_plus_d;
     end
     if (rst) begin
-      ratio_u_stepping <= 1'b0;
-      ratio_u_steps_done <= 1'b0;
+      ratio_divider_starts <= 1'b0;
     end
   end
-  initial begin ratio_u_stepping = 0; ratio_u_step = 0; ratio_u_steps_done = 0; end
+  initial begin ratio_divider_starts = 0; ratio_divider_a = 0; ratio_divider_b = 0; end
 
-  // ratio_u: 17 steps of 1 clock, one after the other
-  reg         [23:0]  ratio_u_partial;
-  reg         [16:0]  ratio_u_quotient;
-  wire signed [24:0]  ratio_u_trial;
-  wire        [22:0]  ratio_u_rest;
-  wire                ratio_u_digit;
-  assign ratio_u_trial = {1'b0, ratio_u_partial} - {2'd0, ratio_a_plus_c};
-  assign ratio_u_rest = ratio_u_trial[24] ? ratio_u_partial[22:0] : ratio_u_trial[22:0];
-  assign ratio_u_digit = ~ratio_u_trial[24];
+  // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
+  //   ratio
+  wire        [21:0]  ratio_divider_numerator_size;
+  reg                 ratio_divider_divisor_is_zero;
+  reg                 ratio_divider_negative;
+  assign ratio_divider_numerator_size = (ratio_divider_a[21:0] ^ {22{ratio_divider_a[22]}}) +
+      {21'd0, ratio_divider_a[22]};
   always @(posedge clk) begin
-    if (ratio_u_stepping) begin
-      ratio_u_partial <= {ratio_u_rest, 1'b0};
-      ratio_u_quotient <= {ratio_u_quotient[15:0], ratio_u_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_u_partial <= {2'd0, ratio_u_numerator_size};
-      ratio_u_quotient <= 17'd0;
+    if (ratio_divider_starts) begin
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 23'd0;
+      ratio_divider_negative <= ratio_divider_a[22];
     end
   end
-  initial begin ratio_u_partial = 0; ratio_u_quotient = 0; end
+  initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
 
-  // ratio_u: 0 if the divisor is 0, the rounding, and the sign again
-  reg                 ratio_u_inexact;
-  wire        [17:0]  ratio_u_size;
-  reg         [17:0]  ratio_u_size_d1;
-  reg                 ratio_u_carry;
-  reg  signed [16:0]  ratio_u_signed;
-  assign ratio_u_size = ratio_u_divisor_is_zero ? 18'd0 : {ratio_u_quotient, ratio_u_inexact};
+  // ratio_divider: the step counter
+  reg                 ratio_divider_stepping;
+  reg         [4:0]   ratio_divider_step;
+  wire                ratio_divider_last_step;
+  reg                 ratio_divider_steps_done;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd16;
   always @(posedge clk) begin
-    ratio_u_inexact <= |ratio_u_partial;
-    ratio_u_size_d1 <= ratio_u_size;
-    ratio_u_carry <= (ratio_u_size[1] & (ratio_u_size[0] | ratio_u_size[2])) ^ ratio_u_negative;
-    ratio_u_signed <= ({1'b0, ratio_u_size_d1[17:2]} ^ {17{ratio_u_negative}}) +
-        {16'd0, ratio_u_carry};
+    ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
+        ~ratio_divider_last_step);
+    ratio_divider_steps_done <= ratio_divider_stepping & ratio_divider_last_step;
+    if (ratio_divider_starts | ratio_divider_stepping) begin
+      ratio_divider_step <= ratio_divider_starts ? 5'd0 : (ratio_divider_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_divider_stepping <= 1'b0;
+      ratio_divider_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
+  initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
+      end
+
+  // ratio_divider: 17 steps of 1 clock, one after the other
+  reg         [23:0]  ratio_divider_partial;
+  reg         [16:0]  ratio_divider_quotient;
+  wire signed [24:0]  ratio_divider_trial;
+  wire        [22:0]  ratio_divider_rest;
+  wire                ratio_divider_digit;
+  assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
+  assign ratio_divider_rest = ratio_divider_trial[24] ? ratio_divider_partial[22:0] :
+      ratio_divider_trial[22:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[24];
+  always @(posedge clk) begin
+    if (ratio_divider_stepping) begin
+      ratio_divider_partial <= {ratio_divider_rest, 1'b0};
+      ratio_divider_quotient <= {ratio_divider_quotient[15:0], ratio_divider_digit};
+    end
+    if (ratio_divider_starts) begin
+      ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
+      ratio_divider_quotient <= 17'd0;
+    end
+  end
+  initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
+
+  // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
+  reg                 ratio_divider_inexact;
+  wire        [17:0]  ratio_divider_size;
+  reg         [17:0]  ratio_divider_size_d1;
+  reg                 ratio_divider_carry;
+  reg  signed [16:0]  ratio_divider_signed;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 18'd0 :
+      {ratio_divider_quotient, ratio_divider_inexact};
+  always @(posedge clk) begin
+    ratio_divider_inexact <= |ratio_divider_partial;
+    ratio_divider_size_d1 <= ratio_divider_size;
+    ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
+        ^ ratio_divider_negative;
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[17:2]} ^ {17{ratio_divider_negative}}) +
+        {16'd0, ratio_divider_carry};
+  end
+  initial begin ratio_divider_inexact = 0; ratio_divider_size_d1 = 0; ratio_divider_carry = 0;
+      ratio_divider_signed = 0; end
+
+  // ratio: a + c
+  reg  signed [16:0]  ratio_u;
+  always @(posedge clk) begin
+    if (in_valid_d23) begin
+      ratio_u <= ratio_divider_signed;
+    end
+  end
+  initial begin ratio_u = 0; end
 
   // ratio: the difference for v
-  reg  signed [22:0]  ratio_v_difference;
   always @(posedge clk) begin
-    ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
+    if (in_valid) begin
+      ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
+    end
   end
   initial begin ratio_v_difference = 0; end
 
   // ratio: b + d
-  reg         [22:0]  ratio_b_plus_d;
+  wire signed [16:0]  ratio_v;
+  assign ratio_v = ratio_divider_signed;
   always @(posedge clk) begin
     if (in_valid) begin
       ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
@@ -1508,63 +1668,12 @@ module sirius_bpm__turn_position (
   end
   initial begin ratio_b_plus_d = 0; end
 
-  // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [21:0]  ratio_v_numerator_size;
-  reg                 ratio_v_divisor_is_zero;
-  reg                 ratio_v_negative;
-  assign ratio_v_numerator_size = (ratio_v_difference[21:0] ^ {22{ratio_v_difference[22]}}) +
-      {21'd0, ratio_v_difference[22]};
-  always @(posedge clk) begin
-    if (in_valid_d1) begin
-      ratio_v_divisor_is_zero <= ratio_b_plus_d == 23'd0;
-      ratio_v_negative <= ratio_v_difference[22];
-    end
-  end
-  initial begin ratio_v_divisor_is_zero = 0; ratio_v_negative = 0; end
-
-  // ratio_v: 17 steps of 1 clock, one after the other
-  reg         [23:0]  ratio_v_partial;
-  reg         [16:0]  ratio_v_quotient;
-  wire signed [24:0]  ratio_v_trial;
-  wire        [22:0]  ratio_v_rest;
-  wire                ratio_v_digit;
-  assign ratio_v_trial = {1'b0, ratio_v_partial} - {2'd0, ratio_b_plus_d};
-  assign ratio_v_rest = ratio_v_trial[24] ? ratio_v_partial[22:0] : ratio_v_trial[22:0];
-  assign ratio_v_digit = ~ratio_v_trial[24];
-  always @(posedge clk) begin
-    if (ratio_u_stepping) begin
-      ratio_v_partial <= {ratio_v_rest, 1'b0};
-      ratio_v_quotient <= {ratio_v_quotient[15:0], ratio_v_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_v_partial <= {2'd0, ratio_v_numerator_size};
-      ratio_v_quotient <= 17'd0;
-    end
-  end
-  initial begin ratio_v_partial = 0; ratio_v_quotient = 0; end
-
-  // ratio_v: 0 if the divisor is 0, the rounding, and the sign again
-  reg                 ratio_v_inexact;
-  wire        [17:0]  ratio_v_size;
-  reg         [17:0]  ratio_v_size_d1;
-  reg                 ratio_v_carry;
-  reg  signed [16:0]  ratio_v_signed;
-  assign ratio_v_size = ratio_v_divisor_is_zero ? 18'd0 : {ratio_v_quotient, ratio_v_inexact};
-  always @(posedge clk) begin
-    ratio_v_inexact <= |ratio_v_partial;
-    ratio_v_size_d1 <= ratio_v_size;
-    ratio_v_carry <= (ratio_v_size[1] & (ratio_v_size[0] | ratio_v_size[2])) ^ ratio_v_negative;
-    ratio_v_signed <= ({1'b0, ratio_v_size_d1[17:2]} ^ {17{ratio_v_negative}}) +
-        {16'd0, ratio_v_carry};
-  end
-  initial begin ratio_v_inexact = 0; ratio_v_size_d1 = 0; ratio_v_carry = 0; ratio_v_signed = 0; end
-
   // ratio: x = u - v and y = u + v, with one more fraction bit
   reg  signed [17:0]  ratio_x;
   reg  signed [17:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u_signed[16], ratio_u_signed} - {ratio_v_signed[16], ratio_v_signed};
-    ratio_y <= {ratio_u_signed[16], ratio_u_signed} + {ratio_v_signed[16], ratio_v_signed};
+    ratio_x <= {ratio_u[16], ratio_u} - {ratio_v[16], ratio_v};
+    ratio_y <= {ratio_u[16], ratio_u} + {ratio_v[16], ratio_v};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
@@ -1580,7 +1689,7 @@ module sirius_bpm__turn_position (
   // x: gain * x + offset
   reg  signed [21:0]  x_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
+    if (in_valid_d44) begin
       x_x_times_17 <= {{{4{ratio_x[17]}}, ratio_x[17:4]} + ratio_x, ratio_x[3:0]};
     end
   end
@@ -1589,7 +1698,7 @@ module sirius_bpm__turn_position (
   // y: gain * x + offset
   reg  signed [21:0]  y_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
+    if (in_valid_d44) begin
       y_x_times_17 <= {{{4{ratio_y[17]}}, ratio_y[17:4]} + ratio_y, ratio_y[3:0]};
     end
   end
@@ -1600,7 +1709,7 @@ module sirius_bpm__turn_position (
   reg  signed [15:0]  x_output_y_rounded;
   always @(posedge clk) begin
     x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
-    if (in_valid_d8) begin
+    if (in_valid_d46) begin
       x_output_y_rounded <= x_x_times_17[21:6] + {15'd0, x_output_y_round_up};
     end
   end
@@ -1611,7 +1720,7 @@ module sirius_bpm__turn_position (
   reg  signed [15:0]  y_output_y_rounded;
   always @(posedge clk) begin
     y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
-    if (in_valid_d8) begin
+    if (in_valid_d46) begin
       y_output_y_rounded <= y_x_times_17[21:6] + {15'd0, y_output_y_round_up};
     end
   end
@@ -1622,21 +1731,21 @@ module sirius_bpm__turn_position (
   reg         [15:0]  sum_output_y_rounded;
   always @(posedge clk) begin
     sum_output_y_round_up <= ratio_sum[7] & (ratio_sum[8] | (|ratio_sum[6:0]));
-    if (in_valid_d3_2) begin
+    if (in_valid_d3) begin
       sum_output_y_rounded <= ratio_sum[23:8] + {15'd0, sum_output_y_round_up};
     end
   end
   initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d9;
+  assign out_valid = in_valid_d47;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
   assign out_sum = sum_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_u_trial[23], ratio_v_trial[23], ratio_u_size_d1[1:0], ratio_v_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[23], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
 endmodule
 
 // Stage fast_iq (cic)
@@ -2192,12 +2301,13 @@ endmodule
 
 // Stage fast_position (position)
 //   In: UQ2.25 (27 bits)
-//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 28 clocks later
-//   Beats come 25 clocks apart or more, and the inputs stay until the next is near.
+//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 51 clocks later
+//   Beats come 48 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
 //   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
 //   The result is in Q2.18 (20 bits) and UQ4.25 (29 bits).
+//   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
 //   Samples are far apart, so one subtractor makes several bits, one at a time.
@@ -2235,7 +2345,7 @@ module sirius_bpm__fast_position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 ratio_u_steps_done;
+  reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
@@ -2243,21 +2353,103 @@ module sirius_bpm__fast_position (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3_2;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
+  reg                 in_valid_d28;
+  reg                 in_valid_d29;
+  reg                 in_valid_d30;
+  reg                 in_valid_d31;
+  reg                 in_valid_d32;
+  reg                 in_valid_d33;
+  reg                 in_valid_d34;
+  reg                 in_valid_d35;
+  reg                 in_valid_d36;
+  reg                 in_valid_d37;
+  reg                 in_valid_d38;
+  reg                 in_valid_d39;
+  reg                 in_valid_d40;
+  reg                 in_valid_d41;
+  reg                 in_valid_d42;
+  reg                 in_valid_d43;
+  reg                 in_valid_d44;
+  reg                 in_valid_d45;
+  reg                 in_valid_d46;
+  reg                 in_valid_d47;
+  reg                 in_valid_d48;
+  reg                 in_valid_d49;
+  reg                 in_valid_d50;
+  reg                 in_valid_d51;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d3 <= ratio_u_steps_done;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3_2 <= in_valid_d2;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
+    in_valid_d28 <= in_valid_d27;
+    in_valid_d29 <= in_valid_d28;
+    in_valid_d30 <= in_valid_d29;
+    in_valid_d31 <= in_valid_d30;
+    in_valid_d32 <= in_valid_d31;
+    in_valid_d33 <= in_valid_d32;
+    in_valid_d34 <= in_valid_d33;
+    in_valid_d35 <= in_valid_d34;
+    in_valid_d36 <= in_valid_d35;
+    in_valid_d37 <= in_valid_d36;
+    in_valid_d38 <= in_valid_d37;
+    in_valid_d39 <= in_valid_d38;
+    in_valid_d40 <= in_valid_d39;
+    in_valid_d41 <= in_valid_d40;
+    in_valid_d42 <= in_valid_d41;
+    in_valid_d43 <= in_valid_d42;
+    in_valid_d44 <= in_valid_d43;
+    in_valid_d45 <= in_valid_d44;
+    in_valid_d46 <= in_valid_d45;
+    in_valid_d47 <= in_valid_d46;
+    in_valid_d48 <= in_valid_d47;
+    in_valid_d49 <= in_valid_d48;
+    in_valid_d50 <= in_valid_d49;
+    in_valid_d51 <= in_valid_d50;
     if (rst) begin
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
@@ -2265,12 +2457,61 @@ module sirius_bpm__fast_position (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3_2 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
+      in_valid_d28 <= 1'b0;
+      in_valid_d29 <= 1'b0;
+      in_valid_d30 <= 1'b0;
+      in_valid_d31 <= 1'b0;
+      in_valid_d32 <= 1'b0;
+      in_valid_d33 <= 1'b0;
+      in_valid_d34 <= 1'b0;
+      in_valid_d35 <= 1'b0;
+      in_valid_d36 <= 1'b0;
+      in_valid_d37 <= 1'b0;
+      in_valid_d38 <= 1'b0;
+      in_valid_d39 <= 1'b0;
+      in_valid_d40 <= 1'b0;
+      in_valid_d41 <= 1'b0;
+      in_valid_d42 <= 1'b0;
+      in_valid_d43 <= 1'b0;
+      in_valid_d44 <= 1'b0;
+      in_valid_d45 <= 1'b0;
+      in_valid_d46 <= 1'b0;
+      in_valid_d47 <= 1'b0;
+      in_valid_d48 <= 1'b0;
+      in_valid_d49 <= 1'b0;
+      in_valid_d50 <= 1'b0;
+      in_valid_d51 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
+      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
+      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
+      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
+      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
+      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
+      in_valid_d51 = 0; end
 
   // ratio: the difference for u
   reg  signed [27:0]  ratio_u_difference;
@@ -2282,90 +2523,131 @@ module sirius_bpm__fast_position (
   // ratio: a + c
   reg         [27:0]  ratio_a_plus_c;
   always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-    end
+    ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
   end
   initial begin ratio_a_plus_c = 0; end
 
-  // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [26:0]  ratio_u_numerator_size;
-  reg                 ratio_u_divisor_is_zero;
-  reg                 ratio_u_negative;
-  assign ratio_u_numerator_size = (ratio_u_difference[26:0] ^ {27{ratio_u_difference[27]}}) +
-      {26'd0, ratio_u_difference[27]};
+  // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
+  reg                 ratio_divider_starts;
+  reg  signed [27:0]  ratio_divider_a;
+  reg         [27:0]  ratio_divider_b;
+  reg  signed [27:0]  ratio_v_difference;
+  reg         [27:0]  ratio_b_plus_d;
   always @(posedge clk) begin
+    ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
-      ratio_u_divisor_is_zero <= ratio_a_plus_c == 28'd0;
-      ratio_u_negative <= ratio_u_difference[27];
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_u_difference;
+      ratio_divider_b <= ratio_a_plus_c;
     end
-  end
-  initial begin ratio_u_divisor_is_zero = 0; ratio_u_negative = 0; end
-
-  // ratio_u: the step counter
-  reg                 ratio_u_stepping;
-  reg         [4:0]   ratio_u_step;
-  wire                ratio_u_last_step;
-  assign ratio_u_last_step = ratio_u_step == 5'd18;
-  always @(posedge clk) begin
-    ratio_u_stepping <= in_valid_d1 | (ratio_u_stepping & ~ratio_u_last_step);
-    ratio_u_steps_done <= ratio_u_stepping & ratio_u_last_step;
-    if (in_valid_d1 | ratio_u_stepping) begin
-      ratio_u_step <= in_valid_d1 ? 5'd0 : (ratio_u_step + 5'd1);
+    if (in_valid_d23) begin
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_v_difference;
+      ratio_divider_b <= ratio_b_plus_d;
     end
     if (rst) begin
-      ratio_u_stepping <= 1'b0;
-      ratio_u_steps_done <= 1'b0;
+      ratio_divider_starts <= 1'b0;
     end
   end
-  initial begin ratio_u_stepping = 0; ratio_u_step = 0; ratio_u_steps_done = 0; end
+  initial begin ratio_divider_starts = 0; ratio_divider_a = 0; ratio_divider_b = 0; end
 
-  // ratio_u: 19 steps of 1 clock, one after the other
-  reg         [28:0]  ratio_u_partial;
-  reg         [18:0]  ratio_u_quotient;
-  wire signed [29:0]  ratio_u_trial;
-  wire        [27:0]  ratio_u_rest;
-  wire                ratio_u_digit;
-  assign ratio_u_trial = {1'b0, ratio_u_partial} - {2'd0, ratio_a_plus_c};
-  assign ratio_u_rest = ratio_u_trial[29] ? ratio_u_partial[27:0] : ratio_u_trial[27:0];
-  assign ratio_u_digit = ~ratio_u_trial[29];
+  // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
+  //   ratio
+  wire        [26:0]  ratio_divider_numerator_size;
+  reg                 ratio_divider_divisor_is_zero;
+  reg                 ratio_divider_negative;
+  assign ratio_divider_numerator_size = (ratio_divider_a[26:0] ^ {27{ratio_divider_a[27]}}) +
+      {26'd0, ratio_divider_a[27]};
   always @(posedge clk) begin
-    if (ratio_u_stepping) begin
-      ratio_u_partial <= {ratio_u_rest, 1'b0};
-      ratio_u_quotient <= {ratio_u_quotient[17:0], ratio_u_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_u_partial <= {2'd0, ratio_u_numerator_size};
-      ratio_u_quotient <= 19'd0;
+    if (ratio_divider_starts) begin
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 28'd0;
+      ratio_divider_negative <= ratio_divider_a[27];
     end
   end
-  initial begin ratio_u_partial = 0; ratio_u_quotient = 0; end
+  initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
 
-  // ratio_u: 0 if the divisor is 0, the rounding, and the sign again
-  reg                 ratio_u_inexact;
-  wire        [19:0]  ratio_u_size;
-  reg         [19:0]  ratio_u_size_d1;
-  reg                 ratio_u_carry;
-  reg  signed [18:0]  ratio_u_signed;
-  assign ratio_u_size = ratio_u_divisor_is_zero ? 20'd0 : {ratio_u_quotient, ratio_u_inexact};
+  // ratio_divider: the step counter
+  reg                 ratio_divider_stepping;
+  reg         [4:0]   ratio_divider_step;
+  wire                ratio_divider_last_step;
+  reg                 ratio_divider_steps_done;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd18;
   always @(posedge clk) begin
-    ratio_u_inexact <= |ratio_u_partial;
-    ratio_u_size_d1 <= ratio_u_size;
-    ratio_u_carry <= (ratio_u_size[1] & (ratio_u_size[0] | ratio_u_size[2])) ^ ratio_u_negative;
-    ratio_u_signed <= ({1'b0, ratio_u_size_d1[19:2]} ^ {19{ratio_u_negative}}) +
-        {18'd0, ratio_u_carry};
+    ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
+        ~ratio_divider_last_step);
+    ratio_divider_steps_done <= ratio_divider_stepping & ratio_divider_last_step;
+    if (ratio_divider_starts | ratio_divider_stepping) begin
+      ratio_divider_step <= ratio_divider_starts ? 5'd0 : (ratio_divider_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_divider_stepping <= 1'b0;
+      ratio_divider_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
+  initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
+      end
+
+  // ratio_divider: 19 steps of 1 clock, one after the other
+  reg         [28:0]  ratio_divider_partial;
+  reg         [18:0]  ratio_divider_quotient;
+  wire signed [29:0]  ratio_divider_trial;
+  wire        [27:0]  ratio_divider_rest;
+  wire                ratio_divider_digit;
+  assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
+  assign ratio_divider_rest = ratio_divider_trial[29] ? ratio_divider_partial[27:0] :
+      ratio_divider_trial[27:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[29];
+  always @(posedge clk) begin
+    if (ratio_divider_stepping) begin
+      ratio_divider_partial <= {ratio_divider_rest, 1'b0};
+      ratio_divider_quotient <= {ratio_divider_quotient[17:0], ratio_divider_digit};
+    end
+    if (ratio_divider_starts) begin
+      ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
+      ratio_divider_quotient <= 19'd0;
+    end
+  end
+  initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
+
+  // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
+  reg                 ratio_divider_inexact;
+  wire        [19:0]  ratio_divider_size;
+  reg         [19:0]  ratio_divider_size_d1;
+  reg                 ratio_divider_carry;
+  reg  signed [18:0]  ratio_divider_signed;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 20'd0 :
+      {ratio_divider_quotient, ratio_divider_inexact};
+  always @(posedge clk) begin
+    ratio_divider_inexact <= |ratio_divider_partial;
+    ratio_divider_size_d1 <= ratio_divider_size;
+    ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
+        ^ ratio_divider_negative;
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[19:2]} ^ {19{ratio_divider_negative}}) +
+        {18'd0, ratio_divider_carry};
+  end
+  initial begin ratio_divider_inexact = 0; ratio_divider_size_d1 = 0; ratio_divider_carry = 0;
+      ratio_divider_signed = 0; end
+
+  // ratio: a + c
+  reg  signed [18:0]  ratio_u;
+  always @(posedge clk) begin
+    if (in_valid_d25) begin
+      ratio_u <= ratio_divider_signed;
+    end
+  end
+  initial begin ratio_u = 0; end
 
   // ratio: the difference for v
-  reg  signed [27:0]  ratio_v_difference;
   always @(posedge clk) begin
-    ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
+    if (in_valid) begin
+      ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
+    end
   end
   initial begin ratio_v_difference = 0; end
 
   // ratio: b + d
-  reg         [27:0]  ratio_b_plus_d;
+  wire signed [18:0]  ratio_v;
+  assign ratio_v = ratio_divider_signed;
   always @(posedge clk) begin
     if (in_valid) begin
       ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
@@ -2373,63 +2655,12 @@ module sirius_bpm__fast_position (
   end
   initial begin ratio_b_plus_d = 0; end
 
-  // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [26:0]  ratio_v_numerator_size;
-  reg                 ratio_v_divisor_is_zero;
-  reg                 ratio_v_negative;
-  assign ratio_v_numerator_size = (ratio_v_difference[26:0] ^ {27{ratio_v_difference[27]}}) +
-      {26'd0, ratio_v_difference[27]};
-  always @(posedge clk) begin
-    if (in_valid_d1) begin
-      ratio_v_divisor_is_zero <= ratio_b_plus_d == 28'd0;
-      ratio_v_negative <= ratio_v_difference[27];
-    end
-  end
-  initial begin ratio_v_divisor_is_zero = 0; ratio_v_negative = 0; end
-
-  // ratio_v: 19 steps of 1 clock, one after the other
-  reg         [28:0]  ratio_v_partial;
-  reg         [18:0]  ratio_v_quotient;
-  wire signed [29:0]  ratio_v_trial;
-  wire        [27:0]  ratio_v_rest;
-  wire                ratio_v_digit;
-  assign ratio_v_trial = {1'b0, ratio_v_partial} - {2'd0, ratio_b_plus_d};
-  assign ratio_v_rest = ratio_v_trial[29] ? ratio_v_partial[27:0] : ratio_v_trial[27:0];
-  assign ratio_v_digit = ~ratio_v_trial[29];
-  always @(posedge clk) begin
-    if (ratio_u_stepping) begin
-      ratio_v_partial <= {ratio_v_rest, 1'b0};
-      ratio_v_quotient <= {ratio_v_quotient[17:0], ratio_v_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_v_partial <= {2'd0, ratio_v_numerator_size};
-      ratio_v_quotient <= 19'd0;
-    end
-  end
-  initial begin ratio_v_partial = 0; ratio_v_quotient = 0; end
-
-  // ratio_v: 0 if the divisor is 0, the rounding, and the sign again
-  reg                 ratio_v_inexact;
-  wire        [19:0]  ratio_v_size;
-  reg         [19:0]  ratio_v_size_d1;
-  reg                 ratio_v_carry;
-  reg  signed [18:0]  ratio_v_signed;
-  assign ratio_v_size = ratio_v_divisor_is_zero ? 20'd0 : {ratio_v_quotient, ratio_v_inexact};
-  always @(posedge clk) begin
-    ratio_v_inexact <= |ratio_v_partial;
-    ratio_v_size_d1 <= ratio_v_size;
-    ratio_v_carry <= (ratio_v_size[1] & (ratio_v_size[0] | ratio_v_size[2])) ^ ratio_v_negative;
-    ratio_v_signed <= ({1'b0, ratio_v_size_d1[19:2]} ^ {19{ratio_v_negative}}) +
-        {18'd0, ratio_v_carry};
-  end
-  initial begin ratio_v_inexact = 0; ratio_v_size_d1 = 0; ratio_v_carry = 0; ratio_v_signed = 0; end
-
   // ratio: x = u - v and y = u + v, with one more fraction bit
   reg  signed [19:0]  ratio_x;
   reg  signed [19:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u_signed[18], ratio_u_signed} - {ratio_v_signed[18], ratio_v_signed};
-    ratio_y <= {ratio_u_signed[18], ratio_u_signed} + {ratio_v_signed[18], ratio_v_signed};
+    ratio_x <= {ratio_u[18], ratio_u} - {ratio_v[18], ratio_v};
+    ratio_y <= {ratio_u[18], ratio_u} + {ratio_v[18], ratio_v};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
@@ -2445,7 +2676,7 @@ module sirius_bpm__fast_position (
   // x: gain * x + offset
   reg  signed [23:0]  x_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
+    if (in_valid_d48) begin
       x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
     end
   end
@@ -2454,7 +2685,7 @@ module sirius_bpm__fast_position (
   // y: gain * x + offset
   reg  signed [23:0]  y_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
+    if (in_valid_d48) begin
       y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
     end
   end
@@ -2465,7 +2696,7 @@ module sirius_bpm__fast_position (
   reg  signed [17:0]  x_output_y_rounded;
   always @(posedge clk) begin
     x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
-    if (in_valid_d8) begin
+    if (in_valid_d50) begin
       x_output_y_rounded <= x_x_times_17[23:6] + {17'd0, x_output_y_round_up};
     end
   end
@@ -2476,7 +2707,7 @@ module sirius_bpm__fast_position (
   reg  signed [17:0]  y_output_y_rounded;
   always @(posedge clk) begin
     y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
-    if (in_valid_d8) begin
+    if (in_valid_d50) begin
       y_output_y_rounded <= y_x_times_17[23:6] + {17'd0, y_output_y_round_up};
     end
   end
@@ -2487,21 +2718,21 @@ module sirius_bpm__fast_position (
   reg         [17:0]  sum_output_y_rounded;
   always @(posedge clk) begin
     sum_output_y_round_up <= ratio_sum[10] & (ratio_sum[11] | (|ratio_sum[9:0]));
-    if (in_valid_d3_2) begin
+    if (in_valid_d3) begin
       sum_output_y_rounded <= ratio_sum[28:11] + {17'd0, sum_output_y_round_up};
     end
   end
   initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d9;
+  assign out_valid = in_valid_d51;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
   assign out_sum = sum_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_u_trial[28], ratio_v_trial[28], ratio_u_size_d1[1:0], ratio_v_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[28], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
 endmodule
 
 // Stage slow_amplitude (cic)
@@ -2730,12 +2961,13 @@ endmodule
 
 // Stage slow_position (position)
 //   In: UQ2.25 (27 bits)
-//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 28 clocks later
-//   Beats come 25 clocks apart or more, and the inputs stay until the next is near.
+//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 51 clocks later
+//   Beats come 48 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
 //   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
 //   The result is in Q2.18 (20 bits) and UQ4.25 (29 bits).
+//   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
 //   Samples are far apart, so one subtractor makes several bits, one at a time.
@@ -2773,7 +3005,7 @@ module sirius_bpm__slow_position (
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 ratio_u_steps_done;
+  reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
@@ -2781,21 +3013,103 @@ module sirius_bpm__slow_position (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3_2;
+  reg                 in_valid_d10;
+  reg                 in_valid_d11;
+  reg                 in_valid_d12;
+  reg                 in_valid_d13;
+  reg                 in_valid_d14;
+  reg                 in_valid_d15;
+  reg                 in_valid_d16;
+  reg                 in_valid_d17;
+  reg                 in_valid_d18;
+  reg                 in_valid_d19;
+  reg                 in_valid_d20;
+  reg                 in_valid_d21;
+  reg                 in_valid_d22;
+  reg                 in_valid_d23;
+  reg                 in_valid_d24;
+  reg                 in_valid_d25;
+  reg                 in_valid_d26;
+  reg                 in_valid_d27;
+  reg                 in_valid_d28;
+  reg                 in_valid_d29;
+  reg                 in_valid_d30;
+  reg                 in_valid_d31;
+  reg                 in_valid_d32;
+  reg                 in_valid_d33;
+  reg                 in_valid_d34;
+  reg                 in_valid_d35;
+  reg                 in_valid_d36;
+  reg                 in_valid_d37;
+  reg                 in_valid_d38;
+  reg                 in_valid_d39;
+  reg                 in_valid_d40;
+  reg                 in_valid_d41;
+  reg                 in_valid_d42;
+  reg                 in_valid_d43;
+  reg                 in_valid_d44;
+  reg                 in_valid_d45;
+  reg                 in_valid_d46;
+  reg                 in_valid_d47;
+  reg                 in_valid_d48;
+  reg                 in_valid_d49;
+  reg                 in_valid_d50;
+  reg                 in_valid_d51;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d3 <= ratio_u_steps_done;
+    in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3_2 <= in_valid_d2;
+    in_valid_d10 <= in_valid_d9;
+    in_valid_d11 <= in_valid_d10;
+    in_valid_d12 <= in_valid_d11;
+    in_valid_d13 <= in_valid_d12;
+    in_valid_d14 <= in_valid_d13;
+    in_valid_d15 <= in_valid_d14;
+    in_valid_d16 <= in_valid_d15;
+    in_valid_d17 <= in_valid_d16;
+    in_valid_d18 <= in_valid_d17;
+    in_valid_d19 <= in_valid_d18;
+    in_valid_d20 <= in_valid_d19;
+    in_valid_d21 <= in_valid_d20;
+    in_valid_d22 <= in_valid_d21;
+    in_valid_d23 <= in_valid_d22;
+    in_valid_d24 <= in_valid_d23;
+    in_valid_d25 <= in_valid_d24;
+    in_valid_d26 <= in_valid_d25;
+    in_valid_d27 <= in_valid_d26;
+    in_valid_d28 <= in_valid_d27;
+    in_valid_d29 <= in_valid_d28;
+    in_valid_d30 <= in_valid_d29;
+    in_valid_d31 <= in_valid_d30;
+    in_valid_d32 <= in_valid_d31;
+    in_valid_d33 <= in_valid_d32;
+    in_valid_d34 <= in_valid_d33;
+    in_valid_d35 <= in_valid_d34;
+    in_valid_d36 <= in_valid_d35;
+    in_valid_d37 <= in_valid_d36;
+    in_valid_d38 <= in_valid_d37;
+    in_valid_d39 <= in_valid_d38;
+    in_valid_d40 <= in_valid_d39;
+    in_valid_d41 <= in_valid_d40;
+    in_valid_d42 <= in_valid_d41;
+    in_valid_d43 <= in_valid_d42;
+    in_valid_d44 <= in_valid_d43;
+    in_valid_d45 <= in_valid_d44;
+    in_valid_d46 <= in_valid_d45;
+    in_valid_d47 <= in_valid_d46;
+    in_valid_d48 <= in_valid_d47;
+    in_valid_d49 <= in_valid_d48;
+    in_valid_d50 <= in_valid_d49;
+    in_valid_d51 <= in_valid_d50;
     if (rst) begin
       in_valid_d1 <= 1'b0;
+      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
@@ -2803,12 +3117,61 @@ module sirius_bpm__slow_position (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3_2 <= 1'b0;
+      in_valid_d10 <= 1'b0;
+      in_valid_d11 <= 1'b0;
+      in_valid_d12 <= 1'b0;
+      in_valid_d13 <= 1'b0;
+      in_valid_d14 <= 1'b0;
+      in_valid_d15 <= 1'b0;
+      in_valid_d16 <= 1'b0;
+      in_valid_d17 <= 1'b0;
+      in_valid_d18 <= 1'b0;
+      in_valid_d19 <= 1'b0;
+      in_valid_d20 <= 1'b0;
+      in_valid_d21 <= 1'b0;
+      in_valid_d22 <= 1'b0;
+      in_valid_d23 <= 1'b0;
+      in_valid_d24 <= 1'b0;
+      in_valid_d25 <= 1'b0;
+      in_valid_d26 <= 1'b0;
+      in_valid_d27 <= 1'b0;
+      in_valid_d28 <= 1'b0;
+      in_valid_d29 <= 1'b0;
+      in_valid_d30 <= 1'b0;
+      in_valid_d31 <= 1'b0;
+      in_valid_d32 <= 1'b0;
+      in_valid_d33 <= 1'b0;
+      in_valid_d34 <= 1'b0;
+      in_valid_d35 <= 1'b0;
+      in_valid_d36 <= 1'b0;
+      in_valid_d37 <= 1'b0;
+      in_valid_d38 <= 1'b0;
+      in_valid_d39 <= 1'b0;
+      in_valid_d40 <= 1'b0;
+      in_valid_d41 <= 1'b0;
+      in_valid_d42 <= 1'b0;
+      in_valid_d43 <= 1'b0;
+      in_valid_d44 <= 1'b0;
+      in_valid_d45 <= 1'b0;
+      in_valid_d46 <= 1'b0;
+      in_valid_d47 <= 1'b0;
+      in_valid_d48 <= 1'b0;
+      in_valid_d49 <= 1'b0;
+      in_valid_d50 <= 1'b0;
+      in_valid_d51 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
+      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
+      in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
+      in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
+      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
+      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
+      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
+      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
+      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
+      in_valid_d51 = 0; end
 
   // ratio: the difference for u
   reg  signed [27:0]  ratio_u_difference;
@@ -2820,90 +3183,131 @@ module sirius_bpm__slow_position (
   // ratio: a + c
   reg         [27:0]  ratio_a_plus_c;
   always @(posedge clk) begin
-    if (in_valid) begin
-      ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
-    end
+    ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
   end
   initial begin ratio_a_plus_c = 0; end
 
-  // ratio_u: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [26:0]  ratio_u_numerator_size;
-  reg                 ratio_u_divisor_is_zero;
-  reg                 ratio_u_negative;
-  assign ratio_u_numerator_size = (ratio_u_difference[26:0] ^ {27{ratio_u_difference[27]}}) +
-      {26'd0, ratio_u_difference[27]};
+  // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
+  reg                 ratio_divider_starts;
+  reg  signed [27:0]  ratio_divider_a;
+  reg         [27:0]  ratio_divider_b;
+  reg  signed [27:0]  ratio_v_difference;
+  reg         [27:0]  ratio_b_plus_d;
   always @(posedge clk) begin
+    ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
-      ratio_u_divisor_is_zero <= ratio_a_plus_c == 28'd0;
-      ratio_u_negative <= ratio_u_difference[27];
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_u_difference;
+      ratio_divider_b <= ratio_a_plus_c;
     end
-  end
-  initial begin ratio_u_divisor_is_zero = 0; ratio_u_negative = 0; end
-
-  // ratio_u: the step counter
-  reg                 ratio_u_stepping;
-  reg         [4:0]   ratio_u_step;
-  wire                ratio_u_last_step;
-  assign ratio_u_last_step = ratio_u_step == 5'd18;
-  always @(posedge clk) begin
-    ratio_u_stepping <= in_valid_d1 | (ratio_u_stepping & ~ratio_u_last_step);
-    ratio_u_steps_done <= ratio_u_stepping & ratio_u_last_step;
-    if (in_valid_d1 | ratio_u_stepping) begin
-      ratio_u_step <= in_valid_d1 ? 5'd0 : (ratio_u_step + 5'd1);
+    if (in_valid_d23) begin
+      ratio_divider_starts <= 1'b1;
+      ratio_divider_a <= ratio_v_difference;
+      ratio_divider_b <= ratio_b_plus_d;
     end
     if (rst) begin
-      ratio_u_stepping <= 1'b0;
-      ratio_u_steps_done <= 1'b0;
+      ratio_divider_starts <= 1'b0;
     end
   end
-  initial begin ratio_u_stepping = 0; ratio_u_step = 0; ratio_u_steps_done = 0; end
+  initial begin ratio_divider_starts = 0; ratio_divider_a = 0; ratio_divider_b = 0; end
 
-  // ratio_u: 19 steps of 1 clock, one after the other
-  reg         [28:0]  ratio_u_partial;
-  reg         [18:0]  ratio_u_quotient;
-  wire signed [29:0]  ratio_u_trial;
-  wire        [27:0]  ratio_u_rest;
-  wire                ratio_u_digit;
-  assign ratio_u_trial = {1'b0, ratio_u_partial} - {2'd0, ratio_a_plus_c};
-  assign ratio_u_rest = ratio_u_trial[29] ? ratio_u_partial[27:0] : ratio_u_trial[27:0];
-  assign ratio_u_digit = ~ratio_u_trial[29];
+  // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
+  //   ratio
+  wire        [26:0]  ratio_divider_numerator_size;
+  reg                 ratio_divider_divisor_is_zero;
+  reg                 ratio_divider_negative;
+  assign ratio_divider_numerator_size = (ratio_divider_a[26:0] ^ {27{ratio_divider_a[27]}}) +
+      {26'd0, ratio_divider_a[27]};
   always @(posedge clk) begin
-    if (ratio_u_stepping) begin
-      ratio_u_partial <= {ratio_u_rest, 1'b0};
-      ratio_u_quotient <= {ratio_u_quotient[17:0], ratio_u_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_u_partial <= {2'd0, ratio_u_numerator_size};
-      ratio_u_quotient <= 19'd0;
+    if (ratio_divider_starts) begin
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 28'd0;
+      ratio_divider_negative <= ratio_divider_a[27];
     end
   end
-  initial begin ratio_u_partial = 0; ratio_u_quotient = 0; end
+  initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
 
-  // ratio_u: 0 if the divisor is 0, the rounding, and the sign again
-  reg                 ratio_u_inexact;
-  wire        [19:0]  ratio_u_size;
-  reg         [19:0]  ratio_u_size_d1;
-  reg                 ratio_u_carry;
-  reg  signed [18:0]  ratio_u_signed;
-  assign ratio_u_size = ratio_u_divisor_is_zero ? 20'd0 : {ratio_u_quotient, ratio_u_inexact};
+  // ratio_divider: the step counter
+  reg                 ratio_divider_stepping;
+  reg         [4:0]   ratio_divider_step;
+  wire                ratio_divider_last_step;
+  reg                 ratio_divider_steps_done;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd18;
   always @(posedge clk) begin
-    ratio_u_inexact <= |ratio_u_partial;
-    ratio_u_size_d1 <= ratio_u_size;
-    ratio_u_carry <= (ratio_u_size[1] & (ratio_u_size[0] | ratio_u_size[2])) ^ ratio_u_negative;
-    ratio_u_signed <= ({1'b0, ratio_u_size_d1[19:2]} ^ {19{ratio_u_negative}}) +
-        {18'd0, ratio_u_carry};
+    ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
+        ~ratio_divider_last_step);
+    ratio_divider_steps_done <= ratio_divider_stepping & ratio_divider_last_step;
+    if (ratio_divider_starts | ratio_divider_stepping) begin
+      ratio_divider_step <= ratio_divider_starts ? 5'd0 : (ratio_divider_step + 5'd1);
+    end
+    if (rst) begin
+      ratio_divider_stepping <= 1'b0;
+      ratio_divider_steps_done <= 1'b0;
+    end
   end
-  initial begin ratio_u_inexact = 0; ratio_u_size_d1 = 0; ratio_u_carry = 0; ratio_u_signed = 0; end
+  initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
+      end
+
+  // ratio_divider: 19 steps of 1 clock, one after the other
+  reg         [28:0]  ratio_divider_partial;
+  reg         [18:0]  ratio_divider_quotient;
+  wire signed [29:0]  ratio_divider_trial;
+  wire        [27:0]  ratio_divider_rest;
+  wire                ratio_divider_digit;
+  assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
+  assign ratio_divider_rest = ratio_divider_trial[29] ? ratio_divider_partial[27:0] :
+      ratio_divider_trial[27:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[29];
+  always @(posedge clk) begin
+    if (ratio_divider_stepping) begin
+      ratio_divider_partial <= {ratio_divider_rest, 1'b0};
+      ratio_divider_quotient <= {ratio_divider_quotient[17:0], ratio_divider_digit};
+    end
+    if (ratio_divider_starts) begin
+      ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
+      ratio_divider_quotient <= 19'd0;
+    end
+  end
+  initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
+
+  // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
+  reg                 ratio_divider_inexact;
+  wire        [19:0]  ratio_divider_size;
+  reg         [19:0]  ratio_divider_size_d1;
+  reg                 ratio_divider_carry;
+  reg  signed [18:0]  ratio_divider_signed;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 20'd0 :
+      {ratio_divider_quotient, ratio_divider_inexact};
+  always @(posedge clk) begin
+    ratio_divider_inexact <= |ratio_divider_partial;
+    ratio_divider_size_d1 <= ratio_divider_size;
+    ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
+        ^ ratio_divider_negative;
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[19:2]} ^ {19{ratio_divider_negative}}) +
+        {18'd0, ratio_divider_carry};
+  end
+  initial begin ratio_divider_inexact = 0; ratio_divider_size_d1 = 0; ratio_divider_carry = 0;
+      ratio_divider_signed = 0; end
+
+  // ratio: a + c
+  reg  signed [18:0]  ratio_u;
+  always @(posedge clk) begin
+    if (in_valid_d25) begin
+      ratio_u <= ratio_divider_signed;
+    end
+  end
+  initial begin ratio_u = 0; end
 
   // ratio: the difference for v
-  reg  signed [27:0]  ratio_v_difference;
   always @(posedge clk) begin
-    ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
+    if (in_valid) begin
+      ratio_v_difference <= {1'b0, in_ch1} - {1'b0, in_ch3};
+    end
   end
   initial begin ratio_v_difference = 0; end
 
   // ratio: b + d
-  reg         [27:0]  ratio_b_plus_d;
+  wire signed [18:0]  ratio_v;
+  assign ratio_v = ratio_divider_signed;
   always @(posedge clk) begin
     if (in_valid) begin
       ratio_b_plus_d <= {1'b0, in_ch1} + {1'b0, in_ch3};
@@ -2911,63 +3315,12 @@ module sirius_bpm__slow_position (
   end
   initial begin ratio_b_plus_d = 0; end
 
-  // ratio_v: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [26:0]  ratio_v_numerator_size;
-  reg                 ratio_v_divisor_is_zero;
-  reg                 ratio_v_negative;
-  assign ratio_v_numerator_size = (ratio_v_difference[26:0] ^ {27{ratio_v_difference[27]}}) +
-      {26'd0, ratio_v_difference[27]};
-  always @(posedge clk) begin
-    if (in_valid_d1) begin
-      ratio_v_divisor_is_zero <= ratio_b_plus_d == 28'd0;
-      ratio_v_negative <= ratio_v_difference[27];
-    end
-  end
-  initial begin ratio_v_divisor_is_zero = 0; ratio_v_negative = 0; end
-
-  // ratio_v: 19 steps of 1 clock, one after the other
-  reg         [28:0]  ratio_v_partial;
-  reg         [18:0]  ratio_v_quotient;
-  wire signed [29:0]  ratio_v_trial;
-  wire        [27:0]  ratio_v_rest;
-  wire                ratio_v_digit;
-  assign ratio_v_trial = {1'b0, ratio_v_partial} - {2'd0, ratio_b_plus_d};
-  assign ratio_v_rest = ratio_v_trial[29] ? ratio_v_partial[27:0] : ratio_v_trial[27:0];
-  assign ratio_v_digit = ~ratio_v_trial[29];
-  always @(posedge clk) begin
-    if (ratio_u_stepping) begin
-      ratio_v_partial <= {ratio_v_rest, 1'b0};
-      ratio_v_quotient <= {ratio_v_quotient[17:0], ratio_v_digit};
-    end
-    if (in_valid_d1) begin
-      ratio_v_partial <= {2'd0, ratio_v_numerator_size};
-      ratio_v_quotient <= 19'd0;
-    end
-  end
-  initial begin ratio_v_partial = 0; ratio_v_quotient = 0; end
-
-  // ratio_v: 0 if the divisor is 0, the rounding, and the sign again
-  reg                 ratio_v_inexact;
-  wire        [19:0]  ratio_v_size;
-  reg         [19:0]  ratio_v_size_d1;
-  reg                 ratio_v_carry;
-  reg  signed [18:0]  ratio_v_signed;
-  assign ratio_v_size = ratio_v_divisor_is_zero ? 20'd0 : {ratio_v_quotient, ratio_v_inexact};
-  always @(posedge clk) begin
-    ratio_v_inexact <= |ratio_v_partial;
-    ratio_v_size_d1 <= ratio_v_size;
-    ratio_v_carry <= (ratio_v_size[1] & (ratio_v_size[0] | ratio_v_size[2])) ^ ratio_v_negative;
-    ratio_v_signed <= ({1'b0, ratio_v_size_d1[19:2]} ^ {19{ratio_v_negative}}) +
-        {18'd0, ratio_v_carry};
-  end
-  initial begin ratio_v_inexact = 0; ratio_v_size_d1 = 0; ratio_v_carry = 0; ratio_v_signed = 0; end
-
   // ratio: x = u - v and y = u + v, with one more fraction bit
   reg  signed [19:0]  ratio_x;
   reg  signed [19:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u_signed[18], ratio_u_signed} - {ratio_v_signed[18], ratio_v_signed};
-    ratio_y <= {ratio_u_signed[18], ratio_u_signed} + {ratio_v_signed[18], ratio_v_signed};
+    ratio_x <= {ratio_u[18], ratio_u} - {ratio_v[18], ratio_v};
+    ratio_y <= {ratio_u[18], ratio_u} + {ratio_v[18], ratio_v};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
@@ -2983,7 +3336,7 @@ module sirius_bpm__slow_position (
   // x: gain * x + offset
   reg  signed [23:0]  x_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
+    if (in_valid_d48) begin
       x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
     end
   end
@@ -2992,7 +3345,7 @@ module sirius_bpm__slow_position (
   // y: gain * x + offset
   reg  signed [23:0]  y_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d6) begin
+    if (in_valid_d48) begin
       y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
     end
   end
@@ -3003,7 +3356,7 @@ module sirius_bpm__slow_position (
   reg  signed [17:0]  x_output_y_rounded;
   always @(posedge clk) begin
     x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
-    if (in_valid_d8) begin
+    if (in_valid_d50) begin
       x_output_y_rounded <= x_x_times_17[23:6] + {17'd0, x_output_y_round_up};
     end
   end
@@ -3014,7 +3367,7 @@ module sirius_bpm__slow_position (
   reg  signed [17:0]  y_output_y_rounded;
   always @(posedge clk) begin
     y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
-    if (in_valid_d8) begin
+    if (in_valid_d50) begin
       y_output_y_rounded <= y_x_times_17[23:6] + {17'd0, y_output_y_round_up};
     end
   end
@@ -3025,21 +3378,21 @@ module sirius_bpm__slow_position (
   reg         [17:0]  sum_output_y_rounded;
   always @(posedge clk) begin
     sum_output_y_round_up <= ratio_sum[10] & (ratio_sum[11] | (|ratio_sum[9:0]));
-    if (in_valid_d3_2) begin
+    if (in_valid_d3) begin
       sum_output_y_rounded <= ratio_sum[28:11] + {17'd0, sum_output_y_round_up};
     end
   end
   initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d9;
+  assign out_valid = in_valid_d51;
   assign out_x = x_output_y_rounded;
   assign out_y = y_output_y_rounded;
   assign out_sum = sum_output_y_rounded;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_u_trial[28], ratio_v_trial[28], ratio_u_size_d1[1:0], ratio_v_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[28], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -1461,14 +1461,14 @@ module sps_alps_sinc__peak (
   wire                largest_hit6_word1;
   wire                largest_hit7_word0;
   wire                largest_hit7_word1;
-  reg                 largest_hit7;
-  reg                 largest_hit6;
-  reg                 largest_hit5;
-  reg                 largest_hit4;
-  reg                 largest_hit3;
-  reg                 largest_hit2;
-  reg                 largest_hit1;
   reg                 largest_hit0;
+  reg                 largest_hit1;
+  reg                 largest_hit2;
+  reg                 largest_hit3;
+  reg                 largest_hit4;
+  reg                 largest_hit5;
+  reg                 largest_hit6;
+  reg                 largest_hit7;
   assign largest_hit0_word0 = in_ch0_lane0 >= 24'd2048000;
   assign largest_hit0_word1 = in_ch1_lane0 >= 24'd2048000;
   assign largest_hit1_word0 = (in_ch0_lane1 >= 25'sd2048000) | (in_ch0_lane1 <= -25'sd2048000);
@@ -1486,28 +1486,31 @@ module sps_alps_sinc__peak (
   assign largest_hit7_word0 = (in_ch0_lane7 >= 25'sd2048000) | (in_ch0_lane7 <= -25'sd2048000);
   assign largest_hit7_word1 = (in_ch1_lane7 >= 25'sd2048000) | (in_ch1_lane7 <= -25'sd2048000);
   always @(posedge clk) begin
-    largest_hit7 <= |{largest_hit7_word1, largest_hit7_word0};
-    largest_hit6 <= |{largest_hit6_word1, largest_hit6_word0};
-    largest_hit5 <= |{largest_hit5_word1, largest_hit5_word0};
-    largest_hit4 <= |{largest_hit4_word1, largest_hit4_word0};
-    largest_hit3 <= |{largest_hit3_word1, largest_hit3_word0};
-    largest_hit2 <= |{largest_hit2_word1, largest_hit2_word0};
-    largest_hit1 <= |{largest_hit1_word1, largest_hit1_word0};
     largest_hit0 <= |{largest_hit0_word1, largest_hit0_word0};
+    largest_hit1 <= |{largest_hit1_word1, largest_hit1_word0};
+    largest_hit2 <= |{largest_hit2_word1, largest_hit2_word0};
+    largest_hit3 <= |{largest_hit3_word1, largest_hit3_word0};
+    largest_hit4 <= |{largest_hit4_word1, largest_hit4_word0};
+    largest_hit5 <= |{largest_hit5_word1, largest_hit5_word0};
+    largest_hit6 <= |{largest_hit6_word1, largest_hit6_word0};
+    largest_hit7 <= |{largest_hit7_word1, largest_hit7_word0};
   end
-  initial begin largest_hit7 = 0; largest_hit6 = 0; largest_hit5 = 0; largest_hit4 = 0;
-      largest_hit3 = 0; largest_hit2 = 0; largest_hit1 = 0; largest_hit0 = 0; end
+  initial begin largest_hit0 = 0; largest_hit1 = 0; largest_hit2 = 0; largest_hit3 = 0;
+      largest_hit4 = 0; largest_hit5 = 0; largest_hit6 = 0; largest_hit7 = 0; end
 
   // largest: left counts the samples that the open window still takes
   reg         [6:0]   largest_left;
-  wire        [3:0]   largest_first_from7;
-  wire        [3:0]   largest_first_from6;
-  wire        [3:0]   largest_first_from5;
-  wire        [3:0]   largest_first_from4;
-  wire        [3:0]   largest_first_from3;
-  wire        [3:0]   largest_first_from2;
-  wire        [3:0]   largest_first_from1;
-  wire        [3:0]   largest_first_from0;
+  reg         [7:0]   largest_left_armed;
+  wire        [7:0]   largest_left_able;
+  wire                largest_left_takes_lane0;
+  wire                largest_left_takes_lane1;
+  wire                largest_left_takes_lane2;
+  wire                largest_left_takes_lane3;
+  wire                largest_left_takes_lane4;
+  wire                largest_left_takes_lane5;
+  wire                largest_left_takes_lane6;
+  wire                largest_left_takes_lane7;
+  wire        [3:0]   largest_first;
   wire                largest_old1;
   wire                largest_old2;
   wire                largest_old3;
@@ -1524,14 +1527,24 @@ module sps_alps_sinc__peak (
   wire                largest_new6;
   reg                 largest_ends;
   reg                 largest_opens;
-  assign largest_first_from7 = (largest_hit7 & (largest_left <= 7'd7)) ? 4'd7 : 4'd8;
-  assign largest_first_from6 = (largest_hit6 & (largest_left <= 7'd6)) ? 4'd6 : largest_first_from7;
-  assign largest_first_from5 = (largest_hit5 & (largest_left <= 7'd5)) ? 4'd5 : largest_first_from6;
-  assign largest_first_from4 = (largest_hit4 & (largest_left <= 7'd4)) ? 4'd4 : largest_first_from5;
-  assign largest_first_from3 = (largest_hit3 & (largest_left <= 7'd3)) ? 4'd3 : largest_first_from4;
-  assign largest_first_from2 = (largest_hit2 & (largest_left <= 7'd2)) ? 4'd2 : largest_first_from3;
-  assign largest_first_from1 = (largest_hit1 & (largest_left <= 7'd1)) ? 4'd1 : largest_first_from2;
-  assign largest_first_from0 = (largest_hit0 & (largest_left <= 7'd0)) ? 4'd0 : largest_first_from1;
+  assign largest_left_able =
+      {largest_hit7, largest_hit6, largest_hit5, largest_hit4, largest_hit3, largest_hit2, largest_hit1, largest_hit0}
+      & largest_left_armed;
+  assign largest_left_takes_lane0 = largest_left_able[0];
+  assign largest_left_takes_lane1 = largest_left_able[1] & ~largest_left_able[0];
+  assign largest_left_takes_lane2 = largest_left_able[2] & ~(|largest_left_able[1:0]);
+  assign largest_left_takes_lane3 = largest_left_able[3] & ~(|largest_left_able[2:0]);
+  assign largest_left_takes_lane4 = largest_left_able[4] & ~(|largest_left_able[3:0]);
+  assign largest_left_takes_lane5 = largest_left_able[5] & ~(|largest_left_able[4:0]);
+  assign largest_left_takes_lane6 = largest_left_able[6] & ~(|largest_left_able[5:0]);
+  assign largest_left_takes_lane7 = largest_left_able[7] & ~(|largest_left_able[6:0]);
+  assign largest_first = (|{largest_left_takes_lane7, largest_left_takes_lane6,
+      largest_left_takes_lane5, largest_left_takes_lane4, largest_left_takes_lane3,
+      largest_left_takes_lane2, largest_left_takes_lane1, largest_left_takes_lane0}) ?
+      ((((((((largest_left_takes_lane0 ? 4'd0 : 4'd0) | (largest_left_takes_lane1 ? 4'd1 : 4'd0)) |
+      (largest_left_takes_lane2 ? 4'd2 : 4'd0)) | (largest_left_takes_lane3 ? 4'd3 : 4'd0)) |
+      (largest_left_takes_lane4 ? 4'd4 : 4'd0)) | (largest_left_takes_lane5 ? 4'd5 : 4'd0)) |
+      (largest_left_takes_lane6 ? 4'd6 : 4'd0)) | (largest_left_takes_lane7 ? 4'd7 : 4'd0)) : 4'd8;
   assign largest_old1 = largest_left > 7'd1;
   assign largest_old2 = largest_left > 7'd2;
   assign largest_old3 = largest_left > 7'd3;
@@ -1539,25 +1552,37 @@ module sps_alps_sinc__peak (
   assign largest_old5 = largest_left > 7'd5;
   assign largest_old6 = largest_left > 7'd6;
   assign largest_old7 = largest_left > 7'd7;
-  assign largest_new0 = largest_first_from0 <= 4'd0;
-  assign largest_new1 = largest_first_from0 <= 4'd1;
-  assign largest_new2 = largest_first_from0 <= 4'd2;
-  assign largest_new3 = largest_first_from0 <= 4'd3;
-  assign largest_new4 = largest_first_from0 <= 4'd4;
-  assign largest_new5 = largest_first_from0 <= 4'd5;
-  assign largest_new6 = largest_first_from0 <= 4'd6;
+  assign largest_new0 = largest_first <= 4'd0;
+  assign largest_new1 = largest_first <= 4'd1;
+  assign largest_new2 = largest_first <= 4'd2;
+  assign largest_new3 = largest_first <= 4'd3;
+  assign largest_new4 = largest_first <= 4'd4;
+  assign largest_new5 = largest_first <= 4'd5;
+  assign largest_new6 = largest_first <= 4'd6;
   always @(posedge clk) begin
     largest_ends <= (largest_left != 7'd0) & (largest_left <= 7'd8);
-    largest_opens <= largest_first_from0 != 4'd8;
+    largest_opens <= largest_first != 4'd8;
     if (in_valid_d1) begin
-      largest_left <= (largest_first_from0 == 4'd8) ? ((largest_left > 7'd8) ? (largest_left - 7'd8)
-          : 7'd0) : ({3'd0, largest_first_from0} + 7'd80);
+      largest_left <= (|largest_left_able) ? ((((((((largest_left_takes_lane0 ? 7'd80 : 7'd0) |
+          (largest_left_takes_lane1 ? 7'd81 : 7'd0)) | (largest_left_takes_lane2 ? 7'd82 : 7'd0)) |
+          (largest_left_takes_lane3 ? 7'd83 : 7'd0)) | (largest_left_takes_lane4 ? 7'd84 : 7'd0)) |
+          (largest_left_takes_lane5 ? 7'd85 : 7'd0)) | (largest_left_takes_lane6 ? 7'd86 : 7'd0)) |
+          (largest_left_takes_lane7 ? 7'd87 : 7'd0)) : (largest_left > 7'd8) ? (largest_left - 7'd8)
+          : 7'd0;
+      largest_left_armed <= {(|largest_left_able) ? 1'b0 : (largest_left <= 7'd15),
+          (|largest_left_able) ? 1'b0 : (largest_left <= 7'd14), (|largest_left_able) ? 1'b0 :
+          (largest_left <= 7'd13), (|largest_left_able) ? 1'b0 : (largest_left <= 7'd12),
+          (|largest_left_able) ? 1'b0 : (largest_left <= 7'd11), (|largest_left_able) ? 1'b0 :
+          (largest_left <= 7'd10), (|largest_left_able) ? 1'b0 : (largest_left <= 7'd9),
+          (|largest_left_able) ? 1'b0 : (largest_left <= 7'd8)};
     end
     if (rst) begin
       largest_left <= 7'd0;
+      largest_left_armed <= 8'd255;
     end
   end
-  initial begin largest_left = 0; largest_ends = 0; largest_opens = 0; end
+  initial begin largest_left = 0; largest_left_armed = 8'd255; largest_ends = 0; largest_opens = 0;
+      end
 
   // largest_ch0: head continues the open window, and tail starts a new one
   wire signed [24:0]  largest_ch0_head_kept1;
@@ -1604,11 +1629,11 @@ module sps_alps_sinc__peak (
   wire signed [24:0]  largest_ch0_tail1_5;
   wire signed [24:0]  largest_ch0_tail1_6;
   wire signed [24:0]  largest_ch0_tail1_7;
-  wire signed [24:0]  largest_ch0_tail2_0;
-  wire signed [24:0]  largest_ch0_tail2_1;
+  reg  signed [24:0]  largest_ch0_tail2_0;
+  reg  signed [24:0]  largest_ch0_tail2_1;
   wire signed [24:0]  largest_ch0_tail2_2;
   wire signed [24:0]  largest_ch0_tail2_3;
-  reg  signed [24:0]  largest_ch0_tail3_0;
+  wire signed [24:0]  largest_ch0_tail3_0;
   reg  signed [24:0]  largest_ch0_tail3_1;
   reg  signed [24:0]  largest_ch0_tail3_1_d1;
   reg  signed [24:0]  largest_ch0_total;
@@ -1656,14 +1681,12 @@ module sps_alps_sinc__peak (
   assign largest_ch0_tail1_5 = (in_ch0_lane2 > in_ch0_lane3) ? in_ch0_lane2 : in_ch0_lane3;
   assign largest_ch0_tail1_6 = (in_ch0_lane4 > in_ch0_lane5) ? in_ch0_lane4 : in_ch0_lane5;
   assign largest_ch0_tail1_7 = (in_ch0_lane6 > in_ch0_lane7) ? in_ch0_lane6 : in_ch0_lane7;
-  assign largest_ch0_tail2_0 = (largest_ch0_tail1_0 > largest_ch0_tail1_1) ? largest_ch0_tail1_0 :
-      largest_ch0_tail1_1;
-  assign largest_ch0_tail2_1 = (largest_ch0_tail1_2 > largest_ch0_tail1_3) ? largest_ch0_tail1_2 :
-      largest_ch0_tail1_3;
   assign largest_ch0_tail2_2 = (largest_ch0_tail1_4 > largest_ch0_tail1_5) ? largest_ch0_tail1_4 :
       largest_ch0_tail1_5;
   assign largest_ch0_tail2_3 = (largest_ch0_tail1_6 > largest_ch0_tail1_7) ? largest_ch0_tail1_6 :
       largest_ch0_tail1_7;
+  assign largest_ch0_tail3_0 = (largest_ch0_tail2_0 > largest_ch0_tail2_1) ? largest_ch0_tail2_0 :
+      largest_ch0_tail2_1;
   assign largest_ch0_joined = (largest_ch0_total > largest_ch0_head3_0) ? largest_ch0_total :
       largest_ch0_head3_0;
   assign largest_ch0_tail4_0 = (largest_ch0_tail3_0 > largest_ch0_tail3_1_d1) ? largest_ch0_tail3_0
@@ -1677,8 +1700,10 @@ module sps_alps_sinc__peak (
     largest_ch0_past3_d1 <= largest_ch0_past3;
     largest_ch0_past2_d1 <= largest_ch0_past2;
     largest_ch0_past1_d1 <= largest_ch0_past1;
-    largest_ch0_tail3_0 <= (largest_ch0_tail2_0 > largest_ch0_tail2_1) ? largest_ch0_tail2_0 :
-        largest_ch0_tail2_1;
+    largest_ch0_tail2_0 <= (largest_ch0_tail1_0 > largest_ch0_tail1_1) ? largest_ch0_tail1_0 :
+        largest_ch0_tail1_1;
+    largest_ch0_tail2_1 <= (largest_ch0_tail1_2 > largest_ch0_tail1_3) ? largest_ch0_tail1_2 :
+        largest_ch0_tail1_3;
     largest_ch0_tail3_1 <= (largest_ch0_tail2_2 > largest_ch0_tail2_3) ? largest_ch0_tail2_2 :
         largest_ch0_tail2_3;
     largest_ch0_tail3_1_d1 <= largest_ch0_tail3_1;
@@ -1718,8 +1743,9 @@ module sps_alps_sinc__peak (
       largest_ch0_past1 = 0; largest_ch0_past8_d1 = 0; largest_ch0_past7_d1 = 0;
       largest_ch0_past6_d1 = 0; largest_ch0_past5_d1 = 0; largest_ch0_past4_d1 = 0;
       largest_ch0_past3_d1 = 0; largest_ch0_past2_d1 = 0; largest_ch0_past1_d1 = 0;
-      largest_ch0_tail3_0 = 0; largest_ch0_tail3_1 = 0; largest_ch0_tail3_1_d1 = 0;
-      largest_ch0_total = 0; largest_ch0_y = 0; largest_ch0_done = 0; largest_ch0_head3_0 = 0; end
+      largest_ch0_tail2_0 = 0; largest_ch0_tail2_1 = 0; largest_ch0_tail3_1 = 0;
+      largest_ch0_tail3_1_d1 = 0; largest_ch0_total = 0; largest_ch0_y = 0; largest_ch0_done = 0;
+      largest_ch0_head3_0 = 0; end
 
   // largest_ch1: head continues the open window, and tail starts a new one
   wire signed [24:0]  largest_ch1_head_kept1;
@@ -1766,11 +1792,11 @@ module sps_alps_sinc__peak (
   wire signed [24:0]  largest_ch1_tail1_5;
   wire signed [24:0]  largest_ch1_tail1_6;
   wire signed [24:0]  largest_ch1_tail1_7;
-  wire signed [24:0]  largest_ch1_tail2_0;
-  wire signed [24:0]  largest_ch1_tail2_1;
+  reg  signed [24:0]  largest_ch1_tail2_0;
+  reg  signed [24:0]  largest_ch1_tail2_1;
   wire signed [24:0]  largest_ch1_tail2_2;
   wire signed [24:0]  largest_ch1_tail2_3;
-  reg  signed [24:0]  largest_ch1_tail3_0;
+  wire signed [24:0]  largest_ch1_tail3_0;
   reg  signed [24:0]  largest_ch1_tail3_1;
   reg  signed [24:0]  largest_ch1_tail3_1_d1;
   reg  signed [24:0]  largest_ch1_total;
@@ -1821,14 +1847,12 @@ module sps_alps_sinc__peak (
   assign largest_ch1_tail1_5 = (in_ch1_lane2 > in_ch1_lane3) ? in_ch1_lane2 : in_ch1_lane3;
   assign largest_ch1_tail1_6 = (in_ch1_lane4 > in_ch1_lane5) ? in_ch1_lane4 : in_ch1_lane5;
   assign largest_ch1_tail1_7 = (in_ch1_lane6 > in_ch1_lane7) ? in_ch1_lane6 : in_ch1_lane7;
-  assign largest_ch1_tail2_0 = (largest_ch1_tail1_0 > largest_ch1_tail1_1) ? largest_ch1_tail1_0 :
-      largest_ch1_tail1_1;
-  assign largest_ch1_tail2_1 = (largest_ch1_tail1_2 > largest_ch1_tail1_3) ? largest_ch1_tail1_2 :
-      largest_ch1_tail1_3;
   assign largest_ch1_tail2_2 = (largest_ch1_tail1_4 > largest_ch1_tail1_5) ? largest_ch1_tail1_4 :
       largest_ch1_tail1_5;
   assign largest_ch1_tail2_3 = (largest_ch1_tail1_6 > largest_ch1_tail1_7) ? largest_ch1_tail1_6 :
       largest_ch1_tail1_7;
+  assign largest_ch1_tail3_0 = (largest_ch1_tail2_0 > largest_ch1_tail2_1) ? largest_ch1_tail2_0 :
+      largest_ch1_tail2_1;
   assign largest_ch1_joined = (largest_ch1_total > largest_ch1_head3_0) ? largest_ch1_total :
       largest_ch1_head3_0;
   assign largest_ch1_tail4_0 = (largest_ch1_tail3_0 > largest_ch1_tail3_1_d1) ? largest_ch1_tail3_0
@@ -1844,8 +1868,10 @@ module sps_alps_sinc__peak (
     largest_ch1_past3_d1 <= largest_ch1_past3;
     largest_ch1_past2_d1 <= largest_ch1_past2;
     largest_ch1_past1_d1 <= largest_ch1_past1;
-    largest_ch1_tail3_0 <= (largest_ch1_tail2_0 > largest_ch1_tail2_1) ? largest_ch1_tail2_0 :
-        largest_ch1_tail2_1;
+    largest_ch1_tail2_0 <= (largest_ch1_tail1_0 > largest_ch1_tail1_1) ? largest_ch1_tail1_0 :
+        largest_ch1_tail1_1;
+    largest_ch1_tail2_1 <= (largest_ch1_tail1_2 > largest_ch1_tail1_3) ? largest_ch1_tail1_2 :
+        largest_ch1_tail1_3;
     largest_ch1_tail3_1 <= (largest_ch1_tail2_2 > largest_ch1_tail2_3) ? largest_ch1_tail2_2 :
         largest_ch1_tail2_3;
     largest_ch1_tail3_1_d1 <= largest_ch1_tail3_1;
@@ -1887,9 +1913,9 @@ module sps_alps_sinc__peak (
       largest_ch1_past1 = 0; largest_ch1_past8_d1 = 0; largest_ch1_past7_d1 = 0;
       largest_ch1_past6_d1 = 0; largest_ch1_past5_d1 = 0; largest_ch1_past4_d1 = 0;
       largest_ch1_past3_d1 = 0; largest_ch1_past2_d1 = 0; largest_ch1_past1_d1 = 0;
-      largest_ch1_tail3_0 = 0; largest_ch1_tail3_1 = 0; largest_ch1_tail3_1_d1 = 0;
-      largest_ch1_total = 0; largest_ch1_y = 0; largest_ch1_done = 0; largest_ch1_head3_0 = 0;
-      largest_ch0_done_d1 = 0; end
+      largest_ch1_tail2_0 = 0; largest_ch1_tail2_1 = 0; largest_ch1_tail3_1 = 0;
+      largest_ch1_tail3_1_d1 = 0; largest_ch1_total = 0; largest_ch1_y = 0; largest_ch1_done = 0;
+      largest_ch1_head3_0 = 0; largest_ch0_done_d1 = 0; end
 
   // output_ch0: round
   wire                output_ch0_y_round_up;

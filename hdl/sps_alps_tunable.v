@@ -1926,35 +1926,34 @@ module sps_alps_tunable__calibrate (
   wire                line_next_beat;
   wire                line_beat_is_new;
   wire signed [24:0]  line_gain0_0;
-  wire        [33:0]  line_x_product0_tile0_0;
-  wire signed [24:0]  line_x_product0_tile0_1;
-  wire signed [21:0]  line_x_product0_tile1_0;
-  wire signed [12:0]  line_x_product0_tile1_1;
-  wire signed [29:0]  line_x_product0_part2;
-  wire signed [41:0]  line_x_product0_part1;
+  wire        [33:0]  line_y_product_tile0_0;
+  wire signed [24:0]  line_y_product_tile0_1;
+  wire signed [21:0]  line_y_product_tile1_0;
+  wire signed [12:0]  line_y_product_tile1_1;
+  wire signed [29:0]  line_y_product_part2;
+  wire signed [41:0]  line_y_product_part1;
   reg  signed [23:0]  calibrate_line_offset0_now;
   reg  signed [23:0]  calibrate_line_offset1_now;
   wire signed [23:0]  line_offset0_0;
-  wire signed [46:0]  line_x_product0;
+  wire signed [46:0]  line_y_product;
   reg  signed [46:0]  line_y;
   assign line_next_beat = turn_is_last ? 1'b0 : (line_beat + 1'b1);
   assign line_beat_is_new = {1'b0, line_beat} == line_beats_reached;
   assign line_gain0_0 = line_beat ? calibrate_line_gain1_now : calibrate_line_gain0_now;
-  assign line_x_product0_tile0_0 = turn_x[16:0] * line_gain0_0[16:0];
-  assign line_x_product0_tile0_1 = $signed({1'b0, turn_x[16:0]}) * $signed(line_gain0_0[24:17]);
-  assign line_x_product0_tile1_0 = $signed(turn_x[21:17]) * $signed({1'b0, line_gain0_0[16:0]});
-  assign line_x_product0_tile1_1 = $signed(turn_x[21:17]) * $signed(line_gain0_0[24:17]);
-  assign line_x_product0_part2 = {{{8{line_x_product0_tile1_0[21]}}, line_x_product0_tile1_0[21:17]}
-      + line_x_product0_tile1_1, line_x_product0_tile1_0[16:0]};
-  assign line_x_product0_part1 = {{8'd0, line_x_product0_tile0_0[33:17]} +
-      line_x_product0_tile0_1, line_x_product0_tile0_0[16:0]};
+  assign line_y_product_tile0_0 = turn_x[16:0] * line_gain0_0[16:0];
+  assign line_y_product_tile0_1 = $signed({1'b0, turn_x[16:0]}) * $signed(line_gain0_0[24:17]);
+  assign line_y_product_tile1_0 = $signed(turn_x[21:17]) * $signed({1'b0, line_gain0_0[16:0]});
+  assign line_y_product_tile1_1 = $signed(turn_x[21:17]) * $signed(line_gain0_0[24:17]);
+  assign line_y_product_part2 = {{{8{line_y_product_tile1_0[21]}}, line_y_product_tile1_0[21:17]} +
+      line_y_product_tile1_1, line_y_product_tile1_0[16:0]};
+  assign line_y_product_part1 = {{8'd0, line_y_product_tile0_0[33:17]} +
+      line_y_product_tile0_1, line_y_product_tile0_0[16:0]};
   assign line_offset0_0 = line_beat ? calibrate_line_offset1_now : calibrate_line_offset0_now;
-  assign line_x_product0 = {(+(*keep*)
-      {{5{line_x_product0_part1[41]}}, line_x_product0_part1[41:17]}) + (+(*keep*)
-      line_x_product0_part2), line_x_product0_part1[16:0]};
+  assign line_y_product = {(+(*keep*) {{5{line_y_product_part1[41]}}, line_y_product_part1[41:17]})
+      + (+(*keep*) line_y_product_part2), line_y_product_part1[16:0]};
   always @(posedge clk) begin
-    line_y <= {(+(*keep*) line_x_product0[46:21]) +
-        {{2{line_offset0_0[23]}}, line_offset0_0}, line_x_product0[20:0]};
+    line_y <= {(+(*keep*) line_y_product[46:21]) +
+        {{2{line_offset0_0[23]}}, line_offset0_0}, line_y_product[20:0]};
     if (turns_commit_d2) begin
       calibrate_line_gain0_now <= calibrate_line_gain0;
       calibrate_line_gain1_now <= calibrate_line_gain1;

@@ -21,6 +21,7 @@ EXAMPLES = [
     ("matched_filter", "template = [0.3, 1, 0.3]"),
     ("mean", "window = { length = 5, period = 3 }"),
     ("mean", 'window = { length = 3, period = "7/2" }'),
+    ("mean", 'window = { length = 4, offset = 2, period = 8, count = 3, trigger = "external" }'),
     ("peak", 'window = { length = 8, trigger = "external" }'),
     ("energy", "window = { length = 8, threshold = 0.1 }"),
     ("sqrt", "gain = 2"),
@@ -31,6 +32,10 @@ EXAMPLES = [
     ("matrix", "weights = [[1, -1, 0, 0], [0.3, 0.3, 0.3, 0.3]]"),
     ("divide", "min_level = 0.1"),
     ("threshold", "above = 0.5"),
+    ("formula", 'equations = "y = sin(input) / (2 + mean(input))"'),
+    ("delay", "samples = 5"),
+    ("unwrap", "turns = 8"),
+    ("split", "count = 4"),
     ("round", 'output = "Q1.3"'),
 ]
 TAKE_VECTORS = ("polar",)
@@ -64,7 +69,8 @@ def row(kind: str, example: str, reasons: list[str]) -> list[str]:
         return "yes"
 
     late = {"kind": "decimate", "name": "late", "factor": 1, "offset": 1}
-    slow = built(late | {"factor": 400}, stage, channels=4 if kind == "matrix" else 8)
+    behind = {"equations": stage["equations"].replace("input", "late")} if kind == "formula" else {}
+    slow = built(late | {"factor": 400}, stage | behind, channels=4 if kind == "matrix" else 8)
     takes_turns = "words take turns on one unit" in slow.verilog
     return [
         f"`{kind}`",

@@ -4,11 +4,12 @@ import re
 import runpy
 import shlex
 import subprocess
+import tomllib
 from pathlib import Path
 from unittest.mock import patch
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, assert_within_bounds, make
 
 import beamdsp
 from beamdsp.cli import parser
@@ -78,3 +79,19 @@ def test_the_table_of_stages_and_features_is_what_the_code_does():
     script = runpy.run_path(str(ROOT / "scripts/write_features.py"))
     assert "<!-- features -->\n| Kind" in page
     assert script["with_table"](page) == page, "run `make features`"
+
+
+EXAMPLES_OF_STAGES = re.findall(
+    r"(?m)^\| `(\w+)` \| `(.*?)` \| (?:yes|no)", PAGES[ROOT / "docs/stages.md"]
+)
+
+
+def test_every_kind_of_stage_has_an_example():
+    assert {kind for kind, _ in EXAMPLES_OF_STAGES} == KINDS.keys()
+
+
+@pytest.mark.parametrize(("kind", "example"), EXAMPLES_OF_STAGES)
+def test_the_example_of_a_stage_is_within_its_bound(kind, example):
+    stage = {"kind": kind} | tomllib.loads(f"keys = {{ {example} }}")["keys"]
+    fields = ["i", "q"] if kind == "polar" else ["x"]
+    assert assert_within_bounds(make(stage, format="Q1.7", channels=4, fields=fields))

@@ -28,6 +28,8 @@ def show_promise(design: Design) -> None:
         promise = f"no error bound, because {word.bounds.void}"
         if bound is not None:
             promise = f"error bound {show_bound(bound)}{real}"
+            if word.bounds.period:
+                promise += f", around a circle of {float(word.bounds.period):g}"
         elif (at_reset := chain.error_bound_as_set_lsb[field]) is not None:
             promise += f"; {show_bound(at_reset)}{real} with the values at reset"
         if offset := show_offset(chain.offset_lsb[field]):

@@ -20,11 +20,11 @@ from beamdsp.gateware.arithmetic.shift_add import Part
 from beamdsp.gateware.arithmetic.sums import (
     Term,
     addend,
-    dot,
     odd_factors,
     products,
     resolve,
     total,
+    weighted,
 )
 from beamdsp.gateware.datapath.node import Node, constant, lane_name
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
@@ -101,7 +101,9 @@ class Lane:
         return max(nodes, key=lambda node: node.time, default=self.like)
 
     def _name(self, term: Expression, role: str = "") -> str:
-        name = f"{self.names[term]}_{role}" if role and not term.name else self.names[term]
+        name = self.names[term]
+        if role and not term.name and not name.endswith(role):
+            name += f"_{role}"
         return lane_name(name, *self.place)
 
     def _sum(self, term: Sum) -> Operand:
@@ -148,7 +150,7 @@ class Lane:
             other = self._term(factor, given.node)
             if product := self._shared(name, given.node, other.node):
                 return Term(product).times(given.scale).times(other.scale)
-        return dot(self.p, name, [given.node], [factor])[0].times(given.scale)
+        return weighted(self.p, self._name(term, "product"), given.node, factor).times(given.scale)
 
     def _shared(self, name: str, x: Node, y: Node) -> Node | None:
         return shared_product(self._multiplier, name, x, y, self.like) if self._multiplier else None

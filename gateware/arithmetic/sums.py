@@ -235,6 +235,12 @@ def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
     return total(p, name, tiles).node.narrowed(*p.kept(*bounds))
 
 
+def weighted(p: Pipeline, name: str, node: Node, weight: Setting | Term) -> Term:
+    """Multiply by a weight that is no constant."""
+    given = addend(p, weight, node, p.start_time([node], MULTIPLIER_DELAY)[0])
+    return replace(given, node=multiply(p, name, node, given.node))
+
+
 def dot(
     p: Pipeline, name: str, nodes: Sequence[Node], weights: Sequence[Coefficient | Term]
 ) -> list[Term]:
@@ -243,10 +249,7 @@ def dot(
     variable = []
     for k, (node, h) in enumerate(zip(nodes, weights, strict=True)):
         if not isinstance(h, int):
-            given = addend(p, h, node, p.start_time([node], MULTIPLIER_DELAY)[0])
-            variable.append(
-                replace(given, node=multiply(p, f"{name}_product{k}", node, given.node))
-            )
+            variable.append(weighted(p, f"{name}_product{k}", node, h))
         elif h:
             part = Part.of(h)
             groups.setdefault(part.factor, []).append(Term(node).times(part))

@@ -128,7 +128,7 @@ class Proof:
                 above(word.peak * word.format.lsb) + sum(e.size for e in own[1:]),
             )
         elif term.op in ("wrap", "angle"):
-            period = _common_period([TURN, *periods] if term.op == "wrap" else [TURN])
+            period = TURN
         elif given and term.op == "sum":
             period = _common_period(map(operator.mul, periods, term.numbers))
             reach = sum(map(operator.mul, map(above, map(abs, term.numbers)), [*sizes, 1])) + added
@@ -152,9 +152,9 @@ class Proof:
         place, circle = next(iter(given.items()))
         if term.op == "abs":
             return max(self.ranges.peak(place), Fraction(circle.reach)) <= circle.period / 2
-        return term.op in ("sum", "wrap", "where", "total") or (
-            term.op == "cos" and circle.period % TURN == 0
-        )
+        if term.op in ("wrap", "cos"):
+            return circle.period % TURN == 0
+        return term.op in ("sum", "where", "total")
 
     def reach(self, place: int) -> Interval:
         """Give the interval of a term's built value, while the conditions hold."""

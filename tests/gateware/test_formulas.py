@@ -95,7 +95,7 @@ TIMINGS = {
 }
 # Each case meets two of the timings in CI, and all of them in `make bench`.
 PAIRS = [
-    (case, timing) if (k + n) % 5 in (0, 2) else long(case, timing)
+    (case, timing) if (k + n) % 5 in (0, 4) else long(case, timing)
     for k, case in enumerate(CASES)
     for n, timing in enumerate(TIMINGS)
 ]
@@ -141,7 +141,7 @@ def test_with_time_to_spare_one_multiplier_and_one_divider_serve():
     text = "a = s[0] * s[1] / (3 + s[2] ** 2)\nb = s[1] * s[2] / (2 + s[0])"
     stage = formula(text, fields=["a", "b"])
     fast, slow = (make(slower("s", factor), stage, channels=3) for factor in (1, 100))
-    products = [len(re.findall(r"(?m)^[^/]*\) \* |^[^/]*\w \* ", d.verilog)) for d in (fast, slow)]
+    products = [re.sub("//.*", "", d.verilog).count(" * ") for d in (fast, slow)]
     dividers = [
         len(re.findall(r"// \w+: the sizes of the scaled", d.verilog)) for d in (fast, slow)
     ]
@@ -159,7 +159,9 @@ def test_each_equation_stands_above_its_logic_under_the_user_s_names(tmp_path):
         "verilator = input * input  # */ `define\nwire = verilator * input - 0.3\nvalid = wire > 0"
     )
     design = make(formula(text, fields=["wire", "valid"]))
-    assert re.search(r"// .*verilator = input \* input\n  (reg|wire) .* verilator;", design.verilog)
+    assert re.search(
+        r"// .*verilator = input \* input\n  reg .* verilator_product;", design.verilog
+    )
     assert "`define" not in design.verilog
     assert_lint_clean(design, tmp_path)
     assert_matches(design, ["icarus", "c"], samples=50)

@@ -125,7 +125,7 @@ def test_the_widths_before_it_follow_its_slope():
 
 
 def test_common_terms_are_built_once():
-    text = "a = input[0] * input[1] + 1\nb = 3 * input[1] * input[0] * input[0] ** 2\nc = input[0] ** 4"
+    text = "a = input[0] * input[1] + 1\nb = 3 * input[1] * input[0] ** 3\nc = input[0] ** 4"
     graph = make(formula(text, fields=["a", "b", "c"]), channels=2).chain.steps[0].block.graph
     assert [graph.terms[place].op for place in graph.built].count("product") == 4
 

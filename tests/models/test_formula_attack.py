@@ -1,6 +1,7 @@
 """Random formulas and graphs, judged by oracles that share no code with the product."""
 
 import random
+import re
 
 import pytest
 from formulas import assert_impossible, attack, random_formula
@@ -68,6 +69,11 @@ PIECES = [
 
 
 def mutated(draw, text):
+    if draw.random() < 0.4:
+        # A number in place of another keeps the grammar, and so reaches the proof.
+        old = draw.choice([*re.finditer(r"\d[\d.]*", text)])
+        new = draw.choice(["0", "2", "7", "0.3", "1e-9", "1e9", "1e30", "65", "(-1)", "pi"])
+        return text[: old.start()] + new + text[old.end() :]
     for _ in range(draw.randint(1, 3)):
         first = draw.randrange(len(text) + 1)
         text = text[:first] + draw.choice(["", *PIECES]) + text[first + draw.choice([0, 0, 1, 4]) :]
@@ -90,7 +96,8 @@ def test_any_text_gives_a_design_or_a_clear_error(seed):
         try:
             design = make(formula(own, assume=assume), format="Q1.5", channels=3)
         except beamdsp.InputError as error:
-            refused += all(line.isprintable() for line in str(error).split("\n")) or -1000
+            assert all(line.isprintable() for line in str(error).split("\n"))  # noqa: PT017
+            refused += 1
         else:
             assert len(beamdsp.run(design, [[1, 2, 3]], "ideal").codes)
     assert 50 < refused < 100

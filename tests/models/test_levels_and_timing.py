@@ -171,7 +171,8 @@ def test_the_cavity_monitor_gives_the_signed_position_at_any_phase_of_the_beam()
 def test_the_interlock_is_quiet_through_a_dump_and_trips_on_an_excursion():
     quiet, _ = on_beam("corrected_bpm", 77 * 300, dump=77 * 100 + 31, noise=1e-3)
     assert quiet["beam.valid"][1:100].all()
-    assert not (quiet["beam.valid"][102:].any() or quiet["beam.x"][102:].any())
+    assert not quiet["beam.valid"][102:].any()
+    assert not quiet["beam.x"][102:].any()
     assert not quiet["interlock.flag"].any()
     tripped, beam = on_beam(
         "corrected_bpm", 77 * 300, x=0, swing=0.3, period=77 * 1200, dump=77 * 250
