@@ -112,6 +112,8 @@ def _changed(design: Design, stage: Stage, changes: Mapping[str, Any]) -> Stage:
     new = {"kind": stage.kind} | plain(changes)
     inline_file(new, Path())
     for key in new.keys() - {"kind", *tuned}:
+        if "parameters" in tuned and key not in type(stage).model_fields:
+            raise InputError(f'give its parameters as {{"parameters": {{"{key}": ...}}}}')
         raise InputError(f"{key} is built in; only {', '.join(tuned)} can be retuned")
     keys = next(dict(table) for table in design.table["stage"] if table["name"] == stage.name)
     if any(group & new.keys() for group in _ALTERNATIVES):

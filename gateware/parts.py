@@ -10,6 +10,7 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.schedule import Plan
 from beamdsp.models.blocks.base import Step, is_pointwise, pole_pairs
+from beamdsp.models.blocks.formula import DEAR, FormulaPass
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.section import sections_of
 from beamdsp.models.chain.sized_stage import SizedStage
@@ -41,15 +42,18 @@ def groups_of(sized: SizedStage, bus: Bus, plan: Plan, options: Options) -> dict
     steps, parts = needed(sized.steps), _split(sized, bus, plan.given)
     first, most = _turns(steps, plan.built, options)
     alike: dict[Hashable, list[str]] = {}
+    # Constants that differ are cheapest built in, unless dearer logic would be repeated with them.
+    looks_up = most > 1 and not first and any(_multiplies_signals(step) for step in steps)
     for suffix, part in parts.items():
-        alike.setdefault(_likeness(steps, part), []).append(suffix)
+        alike.setdefault(_likeness(steps, part, looks_up=looks_up), []).append(suffix)
     groups = {}
-    for likeness, suffixes in alike.items():
+    for suffixes in alike.values():
         size = math.ceil(len(suffixes) / math.ceil(len(suffixes) / most))
         for start in range(0, len(suffixes), size):
             own = suffixes[start : start + size]
             words: Bus = {key: [] for suffix in own for key in parts[suffix]}
             places = tuple((key[0] - min(words)[0], tag) for key, tag in tags(words).items())
+            likeness = tuple(_likeness(steps, parts[suffix]) for suffix in own)
             group = Group(tuple(parts[suffix] for suffix in own), first, (likeness, places))
             groups[own[0], own[-1]] = group
     order = {suffix: place for place, suffix in enumerate(parts)}
@@ -103,14 +107,15 @@ def _turns(steps: Sequence[Step], timing: Timing, options: Options) -> tuple[int
     return first, max(min(min(timing.room, options.most_clocks) // each, _MOST_TURNS), 1)
 
 
-def _likeness(steps: Sequence[Step], part: Bus) -> Hashable:
+def _likeness(steps: Sequence[Step], part: Bus, *, looks_up: bool = False) -> Hashable:
     """All that the logic of a part depends on, besides its inputs' own ranges."""
     channels = sorted({channel for channel, _ in part})
     fields = [field for channel, field in part if channel == channels[0]]
     facts: list[Hashable] = [len(channels), len(fields)]
     for step in steps:
         merged = max(steps[0].source.channels // step.source.channels, 1)
-        facts += [_unnamed(step.block.of_channel(channel // merged)) for channel in channels]
+        if not looks_up:
+            facts += [_unnamed(step.block.of_channel(channel // merged)) for channel in channels]
         for signal, field in itertools.product((step.source, step.result), fields):
             word = signal.fields.get(field)
             facts.append(word and (word.format, word.low, word.high, step.block.acts_on(field)))
@@ -120,3 +125,14 @@ def _likeness(steps: Sequence[Step], part: Bus) -> Hashable:
 def _unnamed(coefficients: Sequence[Coefficient]) -> Hashable:
     """Give what the logic depends on: a constant's value, but only a setting's format."""
     return tuple(c.format if isinstance(c, Setting) else c for c in coefficients)
+
+
+def _multiplies_signals(step: Step) -> bool:
+    """Tell whether a step has a product, a quotient or a root that no constant makes cheap."""
+    if not isinstance(step.block, FormulaPass):
+        return False
+    terms = step.block.formula.graph.terms
+    return any(
+        terms[place].op in DEAR and all(terms[k].op != "list" for k in terms[place].used)
+        for place in step.block.own.terms
+    )

@@ -20,8 +20,8 @@
 // Error bound of beam.y, against real arithmetic: 0.990 LSB.
 // Error bound of beam.valid, against real arithmetic: 0.000 LSB.
 // Error bound of interlock.flag, against real arithmetic: 0.000 LSB.
-// The bound holds while the level is more than 9.34066e-08 from the gate at stage 'raw', at every
-//   sample since reset.
+// The bound holds while the level is more than 9.34066e-08 from the gate at stage 'raw'; for
+//   output 'interlock', at every sample since reset.
 // The bound holds while the ideal value is more than 0.000970498 from its limit at stage
 //   'interlock', at every sample since reset.
 //

@@ -59,7 +59,7 @@ def located(place: object) -> Iterator[None]:
 
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
-    choices = list(known)
+    choices = list(dict.fromkeys(known))
     nearest = get_close_matches(str(name).lower(), choices, n=1)
     advice = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(choices)}"
     return InputError(f"unknown {what} {name!r}; {advice}")

@@ -96,7 +96,10 @@ def _remarks(result: Widths, options: Namespace) -> Iterator[str]:
         yield f"Each figure is the worst of {', '.join(fields)}; --field picks one."
     for name, field in fields.items():
         if field["below_min_level"] and options.field in (None, name):
-            yield f"{field['below_min_level']} results of {name} are below min_level, and left out."
+            yield (
+                f"{field['below_min_level']} results of {name} are outside the bound's conditions, "
+                "such as min_level or assume, and left out."
+            )
 
 
 def _shortfall(result: Widths, options: Namespace) -> str:

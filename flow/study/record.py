@@ -165,7 +165,8 @@ class Record:
         path = upstream(chain.stages)[chain.outputs[stream]]
         last, rate = path[-1].stage, chain.streams[stream].rate
         key = "amplitude" if last.kind == "sqrt" else field
-        if key not in truth:
+        # What a formula's result stands for is not known, whatever it is called.
+        if key not in truth or any(sized.stage.kind == "formula" for sized in path):
             return None
         ratio = rate and float(rate / design.sample_rate)
         apart_by = 1 / ratio if ratio else getattr(design.stimulus, "period", 1)

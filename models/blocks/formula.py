@@ -23,6 +23,7 @@ from beamdsp.models.keys import added
 from beamdsp.models.proof.bounds import Bounds
 from beamdsp.models.proof.stream import Stream, Word, union
 
+DEAR = ("product", "quotient", "root", "length", "interp", *TABULATED)
 Fetch = Callable[[int, Mapping[int, Scaled]], Scaled]
 """This gives the term at a place that is not computed here, given the values so far."""
 
@@ -269,9 +270,8 @@ class Tap(NamedTuple):
 
 
 def operations_of(graph: Graph, places: Iterable[int], result: Word) -> int:
-    dear = ("product", "quotient", "root", "length", "interp", *TABULATED)
     return sum(
-        min(result.format.width, 32) if graph.terms[place].op in dear else 1 for place in places
+        min(result.format.width, 32) if graph.terms[place].op in DEAR else 1 for place in places
     )
 
 

@@ -70,7 +70,9 @@ class Sampling:
             return Cadence(block)
         count, period, earliest, latest = self.pattern
         lag, end = Fraction(latest // int(period) + 1), latest if earliest == latest else block
-        return Cadence(block, (end,), lag=lag, pattern=(cadence, count, period))
+        return Cadence(
+            block, (end,), lag=lag, pattern=(cadence, count, period), pattern_results=count
+        )
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,8 @@ class Unwrap(WordBlock, kind="unwrap"):
         if word.fraction_bits < 0 or not (quantize([given.peak], 16)[0] <= 1 << 16):
             raise InputError(
                 f"it needs a phase from -1 to 1, in units of pi, and its input spans "
-                f"{float(given.low):.6g} to {float(given.high):.6g}; use wrap() in a formula"
+                f"{float(given.low):.6g} to {float(given.high):.6g}; in a formula, divide "
+                "radians by pi or degrees by 180, and put a sum of phases inside wrap()"
             )
         is_phase, most = given.period == TURN, TURN * self.turns
         bounds = replace(given, period=Fraction(0)) if is_phase else given.on_a_line()

@@ -12,17 +12,37 @@ from beamdsp.models.proof.bounds import TUNED, Condition
 
 
 def stated_conditions(stages: Sequence[SizedStage], outputs: Mapping[str, str]) -> list[str]:
-    results, ends = {sized.name: sized.result for sized in stages}, dict[Condition, list[str]]()
-    for stage in outputs.values():
+    results, ends = (
+        {sized.name: sized.result for sized in stages},
+        dict[Condition, dict[str, str]](),
+    )
+    for output, stage in outputs.items():
         for word in results[stage].fields.values():
             if word.bounds.void not in (None, TUNED):  # it has no bound to hold
                 continue
             for condition in word.bounds.conditions:
-                ends.setdefault(condition, []).append(stage)
+                ends.setdefault(condition, {})[output] = stage
     return [_with_duration(condition, stages, names) for condition, names in ends.items()]
 
 
-def _with_duration(condition: Condition, stages: Sequence[SizedStage], ends: list[str]) -> str:
+def _with_duration(
+    condition: Condition, stages: Sequence[SizedStage], ends: Mapping[str, str]
+) -> str:
+    """Say for how long it must have held, and for which outputs if others have no memory."""
+    found = {output: _reach(condition, stages, end) for output, end in ends.items()}
+    earlier, stage = max(found.values())
+    text = f"{condition.text} at stage {stage!r}"
+    if not earlier:
+        return text
+    recalling = [repr(output) for output, (own, _) in found.items() if own]
+    text += f"; for output {' and '.join(recalling)}" * (len(recalling) < len(found))
+    if earlier == math.inf:
+        return f"{text}, at every sample since reset"
+    return f"{text}, at each of the last {int(earlier) + 1} samples there"
+
+
+def _reach(condition: Condition, stages: Sequence[SizedStage], end: str) -> tuple[float, str]:
+    """Give the earlier samples at the condition's stage that go into `end`, and that stage."""
     earlier, stage = 0.0, ""
 
     def back(sized: SizedStage, samples: float) -> list[float]:
@@ -35,11 +55,8 @@ def _with_duration(condition: Condition, stages: Sequence[SizedStage], ends: lis
         waits = backlogs([link.stream for link in sized.links if not link.is_held])
         return [samples + waited for waited in waits] + [math.inf] * (len(sized.links) - len(waits))
 
-    walk_back(stages, dict.fromkeys(ends, 0.0), back, max)
-    text = f"{condition.text} at stage {stage!r}"
-    if earlier == math.inf:
-        return f"{text}, at every sample since reset"
-    return f"{text}, at each of the last {int(earlier) + 1} samples there" if earlier else text
+    walk_back(stages, {end: 0.0}, back, max)
+    return earlier, stage
 
 
 def _before(block: Block, results: float) -> float:

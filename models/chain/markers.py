@@ -116,5 +116,5 @@ def require_markers_to_reach(input: Input, stages: Sequence[Stage]) -> None:
                 raise InputError(
                     f"stage {stage.name!r}: a marker marks a place among evenly spaced samples, "
                     f"and the windows of stage {earlier.name!r} are not evenly spaced; give those "
-                    "a whole, constant period"
+                    'a whole, constant period, or read earlier samples, as with from = "input"'
                 )

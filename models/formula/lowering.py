@@ -2,7 +2,7 @@
 
 import ast
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -15,7 +15,8 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.formula.algebra import ONE, Real, common_length
 from beamdsp.models.formula.clipping import with_clipped_quotients
 from beamdsp.models.formula.complex import Complex, ComplexAlgebra, Value
-from beamdsp.models.formula.numbers import LOG_OF_10, PI, power
+from beamdsp.models.formula.functions import OF_ANY, OF_REALS
+from beamdsp.models.formula.numbers import PI, power
 from beamdsp.models.formula.syntax import (
     CONSTANTS,
     FUNCTIONS,
@@ -31,6 +32,7 @@ from beamdsp.models.formula.terms import Graph, Named, Result, Term
 MAX_POINTS = 1024
 # An assumption about all channels is stated again for those that are picked, up to so many times.
 _MOST_RESTATED = 64
+_MOST_SPELLED_OUT = 8
 
 
 class Given(NamedTuple):
@@ -90,6 +92,8 @@ class _Lowering:
             raise InputError(f"{name!r} is both a parameter and an input; rename one")
         self.values: dict[str, Value] = {}
         self.mentioned: set[str] = set()
+        self.spelled_out = 0
+        """An assumption about up to so many channels is also stated channel by channel."""
         self.places: dict[int, tuple[Equation, ast.expr]] = {}
         self.equation = parse_equations(text.equations)[0]
 
@@ -97,9 +101,9 @@ class _Lowering:
         algebra = self.algebra
         equations = tuple(map(self._equation, parse_equations(self.text.equations)))
         results = [*self._results({each.name: each for each in equations})]
-        flags = [(each, self._flag(each)) for each in map(parse_assumption, self.text.assumptions)]
+        flags = [(each, self._flags(each)) for each in map(parse_assumption, self.text.assumptions)]
         assumptions = tuple(
-            Named(text=each.text, terms=self._restated(flag), stop=0) for each, flag in flags
+            Named(text=each.text, terms=self._restated(*own), stop=0) for each, own in flags
         )
         channels = self._channels()
         graph = Graph(
@@ -153,13 +157,18 @@ class _Lowering:
             raise InputError(f"its results differ in their channels ({each}); use a stage for each")
         return max(lengths.values())
 
-    def _flag(self, assumption: Equation) -> Real:
-        self.equation = assumption
+    def _flags(self, assumption: Equation) -> tuple[Real, Real]:
+        """Give it as it is written, and with sum(a) as a[0] + a[1] for equations that say so."""
+        self.equation, self.spelled_out = assumption, 0
         with assumption.pointing():
-            return self._flag_of(assumption.value)
+            flag = self._flag_of(assumption.value)
+            self.spelled_out = _MOST_SPELLED_OUT if self.algebra.picks else 0
+            return flag, self._flag_of(assumption.value)
 
-    def _restated(self, flag: Real) -> tuple[int, ...]:
-        flags = [flag]
+    def _restated(self, flag: Real, spelled_out: Real) -> tuple[int, ...]:
+        flags = [flag] + [spelled_out] * (spelled_out != flag)
+        if 1 < flag.length <= self.spelled_out:
+            flags += [self.algebra.picked(spelled_out, (k,)) for k in range(flag.length)]
         for own in flags:
             for length, channels in [*self.algebra.picks]:
                 is_fewer = own.length == length and (own is flag or len(channels) < length)
@@ -194,9 +203,11 @@ class _Lowering:
             raise Slip(node, "this is no flag; write a comparison, in brackets beside & or |")
         return value
 
-    def _constants(self, node: ast.expr) -> list[Fraction]:
+    def _constants(self, node: ast.expr, advice: str = "") -> list[Fraction]:
         if not (numbers := self.algebra.numbers(self._real(node))):
-            raise Slip(node, "this must be constant, so it can be no signal and no register")
+            raise Slip(
+                node, f"this must be constant, so it can be no signal and no register{advice}"
+            )
         return numbers
 
     def _whole(self, node: ast.expr) -> list[int]:
@@ -226,7 +237,8 @@ class _Lowering:
                 self._value(inner)
                 raise InputError("only an input has fields, as in STAGE.FIELD")
             case ast.List(elts=entries):
-                numbers = [number for entry in entries for number in self._constants(entry)]
+                advice = "; for a vector of signals, write a * [1, 0] + b * [0, 1]"
+                numbers = [x for entry in entries for x in self._constants(entry, advice)]
                 if not 0 < len(numbers) == len(entries):
                     raise InputError("a list has one or more entries, and each is one number")
                 return algebra.listed(numbers)
@@ -324,7 +336,8 @@ class _Lowering:
             return algebra.listed([power(*pair) for pair in pairs])
         raise Slip(
             node,
-            f"a power is a whole number from -{MAX_POWER} to {MAX_POWER}; or else use sqrt or exp",
+            f"a power is a whole number from -{MAX_POWER} to {MAX_POWER}; use sqrt, or write "
+            "a ** b as exp(b * log(a))",
         )
 
     def _comparison(self, op: ast.cmpop, a: Real, b: Real) -> Real:
@@ -345,11 +358,16 @@ class _Lowering:
             )
         if name == "interp":
             return self._interpolation(*nodes)
-        if name in _OF_REALS:
+        if name in OF_REALS:
             given = [*map(self._real, nodes)]
-            result = _OF_REALS[name](self.algebra, *given)
+            result = OF_REALS[name](self.algebra, *given)
             return _still_a_flag(result, *given) if name.startswith(("max", "min")) else result
-        return _OF_ANY[name](self.algebra, self._value(nodes[0]))
+        algebra, x = self.algebra, self._value(nodes[0])
+        if name in ("sum", "mean") and x.length <= self.spelled_out:
+            each = (algebra.channels(x, (k,)) for k in range(x.length))
+            total = reduce(partial(algebra.each, operator.add), each)
+            return algebra.scaled(total, Fraction(1, x.length) if name == "mean" else ONE)
+        return OF_ANY[name](algebra, x)
 
     def _interpolation(self, at: ast.expr, places: ast.expr, heights: ast.expr) -> Value:
         algebra, x, xs, ys = (
@@ -384,38 +402,3 @@ class _Lowering:
 def _still_a_flag(result: Value, *given: Value) -> Value:
     are_flags = all(isinstance(x, Real) and x.is_flag for x in given)
     return replace(result, is_flag=True) if are_flags and isinstance(result, Real) else result
-
-
-def _log(algebra: ComplexAlgebra, x: Value) -> Value:
-    return algebra.log(x) if isinstance(x, Real) else algebra.complex_log(x)
-
-
-def _sum(algebra: ComplexAlgebra, x: Value) -> Value:
-    return algebra.each(partial(algebra.reduced, "total"), x)
-
-
-_OF_ANY: dict[str, Callable[[ComplexAlgebra, Value], Value]] = {
-    "real": lambda a, x: a.part(x, "real"),
-    "imag": lambda a, x: a.part(x, "imag"),
-    "conj": ComplexAlgebra.conjugate,
-    "abs": ComplexAlgebra.size,
-    "angle": ComplexAlgebra.phase,
-    "exp": ComplexAlgebra.exp,
-    "sqrt": lambda a, x: a.root(x) if isinstance(x, Real) else a.complex_root(x),
-    "cos": lambda a, x: a.cos(x) if isinstance(x, Real) else a.complex_cos(x),
-    "sin": lambda a, x: a.sin(x) if isinstance(x, Real) else a.complex_cos(x, Fraction(1, 2)),
-    "log": _log,
-    "log10": lambda a, x: a.scaled(_log(a, x), 1 / LOG_OF_10),
-    "sum": _sum,
-    "mean": lambda a, x: a.scaled(_sum(a, x), Fraction(1, x.length)),
-}
-_OF_REALS: dict[str, Callable[..., Real]] = {
-    "wrap": lambda a, x: a.apply("wrap", x),
-    "arctan2": lambda a, y, x: a.phase(Complex(x, y)),
-    "hypot": lambda a, x, y: a.size(Complex(x, y)),
-    "maximum": lambda a, x, y: a.apply("maximum", x, y),
-    "minimum": lambda a, x, y: a.apply("minimum", x, y),
-    "clip": lambda a, x, low, high: a.apply("minimum", a.apply("maximum", x, low), high),
-    "max": lambda a, x: a.reduced("largest", x),
-    "min": lambda a, x: a.reduced("smallest", x),
-}

@@ -27,7 +27,10 @@ _ROUNDS, _BOXES_A_ROUND = 16, 6
 _CLOSE = 1.2
 _NOMINAL_ERROR = 2.0**-24
 _MOST_WORK = 1 << 22
-_JUMPS = "it works on a phase, which jumps at ±π; use wrap(), or assume a range for it"
+_JUMPS = (
+    "it works on a phase, which jumps at ±π; assume a range for it, or use wrap(), which takes "
+    "units of π, as in wrap((angle(a) - angle(b)) / pi)"
+)
 _MARGIN = "the two sides of each comparison are more than {} apart"
 _CUT = ", and so are 0 and the imaginary part under each complex sqrt"
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -26,7 +26,7 @@ Spans = tuple[tuple[str, Fraction, Fraction], ...]
 
 
 class Unbounded(InputError):
-    """The term at `place`, or its slope, has no bound that can be proved."""
+    """The term at `place`, or its slope, has no bound. In the text, {0} stands for its operand."""
 
     def __init__(self, message: str, place: int = 0) -> None:
         super().__init__(message)
@@ -76,7 +76,16 @@ def ranges_of(graph: Graph, spans: Spans) -> Ranges:
     ranges = Ranges(graph, [*free], Boxes(*ends), assumed(graph))
     # A sum across channels takes the range that the round before has found for what it adds.
     for _ in range(1 + _levels(graph)):
-        ranges = _tightened(ranges)
+        ranges = first = _tightened(ranges, graph.built, _reused(ranges))
+        # Boxes that serve all terms may be too few for several divisors, so each gets its own.
+        for place in filter(partial(_nears_zero, ranges), graph.built):
+            inner = graph.leading_to([guarded(graph.terms[place]) or 0])
+            sides = [side for side, free in enumerate(ranges.free) if free in inner]
+            ranges = _tightened(ranges, [place], sides, guards_only=True)
+            if _nears_zero(ranges, place):
+                break
+        else:
+            ranges = first if ranges is first else _tightened(ranges, graph.built, _reused(ranges))
     _require_bounded(ranges)
     return ranges
 
@@ -88,13 +97,15 @@ def _levels(graph: Graph) -> int:
     return max(levels)
 
 
-def _tightened(ranges: Ranges) -> Ranges:
+def _tightened(
+    ranges: Ranges, places: Sequence[int], sides: Sequence[int], *, guards_only: bool = False
+) -> Ranges:
     graph = ranges.graph
     results = {result.unclipped for result in graph.results}
-    watched = [k for k in sorted({*graph.built, *results}) if graph.terms[k].operands]
-    divisors = sorted(
-        {k for place in graph.built if (k := guarded(graph.terms[place])) is not None}
-    )
+    watched = [
+        k for k in sorted({*places, *results}) if graph.terms[k].operands and not guards_only
+    ]
+    divisors = sorted({k for place in places if (k := guarded(graph.terms[place])) is not None})
     close = np.array([_CLOSE_RESULT if k in results else _CLOSE_TERM for k in watched])[:, None]
 
     def measure(boxes: Boxes) -> tuple[Array, Array]:
@@ -110,7 +121,7 @@ def _tightened(ranges: Ranges) -> Ranges:
         allowed = np.where(reached[:, None] > -UNBOUNDED, allowed, 1)
         return np.maximum((figures - reached[:, None]) / allowed - 1, 0).max(axis=0)
 
-    boxes = paved(ranges.whole, _reused(ranges), measure, excess, _ROUNDS, _BOXES_A_ROUND)
+    boxes = paved(ranges.whole, sides, measure, excess, _ROUNDS, _BOXES_A_ROUND)
     intervals, possible = ranges.enclosure(boxes)
     if not possible.any():
         raise InputError("no input meets all that `assume` says")
@@ -135,22 +146,27 @@ def _reused(ranges: Ranges) -> list[int]:
     return [side for side, place in enumerate(ranges.free) if place in reused]
 
 
+def _nears_zero(ranges: Ranges, place: int) -> bool:
+    term = ranges.graph.terms[place]
+    if (operand := guarded(term)) is None:
+        return False
+    x = ranges.known[operand]
+    return bool((x.least if term.op == "quotient" else x.low) <= 1 / LARGEST)
+
+
 def _require_bounded(ranges: Ranges) -> None:
     for place in ranges.graph.built:
-        term = ranges.graph.terms[place]
-        if (operand := guarded(term)) is not None:
-            x = ranges.known[operand]
-            if (x.least if term.op == "quotient" else x.low) <= 1 / LARGEST:
-                raise Unbounded(_NEAR_ZERO[term.op], place)
+        if _nears_zero(ranges, place):
+            raise Unbounded(_NEAR_ZERO[ranges.graph.terms[place].op], place)
         if ranges.known[place].peak > LARGEST:
             raise Unbounded(f"this may be larger than {LARGEST:g}; limit it with clip", place)
 
 
 _NEAR_ZERO = {
     "quotient": "this divisor cannot be proved away from zero; add a condition such as "
-    'assume = ["abs(b) >= 0.01"], or divide by maximum(b, 0.01)',
+    'assume = ["abs({0}) >= 0.01"], or divide by maximum({0}, 0.01)',
     "log2": "the argument of this logarithm cannot be proved above zero; add a condition such as "
-    'assume = ["x >= 0.01"], or take it of maximum(x, 0.01)',
+    'assume = ["{0} >= 0.01"], or take it of maximum({0}, 0.01)',
     "angle": "the vector of this angle cannot be proved away from zero; add a condition such as "
-    'assume = ["abs(z) >= 0.01"], or keep one part from zero with maximum',
+    'assume = ["abs({0}) >= 0.01"], or keep one part from zero with maximum',
 }

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from beamdsp.models.errors import InputError, counted, one_line, unknown
 from beamdsp.models.keys import LARGEST, parse_identifier
 
@@ -201,6 +203,9 @@ def _objection(node: ast.expr) -> str | None:
             return "this is no number"
         case ast.Constant(value=number) if not max(abs(number.real), abs(number.imag)) <= LARGEST:  # type: ignore[union-attr]
             return f"a number can be {LARGEST:g} at most"
+        case ast.Call(func=ast.Name(id=name)) if name not in FUNCTIONS and name in dir(np):
+            # It is no slip of the pen, so the nearest name would mean something else.
+            return f"a formula does not have NumPy's {name}; write it with {', '.join(FUNCTIONS)}"
         case ast.Call(func=ast.Name(id=name)) if name not in FUNCTIONS:
             return str(unknown("function", name, FUNCTIONS))
         case ast.Call(func=ast.Name(id=name), args=given, keywords=named):
@@ -212,3 +217,15 @@ def _objection(node: ast.expr) -> str | None:
         case ast.Call():
             return "this is no function; a * may be missing before its bracket"
     return None
+
+
+def guarded_text(node: ast.expr) -> str:
+    """Give the text of what must stay from zero in a quotient, a power or a function."""
+    match node:
+        case ast.BinOp(op=ast.Div(), right=inner) | ast.BinOp(op=ast.Pow(), left=inner):
+            return ast.unparse(inner)
+        case ast.Call(func=ast.Name(id="arctan2"), args=[y, x]):
+            return f"hypot({ast.unparse(y)}, {ast.unparse(x)})"
+        case ast.Call(args=[inner]):
+            return ast.unparse(inner)
+    return "..."

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
@@ -114,6 +114,8 @@ class Cadence:
     """The most that it has had more, and fewer."""
     pattern: Hashable = None
     """Stages that open the same windows after the same markers have this in common."""
+    pattern_results: int = field(default=1, compare=False)
+    """So many samples come for each of those markers, if that is a whole number."""
 
     @property
     def origin(self) -> Hashable:
@@ -125,7 +127,9 @@ class Cadence:
         if change == 1 and not first:
             return self
         lead, lag = self.lead * change + (change < 1), (self.lag + first) * change
-        return replace(self, changes=(*self.changes, (change, first)), lead=lead, lag=lag)
+        changes, results = (*self.changes, (change, first)), self.pattern_results * change
+        whole = int(results) if results.denominator == 1 else 1
+        return replace(self, changes=changes, lead=lead, lag=lag, pattern_results=whole)
 
 
 @dataclass(frozen=True)

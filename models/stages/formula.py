@@ -14,7 +14,13 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.algebra import ZERO
 from beamdsp.models.formula.lowering import Given, Lowered, Parameter, Text, lowered
 from beamdsp.models.formula.ranges import Unbounded
-from beamdsp.models.formula.syntax import Slip, parse_assumption, parse_equations, require_free
+from beamdsp.models.formula.syntax import (
+    Slip,
+    guarded_text,
+    parse_assumption,
+    parse_equations,
+    require_free,
+)
 from beamdsp.models.formula.terms import Register
 from beamdsp.models.ideal.formula import IdealFormula
 from beamdsp.models.keys import Identifier, Keys, PerChannel, Real, Width, one_or_many
@@ -234,7 +240,7 @@ class FormulaStage(Stage):
                 places.get(error.place) or places[graph.terms.index(replace(term, numbers=()))]
             )
             with equation.pointing():
-                raise Slip(node, error) from None
+                raise Slip(node, str(error).format(guarded_text(node))) from None
         for role, fields in _formats_shared(builder.signal).items():
             builder.stage, word = (
                 self.for_field(fields[0], self._complex(builder.signal)),

@@ -72,6 +72,15 @@ class SplitStage(Stage):
     def sampling(self) -> Sampling:
         return Sampling.keeping(self.count, self.count - 1)
 
+    def doubts(self, source: Stream) -> list[str]:
+        results = source.cadence.pattern_results
+        if results % self.count == 0 or self.count % results == 0:
+            return []
+        return [
+            f"each marker brings {results} results, so with count = {self.count} a window changes "
+            "its channel from one marker to the next"
+        ]
+
 
 class UnwrapStage(Stage):
     widths = ()

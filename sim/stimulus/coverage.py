@@ -13,6 +13,7 @@ from beamdsp.sim.subject import Subject
 # Clocks times statements of Verilog: some tens of seconds' work for each simulator.
 ICARUS_EFFORT = 1 << 28
 COMPILED_EFFORT = 1 << 35
+_FEWEST = 32
 _MOST_SLOW_WORDS = 1 << 27
 _FEWEST_SAMPLES = 8
 
@@ -90,7 +91,12 @@ def cover(
     """
     if samples:
         needs, lengths = depth_of(whole.chain).stages, Lengths.all(samples)
-        parts = [Part(stage, lengths) for stage in stages]
+        # A stage may have far more channels than the input, as it does behind a split.
+        words = samples * whole.chain.columns
+        parts = [
+            Part(stage, Lengths.all(min(samples, max(words // stage.drive.columns, _FEWEST))))
+            for stage in stages
+        ]
         hidden = [
             part
             for part in parts

@@ -35,6 +35,9 @@ CASES = {
     "reductions": [
         formula("m = abs(input)\ny = m / (0.1 + sum(m)) - max(input) * min(input[::2])")
     ],
+    "constants by channel": [
+        formula("y = input * (c - input[0]) ** 2 * c", parameters={"c": [-1.5, 0.3, 0, 2]})
+    ],
     "picks": [formula("y = input[0] * input[3] - input[2:0:-1]")],
     "registers": [
         formula(
@@ -95,7 +98,7 @@ TIMINGS = {
 }
 # Each case meets two of the timings in CI, and all of them in `make bench`.
 PAIRS = [
-    (case, timing) if (k + n) % 5 in (0, 4) else long(case, timing)
+    (case, timing) if (k + n) % 5 in (0, 3) else long(case, timing)
     for k, case in enumerate(CASES)
     for n, timing in enumerate(TIMINGS)
 ]
@@ -146,6 +149,13 @@ def test_with_time_to_spare_one_multiplier_and_one_divider_serve():
         len(re.findall(r"// \w+: the sizes of the scaled", d.verilog)) for d in (fast, slow)
     ]
     assert (products, dividers) == ([3, 1], [2, 1])
+
+
+def test_channels_take_turns_although_their_constants_differ():
+    design = built("constants by channel", "shared")
+    assert len(re.findall(r"reg .* \w*multiplier\d*_a;", design.verilog)) == 1
+    assert "4 words take turns" in design.verilog
+    assert_matches(design, samples=40)
 
 
 def test_a_held_result_that_would_leave_late_is_refused():

@@ -46,7 +46,7 @@ def test_a_retuned_core_is_within_its_bound_of_the_new_ideal(stage, change):
         wanted["window"] = stage["window"] | change["window"]
     assert max(tuning.error_bound_lsb.values()) < 2
     claims = proof(design.chain) | {"error_bound_lsb": tuning.error_bound_lsb}
-    judge = oracle.Oracle(make(wanted).table, claims)
+    judge = oracle.Oracle(make(wanted | {"name": "it"}).table, claims)
     for record in all_stimuli(make(wanted), 600).values():
         output = beamdsp.run(design, record, retunes={0: tuning})
         errors = judge.errors(record, output.codes)

@@ -125,7 +125,8 @@ def test_the_widths_before_it_follow_its_slope():
 
 
 def test_common_terms_are_built_once():
-    text = "a = input[0] * input[1] + 1\nb = 3 * input[1] * input[0] ** 3\nc = input[0] ** 4"
+    text = "a = input[0] * input[1] + 1\nb = 3 * input[1] * input[0] * input[0] ** 2\n"
+    text += "c = input[0] ** 4"
     graph = make(formula(text, fields=["a", "b", "c"]), channels=2).chain.steps[0].block.graph
     assert [graph.terms[place].op for place in graph.built].count("product") == 4
 
@@ -379,3 +380,32 @@ def test_inputs_of_two_rates_need_hold():
 def test_what_no_result_uses_is_a_warning():
     design = make(formula("x = input\ny = input", parameters={"k": 1}))
     assert design.chain.warnings == [f"stage 'formula': no result uses {name}" for name in "xk"]
+
+
+@pytest.mark.parametrize(
+    "assume",
+    [["sum(a[:2]) >= 0.05", "mean(a[2:]) >= 0.05"], ["input[::2] + input[1::2] >= 0.05"]],
+)
+def test_an_assumption_need_not_be_spelled_as_the_divisor_is(assume):
+    text = "a = input * gain\ny = (a[0] - a[1]) / (a[0] + a[1]) * a[2] / (a[2] + a[3])"
+    gain = {"value": [1.02, 0.98, 1, 1], "range": [0.9, 1.1]}
+    design = make(
+        formula(text, assume=assume, parameters={"gain": gain}), format="UQ0.10", channels=4
+    )
+    assert assert_within_bounds(design)
+    assert design.chain.error_bound_lsb["y"] < 1
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("y = 1 / (input + 1)", r'"abs\(input \+ 1\) >= 0.01"'),
+        ("y = arctan2(input, 2 * input)", r"abs\(hypot\(input, 2 \* input\)\)"),
+        ("y = tan(input)", "does not have NumPy's tan"),
+        ("y = 10 ** input", r"exp\(b \* log\(a\)\)"),
+        ("y = [input, -input]", "for a vector of signals"),
+    ],
+)
+def test_the_advice_fits_the_equation(text, said):
+    with pytest.raises(beamdsp.InputError, match=said):
+        make(formula(text))

@@ -192,3 +192,23 @@ def test_the_transformer_recovers_a_filling_pattern():
     assert ((settled > 0.1) == (np.arange(3564) % 80 < 72)).all()
     assert np.abs(settled - charges).max() < 0.002  # ten times what the noise leaves
     assert results["beam.total"][:, 0] == pytest.approx(charges.sum(), abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("count", "is_doubted"), [(12, False), (4, False), (24, False), (10, True)]
+)
+def test_a_split_that_does_not_fit_its_pattern_gets_a_warning(count, is_doubted):
+    window = {"kind": "mean", "window": marked(length=2, period=4, count=12)}
+    warnings = make(window, {"kind": "split", "count": count}).chain.warnings
+    assert any("changes its channel" in text for text in warnings) == is_doubted
+
+
+def test_only_the_latch_needs_the_gate_s_margin_since_reset():
+    gate = next(text for text in shipped("corrected_bpm").chain.conditions if "gate" in text)
+    assert gate.endswith("at stage 'raw'; for output 'interlock', at every sample since reset")
+
+
+def test_a_study_knows_no_true_position_behind_a_formula():
+    design = shipped("corrected_bpm")
+    study = beamdsp.sweep(design, {"beam.state_bits": [24]}, samples=77 * 40)
+    assert [*study.other_errors["beam.x"]] == ["noise"]

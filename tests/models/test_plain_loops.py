@@ -11,6 +11,7 @@ from strategies import any_designs, loaded, tunable_designs
 import beamdsp
 from beamdsp.gateware.blocks.twins import GATEWARE
 from beamdsp.models.blocks.base import BLOCKS
+from beamdsp.models.blocks.formula import FormulaPass
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step, start_steps
 from beamdsp.models.kernels.twins import KERNELS
@@ -95,7 +96,8 @@ def test_random_graphs(seed):
 
 
 def test_every_kind_of_block_has_a_twin_for_each_engine():
-    for kind, block in BLOCKS.items():
+    for kind, own in BLOCKS.items():
+        block = FormulaPass if kind == "formula" else own  # which is how engines run it
         # Fields that are not kept are simply not built.
         for twins in [KERNELS] + [GATEWARE, WRITERS] * (kind != "keep"):
             assert twins.of(object.__new__(block))

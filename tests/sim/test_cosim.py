@@ -12,8 +12,9 @@ import beamdsp
 from beamdsp.host.cache import cached
 
 LARGE = ("sps", "hllhc", "leir", "turn", "sirius", "pilot", "lock_in", "bunch", "loss")
+LARGE += ("cavity", "corrected")
 # Icarus takes half a minute for these even on short stimuli, so CI gives them to Verilator.
-SLOW_IN_ICARUS = ("sirius_bpm", "pilot_tone_bpm")
+SLOW_IN_ICARUS = ("sirius_bpm", "pilot_tone_bpm", "cavity_bpm", "corrected_bpm", "bunch_current")
 
 
 def is_in_ci(name, simulator):
@@ -29,6 +30,8 @@ def test_shipped_designs_match(name, simulator):
     # Icarus takes a minute for these cores' default stimuli, which Verilator still gets.
     short = simulator == "icarus" and name.startswith(LARGE)
     samples = {"bunch_filter": 4, "sirius_bpm": 100, "pilot_tone_bpm": 100}.get(name, 320)
+    if name == "bunch_current":  # one turn gives its first result
+        short, samples = True, 60_000
     assert_matches(name, on=simulator, samples=samples if short else None)
 
 
