@@ -44,8 +44,10 @@ def _samples(design: beamdsp.Design, most: int) -> int:
     quick = _CLOCKS_TIMES_LUTS / size(design) * core.input_lanes / design.hardware.interleave
     if core.interval > 1:
         quick = min(quick, 300)
-    least = _LEAST_RESULTS * design.sample_rate / rate if rate else 100
-    least = min(least, _MOST_SAMPLES * 2)
+    if rate:
+        least = min(_LEAST_RESULTS * design.sample_rate / rate, _MOST_SAMPLES * 2)
+    else:  # it waits for a trigger, and for all the windows of a result
+        least = 100 + 2 / min(design.chain.ratios)
     return math.ceil(max(min(quick, most), least))
 
 
@@ -60,8 +62,9 @@ def simulated(
         lost = () if script else beamdsp.synth(design, family, seeds=0).lost
         verilog = design.verilog.encode()
         text = mapped_netlist(verilog, design.name, family, script or FAMILIES[family].script)
-        # Interleaved channels take so many clocks that the slow build of Verilator pays.
-        simulator = "verilator" if design.hardware.interleave > 1 else "icarus"
+        # Interleaved channels and long records take so many clocks that Verilator's build pays.
+        is_long = design.hardware.interleave > 1 or len(codes) > _MOST_SAMPLES * 2
+        simulator = "verilator" if is_long else "icarus"
         (check,) = replace(simulation(design, simulator), verilog=text).check(
             [(stimulus, codes)], 0
         )

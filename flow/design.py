@@ -85,9 +85,11 @@ class Design:
         return notebook_view(self.name, self.description, self.chain)
 
     def unit_of(self, field: str) -> str:
-        """Give the unit of a field. A flag and the sum of four buttons have none."""
-        is_flag = field in self.chain.words and self.chain.words[field].is_flag
-        return "" if is_flag or field.rpartition(".")[2] in ("flag", "sum") else self.unit
+        """Give the unit of a field. A flag has none, nor has what stands beside `x` and `y`."""
+        words, (stream, dot, name) = self.chain.words, field.rpartition(".")
+        is_beside = name not in ("x", "y") and all(f"{stream}{dot}{x}" in words for x in "xy")
+        is_flag = field in words and words[field].is_flag
+        return "" if is_flag or is_beside or name in ("flag", "sum") else self.unit
 
     def core(self) -> Core:
         """Give its core as a new Amaranth component."""

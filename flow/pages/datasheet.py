@@ -205,6 +205,13 @@ def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
 
 
 def _on_beam(axes: Any, design: Design, field: str, codes: Array, ideal: Array) -> None:
+    if 0 < len(codes) < codes.shape[1]:  # such as the bunches of a turn
+        built = real_values(codes[-1, :_MOST_POINTS], design.chain.words[field].format)
+        _both(axes, np.arange(len(built)), ideal[len(codes) - 1, : len(built)], built)
+        axes.set(
+            title=f"{field}, last result", xlabel="channel", ylabel=label(design.unit_of(field))
+        )
+        return
     built = real_values(codes[:_MOST_POINTS, 0], design.chain.words[field].format)
     ideal, rate = ideal[: len(built), 0], design.chain.streams[field.rpartition(".")[0]].rate
     _both(axes, np.arange(len(ideal)) / float(rate or 1), ideal, built[: len(ideal)])

@@ -81,7 +81,9 @@ def _edge(
     source: tuple[int, int], target: tuple[int, int], signal: Stream, *, is_first: bool
 ) -> Arrow:
     start, end = _box(source, "", ""), _box(target, "", "")
-    rate = show_frequency(signal.rate) if signal.rate else "each trigger"
+    count = signal.cadence.pattern_results
+    triggered = f"{count} for each trigger" if count > 1 else "each trigger"
+    rate = show_frequency(signal.rate) if signal.rate else triggered
     formats: dict[str, list[str]] = {}
     for field, word in signal.fields.items():
         formats.setdefault(word.format.name, []).append(field)

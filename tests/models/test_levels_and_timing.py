@@ -212,3 +212,7 @@ def test_a_study_knows_no_true_position_behind_a_formula():
     design = shipped("corrected_bpm")
     study = beamdsp.sweep(design, {"beam.state_bits": [24]}, samples=77 * 40)
     assert [*study.other_errors["beam.x"]] == ["noise"]
+
+
+def test_the_unit_is_that_of_the_position_and_not_of_the_charge_beside_it():
+    assert [*map(shipped("cavity_bpm").unit_of, ["x", "y", "charge"])] == ["mm", "mm", ""]
