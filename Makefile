@@ -1,4 +1,6 @@
-PYTHON ?= python3
+# cocotb has no build for a newer Python yet.
+VERSION := $(shell cat .python-version)
+PYTHON ?= $(if $(shell command -v python$(VERSION)),python$(VERSION),python3)
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 EDITABLE := --config-settings editable_mode=strict -e
@@ -9,12 +11,12 @@ LINKED := .venv/linked-$(firstword $(shell echo $(PACKAGED) | cksum))
 # Without cached bytecode, every process would compile SciPy and Numba again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: setup tools simulators demo test quick lowest lint hdl features bench plots docs clean
+.PHONY: setup tools simulators demo test quick lint hdl features bench plots docs clean
 
 setup: .venv/installed $(LINKED)
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "beamdsp needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 14) and "beamdsp needs Python $(VERSION): make PYTHON=/path/to/python$(VERSION)")'
 	@$(PYTHON) -m venv .venv
 
 # Python compiles the few modules that it uses sooner than pip compiles them all.
@@ -56,12 +58,6 @@ test: setup tools
 
 quick: setup tools
 	$(BIN)/pytest -n auto --dist worksteal -m quick
-
-lowest: tools
-	$(PYTHON) -m venv --clear build/lowest
-	$(PYTHON) scripts/lowest_versions.py > build/lowest/constraints.txt
-	build/lowest/bin/pip install --quiet -c build/lowest/constraints.txt '.[test]'
-	build/lowest/bin/pytest -n auto --dist worksteal -m quick
 
 lint: setup
 	$(BIN)/ruff check .

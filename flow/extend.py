@@ -1,7 +1,6 @@
 """These names are all that a stage of your own needs. Later releases keep them."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 from beamdsp.models.errors import InputError
 from beamdsp.models.plugins.fixed import Fixed, where
@@ -11,10 +10,10 @@ from beamdsp.models.stages import KINDS
 
 __all__ = ["ComponentStage", "ExpressionStage", "Fixed", "Proof", "WordInfo", "register", "where"]
 
-_Class = TypeVar("_Class", bound=type[ExpressionStage] | type[ComponentStage])
 
-
-def register(kind: str) -> Callable[[_Class], _Class]:
+def register[Class: type[ExpressionStage] | type[ComponentStage]](
+    kind: str,
+) -> Callable[[Class], Class]:
     """Let design files name a class as `kind`. A later class of that kind takes its place.
 
     Args:
@@ -28,7 +27,7 @@ def register(kind: str) -> Callable[[_Class], _Class]:
     if kind in KINDS:
         raise InputError(f"the kind {kind!r} is built in, and cannot be replaced; use another name")
 
-    def entered(definition: _Class) -> _Class:
+    def entered(definition: Class) -> Class:
         enter(kind, definition)
         return definition
 

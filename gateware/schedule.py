@@ -52,7 +52,7 @@ class Meeting:
             # An interleaved edge is also ahead by the sample that has begun.
             return (groups + (timing.beats > 1)) * timing.beats
 
-        return cls(tuple(timings), tuple(map(beats, timings, backlogs(streams))))
+        return cls(tuple(timings), tuple(map(beats, timings, backlogs(streams), strict=False)))
 
 
 @dataclass(frozen=True)
@@ -107,10 +107,10 @@ class Schedule:
                         check(timed.step.block, timed.step, timed.given.lanes, timed.given.beats)
         self.registers.check()
 
-    def with_options(self, **changes: Any) -> "Schedule":
+    def with_options(self, **changes: Any) -> Schedule:
         return Schedule(self.chain, self.hardware, replace(self.options, **changes), self.interval)
 
-    def without_pauses(self) -> "Schedule":
+    def without_pauses(self) -> Schedule:
         return Schedule(self.chain, self.hardware, self.options, 1)
 
     @cached_property

@@ -14,12 +14,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from time import monotonic
-from typing import TypeVar
 
 from beamdsp.models.errors import InputError, ToolError
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 # It reads a pipe that closes however the caller ends, and then kills its whole group.
 _GUARD = ["/bin/sh", "-c", "read nothing; kill -s KILL 0"]
@@ -110,7 +106,7 @@ def _threads() -> Iterator[ThreadPoolExecutor]:
     try:
         yield pool
         pool.shutdown()
-    except (KeyboardInterrupt, GeneratorExit):
+    except KeyboardInterrupt, GeneratorExit:
         _stopping.set()
         for guard in _running.copy():
             _stop(guard)
@@ -120,7 +116,9 @@ def _threads() -> Iterator[ThreadPoolExecutor]:
         _stopping.clear()
 
 
-def in_threads(job: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def in_threads[Item, Result](
+    job: Callable[[Item], Result], items: Iterable[Item]
+) -> Iterator[Result]:
     """`job` on each item, side by side."""
     with _threads() as pool:
         yield from pool.map(job, items)

@@ -18,14 +18,13 @@ from contextvars import Context
 from multiprocessing.connection import Connection, wait
 from typing import Any, NoReturn
 
-from beamdsp.host.process import Item, Result
 from beamdsp.models.errors import ToolError
 
 _SECONDS_TO_CLEAN_UP = 3
 
 
 @contextmanager
-def side_by_side(
+def side_by_side[Item, Result](
     job: Callable[[Item], Result], items: Sequence[Item], jobs: int, remedy: str
 ) -> Iterator[Iterator[tuple[int, Result]]]:
     """Give each item's index and result as its job ends. A single job runs in this process.
@@ -70,7 +69,7 @@ def _results(idle: list[Connection], count: int, remedy: str) -> Iterator[tuple[
                 connection.send(busy[connection])
             ready: Any = wait(busy)[0]
             result, error = ready.recv()
-        except (EOFError, OSError):
+        except EOFError, OSError:
             raise ToolError(f"a worker was killed, perhaps for memory; {remedy}") from None
         if error:
             raise error
@@ -78,7 +77,9 @@ def _results(idle: list[Connection], count: int, remedy: str) -> Iterator[tuple[
         yield busy.pop(ready), result
 
 
-def _serve(job: Callable[[Item], Result], items: Sequence[Item], caller: Connection) -> None:
+def _serve[Item, Result](
+    job: Callable[[Item], Result], items: Sequence[Item], caller: Connection
+) -> None:
     # A terminal sends these to the caller too, which then stops the workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)

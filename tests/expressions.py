@@ -139,7 +139,8 @@ class Drawing:
         count, channels = self.random.choice([1, self.group.count]), self.group.source.channels
         rows = [[self.integer() for _ in range(channels)] for _ in range(count)]
         values = [
-            sum(map(operator.mul, rows[k % count], self.channels(r, 0))) for r, k in self.cases
+            sum(map(operator.mul, rows[k % count], self.channels(r, 0), strict=True))
+            for r, k in self.cases
         ]
         return Drawn(self.group.dot(rows), values)
 

@@ -313,7 +313,7 @@ def in_step(parts):
     for part in parts:
         part.each(lambda column: column[:count])
         for name, where in part.places.items():
-            places[name] = [*map(max, where[:count], places.get(name, where))]
+            places[name] = [*map(max, where[:count], places.get(name, where), strict=False)]
     return replace(parts[0], fields={}, markers=parts[0].markers[:count], places=places)
 
 
@@ -395,7 +395,9 @@ def position(stage, x):
             return total, over(a - b - c + d, total), over(a + b - c - d, total), total
         return total, a - b if method == "difference" else over(a - b, total)
 
-    monitors = [[*map(monitor, *channels[k : k + size])] for k in range(0, len(channels), size)]
+    monitors = [
+        [*map(monitor, *channels[k : k + size], strict=True)] for k in range(0, len(channels), size)
+    ]
     names = ["level", "x", "y", "sum"] if size == 4 else ["level", "position"]
     x.fields = {n: [[row[k] for row in own] for own in monitors] for k, n in enumerate(names)}
     for plane, name in zip((0, -1), names[1:3], strict=False):
@@ -413,7 +415,9 @@ def divide(stage, x):
     levels = [[min(map(abs, own)) for own in zip(*each, strict=True)] for each in divisors]
     for name, channels in x.fields.items():
         pairs = zip(channels[:half], channels[half:], strict=True)
-        x.fields[name] = [[scale * v >> BITS for v in map(over, a, b)] for a, b in pairs]
+        x.fields[name] = [
+            [scale * v >> BITS for v in map(over, a, b, strict=True)] for a, b in pairs
+        ]
     x.gate(stage, levels, list(x.fields))
 
 
@@ -421,7 +425,9 @@ def matrix(stage, x):
     rows = [[fixed(weight) for weight in reals(row)] for row in stage["weights"]]
     for name, channels in x.fields.items():
         samples = list(zip(*channels, strict=True))
-        x.fields[name] = [[sum(map(int.__mul__, row, v)) >> BITS for v in samples] for row in rows]
+        x.fields[name] = [
+            [sum(map(int.__mul__, row, v, strict=True)) >> BITS for v in samples] for row in rows
+        ]
 
 
 def threshold(stage, x):

@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import amaranth
 import flint
@@ -46,8 +46,6 @@ _PROGRAM = [
     *(library.__version__ for library in (amaranth, flint, np, pydantic, scipy)),
 ]
 
-Found = TypeVar("Found")
-
 
 @dataclass(frozen=True)
 class Memo:
@@ -63,7 +61,7 @@ class Memo:
         is_ours &= not any(isinstance(stage, OwnStage) for stage in request.stages)
         return cls(key_of([_PROGRAM, table]) if IS_ON and is_ours else None)
 
-    def plain(self, what: str, find: Callable[[], Found]) -> Found:
+    def plain[Found](self, what: str, find: Callable[[], Found]) -> Found:
         """Give what `find` gives, which must be made of lists, dicts, text and numbers."""
         return self._kept(what, find, lambda found: found, lambda stored: stored)
 
@@ -75,7 +73,7 @@ class Memo:
             "chain", size, lambda chain: _stored(request, chain), lambda s: _opened(request, s)
         )
 
-    def _kept(
+    def _kept[Found](
         self,
         what: str,
         find: Callable[[], Found],

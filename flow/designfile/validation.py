@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -12,8 +12,6 @@ from beamdsp.models.keys import Keys
 from beamdsp.models.plugins.registry import added_kinds
 from beamdsp.models.stages import KINDS, Stage
 from beamdsp.models.stages.own import OwnStage
-
-Table = TypeVar("Table", bound=Keys)
 
 _EXPECTED = {
     "bool_type": "true or false",
@@ -40,14 +38,16 @@ def plain(value: Any) -> Any:
     return float(value) if isinstance(value, Fraction) else value
 
 
-def validated(kind: type[Table], table: object) -> Table:
+def validated[Table: Keys](kind: type[Table], table: object) -> Table:
     try:
         return kind.model_validate(table)
     except ValidationError as error:
         raise InputError(_objection(error.errors()[0])) from None
 
 
-def chosen(what: str, table: Mapping[str, Any], kinds: Mapping[str, type[Table]]) -> type[Table]:
+def chosen[Table: Keys](
+    what: str, table: Mapping[str, Any], kinds: Mapping[str, type[Table]]
+) -> type[Table]:
     """The class that the key `what` of `table` names."""
     if what not in table:
         raise InputError(f"{what} is missing; use one of {', '.join(kinds)}")

@@ -64,7 +64,7 @@ class Column:
     rows: Array | None = None
     """The file's row for each value, if only some rows were taken."""
 
-    def at(self, rows: Array, prefix: str = "") -> "Column":
+    def at(self, rows: Array, prefix: str = "") -> Column:
         return replace(self, name=prefix + self.name, values=self.values[rows], rows=rows)
 
 

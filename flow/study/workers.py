@@ -67,7 +67,7 @@ def _read_journal(path: Path, key: str) -> dict[str, Point]:
             owner, point = json.loads(line)
             if owner == key:
                 done[json.dumps(point["settings"])] = point
-        except (ValueError, TypeError, KeyError):  # a line that the interruption cut off
+        except ValueError, TypeError, KeyError:  # a line that the interruption cut off
             continue
     return done
 
@@ -81,7 +81,7 @@ def _append(path: Path, line: str) -> None:
         raise InputError(f"cannot write to {path.parent}: {error.strerror}") from None
 
 
-def _on_cores(study: Study, grid: Sequence[Settings]) -> Generator[Point, None, None]:
+def _on_cores(study: Study, grid: Sequence[Settings]) -> Generator[Point]:
     # The first point loads the compiled loops, which the other processes then inherit.
     yield from map(study.evaluate, grid[:1])
     jobs = cores() if len(grid) >= 4 else 1
@@ -89,9 +89,7 @@ def _on_cores(study: Study, grid: Sequence[Settings]) -> Generator[Point, None, 
         yield from (point for _, point in points)
 
 
-def _on_cluster(
-    study: Study, grid: Sequence[Settings], address: str
-) -> Generator[Point, None, None]:
+def _on_cluster(study: Study, grid: Sequence[Settings], address: str) -> Generator[Point]:
     try:
         import distributed
     except ImportError:

@@ -36,7 +36,7 @@ _FEWEST_CONSTANTS_ALONE = 4
 class _Unit:
     """A unit is built as for a use in the clock `first`. Uses must be `pace.used` apart."""
 
-    def __init__(self, pool: "Pool", first: int) -> None:
+    def __init__(self, pool: Pool, first: int) -> None:
         p, self.pace, self.slots = pool.p, Pace(pool.room), list[int]()
         self.starts = p.state("starts", 1)
         p.m.d.sync += self.starts.eq(0)

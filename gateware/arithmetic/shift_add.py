@@ -22,7 +22,7 @@ class Part(NamedTuple):
     negative: bool
 
     @classmethod
-    def of(cls, constant: int) -> "Part":
+    def of(cls, constant: int) -> Part:
         """`constant` with an odd, positive factor."""
         shift = (constant & -constant).bit_length() - 1
         return cls(abs(constant) >> shift, shift, constant < 0)

@@ -30,7 +30,7 @@ class Term:
     shift: int = 0
     negative: bool = False
 
-    def times(self, part: Part) -> "Term":
+    def times(self, part: Part) -> Term:
         """The term with the shift and the sign of `part`."""
         return Term(self.node, self.shift + part.shift, self.negative != part.negative)
 
@@ -51,7 +51,7 @@ class Adder:
     negative: bool
 
     @classmethod
-    def of(cls, a: Term, b: Term) -> "Adder":
+    def of(cls, a: Term, b: Term) -> Adder:
         if a.negative and not b.negative:
             a, b = b, a
         shift, subtract = min(a.shift, b.shift), a.negative != b.negative

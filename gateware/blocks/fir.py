@@ -174,7 +174,7 @@ def _in_rounds(p: Pipeline, plans: Sequence[MultiplexedFir], x: Node, limits: Li
 def _delay_line(p: Pipeline, x: Node, span: int) -> Lanes:
     p.paragraph("the delay line")
     line = [p.state(f"x{age}", x.shape) for age in range(span)]
-    p.on_sample(x, x.time, *map(Signal.eq, line, [p.at(x, x.time), *line]))
+    p.on_sample(x, x.time, *map(Signal.eq, line, [p.at(x, x.time), *line], strict=False))
     return [p.node(register, x.low, x.high, x.time + 1, x.valid) for register in line]
 
 
@@ -190,7 +190,7 @@ def _kept_in_rounds(
     low, high, later = min(v.low for v in x), max(v.high for v in x), len(x) - 1 - lane
     line = [p.state(f"x{age}", shape_of(low, high)) for age in range(plan.span + later)]
     newest = [p.at(node, node.time) for node in reversed(x)]
-    p.on_sample(x[0], x[0].time, *map(Signal.eq, line, [*newest, *line]))
+    p.on_sample(x[0], x[0].time, *map(Signal.eq, line, [*newest, *line], strict=False))
     held = [p.node(register, low, high, start.time, valid) for register in line[later:]]
     return plan.build(p, held, start, *limits)
 

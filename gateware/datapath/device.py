@@ -22,12 +22,12 @@ class Resources:
         """In LUTs. Most flip-flops sit beside a LUT that is paid for; blocks count by area."""
         return self.lut + self.ff / 4 + DSP_COST * self.dsp + RAM_COST * self.bram
 
-    def __add__(self, other: "Resources") -> "Resources":
+    def __add__(self, other: Resources) -> Resources:
         return Resources(
             self.lut + other.lut, self.ff + other.ff, self.dsp + other.dsp, self.bram + other.bram
         )
 
-    def scaled(self, factor: float) -> "Resources":
+    def scaled(self, factor: float) -> Resources:
         return Resources(*(round(count * factor) for count in astuple(self)))
 
 

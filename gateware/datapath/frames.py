@@ -71,7 +71,7 @@ class Frames:
                 builder.placed(Signal(state.shape(), name=f"{state.name}_in{k}", init=state.init))
                 for k in range(1, self.beats)
             ]
-            moves += map(Signal.eq, [state, *waiting], [*waiting, update.rhs])
+            moves += map(Signal.eq, [state, *waiting], [*waiting, update.rhs], strict=True)
             self.latest[id(state)] = time, waiting[-1]
         return moves
 

@@ -34,13 +34,13 @@ class Node:
     low: int
     high: int
     time: int
-    valid: "Node | None"
+    valid: Node | None
     make: Callable[[], Value]
     home: Paragraph
     """Where its wire and its registers stand in the Verilog."""
     delay: float = 0.0
     """The logic before it in that clock, in ns."""
-    wiring: "tuple[Sequence[Node], Callable[..., Value]] | None" = None
+    wiring: tuple[Sequence[Node], Callable[..., Value]] | None = None
     """For plain wiring of other nodes: delaying it delays those."""
     copies: dict[int, Value] = field(default_factory=dict)
     """Its wire and its registers, by the first clock in which each has it."""
@@ -67,11 +67,11 @@ class Node:
     def width(self) -> int:
         return self.shape.width
 
-    def view(self, wiring: Callable[[Value], Value], low: int, high: int) -> "Node":
+    def view(self, wiring: Callable[[Value], Value], low: int, high: int) -> Node:
         """Its bits, rearranged."""
         return replace(self, low=low, high=high, wiring=([self], wiring), copies={})
 
-    def shifted(self, places: int) -> "Node":
+    def shifted(self, places: int) -> Node:
         """Times 2**places, rounded down."""
         if places > 0:
             return self.view(
@@ -81,7 +81,7 @@ class Node:
             return self.view(lambda x: x.shift_right(drop), self.low >> drop, self.high >> drop)
         return self
 
-    def narrowed(self, low: int, high: int) -> "Node":
+    def narrowed(self, low: int, high: int) -> Node:
         """In the bits of this range: it is proved to lie there, or meant to wrap."""
         if low <= self.low and self.high <= high:
             return self
@@ -89,7 +89,7 @@ class Node:
             return replace(self, low=low, high=high, copies={})
         return self.view(lambda value: value, low, high)
 
-    def above(self, lower: "Node") -> "Node":
+    def above(self, lower: Node) -> Node:
         """Its bits above those of the unsigned `lower`."""
         time = max(self.time, lower.time)
         delay = max(node.delay for node in (self, lower) if node.time == time)
@@ -98,13 +98,13 @@ class Node:
         low, high = self.low << lower.width, (self.high << lower.width) + lower.high
         return replace(self, low=low, high=high, time=time, delay=delay, wiring=wiring, copies={})
 
-    def delayed(self, time: int) -> "Node":
+    def delayed(self, time: int) -> Node:
         """No earlier than clock `time`."""
         if time <= self.time:
             return self
         return replace(self.view(lambda value: value, self.low, self.high), time=time, delay=0.0)
 
-    def restrobed(self, valid: "Node") -> "Node":
+    def restrobed(self, valid: Node) -> Node:
         """Counted as a sample only when `valid` is high."""
         same = self.delayed(valid.time).view(lambda value: value, self.low, self.high)
         return replace(same, valid=valid)

@@ -13,10 +13,10 @@ class Pace:
     """This many clocks may be spent on each beat."""
     used: int = 1
     """The logic so far relies on this many."""
-    sources: Sequence["Pace"] = ()
+    sources: Sequence[Pace] = ()
     """Its beats are some of those of these streams, so they must be spaced in proportion."""
 
-    def slower(self, factor: int) -> "Pace":
+    def slower(self, factor: int) -> Pace:
         return Pace(self.room * factor, sources=[self])
 
     def occupy(self, clocks: int) -> None:

@@ -78,7 +78,7 @@ class Pipeline(ModuleBuilder):
         self.carry(outer)
         self.settings.orders = orders
 
-    def by_samples(self, enable: Value) -> "Pipeline":
+    def by_samples(self, enable: Value) -> Pipeline:
         """Give a pipeline in the same module that moves only on `enable`, and so counts samples."""
         gated = copy.copy(self)
         gated.registers = self.registers.moving_on(enable)

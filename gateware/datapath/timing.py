@@ -53,7 +53,7 @@ class Timing:
             first += count
         return beats
 
-    def after(self, sampling: Sampling, owner: Hashable = "") -> "Timing":
+    def after(self, sampling: Sampling, owner: Hashable = "") -> Timing:
         """Give the timing behind a change of rate. Its `owner` matters if it is not steady."""
         if not sampling.changes_timing:
             return self
@@ -70,7 +70,7 @@ class Timing:
         apart = math.floor(lanes / sampling.ratio) // self.lanes
         return timing._slower(lanes, apart, (sampling.ratio, sampling.first))
 
-    def gathered(self, lanes: int) -> "Timing":
+    def gathered(self, lanes: int) -> Timing:
         """Give the timing once the samples have been collected into beats of more lanes."""
         if lanes == self.lanes:
             return self
@@ -81,7 +81,7 @@ class Timing:
         """Give the fewest lanes, from its own up, that divide `count` or are a multiple of it."""
         return next(n for n in itertools.count(self.lanes) if count % n == 0 or n % count == 0)
 
-    def framed(self, count: int) -> "Timing":
+    def framed(self, count: int) -> Timing:
         """Give the timing once each `count` samples are taken for one, in all their beats."""
         wide = self.gathered(self.lanes_for(count))
         groups = math.ceil(count / wide.lanes)
@@ -89,13 +89,13 @@ class Timing:
         slower = wide._slower(-(-wide.lanes // count), groups, ("framed", count))
         return replace(slower, beats=wide.beats * groups, owed=owed, withheld=withheld)
 
-    def _slower(self, lanes: int, apart: int, cause: Hashable) -> "Timing":
+    def _slower(self, lanes: int, apart: int, cause: Hashable) -> Timing:
         clocks, spacing = self.clocks * max(apart, 1), self.spacing * max(apart, 1)
         return replace(
             self, lanes=lanes, clocks=clocks, spacing=spacing, rhythm=(self.rhythm, cause)
         )
 
-    def burst(self, lanes: int, beats: int, gap: int = 1, parts: tuple[int, ...] = ()) -> "Timing":
+    def burst(self, lanes: int, beats: int, gap: int = 1, parts: tuple[int, ...] = ()) -> Timing:
         """Give the timing if each group is sent again once it is whole, a beat in `gap` clocks."""
         groups = self.lanes // lanes
         count, clocks, spacing = groups * beats, self.clocks, self.spacing
@@ -107,7 +107,7 @@ class Timing:
         owed = self.owed + self.lanes
         return Timing(lanes, beats, clocks, spacing, trail, owed, self.withheld, parts, rhythm)
 
-    def geared(self, lanes: int, beats: int, gap: int = 1, parts: tuple[int, ...] = ()) -> "Timing":
+    def geared(self, lanes: int, beats: int, gap: int = 1, parts: tuple[int, ...] = ()) -> Timing:
         """Give the timing behind the gearbox that makes these lanes, beats and parts of it."""
         wide, parts = self.gathered(-(-self.lanes // lanes) * lanes), parts if beats > 1 else ()
         if (wide.lanes, wide.beats, wide.parts) == (lanes, beats, parts):

@@ -53,7 +53,7 @@ def _part(
     blocks = [replace(block, weights=weights, channels=columns), *later]
     streams = [replace(plan.steps[0].step.source, channels=columns)]
     streams += [replace(timed.step.result, channels=rows) for timed in plan.steps]
-    steps = tuple(map(Step, blocks, streams, streams[1:]))
+    steps = tuple(map(Step, blocks, streams, streams[1:], strict=False))
     timed = (each._replace(step=step) for each, step in zip(plan.steps, steps, strict=True))
     part = replace(sized, source=streams[0], result=streams[-1], steps=steps)
     return part, replace(plan, steps=tuple(timed))

@@ -86,7 +86,7 @@ class Memory:
 @dataclass(frozen=True, slots=True, eq=False)
 class Instance:
     label: str
-    module: "Module"
+    module: Module
     links: tuple[tuple[Port, Net], ...]
     """Each port has its net outside. That is the port's own, unless the instance is a copy."""
     origin: object
@@ -131,7 +131,7 @@ class Module:
         yield from (value for branch in branches(self.statements) for value in conditions(branch))
         yield from (value for part in self.parts for value in part.inputs)
 
-    def hierarchy(self) -> Iterator["Module"]:
+    def hierarchy(self) -> Iterator[Module]:
         """Yield this module and each one inside it, once."""
         yield self
         for instance in self.instances:

@@ -20,14 +20,14 @@ class Scope:
 
     label: str
     origin: object
-    parent: "Scope | None"
+    parent: Scope | None
     signature: list[Port] = field(default_factory=list)
-    original: "Scope | None" = None
+    original: Scope | None = None
     """A copy has no logic of its own, but that of this earlier scope beside it."""
     logic: Logic = field(default_factory=Logic)
     statements: dict[Domain | None, list[Statement]] = field(default_factory=dict)
     """The combinational statements are under None."""
-    parts: list["Scope | Memory"] = field(default_factory=list)
+    parts: list[Scope | Memory] = field(default_factory=list)
     read: list[Net] = field(default_factory=list)
     crossing: dict[Net, bool] = field(default_factory=dict)
     """Each net that crosses the border is here, with whether it comes in."""

@@ -2,11 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from beamdsp.gateware.netlist.values import Net, Value
-
-Key = TypeVar("Key")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,7 +24,7 @@ class Assign:
 class Arm:
     condition: Value | None
     """The condition is one bit. Only the last arm may have none, and then it takes all the rest."""
-    body: tuple["Statement", ...]
+    body: tuple[Statement, ...]
     patterns: tuple[str, ...] = ()
     """The condition is that the branch's subject matches one of these, in which - is any bit."""
 
@@ -79,7 +76,7 @@ def trimmed(branch: Branch) -> list[Statement]:
     return [Branch(tuple(arms), branch.subject, branch.is_parallel)] if arms else []
 
 
-def split(
+def split[Key](
     statements: Iterable[Statement], place: Callable[[Assign], Iterable[tuple[Key, Assign]]]
 ) -> dict[Key, list[Statement]]:
     """Sort the assignments into groups, in each of which they keep their conditions and order.

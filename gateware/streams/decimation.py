@@ -44,7 +44,7 @@ def _newest(p: Pipeline, x: Lanes, count: int) -> Lanes:
     time, low, high = x[0].time, min(node.low for node in x), max(node.high for node in x)
     line = [p.state(f"past{age}", shape_of(low, high)) for age in reversed(range(count))]
     newer = [*line, *(p.at(node, time) for node in x)][len(x) :]
-    p.on_sample(x[0], time, *map(Signal.eq, line, newer))
+    p.on_sample(x[0], time, *map(Signal.eq, line, newer, strict=False))
     return [p.node(register, low, high, time + 1, x[0].valid) for register in line]
 
 

@@ -52,7 +52,9 @@ def take_turns(
     for key, tag in tags(results).items():
         (y,) = results[key]
         rows[key] = [p.register(f"{tag or 'y'}_of_turn{k}", y.shape) for k in range(count)]
-        p.on_beat(last, end, *map(Signal.eq, rows[key], [*rows[key][1:], p.at(y, end)]))
+        p.on_beat(
+            last, end, *map(Signal.eq, rows[key], [*rows[key][1:], p.at(y, end)], strict=True)
+        )
     done = p.state("turns_done", 1)
     p.m.d.sync += done.eq(p.valid(last, end) & p.at(last, end))
 

@@ -84,7 +84,7 @@ class _File:
         text = "\n".join(text.replace(_PLACEHOLDER, title) for text, title in titled)
         return Printout(text, tuple(self.instances))
 
-    def include(self, module: Module) -> tuple["_ModulePrinter", str]:
+    def include(self, module: Module) -> tuple[_ModulePrinter, str]:
         """Print a module unless that has been done, and give its printer and its name."""
         if module not in self.printers:
             printer = _ModulePrinter(module, self)

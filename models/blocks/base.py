@@ -26,7 +26,7 @@ Rows = Iterable[Sequence[int]]
 Chosen = str | tuple[str, ...] | None
 """This names one field, or several, or with None all."""
 
-BLOCKS: dict[str, type["Block"]] = {}
+BLOCKS: dict[str, type[Block]] = {}
 """Each kind of block enters itself here when its class is made."""
 
 
@@ -151,7 +151,7 @@ class Block(ABC):
         return []
 
     @property
-    def parts(self) -> tuple["Block", ...]:
+    def parts(self) -> tuple[Block, ...]:
         """It is made of these blocks."""
         return (self,)
 

@@ -113,7 +113,7 @@ class Formula(Block, kind="formula"):
                 known |= {field: list(result[k :: len(fields)]) for k, field in enumerate(fields)}
             yield result
 
-    def passes(self, source: Stream) -> list[tuple[Step, list["Tap"]]]:
+    def passes(self, source: Stream) -> list[tuple[Step, list[Tap]]]:
         """Give each pass, with where each field of its source comes from."""
         graph, words, found = self.graph, dict(source.fields), []
         every = passes_of(graph)
@@ -146,7 +146,7 @@ class Formula(Block, kind="formula"):
             words |= found[-1][0].result.fields
         return found
 
-    def _tap(self, place: int, length: int) -> "Tap":
+    def _tap(self, place: int, length: int) -> Tap:
         term, label = self.graph.terms[place], self.graph.labels[place]
         channels = term.channels or range(term.length)
         return Tap(

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -14,7 +14,6 @@ from beamdsp.models.fixed.formats import Format
 
 # A tunable block is stored under "tunable_" and its kind, but for these.
 _TUNABLE_NAMES = {"requantize": "guard", "section": "tunable_poles"}
-Stored = TypeVar("Stored")
 
 
 def _stored_kind(kind: str, *, tunable: bool) -> str:
@@ -57,7 +56,7 @@ def encode(value: Any) -> Any:
     return str(value) if isinstance(value, int) and abs(value) >= 1 << 63 else value
 
 
-def decode(kind: type[Stored], table: Mapping[str, Any]) -> Stored:
+def decode[Stored](kind: type[Stored], table: Mapping[str, Any]) -> Stored:
     return _reader(kind).validate_python(table)
 
 

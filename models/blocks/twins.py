@@ -1,15 +1,12 @@
 """A table of twins tells one engine how it computes each class of block."""
 
 from collections.abc import Mapping
-from typing import Generic, TypeVar
 
 from beamdsp.models.blocks.base import Block
 from beamdsp.models.errors import InputError
 
-Twin = TypeVar("Twin")
 
-
-class Twins(Generic[Twin]):
+class Twins[Twin]:
     """A subclass of a block has the twin of its nearest ancestor that is listed."""
 
     def __init__(self, engine: str, table: Mapping[type, Twin]) -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.chain import advice
 from beamdsp.models.chain.conditions import stated_conditions
-from beamdsp.models.chain.graph import Carried, routes, walk
+from beamdsp.models.chain.graph import routes, walk
 from beamdsp.models.chain.holds import with_hold_stages
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.markers import with_marker_stages
@@ -152,7 +152,7 @@ class Chain:
         """These are the same as an engine runs them, which takes some in several parts."""
         return engine_nodes(self.wired)
 
-    def walk(
+    def walk[Carried](
         self,
         nodes: Iterable[SizedStage],
         first: Carried,

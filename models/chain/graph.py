@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol
 
 INPUT = ""
 """What a stage reads if it reads the chain's input. No stage can have this name."""
@@ -22,11 +22,7 @@ class Node(Protocol):
     def joins(self) -> bool: ...
 
 
-AnyStage = TypeVar("AnyStage", bound=Node)
-Carried = TypeVar("Carried")
-
-
-def walk(
+def walk[AnyStage: Node, Carried](
     stages: Iterable[AnyStage],
     first: Carried,
     through: Callable[[AnyStage, Carried], Carried],
@@ -44,7 +40,7 @@ def walk(
     return carried
 
 
-def walk_back(
+def walk_back[AnyStage: Node, Carried](
     stages: Sequence[AnyStage],
     ends: Mapping[str, Carried],
     through: Callable[[AnyStage, Carried], Sequence[Carried]],
@@ -58,13 +54,15 @@ def walk_back(
                 carried[name] = merge(carried[name], given) if name in carried else given
 
 
-def upstream(stages: Sequence[AnyStage]) -> dict[str, tuple[AnyStage, ...]]:
+def upstream[AnyStage: Node](stages: Sequence[AnyStage]) -> dict[str, tuple[AnyStage, ...]]:
     """For each stage, all that lead to it and then itself."""
     names = walk(stages, frozenset[str](), lambda s, x: x | {s.name}, lambda _, x: x[0].union(*x))
     return {name: tuple(s for s in stages if s.name in found) for name, found in names.items()}
 
 
-def routes(stages: Sequence[AnyStage], ends: Iterable[str]) -> list[tuple[AnyStage, ...]]:
+def routes[AnyStage: Node](
+    stages: Sequence[AnyStage], ends: Iterable[str]
+) -> list[tuple[AnyStage, ...]]:
     """Lines of stages from the input to each of `ends`, which together take every link."""
 
     def merged(stage: AnyStage, given: list[list[tuple[AnyStage, ...]]]) -> Any:

@@ -49,7 +49,7 @@ class SizedStage:
         """This is its name in Verilog and C, where it cannot have a dot."""
         return self.name.replace(".", "_")
 
-    def part(self, role: str, links: Sequence[Link], steps: Sequence[Step]) -> "SizedStage":
+    def part(self, role: str, links: Sequence[Link], steps: Sequence[Step]) -> SizedStage:
         """Give a node that does some of this stage's work. Without a `role`, it has its name."""
         stage = (
             self.stage.model_copy(update={"name": f"{self.name}.{role}"}) if role else self.stage

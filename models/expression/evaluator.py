@@ -20,7 +20,7 @@ def evaluate(equations: Equations, row: Sequence[int], in_force: RegisterValues)
                 code = row[columns_of(term)[group]]
             elif isinstance(term, Dot):
                 words = (row[column] for column in columns_of(term))
-                code = sum(map(operator.mul, term.rows[group % len(term.rows)], words))
+                code = sum(map(operator.mul, term.rows[group % len(term.rows)], words, strict=True))
             elif isinstance(term, Parameter):
                 code = in_force[term.of_group(group)]
             else:

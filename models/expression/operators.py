@@ -30,7 +30,7 @@ class Expression(ABC):
     A flag is an expression that is 0 or 1. Comparisons give flags, and `&`, `|` and `~` take them.
     """
 
-    operands: tuple["Expression", ...] = field(default=(), repr=False, compare=False)
+    operands: tuple[Expression, ...] = field(default=(), repr=False, compare=False)
     name: str = field(default="", compare=False)
     comment: str = field(default="", compare=False)
     proved: Range | None = field(default=None, compare=False)
@@ -70,66 +70,66 @@ class Expression(ABC):
             low, high = max(low, self.proved[0]), min(high, self.proved[1])
         return replace(self, proved=(low, high))
 
-    def rounded(self, bits: int, rule: Rule = "even") -> "Expression":
+    def rounded(self, bits: int, rule: Rule = "even") -> Expression:
         """Divide by `2**bits`, and round. With fewer than no bits, it multiplies."""
         return Round(operands=(self,), bits=bits, rule=rule) if bits > 0 else self << -bits
 
-    def saturated(self, limit: Format, flag: str = "") -> "Expression":
+    def saturated(self, limit: Format, flag: str = "") -> Expression:
         """Clamp to the codes of `limit`. That sets the overflow flag of the block `flag`."""
         fits = limit.holds(self.low, self.high)
         return self if fits else Clamp(operands=(self,), limit=limit, flag=flag)
 
-    def wrapped(self, limit: Format) -> "Expression":
+    def wrapped(self, limit: Format) -> Expression:
         """Keep the low bits that `limit` has."""
         return self if limit.holds(self.low, self.high) else Wrap(operands=(self,), limit=limit)
 
-    def equals(self, other: "Operand") -> "Expression":
+    def equals(self, other: Operand) -> Expression:
         """Compare the codes, which `==` does not."""
         return Compare(operands=(self, lifted(other)), symbol="==")
 
-    def __add__(self, other: "Operand") -> "Expression":
+    def __add__(self, other: Operand) -> Expression:
         return weighted_sum([self, other], [1, 1])
 
-    def __sub__(self, other: "Operand") -> "Expression":
+    def __sub__(self, other: Operand) -> Expression:
         return weighted_sum([self, other], [1, -1])
 
-    def __rsub__(self, other: int) -> "Expression":
+    def __rsub__(self, other: int) -> Expression:
         return weighted_sum([other, self], [1, -1])
 
-    def __neg__(self) -> "Expression":
+    def __neg__(self) -> Expression:
         return self * -1
 
-    def __mul__(self, other: "Operand") -> "Expression":
+    def __mul__(self, other: Operand) -> Expression:
         factor = lifted(other)
         if isinstance(factor, Constant):
             return self if factor.code == 1 else weighted_sum([self], [factor.code])
         return Product(operands=(self, factor))
 
-    def __lshift__(self, bits: int) -> "Expression":
+    def __lshift__(self, bits: int) -> Expression:
         return self * (1 << bits)
 
-    def __rshift__(self, bits: int) -> "Expression":
+    def __rshift__(self, bits: int) -> Expression:
         return self.rounded(bits, "floor")
 
-    def __lt__(self, other: "Operand") -> "Expression":
+    def __lt__(self, other: Operand) -> Expression:
         return Compare(operands=(self, lifted(other)), symbol="<")
 
-    def __le__(self, other: "Operand") -> "Expression":
+    def __le__(self, other: Operand) -> Expression:
         return Compare(operands=(self, lifted(other)), symbol="<=")
 
-    def __gt__(self, other: "Operand") -> "Expression":
+    def __gt__(self, other: Operand) -> Expression:
         return Compare(operands=(self, lifted(other)), symbol=">")
 
-    def __ge__(self, other: "Operand") -> "Expression":
+    def __ge__(self, other: Operand) -> Expression:
         return Compare(operands=(self, lifted(other)), symbol=">=")
 
-    def __and__(self, other: "Operand") -> "Expression":
+    def __and__(self, other: Operand) -> Expression:
         return Logic(operands=(self, lifted(other)), symbol="&")
 
-    def __or__(self, other: "Operand") -> "Expression":
+    def __or__(self, other: Operand) -> Expression:
         return Logic(operands=(self, lifted(other)), symbol="|")
 
-    def __invert__(self) -> "Expression":
+    def __invert__(self) -> Expression:
         return Logic(operands=(self, lifted(1)), symbol="^")
 
     __radd__, __rmul__, __rand__, __ror__ = __add__, __mul__, __and__, __or__
@@ -190,7 +190,7 @@ class Sum(Expression):
         return sum(map(min, ends)), sum(map(max, ends))
 
     def of(self, *codes: int) -> int:
-        return sum(map(operator.mul, self.weights, codes))
+        return sum(map(operator.mul, self.weights, codes, strict=True))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

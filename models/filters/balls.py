@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 import flint
 
@@ -12,7 +12,6 @@ from beamdsp.models.fixed.formats import magnitude_bits, power_of_two
 
 Ball = Any
 """A `flint.arb`, or for a complex number a `flint.acb`."""
-Result = TypeVar("Result")
 
 _GUARD_BITS = 64
 _MOST_WORKING_BITS = 1 << 16
@@ -58,7 +57,7 @@ def approximate(numbers: Sequence[Ball], bits: int) -> Approximation:
     return Approximation(values, step if moved or radius else Fraction(0))
 
 
-def resolved(compute: Callable[[], Result], bits: int) -> Result:
+def resolved[Result](compute: Callable[[], Result], bits: int) -> Result:
     """The result of `compute`, at a working precision that is raised until it is enough."""
     working = bits + _GUARD_BITS
     while working <= _MOST_WORKING_BITS:

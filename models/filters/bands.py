@@ -29,7 +29,7 @@ class Bands:
     """The keys to change, for a family that may fall short of what is asked."""
 
     @classmethod
-    def between(cls, corners: Sequence[float], *, passes_dc: bool) -> "Bands":
+    def between(cls, corners: Sequence[float], *, passes_dc: bool) -> Bands:
         """`corners` has the two ends of each band in turn. A band of negative width is none."""
         spans = list(zip(corners[::2], corners[1::2], strict=True))
         first, second = ([s for s in spans[k::2] if s[0] <= s[1]] for k in (0, 1))
@@ -49,9 +49,7 @@ class Reached:
     highest: float
 
     @classmethod
-    def of(
-        cls, bands: Bands, gain: Callable[[Array], Array], nyquist: float, taps: int
-    ) -> "Reached":
+    def of(cls, bands: Bands, gain: Callable[[Array], Array], nyquist: float, taps: int) -> Reached:
         """`gain` is the magnitude at each frequency, and has about `taps` lobes."""
 
         def levels(spans: Sequence[Span]) -> list[float]:

@@ -61,7 +61,7 @@ def from_readings(steps: Numbers) -> list[Path]:
 def along(steps: Numbers, weights: Numbers, path: Path) -> Transfer:
     """Along `path`, to the sum with these weights."""
     columns = zip_longest(*path, [ZERO] * 3, fillvalue=ZERO)
-    b = (sum(map(operator.mul, weights, column), ZERO) for column in columns)
+    b = (sum(map(operator.mul, weights, column, strict=False), ZERO) for column in columns)
     return shared(Transfer(tuple(b), (delta_poles(steps),)))
 
 

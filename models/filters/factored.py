@@ -73,7 +73,7 @@ class Factored:
         poles = _dealt(self.poles, [model.poles.polynomial for model in models])
         gains = [_leading(model.b) for model in models]
         sections = [biquad(b, a) for b, a in zip_longest(zeros, poles, fillvalue=(ONE, ZERO, ZERO))]
-        sections[: len(gains)] = map(Biquad.scaled, sections, gains)
+        sections[: len(gains)] = map(Biquad.scaled, sections, gains, strict=False)
         # One section carries the filter's gain. The others are scaled by powers of two.
         carrier = next((k for k, gain in enumerate(gains) if not _is_power_of_two(gain)), 0)
         sections[carrier] = sections[carrier].scaled(self.gain / math.prod(gains))

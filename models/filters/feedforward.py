@@ -80,7 +80,7 @@ def _remez(
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
             taps = signal.remez(length, corners, gains, fs=rate)
-    except (ValueError, ArithmeticError, RuntimeWarning):
+    except ValueError, ArithmeticError, RuntimeWarning:
         return None
     if not (np.all(np.abs(taps) < 1e100) and taps.any()):
         return None

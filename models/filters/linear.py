@@ -28,10 +28,10 @@ class Linear:
     remainder: Fraction = ZERO
 
     @classmethod
-    def of_taps(cls, taps: Approximation) -> "Linear":
+    def of_taps(cls, taps: Approximation) -> Linear:
         return cls((Transfer(taps.values),), len(taps.values) * taps.error)
 
-    def then(self, other: "Linear") -> "Linear":
+    def then(self, other: Linear) -> Linear:
         own, others = (math.prod(t.rough_gain for t in x.transfers) for x in (self, other))
         remainder = (own + self.remainder) * (others + other.remainder) - own * others
         return Linear(self.transfers + other.transfers, rounded_up(remainder))

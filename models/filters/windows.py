@@ -28,7 +28,7 @@ def approximate_window(key: WindowKey, length: int) -> Array:
     """The window in doubles."""
     try:
         return signal.get_window(key, length, fftbins=False)
-    except (ValueError, TypeError, ArithmeticError):
+    except ValueError, TypeError, ArithmeticError:
         shown = list(key) if isinstance(key, tuple) else key
         raise InputError(
             f"window is {shown!r}, which gives no window of {length} samples; use a name of "

@@ -26,16 +26,16 @@ class Real:
     length: int = 1
     is_flag: bool = False
 
-    def __add__(self, other: "Real") -> "Real":
+    def __add__(self, other: Real) -> Real:
         places = sorted({*self.weights, *other.weights})
         sums = {k: checked(self.weights.get(k, ZERO) + other.weights.get(k, ZERO)) for k in places}
         constant = checked(self.constant + other.constant)
         return Real({k: w for k, w in sums.items() if w}, constant, common_length(self, other))
 
-    def __sub__(self, other: "Real") -> "Real":
+    def __sub__(self, other: Real) -> Real:
         return self + other * -ONE
 
-    def __mul__(self, gain: Fraction) -> "Real":
+    def __mul__(self, gain: Fraction) -> Real:
         weights = {k: weight for k, own in self.weights.items() if (weight := checked(own * gain))}
         return Real(weights, checked(self.constant * gain), self.length)
 

@@ -40,7 +40,7 @@ def exact_bits(term: Term, size: Size, operands: Sequence[int]) -> int | None:
         case "list":
             return constants[0]
         case "sum":
-            products = [*map(operator.add, constants, operands)]
+            products = [*map(operator.add, constants, operands, strict=False)]
             return max(products + constants[-1:] * any(size.constants[-1].codes))
         case "product":
             return sum(operands)

@@ -81,7 +81,9 @@ class Deviations:
                 radius[: len(given.middle)] += given.radius * np.abs(centre) + given.shares * spread
         for error in own:
             sizes = (reach.get(k, self.near(k).peak) for k in term.used)
-            middle[len(self.causes)] = sum(map(operator.mul, error.slopes, sizes), error.size)
+            middle[len(self.causes)] = sum(
+                map(operator.mul, error.slopes, sizes, strict=False), error.size
+            )
             self.causes.append(Cause(place, error.cause, error.lean))
         np.clip(middle, -UNBOUNDED, UNBOUNDED, out=middle)
         self.each[place] = Deviation(middle, np.minimum(radius, UNBOUNDED, out=radius))

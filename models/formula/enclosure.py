@@ -136,7 +136,7 @@ def _interval(
             ends = Interval.between(min(term.numbers), max(term.numbers))
             return ends._replace(least=np.maximum(ends.least, exactly(least).low))
         case "sum":
-            total = reduce(Interval.plus, map(Interval.scaled, x, term.numbers))
+            total = reduce(Interval.plus, map(Interval.scaled, x, term.numbers, strict=False))
             return total.plus(exactly(term.numbers[-1])) if term.numbers[-1] else total
         case "product":
             return x[0].size.times(x[0].size) if len(set(term.operands)) == 1 else x[0].times(x[1])

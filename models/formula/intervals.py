@@ -22,23 +22,23 @@ class Interval(NamedTuple):
     """No value is smaller in size than this, which may leave a gap around zero."""
 
     @classmethod
-    def of(cls, low: Any, high: Any, least: Any = 0.0) -> "Interval":
+    def of(cls, low: Any, high: Any, least: Any = 0.0) -> Interval:
         """Give the interval with these very ends."""
         return cls(low, high, np.maximum(np.maximum(low, -high), least))
 
     @classmethod
-    def around(cls, low: Any, high: Any, least: Any = 0.0, error: float = ROUND_OFF) -> "Interval":
+    def around(cls, low: Any, high: Any, least: Any = 0.0, error: float = ROUND_OFF) -> Interval:
         """Give the interval whose ends were computed with this relative error."""
         low = np.clip(low - np.abs(low) * error, -UNBOUNDED, UNBOUNDED)
         high = np.clip(high + np.abs(high) * error, -UNBOUNDED, UNBOUNDED)
         return cls.of(low, high, np.minimum(least * (1 - error), UNBOUNDED))
 
     @classmethod
-    def between(cls, low: Fraction, high: Fraction) -> "Interval":
+    def between(cls, low: Fraction, high: Fraction) -> Interval:
         return cls.of(np.float64(-_above(-low)), np.float64(_above(high)))
 
     @classmethod
-    def of_function(cls, low: Any, high: Any) -> "Interval":
+    def of_function(cls, low: Any, high: Any) -> Interval:
         """Give the interval whose ends a function of NumPy gave, on a grid that hides the CPU."""
         low, high, _ = cls.around(low, high, error=_FUNCTION_ERROR)
         return cls.of(-_on_grid(-low), _on_grid(high))
@@ -48,41 +48,41 @@ class Interval(NamedTuple):
         return np.maximum(-self.low, self.high)
 
     @property
-    def size(self) -> "Interval":
+    def size(self) -> Interval:
         return Interval(self.least, self.peak, self.least)
 
-    def plus(self, other: "Interval") -> "Interval":
+    def plus(self, other: Interval) -> Interval:
         return Interval.around(self.low + other.low, self.high + other.high)
 
-    def negated(self) -> "Interval":
+    def negated(self) -> Interval:
         return Interval(-self.high, -self.low, self.least)
 
-    def scaled(self, gain: Fraction | float) -> "Interval":
+    def scaled(self, gain: Fraction | float) -> Interval:
         factor = float(gain)
         if factor < 0:
             return self.negated().scaled(-factor)
         ends = self.low * factor, self.high * factor, self.least * factor
         return self if gain == 1 else Interval.around(*ends, error=2 * ROUND_OFF)
 
-    def times(self, other: "Interval") -> "Interval":
+    def times(self, other: Interval) -> Interval:
         a, b = self.low * other.low, self.low * other.high
         c, d = self.high * other.low, self.high * other.high
         low = np.minimum(np.minimum(a, b), np.minimum(c, d))
         high = np.maximum(np.maximum(a, b), np.maximum(c, d))
         return Interval.around(low, high, self.least * other.least)
 
-    def inverse(self) -> "Interval":
+    def inverse(self) -> Interval:
         most, fewest = (1 / np.maximum(x, 1 / UNBOUNDED) for x in (self.least, self.peak))
         low, high = np.where(self.low >= 0, fewest, -most), np.where(self.high <= 0, -fewest, most)
         return Interval.around(np.minimum(low, high), np.maximum(low, high), fewest)
 
-    def root(self) -> "Interval":
+    def root(self) -> Interval:
         return Interval.around(np.sqrt(np.maximum(self.low, 0)), np.sqrt(np.maximum(self.high, 0)))
 
-    def widened(self, error: Any) -> "Interval":
+    def widened(self, error: Any) -> Interval:
         return Interval.around(self.low - error, self.high + error, self.least - error)
 
-    def within(self, other: "Interval") -> "Interval":
+    def within(self, other: Interval) -> Interval:
         """Give what both hold. That is nothing where `low` comes out above `high`."""
         low, high = np.maximum(self.low, other.low), np.minimum(self.high, other.high)
         least = np.maximum(self.least, other.least)
@@ -92,18 +92,18 @@ class Interval(NamedTuple):
         )
         return Interval.of(low, high, least)
 
-    def clipped(self, low: Any, high: Any) -> "Interval":
+    def clipped(self, low: Any, high: Any) -> Interval:
         return Interval.of(np.clip(self.low, low, high), np.clip(self.high, low, high))
 
-    def either(self, other: "Interval") -> "Interval":
+    def either(self, other: Interval) -> Interval:
         least = np.minimum(self.least, other.least)
         return Interval(np.minimum(self.low, other.low), np.maximum(self.high, other.high), least)
 
-    def where(self, condition: Any, other: "Interval") -> "Interval":
+    def where(self, condition: Any, other: Interval) -> Interval:
         """Give this interval where `condition` holds, and elsewhere the other."""
         return Interval(*(np.where(condition, a, b) for a, b in zip(self, other, strict=True)))
 
-    def overall(self, boxes: Array) -> "Interval":
+    def overall(self, boxes: Array) -> Interval:
         """Give the one interval that holds those of the chosen boxes."""
         low, high, least = (np.broadcast_to(x, boxes.shape)[boxes] for x in self)
         return Interval(low.min(), high.max(), least.min())

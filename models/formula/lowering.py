@@ -253,7 +253,7 @@ class _Lowering:
                 return self._operation(node)
             case ast.Compare(left=left, ops=ops, comparators=others):
                 sides = [*map(self._real, [left, *others])]
-                flags = map(self._comparison, ops, sides, sides[1:])
+                flags = map(self._comparison, ops, sides, sides[1:], strict=False)
                 return reduce(partial(algebra.apply, "and"), flags)
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 return self._call(name, *arguments)

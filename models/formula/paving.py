@@ -21,7 +21,7 @@ class Boxes(NamedTuple):
     low: Array
     high: Array
 
-    def chosen(self, which: Array) -> "Boxes":
+    def chosen(self, which: Array) -> Boxes:
         return Boxes(self.low[:, which], self.high[:, which])
 
     @property

@@ -122,7 +122,7 @@ class Proof:
         """Note whether a term may be whole turns off, or uses one that is where that matters."""
         period, reach, error = Fraction(0), 1.0, self._deviations.total(place)
         sizes = [given[k].reach if k in given else self.reach(k).peak for k in term.used]
-        added = sum(e.size + sum(map(operator.mul, e.slopes, sizes)) for e in own)
+        added = sum(e.size + sum(map(operator.mul, e.slopes, sizes, strict=False)) for e in own)
         periods = [given[k].period if k in given else Fraction(0) for k in term.used]
         if term.op == "input":
             word = self.source.fields[term.source]
@@ -133,8 +133,13 @@ class Proof:
         elif term.op in ("wrap", "angle"):
             period = TURN
         elif given and term.op == "sum":
-            period = _common_period(map(operator.mul, periods, term.numbers))
-            reach = sum(map(operator.mul, map(above, map(abs, term.numbers)), [*sizes, 1])) + added
+            period = _common_period(map(operator.mul, periods, term.numbers, strict=False))
+            reach = (
+                sum(
+                    map(operator.mul, map(above, map(abs, term.numbers)), [*sizes, 1], strict=False)
+                )
+                + added
+            )
         elif given and term.op in ("where", "total"):
             count = self.graph.terms[term.operands[0]].length if term.op == "total" else 1
             period, reach = _common_period(periods), count * max(sizes[-2:]) + added

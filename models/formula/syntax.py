@@ -161,7 +161,7 @@ def _parsed(key: str, text: str) -> tuple[tuple[str, ...], list[ast.stmt]]:
     except SyntaxError as error:
         number, first = error.lineno or 1, max((error.offset or 1) - 1, 0)
         raise _pointed(key, lines, number, first, first + 1, _reason(error)) from None
-    except (RecursionError, MemoryError):  # Python's parser has a limit of its own
+    except RecursionError, MemoryError:  # Python's parser has a limit of its own
         raise InputError(f"{key}: {_too_deep()}") from None
 
 

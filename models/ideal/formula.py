@@ -35,7 +35,7 @@ def _interpolated(x: Array, places: Array, heights: Array) -> Array:
     peaks = (np.interp(x, places[:, 0], row) for row in np.eye(len(places)))
     if heights.shape[1] == 1:
         return np.interp(x, places[:, 0], heights[:, 0])
-    return sum(map(np.multiply, peaks, heights), np.zeros(x.shape))
+    return sum(map(np.multiply, peaks, heights, strict=True), np.zeros(x.shape))
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {

@@ -8,7 +8,7 @@ def divide_products(left: tuple[int, ...], right: tuple[int, ...], shift: int) -
 
     Compiled, the sum has 128 bits; each operand and both results must be native.
     """
-    total = sum(map(int.__mul__, left, right))
+    total = sum(map(int.__mul__, left, right, strict=True))
     return total >> shift, total & ((1 << shift) - 1)
 
 

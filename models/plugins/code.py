@@ -99,7 +99,7 @@ def _source(function: FunctionType) -> str:
     """Give a function's text without its comments, docstrings and layout, or else its byte code."""
     try:
         tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
-    except (OSError, SyntaxError):
+    except OSError, SyntaxError:
         codes = _codes(function.__code__)
         return str([(code.co_code, code.co_names, _data(code.co_consts)) for code in codes])
     for node in ast.walk(tree):

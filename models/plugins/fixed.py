@@ -47,7 +47,7 @@ class Fixed:
         """The value has this many bits after its binary point."""
         return self._bits
 
-    def rounded(self, fraction_bits: int, rounding: Rounding = "even") -> "Fixed":
+    def rounded(self, fraction_bits: int, rounding: Rounding = "even") -> Fixed:
         """Round to `fraction_bits`, by `"even"`, `"half_up"`, `"floor"` or `"zero"`."""
         if rounding not in get_args(Rounding):
             raise unknown("rounding", rounding, get_args(Rounding))
@@ -56,27 +56,27 @@ class Fixed:
             self._codes.rounded(self._bits - bits, rounding), bits, "round", bits, rounding
         )
 
-    def clip(self, low: "Fixed | float", high: "Fixed | float") -> "Fixed":
+    def clip(self, low: Fixed | float, high: Fixed | float) -> Fixed:
         """Saturate at `low` and `high`."""
         (x, a, b), bits, traces = self._aligned(low, high)
         a_limited = x if x.low >= a.high else expression.maximum(x, a)
         limited = a_limited if a_limited.high <= b.low else expression.minimum(a_limited, b)
         return self._made(limited, bits, "clip", *traces)
 
-    def divided_by(self, divisor: "Fixed | float", format: str) -> "Fixed":
+    def divided_by(self, divisor: Fixed | float, format: str) -> Fixed:
         """Give the quotient, rounded to even and saturated to `format`. A zero divisor gives 0."""
         (a, b), _, traces = self._aligned(divisor)
         limit = Format.parse(format)
         y = expression.quotient(a, b, Rounder(fraction_bits=limit.fraction_bits, limit=limit))
         return self._made(y, limit.fraction_bits, "divide", limit.name, *traces)
 
-    def sqrt(self, fraction_bits: int) -> "Fixed":
+    def sqrt(self, fraction_bits: int) -> Fixed:
         """Give the root, rounded to even at `fraction_bits`. A negative value gives 0."""
         bits = operator.index(fraction_bits)
         y = expression.square_root(self._codes, Rounder(fraction_bits=bits), self._bits)
         return self._made(y, bits, "sqrt", bits)
 
-    def table(self, function: Callable[[Any], Any], fraction_bits: int) -> "Fixed":
+    def table(self, function: Callable[[Any], Any], fraction_bits: int) -> Fixed:
         """Look up a NumPy `function` in a table that has an entry for each code of this value."""
         x, bits = self._codes, operator.index(fraction_bits)
         if (count := x.high - x.low + 1) > _MOST_ENTRIES:
@@ -93,11 +93,11 @@ class Fixed:
             expression.look_up(entries, x - x.low), bits, "table", self._bits, bits, x.low, entries
         )
 
-    def _made(self, codes: Expression, bits: int, label: str, *facts: object) -> "Fixed":
+    def _made(self, codes: Expression, bits: int, label: str, *facts: object) -> Fixed:
         trace = digest(label, self._trace, *facts)
         return Fixed(codes, bits, self._constant_width, trace, label in _FLAGS)
 
-    def _lifted(self, other: object) -> "Fixed":
+    def _lifted(self, other: object) -> Fixed:
         """Give a number as a value. Unless it is an `int`, it is rounded to `coefficient_bits`."""
         if isinstance(other, Fixed):
             return other
@@ -115,56 +115,56 @@ class Fixed:
         bits = max(x._bits for x in values)
         return [x._codes << bits - x._bits for x in values], bits, [x._trace for x in values]
 
-    def _joined(self, label: str, join: Callable[..., Expression], other: object) -> "Fixed":
+    def _joined(self, label: str, join: Callable[..., Expression], other: object) -> Fixed:
         codes, bits, traces = self._aligned(other)
         return self._made(join(*codes), bits if label in ("+", "-") else 0, label, *traces)
 
-    def __add__(self, other: "Fixed | float") -> "Fixed":
+    def __add__(self, other: Fixed | float) -> Fixed:
         return self._joined("+", operator.add, other)
 
-    def __sub__(self, other: "Fixed | float") -> "Fixed":
+    def __sub__(self, other: Fixed | float) -> Fixed:
         return self._joined("-", operator.sub, other)
 
-    def __rsub__(self, other: float) -> "Fixed":
+    def __rsub__(self, other: float) -> Fixed:
         return self._lifted(other) - self
 
-    def __mul__(self, other: "Fixed | float") -> "Fixed":
+    def __mul__(self, other: Fixed | float) -> Fixed:
         factor = self._lifted(other)
         return self._made(
             self._codes * factor._codes, self._bits + factor._bits, "*", factor._trace
         )
 
-    def __neg__(self) -> "Fixed":
+    def __neg__(self) -> Fixed:
         return self * -1
 
-    def __abs__(self) -> "Fixed":
+    def __abs__(self) -> Fixed:
         return self._made(expression.absolute(self._codes), self._bits, "abs")
 
-    def __lt__(self, other: "Fixed | float") -> "Fixed":
+    def __lt__(self, other: Fixed | float) -> Fixed:
         return self._joined("<", operator.lt, other)
 
-    def __le__(self, other: "Fixed | float") -> "Fixed":
+    def __le__(self, other: Fixed | float) -> Fixed:
         return self._joined("<=", operator.le, other)
 
-    def __gt__(self, other: "Fixed | float") -> "Fixed":
+    def __gt__(self, other: Fixed | float) -> Fixed:
         return self._lifted(other) < self
 
-    def __ge__(self, other: "Fixed | float") -> "Fixed":
+    def __ge__(self, other: Fixed | float) -> Fixed:
         return self._lifted(other) <= self
 
-    def __eq__(self, other: object) -> "Fixed":  # type: ignore[override]
+    def __eq__(self, other: object) -> Fixed:  # type: ignore[override]
         return self._joined("==", Expression.equals, other)
 
-    def __ne__(self, other: object) -> "Fixed":  # type: ignore[override]
+    def __ne__(self, other: object) -> Fixed:  # type: ignore[override]
         return ~(self == other)
 
-    def __and__(self, other: "Fixed") -> "Fixed":
+    def __and__(self, other: Fixed) -> Fixed:
         return _flag(self)._joined("&", operator.and_, _flag(other))
 
-    def __or__(self, other: "Fixed") -> "Fixed":
+    def __or__(self, other: Fixed) -> Fixed:
         return _flag(self)._joined("|", operator.or_, _flag(other))
 
-    def __invert__(self) -> "Fixed":
+    def __invert__(self) -> Fixed:
         return self._made(~_flag(self)._codes, 0, "~")
 
     def __truediv__(self, other: object) -> NoReturn:

@@ -65,7 +65,7 @@ class Error:
         low, high = max(low, -self.bound), min(high, self.bound)
         return (low + high) / 2, (high - low) / 2
 
-    def after(self, transfer: Transfer) -> "Error":
+    def after(self, transfer: Transfer) -> Error:
         response = through(transfer, self.response)
         return Error(self.source, self.size, response, self.centre, self.lean)
 
@@ -197,7 +197,7 @@ class Bounds:
     def provided(self, text: str, block: str) -> Self:
         return replace(self, conditions=(*self.conditions, Condition(text, block)))
 
-    def decided_by(self, flag: "Bounds") -> Self:
+    def decided_by(self, flag: Bounds) -> Self:
         """Give these bounds of a value that is right only where `flag` is."""
         conditions = tuple(dict.fromkeys((*self.conditions, *flag.conditions)))
         return replace(self, conditions=conditions, void=self.void or flag.void)

@@ -123,7 +123,7 @@ class Response:
     slack: float = 0.0
     dc: Fraction = Fraction(1)
     phases: int = 1
-    lengthen: Callable[[], "Response"] | None = None
+    lengthen: Callable[[], Response] | None = None
     """If its slack holds a long tail, this gives it again with that tail among the samples."""
 
     @property
@@ -133,12 +133,12 @@ class Response:
         return self.stored.get()
 
     @property
-    def in_full(self) -> "Response":
+    def in_full(self) -> Response:
         """This has all of its samples stored, which a later filter needs to cancel any."""
         return self._lengthened or self
 
     @cached_property
-    def _lengthened(self) -> "Response | None":
+    def _lengthened(self) -> Response | None:
         return self.lengthen() if self.lengthen else None
 
     @cached_property
@@ -178,7 +178,7 @@ class Response:
         positive, negative = (self._largest_sum(np.maximum(s, 0)) for s in (signed, -signed))
         return swing(positive + negative, positive - negative, low, high)
 
-    def upsampled(self, factor: int) -> "Response":
+    def upsampled(self, factor: int) -> Response:
         """The response with `factor - 1` zeros after each sample."""
         if self.lengthen:
             return self.in_full.upsampled(factor)
@@ -275,7 +275,7 @@ class Transfer:
             return replace(self._filter(response, rings=False), lengthen=lengthen)
         return self._filter(response, rings=True)
 
-    def __sub__(self, other: "Transfer") -> "Transfer":
+    def __sub__(self, other: Transfer) -> Transfer:
         """The difference, with an exact numerator, so that nothing cancels in floating point."""
         assert self.boxcar == other.boxcar
         left, right = self.b, other.b

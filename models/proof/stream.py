@@ -122,7 +122,7 @@ class Cadence:
         """Signals with one origin and one ratio keep up with each other."""
         return self.pattern or self.base
 
-    def after(self, change: Fraction, first: int) -> "Cadence":
+    def after(self, change: Fraction, first: int) -> Cadence:
         """`first` is the sample with which the first result is due."""
         if change == 1 and not first:
             return self

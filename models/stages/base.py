@@ -37,7 +37,7 @@ class Stage(StageKeys):
     """The `factors` of its blocks are its whole frequency response."""
     has_sized_registers: ClassVar[bool] = True
     """If it is tunable, the formats of its registers follow from the search for widths."""
-    _merged: tuple["Stage", ...] = PrivateAttr(())
+    _merged: tuple[Stage, ...] = PrivateAttr(())
 
     @abstractmethod
     def ideal(self, source: Stream, result: Stream) -> Process:
@@ -73,7 +73,7 @@ class Stage(StageKeys):
 
     # What sizing asks of it
 
-    def after(self, earlier: Sequence["Stage"]) -> Self:
+    def after(self, earlier: Sequence[Stage]) -> Self:
         """Give the stage with whatever it needs to know of those that lead to it."""
         return self
 
@@ -82,11 +82,11 @@ class Stage(StageKeys):
         return self
 
     @property
-    def merged(self) -> tuple["Stage", ...]:
+    def merged(self) -> tuple[Stage, ...]:
         """These stages, itself among them, are built as one."""
         return self._merged
 
-    def built_as(self, structure: Structure, merged: Sequence["Stage"] = ()) -> Self:
+    def built_as(self, structure: Structure, merged: Sequence[Stage] = ()) -> Self:
         stage = self.model_copy(update={"structure": structure})
         stage._merged = tuple(merged)
         return stage

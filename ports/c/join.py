@@ -34,7 +34,7 @@ def _taken(link: Link, flow: Flow) -> dict[str, Buffer]:
 
 def write_join(f: Code, sized: SizedStage, flows: Sequence[Flow], result: Flow) -> None:
     """Lines of `process`. A stream that is ahead waits in a line of its own."""
-    taken = [*map(_taken, sized.links, flows)]
+    taken = [*map(_taken, sized.links, flows, strict=True)]
     words = [{field: f.new_words(b) for field, b in buffers.items()} for buffers in taken]
     counts = []
     if not in_step(sized.parts):

@@ -16,7 +16,7 @@ class Kind(IntEnum):
     WIDE = 65
 
     @classmethod
-    def holding(cls, *codes: int) -> "Kind":
+    def holding(cls, *codes: int) -> Kind:
         # The most negative code is left out, so that negation is always safe.
         bits = max(map(abs, codes)).bit_length()
         return cls.INT32 if bits < 32 else cls.INT64 if bits < 64 else cls.WIDE
@@ -64,14 +64,14 @@ class Value:
             self.type, Kind.INT32
         )
 
-    def constant(self, code: int) -> "Value":
+    def constant(self, code: int) -> Value:
         return Value(str(code), code, code, "literal", self.widest, atom=code >= 0)
 
     def within(self, low: int, high: int) -> Self:
         """The same expression, proved to lie in this range."""
         return replace(self, low=max(low, self.low), high=min(high, self.high))
 
-    def to(self, type: str) -> "Value":
+    def to(self, type: str) -> Value:
         """The same number in another type, which holds it."""
         if type == "wide":
             self.widest.note(self.low, self.high)
@@ -85,7 +85,7 @@ class Value:
             text = f"({type}){self}"
         return replace(self, text=text, type=type, atom=True)
 
-    def _operands(self, other: "Value | int", *results: int) -> tuple["Value", "Value", Kind]:
+    def _operands(self, other: Value | int, *results: int) -> tuple[Value, Value, Kind]:
         other = self.constant(other) if isinstance(other, int) else other
         limits = self.low, self.high, other.low, other.high, *results
         kind = max(Kind.holding(*limits), self.kind, other.kind)
@@ -99,7 +99,7 @@ class Value:
             left = replace(left, text=f"(int64_t){left}", atom=True)
         return left, right, kind
 
-    def _binary(self, symbol: str, name: str, other: "Value | int", *results: int) -> "Value":
+    def _binary(self, symbol: str, name: str, other: Value | int, *results: int) -> Value:
         left, right, kind = self._operands(other, *results)
         low, high = min(results), max(results)
         if kind is Kind.WIDE:
@@ -109,24 +109,24 @@ class Value:
         second = right.text if sums and _is_arithmetic(right.text, "*") else right
         return Value(f"{first} {symbol} {second}", low, high, kind.type, self.widest, atom=False)
 
-    def _limits(self, other: "Value | int", apply: Callable[[int, int], int]) -> list[int]:
+    def _limits(self, other: Value | int, apply: Callable[[int, int], int]) -> list[int]:
         ends = (other,) if isinstance(other, int) else (other.low, other.high)
         return [apply(a, b) for a in (self.low, self.high) for b in ends]
 
-    def __add__(self, other: "Value | int") -> "Value":
+    def __add__(self, other: Value | int) -> Value:
         if isinstance(other, int) and other <= 0:
             return self - -other if other else self
         return self._binary("+", "add", other, *self._limits(other, add))
 
-    def __sub__(self, other: "Value | int") -> "Value":
+    def __sub__(self, other: Value | int) -> Value:
         if isinstance(other, int) and other <= 0:
             return self + -other
         return self._binary("-", "sub", other, *self._limits(other, int.__sub__))
 
-    def __neg__(self) -> "Value":
+    def __neg__(self) -> Value:
         return self.constant(0) - self
 
-    def __mul__(self, other: "Value | int") -> "Value":
+    def __mul__(self, other: Value | int) -> Value:
         if other == 1:
             return self
         limits = self._limits(other, int.__mul__)
@@ -143,7 +143,7 @@ class Value:
             return Value(text, min(limits), max(limits), "wide", self.widest)
         return self._binary("*", "mul", other, *limits)
 
-    def __lshift__(self, places: int) -> "Value":
+    def __lshift__(self, places: int) -> Value:
         # A product, because shifting a negative number left is undefined in C.
         if (
             places
@@ -154,7 +154,7 @@ class Value:
             return Value(text, self.low << places, self.high << places, "wide", self.widest)
         return self * (1 << places)
 
-    def __rshift__(self, places: int) -> "Value":
+    def __rshift__(self, places: int) -> Value:
         if not places:
             return self
         x, _, kind = self._operands(0)
@@ -163,20 +163,20 @@ class Value:
         low, high = self.low >> places, self.high >> places
         return Value(text, low, high, kind.type, self.widest, atom=kind is Kind.WIDE)
 
-    def low_bits(self, count: int) -> "Value":
+    def low_bits(self, count: int) -> Value:
         """The number modulo 2**count."""
         mask = (1 << count) - 1
         if self.kind is Kind.WIDE > Kind.holding(mask):
             return Value(f"wide_low({self.text}) & {mask}", 0, mask, "int64_t", self.widest, False)
         return self._binary("&", "and", mask, 0, mask)
 
-    def compare(self, symbol: str, other: "Value | int") -> str:
+    def compare(self, symbol: str, other: Value | int) -> str:
         left, right, kind = self._operands(other)
         if kind is Kind.WIDE:
             return f"wide_compare({left.text}, {right.text}) {symbol} 0"
         return f"{left} {symbol} {right.text if right.type == 'literal' else right}"
 
-    def where(self, condition: str, otherwise: "Value | int") -> "Value":
+    def where(self, condition: str, otherwise: Value | int) -> Value:
         """This if `condition` holds."""
         left, right, kind = self._operands(otherwise)
         low, high = min(left.low, right.low), max(left.high, right.high)

@@ -43,7 +43,7 @@ def candidates() -> list[Any]:
     if choice := os.environ.get("PYOPENCL_CTX"):
         try:
             return cl.create_some_context(interactive=False).devices[:1]
-        except (cl.Error, RuntimeError):
+        except cl.Error, RuntimeError:
             raise ToolError(f"PYOPENCL_CTX is {choice!r}, which names no OpenCL device") from None
     with suppress(cl.Error):  # there is no driver
         for platform in cl.get_platforms():

@@ -159,7 +159,7 @@ def _play(
                                 (count,) = struct.unpack("<I", trace.read(4))
                                 data = trace.read(count * row_size(program, stream))
                                 answer.pieces[stream].append(from_bytes(program, stream, data))
-        except (FileNotFoundError, struct.error, ValueError):
+        except FileNotFoundError, struct.error, ValueError:
             raise ToolError(
                 f"{Path(command[0]).name} stopped before the end of its input"
             ) from None

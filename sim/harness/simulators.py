@@ -193,7 +193,7 @@ def run_test(
     # A simulator can exit with status 0 after a failure, so only the results file counts.
     try:
         cases = list(ElementTree.parse(folder / "results.xml").iter("testcase"))
-    except (OSError, ElementTree.ParseError):
+    except OSError, ElementTree.ParseError:
         cases = []
     if not cases:
         raise ToolError("\n  ".join(["the simulation ran no test:", *output[-15:]]))

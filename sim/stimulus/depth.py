@@ -121,7 +121,7 @@ class Lengths:
     resets: bool = False
 
     @classmethod
-    def all(cls, samples: int) -> "Lengths":
+    def all(cls, samples: int) -> Lengths:
         return cls(samples, samples, 3 * samples)
 
     @property

@@ -11,6 +11,7 @@ import sys
 import tarfile
 import wave
 import zipfile
+from compression import zstd
 from contextlib import suppress
 from pathlib import Path
 
@@ -340,6 +341,7 @@ def test_compressed_files_and_vivados_archive():
         lambda data: gzip.compress(data[:9]) + gzip.compress(data[9:]),
         lambda data: lzma.compress(data, preset=0),
         lambda data: lzma.compress(data, lzma.FORMAT_ALONE, preset=0),
+        lambda data: zstd.compress(data[:9]) + zstd.compress(data[9:], 19),
         lambda data: gzip.compress(bz2.compress(data)),
     ],
 )
@@ -349,9 +351,7 @@ def test_compression_at_any_level_and_in_layers(compress):
 
 
 @pytest.mark.parametrize("dtype", [None, "uint8"])
-@pytest.mark.parametrize(
-    ("start", "name"), [("28b52ffd", "zstd"), ("04224d18", "lz4"), ("377abcaf271c", "7-Zip")]
-)
+@pytest.mark.parametrize(("start", "name"), [("04224d18", "lz4"), ("377abcaf271c", "7-Zip")])
 def test_other_compression_is_named_and_never_read_as_samples(start, name, dtype):
     Path("a.bin").write_bytes(bytes.fromhex(start) + bytes(64))
     refused(f"compressed with {name}", "a.bin", dtype=dtype)

@@ -48,7 +48,7 @@ def parse_fcf(text: str, width: int | None) -> tuple[Named, set[int]]:
             cells = bare.split()
             roles = [*"bbbaaa", *[None] * len(cells)] if role == "sos" else [role] * len(cells)
             with located(f"line {index + 1}"):
-                lines[index] = " ".join(map(repr, map(number, cells, roles)))
+                lines[index] = " ".join(map(repr, map(number, cells, roles, strict=False)))
     named = parse_text("\n".join(lines))
     _require_whole(named, text)
     return named, {own.fraction for own in words.values()}

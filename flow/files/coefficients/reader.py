@@ -221,7 +221,7 @@ def _from_json(text: str) -> Named | None:
     """Lists under their names, as in a filter that pyFDA has saved."""
     try:
         table = json.loads(text)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return None
     named = {}
     for name, value in table.items() if isinstance(table, dict) else ():

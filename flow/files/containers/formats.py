@@ -8,9 +8,10 @@ import shutil
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
+from compression import zstd
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
 from beamdsp.files.containers.coe import is_coe, parse_coe
 from beamdsp.files.containers.contents import Contents, decoding
@@ -23,7 +24,6 @@ from beamdsp.files.containers.words import Words
 from beamdsp.files.text import open_text
 from beamdsp.models.errors import InputError
 
-T = TypeVar("T")
 Opener = Callable[[Path], AbstractContextManager[Contents]]
 
 _START = 1 << 16
@@ -31,9 +31,9 @@ _COMPRESSIONS: dict[bytes, Callable[[Path], Any]] = {
     rb"\x1f\x8b\x08": gzip.open,
     rb"\xfd7zXZ\0|\x5d\0\0..\xff{8}": lzma.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": zstd.open,
 }
 _OTHER_COMPRESSIONS = {
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "zstd",
     rb"\x04\x22\x4d\x18|\x02\x21\x4c\x18": "lz4",
     rb"LZIP\x01": "lzip",
     rb"\x89LZO\0": "lzop",
@@ -99,7 +99,7 @@ def unpacked(path: Path) -> Iterator[Path]:
         yield path
 
 
-def _by_signature(known: dict[bytes, T], start: bytes) -> T | None:
+def _by_signature[T](known: dict[bytes, T], start: bytes) -> T | None:
     return next((known[key] for key in known if re.match(key, start, re.DOTALL)), None)
 
 
@@ -110,7 +110,7 @@ def _refuse_compressed(start: bytes, suffix: str) -> None:
     if name:
         raise InputError(
             f"it is compressed with {name}, which is not read; unpack it first, or use gzip, xz, "
-            "bzip2 or zip"
+            "bzip2, zstd or zip"
         )
 
 

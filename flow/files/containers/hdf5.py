@@ -90,7 +90,7 @@ def _walk(file: Any, contents: Contents) -> None:
                 try:
                     queue = waiting if isinstance(link, h5py.HardLink) else linked
                     queue.append((inner, node[key]))
-                except (KeyError, OSError, RuntimeError):
+                except KeyError, OSError, RuntimeError:
                     if isinstance(link, h5py.HardLink):
                         raise
                     target = getattr(link, "filename", link.path)

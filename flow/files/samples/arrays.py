@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -22,8 +22,6 @@ from beamdsp.files.capture import (
 from beamdsp.files.containers.contents import Contents, Stored, label
 from beamdsp.files.tables import labels
 from beamdsp.models.errors import InputError
-
-T = TypeVar("T")
 
 _MOST_CHANNELS_ASSUMED = 64
 _ROWS_TO_LOOK_AT = 4096
@@ -177,7 +175,7 @@ def _signals(names: list[str], contents: Contents) -> list[str]:
     return signals or names
 
 
-def _near(arrays: Mapping[str, T], chosen: str) -> dict[str, T]:
+def _near[T](arrays: Mapping[str, T], chosen: str) -> dict[str, T]:
     """Return what stands in the folder of `chosen` or at the top, by the end of its name."""
     folder = chosen.rpartition("/")[0]
     return {

@@ -11,7 +11,7 @@ from beamdsp.models.errors import InputError
 def read_raw(path: Path, request: Selection) -> Capture:
     try:
         dtype = np.dtype(request.dtype)
-    except (TypeError, ValueError, SyntaxError):
+    except TypeError, ValueError, SyntaxError:
         dtype = np.dtype(object)
     if dtype.kind not in "iufc":
         raise InputError(

@@ -37,7 +37,7 @@ class Samples:
 
 def read_samples(
     path: str | os.PathLike[str],
-    design: "DesignLike",
+    design: DesignLike,
     *,
     columns: Sequence[str] = (),
     values: Literal["codes", "real"] | None = None,

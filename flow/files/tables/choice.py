@@ -90,7 +90,7 @@ def _first_values(layout: Layout, column: int, mark: str) -> Array:
         values = [parse_number(row[column], mark, layout.base(column)) for _, row in layout.sample]
         is_whole = all(isinstance(value, int) and is_native(value) for value in values)
         return np.array(values, np.int64 if is_whole else float)
-    except (InputError, IndexError, OverflowError):
+    except InputError, IndexError, OverflowError:
         return np.empty(0)
 
 

@@ -23,7 +23,7 @@ class Reference:
     power: Fraction = Fraction(1)
     """The signal goes as this power of the input, so it takes this many times the bits."""
 
-    def of_field(self, field: str) -> "Reference":
+    def of_field(self, field: str) -> Reference:
         """Give the reference of a stage that reads only this field."""
         own = (self.fields or {}).get(field)
         return replace(self, format=own, fields=None) if own else self
