@@ -84,6 +84,7 @@ def _serve[Item, Result](
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, _unwind)
+    sys.unraisablehook = _unwind_again
     threading.Thread(target=_follow_the_caller, daemon=True).start()
     with suppress(EOFError, ConnectionError):  # the caller is gone
         while True:
@@ -100,6 +101,15 @@ def _unwind(number: int, frame: object) -> NoReturn:
     """Unwinding removes the job's temporary files, and a second signal must not cut it short."""
     signal.signal(number, signal.SIG_IGN)
     sys.exit(1)
+
+
+def _unwind_again(lost: Any) -> None:
+    """An exit that is raised inside a finaliser is lost, so raise it again a moment later."""
+    if isinstance(lost.exc_value, SystemExit):
+        signal.signal(signal.SIGALRM, _unwind)
+        signal.setitimer(signal.ITIMER_REAL, 0.01)
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _follow_the_caller() -> None:

@@ -1,5 +1,8 @@
 """The section in delta form, with products of 64 or of 128 bits."""
 
+from collections.abc import Callable
+from functools import lru_cache, partial
+
 import numpy as np
 
 from beamdsp.models.blocks.delta import Delta
@@ -13,6 +16,12 @@ from beamdsp.models.proof.stream import Running, Word
 def start(
     block: Delta, word: Word, result: Word, channel: int, in_force: RegisterValues
 ) -> Running:
+    return _starter(block, word, result)()
+
+
+@lru_cache(maxsize=8)
+def _starter(block: Delta, word: Word, result: Word) -> Callable[[], Running]:
+    """Work out once what all channels have in common, since there may be thousands."""
     up, weights = block.fraction_bits - word.fraction_bits, block.aligned_weights
     peaks = [max(-low, high, 1) for low, high in block.inner_ranges(word)]
     sums = [4 * max(-low, high) for low, high in block.sum_ranges(word)]
@@ -26,17 +35,17 @@ def start(
     steps, scales = [each[0] for each in integrators], [1 << max(each[1:]) for each in integrators]
     largest_sum = sum(abs(w) * peak for w, peak in zip(weights, peaks, strict=True))
     dtype = integer_type(largest_sum, 4 * max(peaks), word.peak << up, *sums, *steps, *scales)
-    narrow, state = is_native(max(steps) * max(peaks)), np.zeros(2, dtype)
+    narrow = is_native(max(steps) * max(peaks))
     loop = _first_order if len(integrators) == 1 else _second_order
 
-    def run(x: Array) -> Array:
+    def run(state: Array, x: Array) -> Array:
         x, y = np.ascontiguousarray(x, dtype), np.empty(len(x), dtype)
         kernel(loop, dtype)(
             x, y, state, up, tuple(weights), *integrators, narrow or dtype is object
         )
         return y.astype(result.dtype, copy=False)
 
-    return run
+    return lambda: partial(run, np.zeros(2, dtype))
 
 
 Integrator = tuple[int, int, int, int]

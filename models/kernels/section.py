@@ -1,27 +1,52 @@
 """The second-order section, with sums of 64 or of 128 bits."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from beamdsp.models.blocks.section import Section
-from beamdsp.models.fixed.integers import Array, integer_type, is_native
+from beamdsp.models.fixed.integers import Array, DType, integer_type, is_native
 from beamdsp.models.fixed.rounding import Bias, bias_of, biased_shift
-from beamdsp.models.fixed.settings import RegisterValues, largest
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues, largest
 from beamdsp.models.kernels.compiler import kernel
 from beamdsp.models.kernels.scalars import divide_products
 from beamdsp.models.proof.stream import Running, Word
 
 
+class _Arithmetic(NamedTuple):
+    b: Sequence[int]
+    a: Sequence[Coefficient]
+    bias: Bias
+    dtype: DType
+    narrow: bool
+    is_plain: bool
+    """Everything fits 64 bits, and nothing overflows."""
+
+
+@lru_cache(maxsize=8)
+def _arithmetic(block: Section, word: Word, result: Word) -> _Arithmetic:
+    """Work out once what all channels have in common, since there may be thousands."""
+    (b, a, shift), most = block.aligned(word), block.largest_sum(word, result)
+    operands, span = (*b, *map(largest, a), word.peak), 1 << result.format.width
+    return _Arithmetic(
+        b,
+        a,
+        bias_of(block.state.rule, shift),
+        integer_type(*operands, block.largest_feedback(word), most >> shift, span, 2 << shift),
+        narrow=is_native(most, 1 << shift),
+        is_plain=is_native(most, *operands, 1 << shift) and not block.may_overflow(word),
+    )
+
+
 def start(
     block: Section, word: Word, result: Word, channel: int, in_force: RegisterValues
 ) -> Running:
-    (b, a, shift), most = block.aligned(word), block.largest_sum(word, result)
-    bias, operands = bias_of(block.state.rule, shift), (*b, *map(largest, a), word.peak)
-    is_plain = is_native(most, *operands, 1 << shift) and not block.may_overflow(word)
+    b, a, bias, dtype, narrow, is_plain = _arithmetic(block, word, result)
     if block.stride > 1 and is_plain and not any(b[1:]):
         return _start_ahead(block.stride, (b[0], in_force[a[0]], in_force[a[1]]), bias)
 
-    span, narrow = 1 << result.format.width, is_native(most, 1 << shift)
-    dtype = integer_type(*operands, block.largest_feedback(word), most >> shift, span, 2 << shift)
     limit = result.format.min_code, result.format.max_code, block.state.overflow == "wrap"
     states = np.zeros((block.stride, 4), dtype)
 

@@ -142,3 +142,34 @@ def test_a_build_removes_what_a_killed_one_left_in_the_cache(tmp_path, monkeypat
     assert list(tmp_path.glob("kind/*partial*"))
     cached("kind", [], lambda folder: None)
     assert not list(tmp_path.glob("kind/*partial*"))
+
+
+STOPPED_IN_A_FINALISER = """
+import os, pathlib, signal, time
+from beamdsp.host.workers import side_by_side
+
+class Doomed:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(60)
+
+def job(number):
+    try:
+        Doomed()
+        time.sleep(60)
+    finally:
+        pathlib.Path(f"unwound{number}").touch()
+
+with side_by_side(job, [0, 1], 2, "") as results:
+    try:
+        next(results)
+    except Exception:
+        while len(os.listdir()) < 2:
+            time.sleep(0.01)
+"""
+
+
+def test_a_worker_that_is_stopped_inside_a_finaliser_still_unwinds(tmp_path):
+    command = [sys.executable, "-c", STOPPED_IN_A_FINALISER]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=50)
+    assert (done.stderr, len(os.listdir(tmp_path))) == ("", 2)

@@ -5,8 +5,9 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
+from beamdsp.design import DesignLike, load
 from beamdsp.files.capture import Selection
 from beamdsp.files.samples.any_format import rate_warnings, read_capture
 from beamdsp.files.samples.codes import Converter
@@ -14,9 +15,6 @@ from beamdsp.files.text import reading
 from beamdsp.models.chain.conversion import DOUBLE_BITS
 from beamdsp.models.errors import InputError, unknown
 from beamdsp.models.fixed.integers import Array
-
-if TYPE_CHECKING:
-    from beamdsp.design import DesignLike
 
 _CHOICES = {
     "kind of values": ("codes", "real"),
@@ -86,8 +84,6 @@ def read_samples(
         Read 2 samples of 'x' from beam.csv (CSV)
         as real values, rounded to Q1.15 (16 bits); left out 'turn'
     """
-    from beamdsp.design import load
-
     design = load(design)
     chain, input = design.chain, design.chain.input
     for (what, known), given in zip(_CHOICES.items(), (values, decimal, radix, sign), strict=True):
