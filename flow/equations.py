@@ -89,6 +89,8 @@ def shown(row: dict[str, Any]) -> tuple[str, str, str]:
     ]
     return (
         f"from {ends[0]:z.5g} to {ends[1]:z.5g}{parts}" if ends else "of no known range",
-        str(Format.parse(row["format"])) if row["format"] else "no word of its own",
+        str(Format.parse(row["format"]))
+        if row["format"]
+        else "built into the equations that use it",
         f"adds {', '.join(shares)}" if shares else "adds no error",
     )

@@ -176,7 +176,7 @@ def _margin(sized: SizedStage) -> list[str]:
     if not sized.compared or sized.margin is None:
         return []
     margin = show_least(max(bounds.error for bounds in sized.compared))
-    return [f"its margin is {margin}: nearer to a limit, a comparison may be wrong"]
+    return [f"its margin is {margin}: rounding may decide a comparison whose sides are that close"]
 
 
 def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:

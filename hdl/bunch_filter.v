@@ -20,129 +20,129 @@
 //   0x004 control: Write 1 to put all written settings into force at once; it reads as that while it is pending, and then as 0
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear; bit 31 is for a wrong tlast
 //   0x00c committed_at: The input samples from reset to the last commit
-//   0x010 calibrate_line_gain0: Q3.16 (19 bits), 65536 after reset
+//   0x010 calibrate_line_gain0: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x014 calibrate_line_offset0: Q3.15 (18 bits), 0 after reset
-//   0x018 calibrate_line_gain1: Q3.16 (19 bits), 65536 after reset
+//   0x018 calibrate_line_gain1: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x01c calibrate_line_offset1: Q3.15 (18 bits), 0 after reset
-//   0x020 calibrate_line_gain2: Q3.16 (19 bits), 65536 after reset
+//   0x020 calibrate_line_gain2: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x024 calibrate_line_offset2: Q3.15 (18 bits), 0 after reset
-//   0x028 calibrate_line_gain3: Q3.16 (19 bits), 65536 after reset
+//   0x028 calibrate_line_gain3: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x02c calibrate_line_offset3: Q3.15 (18 bits), 0 after reset
-//   0x030 calibrate_line_gain4: Q3.16 (19 bits), 65536 after reset
+//   0x030 calibrate_line_gain4: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x034 calibrate_line_offset4: Q3.15 (18 bits), 0 after reset
-//   0x038 calibrate_line_gain5: Q3.16 (19 bits), 65536 after reset
+//   0x038 calibrate_line_gain5: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x03c calibrate_line_offset5: Q3.15 (18 bits), 0 after reset
-//   0x040 calibrate_line_gain6: Q3.16 (19 bits), 65536 after reset
+//   0x040 calibrate_line_gain6: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x044 calibrate_line_offset6: Q3.15 (18 bits), 0 after reset
-//   0x048 calibrate_line_gain7: Q3.16 (19 bits), 65536 after reset
+//   0x048 calibrate_line_gain7: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x04c calibrate_line_offset7: Q3.15 (18 bits), 0 after reset
-//   0x050 calibrate_line_gain8: Q3.16 (19 bits), 65536 after reset
+//   0x050 calibrate_line_gain8: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x054 calibrate_line_offset8: Q3.15 (18 bits), 0 after reset
-//   0x058 calibrate_line_gain9: Q3.16 (19 bits), 65536 after reset
+//   0x058 calibrate_line_gain9: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x05c calibrate_line_offset9: Q3.15 (18 bits), 0 after reset
-//   0x060 calibrate_line_gain10: Q3.16 (19 bits), 65536 after reset
+//   0x060 calibrate_line_gain10: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x064 calibrate_line_offset10: Q3.15 (18 bits), 0 after reset
-//   0x068 calibrate_line_gain11: Q3.16 (19 bits), 65536 after reset
+//   0x068 calibrate_line_gain11: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x06c calibrate_line_offset11: Q3.15 (18 bits), 0 after reset
-//   0x070 calibrate_line_gain12: Q3.16 (19 bits), 65536 after reset
+//   0x070 calibrate_line_gain12: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x074 calibrate_line_offset12: Q3.15 (18 bits), 0 after reset
-//   0x078 calibrate_line_gain13: Q3.16 (19 bits), 65536 after reset
+//   0x078 calibrate_line_gain13: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x07c calibrate_line_offset13: Q3.15 (18 bits), 0 after reset
-//   0x080 calibrate_line_gain14: Q3.16 (19 bits), 65536 after reset
+//   0x080 calibrate_line_gain14: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x084 calibrate_line_offset14: Q3.15 (18 bits), 0 after reset
-//   0x088 calibrate_line_gain15: Q3.16 (19 bits), 65536 after reset
+//   0x088 calibrate_line_gain15: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x08c calibrate_line_offset15: Q3.15 (18 bits), 0 after reset
-//   0x090 calibrate_line_gain16: Q3.16 (19 bits), 65536 after reset
+//   0x090 calibrate_line_gain16: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x094 calibrate_line_offset16: Q3.15 (18 bits), 0 after reset
-//   0x098 calibrate_line_gain17: Q3.16 (19 bits), 65536 after reset
+//   0x098 calibrate_line_gain17: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x09c calibrate_line_offset17: Q3.15 (18 bits), 0 after reset
-//   0x0a0 calibrate_line_gain18: Q3.16 (19 bits), 65536 after reset
+//   0x0a0 calibrate_line_gain18: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0a4 calibrate_line_offset18: Q3.15 (18 bits), 0 after reset
-//   0x0a8 calibrate_line_gain19: Q3.16 (19 bits), 65536 after reset
+//   0x0a8 calibrate_line_gain19: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0ac calibrate_line_offset19: Q3.15 (18 bits), 0 after reset
-//   0x0b0 calibrate_line_gain20: Q3.16 (19 bits), 65536 after reset
+//   0x0b0 calibrate_line_gain20: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0b4 calibrate_line_offset20: Q3.15 (18 bits), 0 after reset
-//   0x0b8 calibrate_line_gain21: Q3.16 (19 bits), 65536 after reset
+//   0x0b8 calibrate_line_gain21: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0bc calibrate_line_offset21: Q3.15 (18 bits), 0 after reset
-//   0x0c0 calibrate_line_gain22: Q3.16 (19 bits), 65536 after reset
+//   0x0c0 calibrate_line_gain22: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0c4 calibrate_line_offset22: Q3.15 (18 bits), 0 after reset
-//   0x0c8 calibrate_line_gain23: Q3.16 (19 bits), 65536 after reset
+//   0x0c8 calibrate_line_gain23: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0cc calibrate_line_offset23: Q3.15 (18 bits), 0 after reset
-//   0x0d0 calibrate_line_gain24: Q3.16 (19 bits), 65536 after reset
+//   0x0d0 calibrate_line_gain24: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0d4 calibrate_line_offset24: Q3.15 (18 bits), 0 after reset
-//   0x0d8 calibrate_line_gain25: Q3.16 (19 bits), 65536 after reset
+//   0x0d8 calibrate_line_gain25: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0dc calibrate_line_offset25: Q3.15 (18 bits), 0 after reset
-//   0x0e0 calibrate_line_gain26: Q3.16 (19 bits), 65536 after reset
+//   0x0e0 calibrate_line_gain26: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0e4 calibrate_line_offset26: Q3.15 (18 bits), 0 after reset
-//   0x0e8 calibrate_line_gain27: Q3.16 (19 bits), 65536 after reset
+//   0x0e8 calibrate_line_gain27: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0ec calibrate_line_offset27: Q3.15 (18 bits), 0 after reset
-//   0x0f0 calibrate_line_gain28: Q3.16 (19 bits), 65536 after reset
+//   0x0f0 calibrate_line_gain28: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0f4 calibrate_line_offset28: Q3.15 (18 bits), 0 after reset
-//   0x0f8 calibrate_line_gain29: Q3.16 (19 bits), 65536 after reset
+//   0x0f8 calibrate_line_gain29: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x0fc calibrate_line_offset29: Q3.15 (18 bits), 0 after reset
-//   0x100 calibrate_line_gain30: Q3.16 (19 bits), 65536 after reset
+//   0x100 calibrate_line_gain30: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x104 calibrate_line_offset30: Q3.15 (18 bits), 0 after reset
-//   0x108 calibrate_line_gain31: Q3.16 (19 bits), 65536 after reset
+//   0x108 calibrate_line_gain31: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x10c calibrate_line_offset31: Q3.15 (18 bits), 0 after reset
-//   0x110 calibrate_line_gain32: Q3.16 (19 bits), 65536 after reset
+//   0x110 calibrate_line_gain32: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x114 calibrate_line_offset32: Q3.15 (18 bits), 0 after reset
-//   0x118 calibrate_line_gain33: Q3.16 (19 bits), 65536 after reset
+//   0x118 calibrate_line_gain33: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x11c calibrate_line_offset33: Q3.15 (18 bits), 0 after reset
-//   0x120 calibrate_line_gain34: Q3.16 (19 bits), 65536 after reset
+//   0x120 calibrate_line_gain34: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x124 calibrate_line_offset34: Q3.15 (18 bits), 0 after reset
-//   0x128 calibrate_line_gain35: Q3.16 (19 bits), 65536 after reset
+//   0x128 calibrate_line_gain35: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x12c calibrate_line_offset35: Q3.15 (18 bits), 0 after reset
-//   0x130 calibrate_line_gain36: Q3.16 (19 bits), 65536 after reset
+//   0x130 calibrate_line_gain36: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x134 calibrate_line_offset36: Q3.15 (18 bits), 0 after reset
-//   0x138 calibrate_line_gain37: Q3.16 (19 bits), 65536 after reset
+//   0x138 calibrate_line_gain37: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x13c calibrate_line_offset37: Q3.15 (18 bits), 0 after reset
-//   0x140 calibrate_line_gain38: Q3.16 (19 bits), 65536 after reset
+//   0x140 calibrate_line_gain38: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x144 calibrate_line_offset38: Q3.15 (18 bits), 0 after reset
-//   0x148 calibrate_line_gain39: Q3.16 (19 bits), 65536 after reset
+//   0x148 calibrate_line_gain39: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x14c calibrate_line_offset39: Q3.15 (18 bits), 0 after reset
-//   0x150 calibrate_line_gain40: Q3.16 (19 bits), 65536 after reset
+//   0x150 calibrate_line_gain40: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x154 calibrate_line_offset40: Q3.15 (18 bits), 0 after reset
-//   0x158 calibrate_line_gain41: Q3.16 (19 bits), 65536 after reset
+//   0x158 calibrate_line_gain41: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x15c calibrate_line_offset41: Q3.15 (18 bits), 0 after reset
-//   0x160 calibrate_line_gain42: Q3.16 (19 bits), 65536 after reset
+//   0x160 calibrate_line_gain42: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x164 calibrate_line_offset42: Q3.15 (18 bits), 0 after reset
-//   0x168 calibrate_line_gain43: Q3.16 (19 bits), 65536 after reset
+//   0x168 calibrate_line_gain43: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x16c calibrate_line_offset43: Q3.15 (18 bits), 0 after reset
-//   0x170 calibrate_line_gain44: Q3.16 (19 bits), 65536 after reset
+//   0x170 calibrate_line_gain44: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x174 calibrate_line_offset44: Q3.15 (18 bits), 0 after reset
-//   0x178 calibrate_line_gain45: Q3.16 (19 bits), 65536 after reset
+//   0x178 calibrate_line_gain45: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x17c calibrate_line_offset45: Q3.15 (18 bits), 0 after reset
-//   0x180 calibrate_line_gain46: Q3.16 (19 bits), 65536 after reset
+//   0x180 calibrate_line_gain46: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x184 calibrate_line_offset46: Q3.15 (18 bits), 0 after reset
-//   0x188 calibrate_line_gain47: Q3.16 (19 bits), 65536 after reset
+//   0x188 calibrate_line_gain47: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x18c calibrate_line_offset47: Q3.15 (18 bits), 0 after reset
-//   0x190 calibrate_line_gain48: Q3.16 (19 bits), 65536 after reset
+//   0x190 calibrate_line_gain48: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x194 calibrate_line_offset48: Q3.15 (18 bits), 0 after reset
-//   0x198 calibrate_line_gain49: Q3.16 (19 bits), 65536 after reset
+//   0x198 calibrate_line_gain49: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x19c calibrate_line_offset49: Q3.15 (18 bits), 0 after reset
-//   0x1a0 calibrate_line_gain50: Q3.16 (19 bits), 65536 after reset
+//   0x1a0 calibrate_line_gain50: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1a4 calibrate_line_offset50: Q3.15 (18 bits), 0 after reset
-//   0x1a8 calibrate_line_gain51: Q3.16 (19 bits), 65536 after reset
+//   0x1a8 calibrate_line_gain51: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1ac calibrate_line_offset51: Q3.15 (18 bits), 0 after reset
-//   0x1b0 calibrate_line_gain52: Q3.16 (19 bits), 65536 after reset
+//   0x1b0 calibrate_line_gain52: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1b4 calibrate_line_offset52: Q3.15 (18 bits), 0 after reset
-//   0x1b8 calibrate_line_gain53: Q3.16 (19 bits), 65536 after reset
+//   0x1b8 calibrate_line_gain53: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1bc calibrate_line_offset53: Q3.15 (18 bits), 0 after reset
-//   0x1c0 calibrate_line_gain54: Q3.16 (19 bits), 65536 after reset
+//   0x1c0 calibrate_line_gain54: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1c4 calibrate_line_offset54: Q3.15 (18 bits), 0 after reset
-//   0x1c8 calibrate_line_gain55: Q3.16 (19 bits), 65536 after reset
+//   0x1c8 calibrate_line_gain55: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1cc calibrate_line_offset55: Q3.15 (18 bits), 0 after reset
-//   0x1d0 calibrate_line_gain56: Q3.16 (19 bits), 65536 after reset
+//   0x1d0 calibrate_line_gain56: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1d4 calibrate_line_offset56: Q3.15 (18 bits), 0 after reset
-//   0x1d8 calibrate_line_gain57: Q3.16 (19 bits), 65536 after reset
+//   0x1d8 calibrate_line_gain57: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1dc calibrate_line_offset57: Q3.15 (18 bits), 0 after reset
-//   0x1e0 calibrate_line_gain58: Q3.16 (19 bits), 65536 after reset
+//   0x1e0 calibrate_line_gain58: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1e4 calibrate_line_offset58: Q3.15 (18 bits), 0 after reset
-//   0x1e8 calibrate_line_gain59: Q3.16 (19 bits), 65536 after reset
+//   0x1e8 calibrate_line_gain59: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1ec calibrate_line_offset59: Q3.15 (18 bits), 0 after reset
-//   0x1f0 calibrate_line_gain60: Q3.16 (19 bits), 65536 after reset
+//   0x1f0 calibrate_line_gain60: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1f4 calibrate_line_offset60: Q3.15 (18 bits), 0 after reset
-//   0x1f8 calibrate_line_gain61: Q3.16 (19 bits), 65536 after reset
+//   0x1f8 calibrate_line_gain61: Q3.16 (19 bits), 65536 after reset, which is 1
 //   0x1fc calibrate_line_offset61: Q3.15 (18 bits), 0 after reset
 //   ... and so on, 1876 registers in all
 // The overflow bits of status are 0 for calibrate.

@@ -26,8 +26,8 @@
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
 //   0x00c committed_at: The input samples from reset to the last commit
-//   0x010 beam_x_phase: Q2.30 (32 bits), 134217728 after reset
-//   0x014 beam_y_phase: Q2.30 (32 bits), -268435456 after reset
+//   0x010 beam_x_phase: Q2.30 (32 bits), 134217728 after reset, which is 0.125
+//   0x014 beam_y_phase: Q2.30 (32 bits), -268435456 after reset, which is -0.25
 // The overflow bits of status are 0 for beam.
 //
 // rst is synchronous and active high. One clock of it clears all signal history, and

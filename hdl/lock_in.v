@@ -19,7 +19,7 @@
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
 //   0x00c committed_at: The input samples from reset to the last commit
-//   0x010 iq_mixer_mix_frequency: UQ0.32 (32 bits), 367649201 after reset
+//   0x010 iq_mixer_mix_frequency: UQ0.32 (32 bits), 367649201 after reset, which is 0.0856000001
 // The overflow bits of status are 0 for iq_mixer.
 //
 // rst is synchronous and active high. One clock of it clears all signal history, and

@@ -17,19 +17,19 @@
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
 //   0x00c committed_at: The input samples from reset to the last commit
-//   0x010 iir_section_b_0: Q1.17 (18 bits), 13107 after reset
-//   0x014 iir_section_b_1: Q1.17 (18 bits), 24904 after reset
-//   0x018 iir_section_b_2: Q1.17 (18 bits), 13107 after reset
-//   0x01c iir_section_ahead1_1: Q2.16 (18 bits), 61604 after reset
-//   0x020 iir_section_ahead1_2: Q2.16 (18 bits), 21627 after reset
-//   0x024 iir_section_ahead2_2: Q2.16 (18 bits), 14654 after reset
-//   0x028 iir_section_ahead2_4: Q2.16 (18 bits), 7137 after reset
-//   0x02c iir_section_a1: Q2.16 (18 bits), 10997 after reset
-//   0x030 iir_section_a2: Q2.16 (18 bits), 777 after reset
-//   0x034 calibrate_line_gain0: Q-4.29 (25 bits), 2952790 after reset
+//   0x010 iir_section_b_0: Q1.17 (18 bits), 13107 after reset, which is 0.0999984741
+//   0x014 iir_section_b_1: Q1.17 (18 bits), 24904 after reset, which is 0.190002441
+//   0x018 iir_section_b_2: Q1.17 (18 bits), 13107 after reset, which is 0.0999984741
+//   0x01c iir_section_ahead1_1: Q2.16 (18 bits), 61604 after reset, which is 0.940002441
+//   0x020 iir_section_ahead1_2: Q2.16 (18 bits), 21627 after reset, which is 0.330001831
+//   0x024 iir_section_ahead2_2: Q2.16 (18 bits), 14654 after reset, which is 0.223602295
+//   0x028 iir_section_ahead2_4: Q2.16 (18 bits), 7137 after reset, which is 0.108901978
+//   0x02c iir_section_a1: Q2.16 (18 bits), 10997 after reset, which is 0.167800903
+//   0x030 iir_section_a2: Q2.16 (18 bits), 777 after reset, which is 0.0118560791
+//   0x034 calibrate_line_gain0: Q-4.29 (25 bits), 2952790 after reset, which is 0.00549999997
 //   0x038 calibrate_line_offset0: Q11.13 (24 bits), 0 after reset
-//   0x03c calibrate_line_gain1: Q-4.29 (25 bits), 2952790 after reset
-//   0x040 calibrate_line_offset1: Q11.13 (24 bits), 164 after reset
+//   0x03c calibrate_line_gain1: Q-4.29 (25 bits), 2952790 after reset, which is 0.00549999997
+//   0x040 calibrate_line_offset1: Q11.13 (24 bits), 164 after reset, which is 0.0200195312
 // The overflow bits of status are 0 for iir, 1 for calibrate.
 //
 // rst is synchronous and active high. One clock of it clears all signal history, and

@@ -93,6 +93,16 @@ class _Grammar:
         )
         return f"interp({x}, {places}, {[self.number() for _ in places]})"
 
+    def share(self, depth):
+        draw, e = (
+            self.draw,
+            self.named(self.draw.choice(["abs({})", "{}"]).format(self.real(depth))),
+        )
+        above = draw.choice([e, f"{e}[0]", f"({e}[0] - {e}[-1])", f"sum({self.leaf()} * {e})"])
+        total = f"{draw.choice(['sum', 'sum', 'mean', 'max'])}({e})"
+        floors = [f"maximum({total}, 0.05)", f"(0.5 * abs({total}) + 0.1)", None]
+        return f"({above} / {draw.choice(floors) or self.assumed(total, '{} >= {}')})"
+
     def real(self, depth):
         if depth <= 0:
             return self.leaf()
@@ -122,6 +132,7 @@ class _Grammar:
                 ),
                 lambda: f"abs(wrap({self.phase(d)} + {n()}))",
                 lambda: self.table(x()),
+                lambda: self.share(d),
                 lambda: "({0} / ({0} + {1}))".format(
                     self.named(self.positive(d)), self.positive(d)
                 ),

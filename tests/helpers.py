@@ -79,15 +79,25 @@ def exact_errors_lsb(design, records):
     return errors
 
 
-def assert_within_bounds(design, length=160):
-    """Hold every output of a graph against the oracle, on noise. Count the results judged."""
+def _errors_within_bounds(design, length):
     random, bounds = np.random.default_rng(0), design.chain.error_bound_lsb
     records = [noise(design.chain, length, random) for _ in range(2)]
     records[1][:, : len(design.chain.source.columns)] |= 1 << design.chain.input.format.width - 2
     errors = exact_errors_lsb(design, records)
     for field, found in errors.items():
         assert max(found) <= bounds[field] + 1e-6, (field, float(max(found)), bounds[field])
-    return sum(map(len, errors.values()))
+    return errors
+
+
+def assert_within_bounds(design, length=160):
+    """Hold every output of a graph against the oracle, on noise. Count the results judged."""
+    return sum(map(len, _errors_within_bounds(design, length).values()))
+
+
+def share_of_bounds(design, length=160):
+    """Do the same, and give the largest error as a share of its bound."""
+    errors, bounds = _errors_within_bounds(design, length), design.chain.error_bound_lsb
+    return max(float(max(found)) / (bounds[field] or 1) for field, found in errors.items())
 
 
 def codes_of(values, design):

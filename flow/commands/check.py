@@ -6,6 +6,7 @@ from beamdsp.commands.console import print_table, printable, warn
 from beamdsp.design import Design, opened
 from beamdsp.equations import shown
 from beamdsp.models.chain.advice import show_bound, show_offset
+from beamdsp.models.errors import counted
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.keys import show_frequency
 
@@ -29,7 +30,7 @@ def show_promise(design: Design) -> None:
         if bound is not None:
             promise = f"error bound {show_bound(bound)}{real}"
             if word.bounds.period:
-                promise += f", around a circle of {float(word.bounds.period):g}"
+                promise += f", where one turn is {float(word.bounds.period):g}"
         elif (at_reset := chain.error_bound_as_set_lsb[field]) is not None:
             promise += f"; {show_bound(at_reset)}{real} with the values at reset"
         if offset := show_offset(chain.offset_lsb[field]):
@@ -65,6 +66,8 @@ def _show(design: Design) -> None:
                 ("from", " and ".join(stage["from"])),
                 ("rate", rate or "that of a trigger"),
             ]
+        if sized.result.channels != sized.source.channels:
+            rows.append(("gives", counted(sized.result.channels, "channel")))
         for row in stage.get("equations", ()):
             rows += [("equation", row["equation"]), ("", "  " + "; ".join(shown(row)))]
         for step in () if "equations" in stage else sized.steps:

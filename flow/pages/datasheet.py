@@ -75,7 +75,8 @@ def report(
     ]
     record = Record.of(design, None, None, 0)
     actual, ideal = design.chain.model()(record.codes), design.chain.ideal()(record.codes)
-    beam = [_plot(_on_beam, design, field, actual[field], ideal[field]) for field in actual]
+    covered = record.covered(design.chain)
+    beam = [_plot(_on_beam, design, f, actual[f], ideal[f], covered.get(f)) for f in actual]
     page = render(
         "datasheet.html",
         kind="data sheet",
@@ -204,7 +205,9 @@ def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
     axes.set(title=f"{'Step' if step else 'Impulse'} of half the range", xlabel="output sample")
 
 
-def _on_beam(axes: Any, design: Design, field: str, codes: Array, ideal: Array) -> None:
+def _on_beam(
+    axes: Any, design: Design, field: str, codes: Array, ideal: Array, covered: Array | None
+) -> None:
     if 0 < len(codes) < codes.shape[1]:  # such as the bunches of a turn
         built = real_values(codes[-1, :_MOST_POINTS], design.chain.words[field].format)
         _both(axes, np.arange(len(built)), ideal[len(codes) - 1, : len(built)], built)
@@ -214,7 +217,12 @@ def _on_beam(axes: Any, design: Design, field: str, codes: Array, ideal: Array) 
         return
     built = real_values(codes[:_MOST_POINTS, 0], design.chain.words[field].format)
     ideal, rate = ideal[: len(built), 0], design.chain.streams[field.rpartition(".")[0]].rate
-    _both(axes, np.arange(len(ideal)) / float(rate or 1), ideal, built[: len(ideal)])
+    times = np.arange(len(ideal)) / float(rate or 1)
+    _both(axes, times, ideal, built[: len(ideal)])
+    if covered is not None and not covered[: len(times)].all():
+        style = {"color": GREY, "alpha": 0.25, "linewidth": 0, "step": "mid"}
+        style |= {"transform": axes.get_xaxis_transform(), "label": "no bound: a condition fails"}
+        axes.fill_between(times, 0, 1.0 * ~covered[: len(times)], **style)
     axes.set(
         title=f"{field}, channel 0",
         xlabel="time" if rate else "result",

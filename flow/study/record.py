@@ -82,6 +82,10 @@ class Record:
         signals = self.codes[:, : self.values.shape[1]]
         return real_values(chain.input.decode(signals), chain.input.format)
 
+    def covered(self, chain: Chain) -> Fields:
+        """Give for each field the results that meet the bound's conditions, if it has any."""
+        return self.ideal(chain, self.seen(chain))[1] if chain.conditions else {}
+
     def ideal(self, chain: Chain, values: Array) -> tuple[Fields, Fields]:
         """The ideal results, and for each field the rows that are above every `min_level`."""
 

@@ -67,7 +67,8 @@ def _earlier(p: Pipeline, x: Lanes, length: Node) -> Lanes:
     beats, rest = _in_beats(p, length, lanes)
     *line, beats = registered([*line, beats])
     time, valid = beats.time, line[0].valid
-    head, seen = p.state("head", beats.width + 1), p.state("seen", beats.shape)
+    # The RAM is read a clock late, when the next row may be written, so it has one to spare.
+    head, seen = p.state("head", (beats.high + 1).bit_length()), p.state("seen", beats.shape)
     p.after_sample(line[0], time, head.eq(head + 1), seen.eq(seen + (seen != beats.high)))
     own = [p.beat(line[0], time).number] if p.frames.beats > 1 else []
     written, wanted = Cat(*own, head), Cat(*own, (head - p.at(beats, time))[: len(head)])

@@ -42,10 +42,7 @@ def _register_map(core: Core) -> list[str]:
     rows = [
         (address, name, meaning) for name, (address, _, meaning) in core.registers.fixed.items()
     ]
-    rows += [
-        (r.address, r.setting.name, f"{r.setting.format}, {r.setting.reset} after reset")
-        for r in core.registers.registers
-    ]
+    rows += [(r.address, r.setting.name, r.setting.describe()) for r in core.registers.registers]
     lines = [
         f"//   0x{address:03x} {name}: {meaning}"
         for address, name, meaning in rows[:_REGISTERS_SHOWN]

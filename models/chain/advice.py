@@ -15,6 +15,8 @@ from beamdsp.models.proof.bounds import TUNED
 from beamdsp.models.proof.stream import Word
 from beamdsp.models.stages.keys import Role
 from beamdsp.models.stages.own import OwnStage
+from beamdsp.models.stages.quotients import PositionStage
+from beamdsp.models.stages.timing import SplitStage
 
 Stages = Sequence[SizedStage]
 Retry = Callable[[str, dict[str, Any]], Stages]
@@ -29,6 +31,7 @@ _WIDEST_MODULATOR = 6
 
 
 def warnings(stages: Stages, outputs: Mapping[str, str], retry: Retry) -> list[str]:
+    earlier = upstream(stages)
     found = [
         f"stage {sized.stage.name!r}: {text}"
         for sized in stages
@@ -36,14 +39,40 @@ def warnings(stages: Stages, outputs: Mapping[str, str], retry: Retry) -> list[s
             *_overflows(sized, retry),
             *_wrong_filter(sized),
             *sized.stage.doubts(sized.source),
+            *_flags_as_numbers(sized),
+            *_pairs_of_a_split(sized, earlier[sized.name]),
         )
     ]
     for stream, end in outputs.items():
-        before = upstream(stages)[end]
+        before = earlier[end]
         for field, word in before[-1].result.fields.items():
             texts = (_large_bound(before, word), _lost_resolution(before, field, retry))
             found += [f"output {field_name(stream, field)}: {text}" for text in texts if text]
     return found
+
+
+def _flags_as_numbers(sized: SizedStage) -> Iterator[str]:
+    """A flag beside a signal was hardly meant to get that signal's gain or filter."""
+    given, results = sized.source.fields, sized.result.fields
+    numbers = [field for field, word in given.items() if not word.is_flag]
+    for field, word in given.items():
+        if numbers and word.is_flag and field in results and not results[field].is_flag:
+            yield (
+                f"it works on the flag {field} as on a signal, so that is no longer 0 or 1; read "
+                f'one field with from = "{sized.reads[0]}.{numbers[0]}", and take the flag from '
+                f"stage {sized.reads[0]!r}"
+            )
+
+
+def _pairs_of_a_split(sized: SizedStage, earlier: Stages) -> Iterator[str]:
+    """A position takes neighbouring channels, and after a split those are of one electrode."""
+    for split in earlier if isinstance(sized.stage, PositionStage) else ():
+        is_spread = 1 < split.source.channels < split.result.channels == sized.source.channels
+        if is_spread and isinstance(split.stage, SplitStage):
+            yield (
+                f"it compares neighbouring channels, which after stage {split.name!r} are "
+                "successive samples of one electrode; put it before that stage"
+            )
 
 
 def _tried(retry: Retry, sized: SizedStage, **keys: Any) -> SizedStage | None:

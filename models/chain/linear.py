@@ -194,14 +194,14 @@ class Filter:
 
 
 def filters(stages: Sequence[SizedStage]) -> list[Filter]:
-    """The longest runs of filters, each of which feeds the next."""
+    """The longest runs of filters, each of which feeds the next. A mere delay is none."""
     start: tuple[SizedStage, ...] = ()
     runs = walk(
         stages, start, lambda s, run: (*run, s) if s.stage.is_filter else (), lambda s, _: start
     ).values()
     continued = {run[-2].name for run in runs if len(run) > 1}
     found = (Filter(run) for run in runs if run and run[-1].name not in continued)
-    return [filter for filter in found if filter.factors]
+    return [f for f in found if f.factors and any(s.stage.kind != "delay" for s in f.stages)]
 
 
 def is_linear(stages: Sequence[SizedStage]) -> bool:

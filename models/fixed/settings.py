@@ -15,6 +15,11 @@ class Setting:
     reset: int
     scale: int = 1
 
+    def describe(self) -> str:
+        value = float(self.reset * self.format.lsb)
+        real = f", which is {value:.9g}" * bool(self.reset and self.format.fraction_bits)
+        return f"{self.format}, {self.reset} after reset{real}"
+
     def __lshift__(self, places: int) -> Self:
         return replace(self, scale=self.scale << places)
 

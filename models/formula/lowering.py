@@ -2,8 +2,8 @@
 
 import ast
 import operator
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Container, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import lru_cache, partial, reduce
@@ -73,19 +73,24 @@ class Lowered(NamedTuple):
 
 @lru_cache(maxsize=64)
 def lowered(text: Text, inputs: tuple[Given, ...]) -> Lowered:
-    return _Lowering(text, inputs).graph()
+    lowering = _Lowering(text, inputs)
+    first = lowering.graph()
+    if lengths := lowering.taken_apart(first.graph):
+        with suppress(InputError):  # it may have too many operations in that form
+            return _Lowering(text, inputs, lengths).graph()
+    return first
 
 
 class _Lowering:
-    def __init__(self, text: Text, inputs: tuple[Given, ...]) -> None:
-        self.text, self.algebra = (
-            text,
-            ComplexAlgebra({given.name for given in inputs if given.is_angle}),
-        )
+    def __init__(self, text: Text, inputs: tuple[Given, ...], apart: Container[int] = ()) -> None:
+        self.text = text
+        self.algebra = ComplexAlgebra({given.name for given in inputs if given.is_angle})
+        self.apart = apart
+        """A sum across so many channels is built as a[0] + a[1] + ..."""
         self.inputs: dict[str, dict[str, Given]] = {}
         for given in inputs:
             stage, _, field = given.name.partition(".")
-            require_free(stage, "a stage that a formula reads")
+            require_free(stage, "a stage that a formula reads", 'give that stage name = "..."')
             self.inputs.setdefault(stage, {})[field] = given
         self.parameters = {parameter.name: parameter for parameter in text.parameters}
         for name in self.parameters.keys() & self.inputs.keys():
@@ -94,12 +99,15 @@ class _Lowering:
         self.mentioned: set[str] = set()
         self.spelled_out = 0
         """An assumption about up to so many channels is also stated channel by channel."""
+        self.picks: list[tuple[int, tuple[int, ...]]] = []
+        """The equations take these channels, from values of these lengths."""
         self.places: dict[int, tuple[Equation, ast.expr]] = {}
         self.equation = parse_equations(text.equations)[0]
 
     def graph(self) -> Lowered:
         algebra = self.algebra
         equations = tuple(map(self._equation, parse_equations(self.text.equations)))
+        self.picks = [*algebra.picks]
         results = [*self._results({each.name: each for each in equations})]
         flags = [(each, self._flags(each)) for each in map(parse_assumption, self.text.assumptions)]
         assumptions = tuple(
@@ -117,6 +125,17 @@ class _Lowering:
         known = [*self.values, *self.parameters, *self.inputs]
         unused = [name for name in known if name not in (*self.mentioned, *self.text.results)]
         return Lowered(with_clipped_quotients(graph, dict(self.text.limits)), self.places, unused)
+
+    def taken_apart(self, graph: Graph) -> set[int]:
+        """Give the lengths of the vectors that are only summed, and taken channel by channel.
+
+        Their sums can use those same channels, which are then built once, and the proof sees that
+        `e[0]` is a part of `sum(e)`.
+        """
+        picked = {length for length, channels in self.picks if len(channels) == 1}
+        extremes = (term for term in graph.terms if term.op in ("largest", "smallest"))
+        whole = {graph.channels, *(graph.terms[term.operands[0]].length for term in extremes)}
+        return {length for length in picked - whole if length <= _MOST_SPELLED_OUT}
 
     def _equation(self, equation: Equation) -> Named:
         algebra, self.equation = self.algebra, equation
@@ -264,10 +283,9 @@ class _Lowering:
         return bool(fields and (field in fields or field not in ("real", "imag")))
 
     def _named(self, name: str) -> Value:
-        if name in self.values:
-            self.mentioned.add(name)
-            return self.values[name]
         self.mentioned.add(name)
+        if name in self.values:
+            return self.values[name]
         if name == "pi":
             return Real({}, PI)
         if parameter := self.parameters.get(name):
@@ -287,6 +305,12 @@ class _Lowering:
             raise InputError(f"{name} is a function; write {name}(...)")
         if any(name == later.name for later in parse_equations(self.text.equations)):
             raise InputError(f"{name} has no value yet; an equation can use only those above it")
+        if name == "input":
+            stages = ", ".join(f'"{stage}"' for stage in self.inputs)
+            raise InputError(
+                f"this stage reads {stages}, under that name; to read the design's input too, "
+                f'write from = ["input", {stages}]'
+            )
         fields_named = (
             given.name for own in self.inputs.values() for f, given in own.items() if f == name
         )
@@ -363,7 +387,7 @@ class _Lowering:
             result = OF_REALS[name](self.algebra, *given)
             return _still_a_flag(result, *given) if name.startswith(("max", "min")) else result
         algebra, x = self.algebra, self._value(nodes[0])
-        if name in ("sum", "mean") and x.length <= self.spelled_out:
+        if name in ("sum", "mean") and (x.length <= self.spelled_out or x.length in self.apart):
             each = (algebra.channels(x, (k,)) for k in range(x.length))
             total = reduce(partial(algebra.each, operator.add), each)
             return algebra.scaled(total, Fraction(1, x.length) if name == "mean" else ONE)

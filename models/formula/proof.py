@@ -28,8 +28,9 @@ _CLOSE = 1.2
 _NOMINAL_ERROR = 2.0**-24
 _MOST_WORK = 1 << 22
 _JUMPS = (
-    "it works on a phase, which jumps at ±π; assume a range for it, or use wrap(), which takes "
-    "units of π, as in wrap((angle(a) - angle(b)) / pi)"
+    "it works on a phase, which jumps at ±π; assume a range for it, or use wrap() around the "
+    "whole sum, in units of π, with only a constant factor outside, as in "
+    "180 * wrap((angle(a) - angle(b)) / pi + offset)"
 )
 _MARGIN = "the two sides of each comparison are more than {} apart"
 _CUT = ", and so are 0 and the imaginary part under each complex sqrt"
@@ -134,12 +135,8 @@ class Proof:
             period = TURN
         elif given and term.op == "sum":
             period = _common_period(map(operator.mul, periods, term.numbers, strict=False))
-            reach = (
-                sum(
-                    map(operator.mul, map(above, map(abs, term.numbers)), [*sizes, 1], strict=False)
-                )
-                + added
-            )
+            pairs = zip(term.numbers, [*sizes, 1], strict=True)
+            reach = sum(above(abs(weight)) * size for weight, size in pairs) + added
         elif given and term.op in ("where", "total"):
             count = self.graph.terms[term.operands[0]].length if term.op == "total" else 1
             period, reach = _common_period(periods), count * max(sizes[-2:]) + added

@@ -163,10 +163,10 @@ def _require_bounded(ranges: Ranges) -> None:
 
 
 _NEAR_ZERO = {
-    "quotient": "this divisor cannot be proved away from zero; add a condition such as "
-    'assume = ["abs({0}) >= 0.01"], or divide by maximum({0}, 0.01)',
-    "log2": "the argument of this logarithm cannot be proved above zero; add a condition such as "
-    'assume = ["{0} >= 0.01"], or take it of maximum({0}, 0.01)',
-    "angle": "the vector of this angle cannot be proved away from zero; add a condition such as "
-    'assume = ["abs({0}) >= 0.01"], or keep one part from zero with maximum',
+    "quotient": "this divisor cannot be proved away from zero; give it a least size, "
+    'as in assume = ["abs({0}) >= 0.01"], or divide by maximum({0}, 0.01)',
+    "log2": "the argument of this logarithm cannot be proved above zero; give it a least size, "
+    'as in assume = ["{0} >= 0.01"], or take it of maximum({0}, 0.01)',
+    "angle": "the vector of this angle cannot be proved away from zero; give it a least size, "
+    'as in assume = ["abs({0}) >= 0.01"], or keep one part from zero with maximum',
 }

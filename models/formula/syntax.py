@@ -41,8 +41,29 @@ _ADVICE: dict[type, str] = {
     ast.Not: "write ~ for not",
     ast.IfExp: "write where(condition, a, b)",
     ast.Mod: "there is no %; wrap(p) brings a phase to within ±1",
-    ast.Tuple: "a value has only one axis, that of its channels; write a list in square brackets",
+    ast.Tuple: "this comma is out of place; a decimal has a point, a list has square brackets, and "
+    "an index is only for the channels",
 }
+RECIPES = {
+    "atan2": "arctan2(y, x)",
+    "atan": "arctan2(x, 1)",
+    "arctan": "arctan2(x, 1)",
+    "arcsin": "arctan2(x, sqrt(1 - x**2))",
+    "arccos": "arctan2(sqrt(1 - x**2), x)",
+    "tan": "sin(x) / cos(x)",
+    "tanh": "1 - 2 / (exp(2 * x) + 1)",
+    "ln": "log(x)",
+    "log2": "log(x) / log(2)",
+    "square": "x**2",
+    "sign": "1 * (x > 0) - (x < 0)",
+    "any": "max(flag)",
+    "all": "min(flag)",
+    "dot": "sum(a * b)",
+    "std": "sqrt(mean((x - mean(x))**2))",
+    "degrees": "x * 180 / pi",
+    "radians": "x * pi / 180",
+}
+"""These functions are often wanted, and can be made of those that there are."""
 _SHOWN_AROUND = 60
 
 
@@ -132,10 +153,10 @@ def parse_assumption(text: str) -> Equation:
     raise _pointed("assume", lines, 1, 0, 1, 'write one condition, such as "abs(r) >= 0.02"')
 
 
-def require_free(name: str, what: str) -> None:
+def require_free(name: str, what: str, advice: str = "rename that") -> None:
     if name in FUNCTIONS or name in CONSTANTS or keyword.iskeyword(name):
         kind = "a function" if name in FUNCTIONS else "a word of formulas"
-        raise InputError(f"{name!r} is {kind}, so it cannot be the name of {what}; rename that")
+        raise InputError(f"{name!r} is {kind}, so it cannot be the name of {what}; {advice}")
 
 
 def _at(key: str, lines: Sequence[str], node: ast.stmt, why: str) -> Pointed:
@@ -203,6 +224,8 @@ def _objection(node: ast.expr) -> str | None:
             return "this is no number"
         case ast.Constant(value=number) if not max(abs(number.real), abs(number.imag)) <= LARGEST:  # type: ignore[union-attr]
             return f"a number can be {LARGEST:g} at most"
+        case ast.Call(func=ast.Name(id=name)) if name in RECIPES:
+            return f"a formula has no {name}; write {RECIPES[name]}"
         case ast.Call(func=ast.Name(id=name)) if name not in FUNCTIONS and name in dir(np):
             # It is no slip of the pen, so the nearest name would mean something else.
             return f"a formula does not have NumPy's {name}; write it with {', '.join(FUNCTIONS)}"

@@ -13,7 +13,7 @@ from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swin
 
 TUNED = "its coefficients can change at run time"
 UNGUARDED = "its range depends on registers"
-JUMPS = "it works on a phase, which jumps at ±π"
+JUMPS = "it works on a phase, which jumps at ±π; unwrap it first"
 TURN = Fraction(2)
 """A phase is in units of π, so that this is its period."""
 _NO_MEAN = Fraction(0), Fraction(0)

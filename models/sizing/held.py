@@ -110,6 +110,8 @@ def tied_to_registers(stages: Sequence[Stage]) -> set[str]:
 
 def _compared(chain: Chain) -> dict[str, tuple[Bounds, Fraction]]:
     def lsb(sized: SizedStage, bounds: Bounds) -> Fraction:
+        if stated := sized.stage.allowed_margin:
+            return stated
         unit = sized.origin.unit
         # A value inside a stage may be in a unit of its own, and far smaller than the input.
         own = bounds.peak / (1 << unit.width - 1)

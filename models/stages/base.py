@@ -96,6 +96,11 @@ class Stage(StageKeys):
         return None
 
     @property
+    def allowed_margin(self) -> Fraction | None:
+        """If the user states it, the stage's comparisons need be no more accurate than this."""
+        return None
+
+    @property
     def carries_offset(self) -> bool:
         """A constant error in its input gives a known one in its result."""
         return self.is_filter

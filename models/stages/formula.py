@@ -23,7 +23,7 @@ from beamdsp.models.formula.syntax import (
 )
 from beamdsp.models.formula.terms import Register
 from beamdsp.models.ideal.formula import IdealFormula
-from beamdsp.models.keys import Identifier, Keys, PerChannel, Real, Width, one_or_many
+from beamdsp.models.keys import Identifier, Keys, PerChannel, Positive, Real, Width, one_or_many
 from beamdsp.models.proof.bounds import TURN, Bounds
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, exact
@@ -84,6 +84,7 @@ class FormulaStage(Stage):
     ] = Field(default_factory=dict)
     assume: Annotated[Names, Field(max_length=64)] = ()
     hold: Names = ()
+    margin: Positive | None = None
     output: Annotated[Any, _one_or_by_field(Format), Role.WIDTH] = None
     output_bits: Annotated[Any, _one_or_by_field(Width), Role.WIDTH] = None
 
@@ -136,6 +137,10 @@ class FormulaStage(Stage):
         return tuple(
             "" if name == "input" else name for name in (x.partition(".")[0] for x in self.hold)
         )
+
+    @property
+    def allowed_margin(self) -> Fraction | None:
+        return Fraction(self.margin) if self.margin else None
 
     @property
     def _registers(self) -> dict[str, RegisterKeys]:

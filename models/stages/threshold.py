@@ -66,9 +66,10 @@ class ThresholdStage(Stage):
 
     def build(self, builder: Builder) -> None:
         if len(builder.signal.fields) > 1:
+            fields, stage = [*builder.signal.fields], self.reads[0] or "input"
             raise InputError(
-                f"it needs one field, and has {', '.join(builder.signal.fields)}; keep one with "
-                "`fields` in the stage before it, or in a `round` stage between the two"
+                f"it needs one field, and has {', '.join(fields)}; name one, as in "
+                f'from = "{stage}.{fields[0]}"'
             )
         above, below = (exact(self.limits(key, builder.signal)) for key in ("above", "below"))
         if any(low > high for low, high in zip(below, above, strict=False)):

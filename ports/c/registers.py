@@ -37,7 +37,7 @@ def register_header(map: RegisterMap, name: str) -> str:
     lines += ["", "/* Settings. One of more than 32 bits takes several words, the lowest first. */"]
     lines += [
         f"#define {prefix}_REG_{r.setting.name.upper()} 0x{r.address:03x}u "
-        f"/* {r.setting.format}, {r.setting.reset} after reset */"
+        f"/* {r.setting.describe()} */"
         for r in map.registers
     ]
     lines += ["", "/* A setting's code is its value times 2 to the power of its fraction bits. */"]

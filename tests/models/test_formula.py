@@ -4,16 +4,24 @@ import json
 import pickle
 import tomllib
 from fractions import Fraction
+from pathlib import Path
 
 import mpmath
 import numpy as np
 import pytest
+import tomli_w
 from helpers import assert_within_bounds, codes, codes_of, formula, make, marked, shipped, table
 
 import beamdsp
 from beamdsp.models.chain.registers import Job, RegisterMap, RunningModel
 from beamdsp.models.fixed.settings import RegisterValues
-from beamdsp.models.formula.syntax import MAX_BRACKETS, MAX_CHARACTERS, MAX_DEPTH, MAX_POWER
+from beamdsp.models.formula.syntax import (
+    MAX_BRACKETS,
+    MAX_CHARACTERS,
+    MAX_DEPTH,
+    MAX_POWER,
+    RECIPES,
+)
 
 IQ = {"fields": ["i", "q"]}
 POLAR = {"kind": "polar", "name": "p"}
@@ -85,6 +93,12 @@ def test_words_of_a_hundred_bits_are_within_one_lsb():
         ("(input[0] + input[3] - input[1] - input[2]) / sum(input)", "sum(input) > 0.01", -1, 1),
         ("input / sum(input)", "mean(input) >= 0.001", 0, 1),
         ("sum([-1, 0, 1, 3] * input) / sum(input)", "sum(input) >= 0.01", -1, 3),
+        ("(input[0] - input[1]) / maximum(sum(input), 0.01)", (), -1, 1),
+        ("input / maximum(0.01, mean(input))", (), 0, 4),
+        ("input / (0.001 + 2 * sum(input))", (), 0, 0.5),
+        ("input[0] / maximum(hypot(input[0], input[1]), 0.01)", (), 0, 1),
+        ("(input ** 2)[0] / sum(input ** 2)", "sum(input ** 2) >= 0.01", 0, 1),
+        ("max(input / sum(input)) + 0.001 * input[0]", "sum(input) >= 0.01", 0, 1),
         ("input * (1 - input)", "input >= 0", 0, 0.25),
         ("8 * input ** 4 - 8 * input ** 2 + 1", "input >= 0", -1, 1),
         ("input[0] / input[1]", "min(input) >= 0.125", 0.125, 8),
@@ -129,6 +143,41 @@ def test_common_terms_are_built_once():
     text += "c = input[0] ** 4"
     graph = make(formula(text, fields=["a", "b", "c"]), channels=2).chain.steps[0].block.graph
     assert [graph.terms[place].op for place in graph.built].count("product") == 4
+
+
+def test_a_sum_of_channels_that_are_also_picked_uses_those_very_terms():
+    text = "e = gain * input\ns = sum(e)\nx = (e[0] - e[2]) / s"
+    gain = {"value": [1, 1, 1, 1], "range": [0.9, 1.1]}
+    stage = formula(text, parameters={"gain": gain}, assume=["s > 0.05"])
+    design = make(stage, format="UQ0.14", channels=4)
+    graph = design.chain.steps[0].block.graph
+    assert (
+        sum(t.length for t in map(graph.terms.__getitem__, graph.built) if t.op == "product") == 4
+    )
+    assert word_of(design).format.name == "Q2.14"
+    assert assert_within_bounds(design)
+
+
+def test_a_stated_margin_is_met_with_fewer_bits():
+    text = "low = 100 * s[1] / maximum(s[0], 0.02) < 95"
+    fine, coarse = (
+        make(INEXACT, formula(text, **keys), channels=2) for keys in ({}, {"margin": 0.1})
+    )
+    assert fine.chain.margins["formula"] < 2**-15
+    assert 0.025 < coarse.chain.margins["formula"] < 0.1
+    bits = [design.chain.stages[0].result.words[0].fraction_bits for design in (fine, coarse)]
+    assert bits[0] - bits[1] >= 10  # 0.1 is 2**11.7 LSB
+    assert assert_within_bounds(coarse)
+
+
+def test_run_counts_the_results_that_break_an_assumption(cli):
+    keys = table(formula("y = log(input)", assume="input >= 0.1"))
+    Path("a.toml").write_text(tomli_w.dumps(keys))
+    for values, said in (("0.5 0.05 0.2 -0.5", "2 of the 4 results of y"), ("0.5 0.2", "")):
+        Path("a.csv").write_text("\n".join(values.split()))
+        shown = cli("run", "a.toml", "--input", "a.csv", "-o", "y.csv").err
+        assert said in shown
+        assert ("the first is number 1" in shown) == bool(said)
 
 
 def test_a_difference_of_phases_is_right_across_the_cut():
@@ -401,7 +450,9 @@ def test_an_assumption_need_not_be_spelled_as_the_divisor_is(assume):
     [
         ("y = 1 / (input + 1)", r'"abs\(input \+ 1\) >= 0.01"'),
         ("y = arctan2(input, 2 * input)", r"abs\(hypot\(input, 2 \* input\)\)"),
-        ("y = tan(input)", "does not have NumPy's tan"),
+        ("y = median(input)", "does not have NumPy's median"),
+        ("y = ln(input)", r"write log\(x\)"),
+        ("y = 0,5 * input", "a decimal has a point"),
         ("y = 10 ** input", r"exp\(b \* log\(a\)\)"),
         ("y = [input, -input]", "for a vector of signals"),
     ],
@@ -409,3 +460,27 @@ def test_an_assumption_need_not_be_spelled_as_the_divisor_is(assume):
 def test_the_advice_fits_the_equation(text, said):
     with pytest.raises(beamdsp.InputError, match=said):
         make(formula(text))
+
+
+@pytest.mark.parametrize("name", sorted(RECIPES.keys() & dir(np)))
+def test_the_recipe_for_a_missing_function_gives_what_numpy_s_does(name):
+    given = np.array([[0.5, -0.25, 0.125, 0], [0.75, 0.5, 0.25, 0.5]])
+    names = "x = clip(input, -0.9, 0.9)\nflag = x > 0\na = x\nb = x\ny = x + 2\n"
+    names = names.replace("-0.9", "0.1" if name == "log2" else "-0.9")
+    design = make(formula(f"{names}z = {RECIPES[name]}"), channels=4)
+    found = beamdsp.run(design, codes_of(given, design)).values["z"]
+    for x, row in zip(np.clip(given, 0.1 if name == "log2" else -1, 1), found, strict=True):
+        arguments = {"any": [x > 0], "all": [x > 0], "dot": [x, x], "atan2": [x + 2, x]}
+        assert row == pytest.approx(1.0 * getattr(np, name)(*arguments.get(name, [x])), abs=2**-15)
+
+
+@pytest.mark.parametrize(
+    ("first", "said"),
+    [
+        ({"kind": "delay", "samples": 1}, r'write from = \["input", "delay"\]'),
+        ({"kind": "mean", "window": {"length": 2, "period": 2}}, "give that stage name ="),
+    ],
+)
+def test_a_formula_behind_a_stage_says_how_to_name_what_it_reads(first, said):
+    with pytest.raises(beamdsp.InputError, match=said):
+        make(first, formula("y = input"))

@@ -74,26 +74,8 @@ def test_unwrap_is_numpy_s_and_stops_at_its_turns():
     assert codes(make({"kind": "unwrap"}, format="Q1.7"), x) == [*np.unwrap(x, period=256)]
     there_and_back = (np.r_[0:12, 12:6:-1] * 96 + 128) % 256 - 128
     found = codes(make({"kind": "unwrap", "turns": 2}, format="Q1.7"), there_and_back)
-    assert ((np.array(found) - there_and_back) // 256).tolist() == [
-        0,
-        0,
-        1,
-        1,
-        2,
-        2,
-        2,
-        2,
-        2,
-        2,
-        2,
-        2,
-        2,
-        1,
-        1,
-        0,
-        0,
-        0,
-    ]
+    turns = (np.array(found) - there_and_back) // 256
+    assert turns.tolist() == [0, 0, 1, 1] + [2] * 9 + [1, 1, 0, 0, 0]
 
 
 def test_the_phase_of_a_turning_vector_is_unwrapped_within_its_bound():
@@ -216,3 +198,29 @@ def test_a_study_knows_no_true_position_behind_a_formula():
 
 def test_the_unit_is_that_of_the_position_and_not_of_the_charge_beside_it():
     assert [*map(shipped("cavity_bpm").unit_of, ["x", "y", "charge"])] == ["mm", "mm", ""]
+
+
+@pytest.mark.parametrize(
+    ("stage", "is_doubted"),
+    [
+        ({"kind": "calibrate", "gain": 12, "offset": 0.5}, True),
+        ({"kind": "moving_average", "length": 3}, True),
+        ({"kind": "calibrate", "gain": 12, "from": "position.position"}, False),
+        ({"kind": "moving_average", "length": 3, "from": "position.valid"}, False),
+        ({"kind": "decimate", "factor": 3}, False),
+    ],
+)
+def test_arithmetic_on_a_flag_beside_a_signal_gets_a_warning(stage, is_doubted):
+    warnings = make({"kind": "position", "gate": 0.1}, stage, channels=2).chain.warnings
+    assert any("flag valid" in text for text in warnings) == is_doubted
+
+
+@pytest.mark.parametrize(("channels", "is_doubted"), [(2, True), (1, False)])
+def test_a_position_of_one_electrode_s_samples_gets_a_warning(channels, is_doubted):
+    design = make({"kind": "split", "count": 4}, {"kind": "position"}, channels=channels)
+    assert any("one electrode" in text for text in design.chain.warnings) == is_doubted
+
+
+def test_a_threshold_behind_a_gate_is_told_which_field_to_read():
+    with pytest.raises(beamdsp.InputError, match=r'from = "position\.position"'):
+        make({"kind": "position", "gate": 0.1}, {"kind": "threshold", "above": 0.5}, channels=2)
