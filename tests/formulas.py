@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 
 import numpy as np
 from formula_oracle import ROUND_OFF, evaluated
@@ -232,7 +233,8 @@ def _before(keys, codes):
 
 def assert_impossible(keys, error):
     """A random formula may be refused only if no input meets its assumptions."""
-    assert "no input meets" in str(error), error
+    # What an assumption keeps from zero may be zero throughout, as in (s > s) * s.
+    assert re.search("no input meets|a constant that is (zero|not positive)", str(error)), error
     inputs, _ = _before(keys, every_code(keys))
     assert not evaluated(keys["stage"][-1], {"s": inputs})[1].any()
 

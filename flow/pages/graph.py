@@ -11,7 +11,9 @@ from beamdsp.models.chain.joins import Link
 from beamdsp.models.keys import show_frequency
 from beamdsp.models.proof.stream import Stream
 
-COLUMN, ROW, BOX_WIDTH, BOX_HEIGHT = 250, 112, 190, 40
+COLUMN, LINE, BOX_WIDTH, BOX_HEIGHT = 250, 14, 190, 40
+# A row has room for so many lines of a label, or for the longest.
+_FEWEST_LINES = 4
 
 
 @dataclass(frozen=True)
@@ -43,52 +45,46 @@ class Graph:
 
 
 def graph_of(chain: Chain) -> Graph:
-    places, free, taken = {INPUT: (0, 0)}, count(1), set[str]()
-    boxes, edges = [_box((0, 0), "input", "s_axis", is_port=True)], []
+    streams = [*(part for sized in chain.stages for part in sized.parts), *chain.streams.values()]
+    lines = max(len(_label(stream)) for stream in streams)
+    row = BOX_HEIGHT + 16 + LINE * max(lines, _FEWEST_LINES)
+    first = Box(BOX_WIDTH // 2 + 4, 2, "input", "s_axis", is_port=True)
+    boxes, edges, free, taken = [first], list[Arrow](), count(1), set[str]()
+    by_name = {INPUT: first}
 
-    def place_below(links: Sequence[Link]) -> tuple[int, int]:
+    def add_below(links: Sequence[Link], title: str, subtitle: str, *, is_port: bool) -> Box:
         """A stage's first reader stays in its column, and each further one opens another."""
-        reads = [link.name for link in links]
-        column = next(free) if reads[0] in taken else places[reads[0]][0]
-        taken.add(reads[0])
-        place = column, 1 + max(places[name][1] for name in reads)
-        for k, link in enumerate(links):
-            edges.append(_edge(places[link.name], place, link.stream, is_first=k == 0))
-        return place
+        sources = [by_name[link.name] for link in links]
+        x = first.x + COLUMN * next(free) if links[0].name in taken else sources[0].x
+        taken.add(links[0].name)
+        boxes.append(Box(x, row + max(source.y for source in sources), title, subtitle, is_port))
+        for k, (link, source) in enumerate(zip(links, sources, strict=True)):
+            edges.append(_edge(source, boxes[-1], _label(link.stream), is_first=k == 0))
+        return boxes[-1]
 
     for sized in chain.stages:
-        place = places[sized.name] = place_below(sized.links)
         kind = f"{sized.stage.kind}, tunable" if sized.stage.tunable else sized.stage.kind
-        boxes.append(_box(place, sized.name, "" if kind == sized.name else kind))
+        subtitle = "" if kind == sized.name else kind
+        by_name[sized.name] = add_below(sized.links, sized.name, subtitle, is_port=False)
     for stream, stage in chain.outputs.items():
-        boxes.append(
-            _box(
-                place_below([Link.to(stage, chain.streams[stream])]),
-                stream or "output",
-                port_prefix(stream),
-                is_port=True,
-            )
-        )
+        link = Link.to(stage, chain.streams[stream])
+        add_below([link], stream or "output", port_prefix(stream), is_port=True)
     right, bottom = max(box.x for box in boxes), max(box.y for box in boxes)
     return Graph(boxes, edges, right + COLUMN, bottom + BOX_HEIGHT + 4)
 
 
-def _box(place: tuple[int, int], title: str, subtitle: str, *, is_port: bool = False) -> Box:
-    return Box(BOX_WIDTH // 2 + 4 + COLUMN * place[0], 2 + ROW * place[1], title, subtitle, is_port)
-
-
-def _edge(
-    source: tuple[int, int], target: tuple[int, int], signal: Stream, *, is_first: bool
-) -> Arrow:
-    start, end = _box(source, "", ""), _box(target, "", "")
+def _label(signal: Stream) -> list[str]:
     count = signal.cadence.pattern_results
     triggered = f"{count} for each trigger" if count > 1 else "each trigger"
     rate = show_frequency(signal.rate) if signal.rate else triggered
     formats: dict[str, list[str]] = {}
     for field, word in signal.fields.items():
         formats.setdefault(word.format.name, []).append(field)
-    label = [f"{signal.channels} × {rate}" if signal.channels > 1 else rate]
-    label += [f"{', '.join(fields)}: {format}" for format, fields in formats.items()]
+    first = f"{signal.channels} × {rate}" if signal.channels > 1 else rate
+    return [first, *(f"{', '.join(fields)}: {format}" for format, fields in formats.items())]
+
+
+def _edge(start: Box, end: Box, label: list[str], *, is_first: bool) -> Arrow:
     top, middle = start.y + BOX_HEIGHT, end.y + BOX_HEIGHT // 2
     if is_first:
         return Arrow(f"M{start.x} {top} v8 H{end.x} V{end.y}", end.x + 8, top + 26, label)

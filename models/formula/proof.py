@@ -136,7 +136,7 @@ class Proof:
         elif given and term.op == "sum":
             period = _common_period(map(operator.mul, periods, term.numbers, strict=False))
             pairs = zip(term.numbers, [*sizes, 1], strict=True)
-            reach = sum(above(abs(weight)) * size for weight, size in pairs) + added
+            reach = float(sum(above(abs(weight)) * size for weight, size in pairs) + added)
         elif given and term.op in ("where", "total"):
             count = self.graph.terms[term.operands[0]].length if term.op == "total" else 1
             period, reach = _common_period(periods), count * max(sizes[-2:]) + added

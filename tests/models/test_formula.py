@@ -484,3 +484,14 @@ def test_the_recipe_for_a_missing_function_gives_what_numpy_s_does(name):
 def test_a_formula_behind_a_stage_says_how_to_name_what_it_reads(first, said):
     with pytest.raises(beamdsp.InputError, match=said):
         make(first, formula("y = input"))
+
+
+def test_the_data_sheet_shades_what_breaks_an_assumption_and_plots_no_mere_delay(tmp_path):
+    def page(least):
+        stage = formula("y = exp(delay)", assume=f"delay >= {least}")
+        beamdsp.report(make({"kind": "delay", "samples": 1}, stage), tmp_path / "a.html")
+        return (tmp_path / "a.html").read_text()
+
+    met, broken = page(-1), page(0)
+    assert ["no bound: a condition fails" in text for text in (met, broken)] == [False, True]
+    assert "Response of" not in met
