@@ -181,6 +181,8 @@ class _Lowering:
         self.equation, self.spelled_out = assumption, 0
         with assumption.pointing():
             flag = self._flag_of(assumption.value)
+            if not all(self.algebra.numbers(flag) or ()):
+                raise Slip(assumption.value, "no input meets this, since its constants do not")
             self.spelled_out = _MOST_SPELLED_OUT if self.algebra.picks else 0
             return flag, self._flag_of(assumption.value)
 

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import Format, power_of_two, rounded_up
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.deviations import Deviations
 from beamdsp.models.formula.intervals import Interval
 from beamdsp.models.formula.paving import Boxes, paved
-from beamdsp.models.formula.ranges import Ranges, Spans, guarded, ranges_of
+from beamdsp.models.formula.ranges import IMPOSSIBLE, Ranges, Spans, guarded, ranges_of
 from beamdsp.models.formula.roundings import Own, above, own_errors
 from beamdsp.models.formula.terms import COMPARISONS, GATES, REDUCTIONS, Graph, Size, Term
 from beamdsp.models.proof.bounds import TURN, Bounds, Error, Source, show_least
@@ -84,6 +85,8 @@ def _paving(ranges: Ranges) -> tuple[list[Interval], int]:
 
     rounds = min(_ROUNDS, _MOST_WORK // (len(graph.built) ** 2 * _BOXES_A_ROUND * 3))
     boxes = paved(ranges.whole, range(len(ranges.free)), measure, excess, rounds, _BOXES_A_ROUND)
+    if not boxes.count:  # these boxes may be finer than those that gave the ranges
+        raise InputError(IMPOSSIBLE)
     return ranges.enclosure(boxes).intervals, boxes.count
 
 

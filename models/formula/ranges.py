@@ -12,7 +12,7 @@ import numpy as np
 from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.enclosure import Enclosure, assumed, enclosure
-from beamdsp.models.formula.intervals import UNBOUNDED, Interval
+from beamdsp.models.formula.intervals import EVERYTHING, UNBOUNDED, Interval
 from beamdsp.models.formula.paving import Boxes, paved
 from beamdsp.models.formula.terms import REDUCTIONS, Graph, Term
 from beamdsp.models.keys import LARGEST
@@ -20,6 +20,8 @@ from beamdsp.models.keys import LARGEST
 _ROUNDS, _BOXES_A_ROUND = 24, 48
 # A range is close enough if it is this share too wide. Only a result's decides a user's format.
 _CLOSE_RESULT, _CLOSE_TERM, _CLOSE_DIVISOR = 2.0**-22, 2.0**-5, 2.0**-3
+
+IMPOSSIBLE = "no input meets all that `assume` says"
 
 Spans = tuple[tuple[str, Fraction, Fraction], ...]
 """Each input has a name, its lowest ideal value and its highest."""
@@ -77,6 +79,8 @@ def ranges_of(graph: Graph, spans: Spans) -> Ranges:
     # A sum across channels takes the range that the round before has found for what it adds.
     for _ in range(1 + _levels(graph)):
         ranges = first = _tightened(ranges, graph.built, _reused(ranges))
+        if any(_nears_zero(ranges, place) for place in graph.built):
+            ranges = first = _tightened(_with_least_dividends(ranges), graph.built, _reused(ranges))
         # Boxes that serve all terms may be too few for several divisors, so each gets its own.
         for place in filter(partial(_nears_zero, ranges), graph.built):
             inner = graph.leading_to([guarded(graph.terms[place]) or 0])
@@ -124,8 +128,19 @@ def _tightened(
     boxes = paved(ranges.whole, sides, measure, excess, _ROUNDS, _BOXES_A_ROUND)
     intervals, possible = ranges.enclosure(boxes)
     if not possible.any():
-        raise InputError("no input meets all that `assume` says")
+        raise InputError(IMPOSSIBLE)
     return replace(ranges, known=[interval.overall(possible) for interval in intervals])
+
+
+def _with_least_dividends(ranges: Ranges) -> Ranges:
+    """If a quotient and its divisor stay from zero, then so does its dividend."""
+    known = [*ranges.known]
+    for place, term in reversed([*enumerate(ranges.graph.terms)]):
+        if term.op == "quotient":
+            above, below = term.used
+            least = known[place].times(known[below]).least
+            known[above] = known[above].within(EVERYTHING._replace(least=least))
+    return replace(ranges, known=known)
 
 
 def stacked(rows: Sequence[Array], count: int) -> Array:

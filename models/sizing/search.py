@@ -15,6 +15,8 @@ from beamdsp.models.proof.bounds import Source
 from beamdsp.models.sizing.prices import bit_prices
 
 _MAX_WIDENINGS = 40
+# Behind an exponential, a coarse guess makes errors look far larger than finer widths leave them.
+_LONGEST_STEP = 128
 # A width that has shown no error so far loses this many bits at once.
 _BLIND_LEAP = 8
 _NEGLIGIBLE_LOAD = 2.0**-9
@@ -62,6 +64,8 @@ def _rebalanced(outcome: Outcome, *, may_narrow: bool) -> dict[Source, int]:
         pairs = zip(outcome.loads, totals, strict=True)
         if excess := max(load.get(source, 0) * total for load, total in pairs):
             change = math.ceil(math.log2(excess / prices[source]))
+            # The search that derives registers must never change.
+            change = change if outcome.has_equal_prices else min(change, _LONGEST_STEP)
             widths[source] += change if may_narrow else max(change, 0)
     return widths
 

@@ -379,6 +379,7 @@ def test_a_slip_gets_its_line_a_caret_and_the_nearest_name():
         (formula("y = angle(input + 1j * input[0])"), "vector of this angle"),
         (formula("y = exp(1000 * input)"), "may be larger than"),
         (formula("y = input", assume="input > 2"), "no input meets"),
+        (formula("y = input", parameters={"c": [1, -1]}, assume="c > 0"), "its constants do not"),
         (formula("y = input", assume="input + 1"), "is no flag"),
         (formula("y = sqr(input)"), "did you mean 'sqrt'"),
         (formula("y = input.z"), "unknown field of input"),
@@ -484,6 +485,15 @@ def test_the_recipe_for_a_missing_function_gives_what_numpy_s_does(name):
 def test_a_formula_behind_a_stage_says_how_to_name_what_it_reads(first, said):
     with pytest.raises(beamdsp.InputError, match=said):
         make(first, formula("y = input"))
+
+
+@pytest.mark.parametrize("text", ["abs(input[2] ** 2 / z)", "angle((input[2] + 1j) / z)"])
+def test_a_complex_quotient_that_is_assumed_large_can_be_a_divisor(text):
+    equations = f"z = input[0] / input[1]\ny = {text}"
+    assume = ["abs(input[1]) >= 0.2", "abs(z) >= 0.2", "abs((input[2] + 1j) / z) >= 0.1"]
+    design = make(formula(equations, assume=assume), format="Q1.9", channels=3, **IQ)
+    assert design.chain.error_bound_lsb["y"] < 1
+    assert assert_within_bounds(design)
 
 
 def test_the_data_sheet_shades_what_breaks_an_assumption_and_plots_no_mere_delay(tmp_path):

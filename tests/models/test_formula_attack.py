@@ -12,7 +12,8 @@ import beamdsp
 from beamdsp.models.formula import deviations
 
 
-@pytest.mark.parametrize("seed", range(examples(60)))
+# The last has assumptions that only the finer boxes of the proof show to be impossible.
+@pytest.mark.parametrize("seed", [*range(examples(60)), 2471])
 def test_no_code_takes_a_random_formula_beyond_its_bound(seed):
     keys = random_formula(seed)
     try:
@@ -101,3 +102,14 @@ def test_any_text_gives_a_design_or_a_clear_error(seed):
         else:
             assert len(beamdsp.run(design, [[1, 2, 3]], "ideal").codes)
     assert 50 < refused < 100
+
+
+def test_a_steep_exponential_of_a_coarse_input_gets_widths():
+    keys = random_formula(0)
+    text = "e = exp(clip(maximum(s.amplitude, 0.03) ** -2, -0.45, 2))\n"
+    text += "y = (s.amplitude / (e ** 2 + 1.1)) ** 3"
+    keys["stage"] = [
+        {"name": "s", "kind": "polar", "min_level": 0.2},
+        formula(text, name="f", fields=["y"]),
+    ]
+    assert attack(keys | {"input": {"format": "Q1.3", "channels": 1, "fields": ["i", "q"]}}) <= 1
