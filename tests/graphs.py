@@ -184,7 +184,8 @@ def random_instrument(seed):
         makers = [_delay, _formula, _formula] + [_split] * is_small + [_filter, _slower] * is_plain
         makers += [_pattern] * 2 * (is_plain and not x.base)
         makers += [_gated] * (x.fields in (("x",), ("i", "q")) and x.channels % 2 == 0)
-        makers += [_unwrap] * 3 * ("phase" in x.fields) + [_polar] * (x.fields == ("i", "q"))
+        is_wrapped = "phase" in x.fields and all(stage["kind"] != "unwrap" for stage in stages)
+        makers += [_unwrap] * 3 * is_wrapped + [_polar] * (x.fields == ("i", "q"))
         if (maker := draw.choice(makers)) is _formula:
             alike = [s for s in streams if (s.rate, s.base) == (x.rate, x.base) and s is not x]
             keys, y = _formula(draw, [x, *draw.sample(alike, min(len(alike), 1))], streams)

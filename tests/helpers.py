@@ -94,9 +94,10 @@ def assert_within_bounds(design, length=160):
     return sum(map(len, _errors_within_bounds(design, length).values()))
 
 
-def share_of_bounds(design, length=160):
-    """Do the same, and give the largest error as a share of its bound."""
-    errors, bounds = _errors_within_bounds(design, length), design.chain.error_bound_lsb
+def share_of_bounds(design):
+    """Do the same for long enough to get a result, and give the largest share of a bound."""
+    errors = _errors_within_bounds(design, 160) or _errors_within_bounds(design, 2000)
+    bounds = design.chain.error_bound_lsb
     return max(float(max(found)) / (bounds[field] or 1) for field, found in errors.items())
 
 

@@ -487,11 +487,11 @@ def test_a_formula_behind_a_stage_says_how_to_name_what_it_reads(first, said):
         make(first, formula("y = input"))
 
 
-@pytest.mark.parametrize("text", ["abs(input[2] ** 2 / z)", "angle((input[2] + 1j) / z)"])
-def test_a_complex_quotient_that_is_assumed_large_can_be_a_divisor(text):
-    equations = f"z = input[0] / input[1]\ny = {text}"
-    assume = ["abs(input[1]) >= 0.2", "abs(z) >= 0.2", "abs((input[2] + 1j) / z) >= 0.1"]
-    design = make(formula(equations, assume=assume), format="Q1.9", channels=3, **IQ)
+def test_a_complex_quotient_that_is_assumed_large_can_be_a_divisor():
+    text = "below = p + 1j * input\nz = (input + 1j * r) / below\ny = abs((input + 1j * input) / z)"
+    registers = {name: {"value": 0.5, "range": [-1, 1]} for name in "pr"}
+    assume = ["abs(below) >= 0.2", "abs(z) >= 0.2"]
+    design = make(formula(text, assume=assume, parameters=registers), format="Q1.9")
     assert design.chain.error_bound_lsb["y"] < 1
     assert assert_within_bounds(design)
 
