@@ -67,8 +67,9 @@ def boundaries_of(
     for stage, own in needs.items():
         counts += own
         if not (together := _search(counts, lanes)):
+            owner = next(sized.owner for sized in chain.nodes if sized.name == stage)
             raise InputError(
-                f"stage {stage!r}: an order from the bus acts on all lanes of a beat at once, and "
+                f"stage {owner!r}: an order from the bus acts on all lanes of a beat at once, and "
                 "the samples that come to it may always lie across two beats; try another offset "
                 "in a decimation or a window before it, or use fewer lanes"
             )
