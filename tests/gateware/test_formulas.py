@@ -96,6 +96,12 @@ TIMINGS = {
     "interleaved": {"interleave": 4, "clock": "4 MHz"},
     "shared": {"clock": "100 MHz", "max_latency": 2000},
 }
+# These take so many clocks that Icarus is slower than Verilator with its build.
+SLOW_IN_ICARUS = [
+    ("every function", "interleaved"),
+    ("a split is held", "shared"),
+    ("tunable means", "shared"),
+]
 # Each case meets two of the timings in CI, and all of them in `make bench`.
 PAIRS = [
     (case, timing) if (k + n) % 5 in (0, 3) else long(case, timing)
@@ -111,7 +117,8 @@ def built(case, timing="plain"):
 @pytest.mark.parametrize(("case", "timing"), PAIRS)
 def test_the_verilog_matches(case, timing, tmp_path):
     design = built(case, timing)
-    assert_matches(design, samples=130)
+    simulator = "verilator" if (case, timing) in SLOW_IN_ICARUS else "icarus"
+    assert_matches(design, simulator, samples=130)
     assert_lint_clean(design, tmp_path)
 
 
