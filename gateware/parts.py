@@ -10,9 +10,11 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.timing import Timing
 from beamdsp.gateware.schedule import Plan
 from beamdsp.models.blocks.base import Step, is_pointwise, pole_pairs
+from beamdsp.models.blocks.cic import Cic
 from beamdsp.models.blocks.formula import DEAR, FormulaPass
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.section import sections_of
+from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.coefficients import weight
 from beamdsp.models.fixed.settings import Coefficient, Setting
@@ -102,7 +104,9 @@ def _turns(steps: Sequence[Step], timing: Timing, options: Options) -> tuple[int
     is_free = options.shares_settings or not any(step.block.tunable for step in steps)
     is_free &= not any(block.memory.latches for block in blocks)
     if timing.lanes > 1 or not (is_dear and is_free) or any(s.stride > 1 for s in sections):
-        return first, 1
+        is_sum = any(isinstance(step.block, Cic | WindowSum) for step in steps)
+        # Sums take no turns, but side by side in one module they need only one counter.
+        return (len(steps), _MOST_TURNS) if is_sum and not is_dear else (first, 1)
     each = _CLOCKS_FOR_A_LOOP if any(block.memory.recalls is None for block in blocks) else 1
     return first, max(min(min(timing.room, options.most_clocks) // each, _MOST_TURNS), 1)
 

@@ -52,7 +52,7 @@ class StageUnit(Unit):
         p.paragraph("Valid and the inputs, delayed for the steps that need them later")
         pace, like, shared = Pace(plan.given.room), group.bus, group.first_shared
         bus = self._add_inputs(sized, like, pace, plan.given)
-        if len(group.parts) == 1:
+        if len(group.parts) == 1 or shared == len(plan.steps):
             bus = build_steps(p, sized.name, plan.steps, bus)
         else:
             bus = build_steps(p, sized.name, plan.steps[:shared], bus)

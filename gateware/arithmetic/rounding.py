@@ -9,6 +9,8 @@ from beamdsp.models.fixed.integers import Ranged
 from beamdsp.models.fixed.rounding import Overflow, Rule, round_shift
 from beamdsp.models.proof.rounder import Rounder
 
+_MOST_BITS_CARRIED = 12
+
 
 def convert(
     p: Pipeline,
@@ -63,11 +65,20 @@ def round_off(p: Pipeline, name: str, x: Node, shift: int, rule: Rule) -> Node:
             return value[0] & bit(value, 1)
         return bit(value, shift - 1) & (bit(value, shift) | value[: shift - 1].any())
 
+    low, high = (round_shift(code, shift, rule) for code in (x.low, x.high))
+    if rule == "even" and 1 < shift <= _MOST_BITS_CARRIED and x.room > 1 and p.options.period:
+        # One longer adder needs no register of its own for the word that it rounds.
+        half, delay = (1 << shift - 1) - 1, adder_delay(x.width)
+        if floor.delay + GATE_DELAY + adder_delay(floor.width) > p.options.period:
+            reach = low << shift, (high + 1 << shift) - 1
+            raised = p.apply(
+                f"{name}_raised", lambda a: a + half + bit(a, shift), [x], reach, delay
+            )
+            return raised.shifted(-shift)
     if rule == "half_up":
         up = x.view(lambda value: bit(value, shift - 1), 0, 1)
     else:
         up = p.apply(f"{name}_round_up", goes_up, [x], (0, 1), GATE_DELAY * (1 + shift / 16))
-    low, high = (round_shift(code, shift, rule) for code in (x.low, x.high))
     return p.apply(
         f"{name}_rounded", lambda a, b: a + b, [floor, up], (low, high), adder_delay(floor.width)
     )

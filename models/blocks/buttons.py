@@ -21,7 +21,7 @@ from beamdsp.models.blocks.gate import VALID, Levelled, reaches, with_valid
 from beamdsp.models.blocks.traits import Reading
 from beamdsp.models.expression import Expression, Group, quotient
 from beamdsp.models.proof.bounds import Bounds
-from beamdsp.models.proof.division import Division, least_divisor
+from beamdsp.models.proof.division import Division, least_sum_of
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Stream, Word
 
@@ -73,10 +73,10 @@ class Buttons(ExpressionBlock, Levelled, kind="buttons"):
 
     def quotient(self, word: Word) -> Word:
         electrode, terms = word.bounds.on_a_line(), self.terms
-        level = self.gate * terms / 2 or self.level(electrode)  # a diagonal needs half the gate
+        level = self.level(electrode) / (2 if self.gate and self.partial else 1)
         reach = largest_ratio(electrode, level, terms)
         # r' - r = (dP (1 - r) - dQ (1 + r)) / (P' + Q')
-        electrode, least_sum = least_divisor(electrode, level, 2 * terms)
+        electrode, least_sum = least_sum_of(electrode, level, 2 * terms)
         sums = "|A + C| and |B + D| are" if self.partial else "|A + B + C + D| is"
         bounds = electrode.mapped(-reach, reach, 2 * terms * reach / least_sum)
         bounds = self.above_level(bounds, f"{sums} {{}} or more", level)

@@ -74,10 +74,11 @@ class Cic(WordBlock, kind="cic"):
             return mean_of_any_length(
                 word, self.rounder, self.largest_factor**self.order, self.name
             )
-        boxcar, bounds = Transfer((Fraction(1),), boxcar=self.factor), word.bounds
+        boxcar = Transfer((Fraction(1),), boxcar=self.factor)
+        bounds = word.bounds.averaged(self.factor)
         for _ in range(self.order):
             bounds = bounds.filtered(boxcar, boxcar, self.name)
-        gain, bounds = self.factor**self.order, bounds.scaled(bounds.low, bounds.high)
+        gain, bounds = self.factor**self.order, bounds.linear(bounds.low, bounds.high)
         bounds = bounds.on_grids(summed(word.bounds.grids, gain))
         return Word.proved(word.low * gain, word.high * gain, word.fraction_bits, bounds)
 

@@ -17,12 +17,11 @@ from beamdsp.models.errors import InputError, StalePin
 from beamdsp.models.filters.trigonometry import rotation_angles
 from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two, root_above
 from beamdsp.models.fixed.settings import RegisterValues
-from beamdsp.models.proof.bounds import TURN, Bounds, Source
+from beamdsp.models.proof.bounds import ROOT_TWO, TURN, Bounds, Source
 from beamdsp.models.proof.stream import Stream, Word
 
 _BELOW_PI = Fraction(314159, 100000)
 _LENGTH = "the phase's hypot(i, q), before any gain,"
-_ROOT_TWO = root_above(Fraction(2))
 
 
 def vector_columns(source: Stream) -> list[tuple[int, int]]:
@@ -81,10 +80,10 @@ class Cordic(Levelled, kind="cordic"):
     @property
     def drift(self) -> Fraction:
         """The most that all truncations move the vector, in LSBs of x at the input's scale."""
-        return 1 + _ROOT_TWO * (self.steps / Fraction(158, 100) + Fraction(1, 10))
+        return 1 + ROOT_TWO * (self.steps / Fraction(158, 100) + Fraction(1, 10))
 
     def largest_x(self, word: Word, steps: int | None = None) -> int:
-        length = _ROOT_TWO * (word.peak << self.fraction_bits - word.fraction_bits)
+        length = ROOT_TWO * (word.peak << self.fraction_bits - word.fraction_bits)
         return math.ceil(self.gain(steps) * (length + self.drift))
 
     def prove(self, source: Stream) -> Stream:
@@ -101,12 +100,12 @@ class Cordic(Levelled, kind="cordic"):
 
     def _amplitude_bounds(self, before: Bounds) -> Bounds:
         gain, lsb = self.gain(), power_of_two(-self.fraction_bits)
-        longest = gain * _ROOT_TWO * before.peak
-        left_over = (longest + gain * _ROOT_TWO * before.error) * power_of_two(1 - 2 * self.steps)
+        longest = gain * ROOT_TWO * before.peak
+        left_over = (longest + gain * ROOT_TWO * before.error) * power_of_two(1 - 2 * self.steps)
         # Each step drops half an LSB of x on average, until y >> k has no bits left.
         lost = min(self.steps, max(magnitude_bits(longest / lsb), 0) // 2) * lsb / 2
         return (
-            before.mapped(Fraction(0), longest, gain * _ROOT_TWO)
+            before.of_length(Fraction(0), longest, gain)
             .plus(Source(self.name, "rounding"), gain * self.drift * lsb, lean=lost)
             .plus(Source(self.name, "steps"), left_over)
         )
@@ -114,7 +113,7 @@ class Cordic(Levelled, kind="cordic"):
     def _phase_bounds(self, before: Bounds) -> Bounds:
         level = self.level(before)
         own = (self.drift + 1) * power_of_two(-self.fraction_bits)
-        sine = (_ROOT_TWO * before.error + own) / level if level else Fraction(1)
+        sine = (ROOT_TWO * before.error + own) / level if level else Fraction(1)
         if sine > Fraction(1, 2):
             before = replace(before, void="the error of the vector reaches min_level or the gate")
         # asin(t) <= t / (1 - t²)
@@ -127,7 +126,7 @@ class Cordic(Levelled, kind="cordic"):
         )
         table = sum(abs(code * lsb - x) for code, x in zip(self.angles, ideal, strict=True))
         bounds = (
-            before.mapped(Fraction(-1), Fraction(1), _ROOT_TWO * slope)
+            before.of_length(Fraction(-1), Fraction(1), slope)
             .plus(Source(self.name, "rounding"), own * slope)
             .plus(Source(self.name, "steps"), power_of_two(-self.steps) / _BELOW_PI)
             .plus(Source(self.name, "coefficients"), table + lsb / 2**32)

@@ -19,7 +19,7 @@ class Decimate(WordBlock, kind="decimate"):
         return itertools.islice(x, self.offset, None, self.factor)
 
     def prove_word(self, word: Word) -> Word:
-        return replace(word, bounds=word.bounds.scaled(word.bounds.low, word.bounds.high))
+        return replace(word, bounds=word.bounds.linear(word.bounds.low, word.bounds.high))
 
     @property
     def sampling(self) -> Sampling:

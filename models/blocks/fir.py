@@ -31,6 +31,8 @@ class Fir(WordBlock, kind="fir"):
     upsample: int = 1
     tail: Fraction = added(Fraction(0))
     """If it stands for an endless response: the l1 distance of its ideal taps from that."""
+    owed: Fraction = added(Fraction(1))
+    """The stage means this many times its taps. That leaves a gain to others, or makes one up."""
     register: Format | None = tuning(None)
     places: tuple[int, ...] = tuning(())
     """The taps that are registers. The others are constant."""
@@ -62,7 +64,7 @@ class Fir(WordBlock, kind="fir"):
         ideal, actual = Transfer(self.taps.ideal), Transfer(self.taps.values)
         bounds = word.bounds.upsampled(self.upsample).filtered(ideal, actual, self.name)
         phases = [self.taps.ideal[phase :: self.upsample] for phase in range(self.upsample)]
-        bounds = bounds.on_grids(weighted(word.grids, phases))
+        bounds = bounds.on_grids(weighted(word.grids, phases)).owing(bounds.owed * self.owed)
         if self.upsample > 1:
             # Each phase by itself bounds the ideal exactly, where the joint response rounds up.
             low, high = sum_range(phases, *word.bounds.range_from_rest)
@@ -113,7 +115,7 @@ class Fir(WordBlock, kind="fir"):
 
     @property
     def factors(self) -> list[Factor]:
-        share = (Fraction(1, self.upsample),)
+        share = (self.owed / self.upsample,)
         return [Factor(multiply(self.taps.ideal, share), multiply(self.taps.values, share))]
 
     def operations(self, result: Word) -> int:

@@ -24,8 +24,8 @@ _OPEN = "the gate is open"
 
 
 def reaches(x: Expression, word: Word, level: Fraction) -> Expression:
-    """Tell whether `x`, which has the LSB of `word`, is `level` or more. No level is rounded."""
-    return x >= math.ceil(level / word.format.lsb)
+    """Tell whether `x`, which has the unit of `word`, is `level` or more. No level is rounded."""
+    return x >= math.ceil(level / word.bounds.owed / word.format.lsb)
 
 
 def with_valid(result: Stream, levels: Sequence[Bounds], block: str) -> Stream:
@@ -46,11 +46,15 @@ class Levelled(Block):
     gate: Fraction = added(Fraction(0))
 
     def level(self, given: Bounds) -> Fraction:
-        return self.gate or self.min_level * given.peak
+        return self.gate / given.owed or self.min_level * given.peak
 
     def above_level(self, bounds: Bounds, text: str, level: Fraction) -> Bounds:
-        """Add the condition `text`, with {} for the level, or else one that a `Blank` lifts."""
-        return bounds.provided(_OPEN if self.gate else text.format(show_least(level)), self.name)
+        """Add the condition `text`, with {} for the level, or else one that a `Blank` lifts.
+
+        A gain that the input owes cancels in the result.
+        """
+        text = _OPEN if self.gate else text.format(show_least(level * bounds.owed))
+        return bounds.provided(text, self.name).owing(Fraction(1))
 
     def gate_on(self, given: Bounds, terms: int) -> list[Bounds]:
         """Give the bounds of the level, which is a sum of so many words, if there is a gate."""
@@ -58,7 +62,8 @@ class Levelled(Block):
 
 
 def level_of(given: Bounds, gain: Fraction) -> list[Bounds]:
-    return [given.on_a_line().mapped(gain * given.low, gain * given.high, gain)]
+    gain *= given.owed
+    return [given.on_a_line().mapped(gain * given.low, gain * given.high, gain).owing(Fraction(1))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +105,7 @@ class Blank(ExpressionBlock, kind="blank"):
         def blanked(word: Word) -> Word:
             bounds = word.bounds.scaled(*word.bounds.range_from_rest)
             others = (condition for condition in bounds.conditions if condition.text != _OPEN)
-            bounds = replace(bounds, conditions=tuple(others))
+            bounds = replace(bounds, conditions=tuple(others), relative=word.bounds.relative)
             return replace(word, bounds=bounds.decided_by(source.fields[VALID].bounds))
 
         own = replace(source, fields={field: source.fields[field] for field in self.fields})

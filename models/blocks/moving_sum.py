@@ -32,7 +32,7 @@ class MovingSum(WordBlock, kind="moving_sum"):
 
     def prove_word(self, word: Word) -> Word:
         boxcar = Transfer((Fraction(1),), boxcar=self.length)
-        bounds = word.bounds.filtered(boxcar, boxcar, self.name)
+        bounds = word.bounds.averaged(self.length).filtered(boxcar, boxcar, self.name)
         bounds = bounds.on_grids(summed(word.bounds.grids, self.length))
         low, high = word.low * self.length, word.high * self.length
         return Word.proved(low, high, word.fraction_bits, bounds)

@@ -13,21 +13,39 @@ from typing import Self
 
 from beamdsp.models.blocks.base import Block, Rows
 from beamdsp.models.blocks.traits import BlockMemory, Reading
-from beamdsp.models.blocks.waves import mixed, prove_mixing, worst_spur
+from beamdsp.models.blocks.waves import Waves, mixed, prove_mixing, worst_spur
 from beamdsp.models.errors import counted
 from beamdsp.models.filters.trigonometry import quarter_wave
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize, rounded_up
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
+from beamdsp.models.formula.tables import table_error, table_for
+from beamdsp.models.formula.terms import Table
+from beamdsp.models.keys import added
 from beamdsp.models.proof.stream import Stream
 
 # A table of this many words takes no more RAM blocks than a shorter one.
 _MOST_SEGMENT_BITS = 9
+# A coarser wave is a plain table, and a finer one takes long to prove.
+_CHEBYSHEV_BITS = range(8, 65)
 _ABOVE_PI = Fraction(355, 113)
 
 
 def _remainder(segments: int, degree: int) -> Fraction:
     """What Taylor's polynomial leaves out."""
     return (_ABOVE_PI / (4 * segments)) ** (degree + 1) / math.factorial(degree + 1)
+
+
+def _taylor_tables(fraction_bits: int) -> tuple[tuple[int, ...], ...]:
+    """Take the lowest degree, and then the shortest table, that leaves out an LSB or less."""
+    lsb, most = power_of_two(-fraction_bits), min(_MOST_SEGMENT_BITS, fraction_bits)
+    degree, segments = next(
+        (degree, 1 << k)
+        for degree in count()
+        for k in range(most + 1)
+        if _remainder(1 << k, degree) <= lsb
+    )
+    ideal = quarter_wave(segments, degree, _precision(fraction_bits))
+    return tuple(quantize(table, fraction_bits) for table in ideal)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +60,8 @@ class Oscillator(Block, kind="oscillator"):
     tables: tuple[tuple[int, ...], ...]
     """For each power, its coefficient in each segment."""
     fraction_bits: int
+    is_tight: bool = added(False)
+    """Its polynomials are Chebyshev's, which need fewer segments than Taylor's."""
 
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         turn, quarter = self.first_turn, 1 << self.angle_bits - 2
@@ -62,24 +82,23 @@ class Oscillator(Block, kind="oscillator"):
 
     @classmethod
     @lru_cache(maxsize=32)  # the search for widths asks for the same tables many times
-    def rounded(cls, name: str, bits: int, step: int, phase: Fraction, fraction_bits: int) -> Self:
-        """With the lowest degree, and then the shortest table, that leaves out an LSB or less."""
-        lsb, most = power_of_two(-fraction_bits), min(_MOST_SEGMENT_BITS, fraction_bits)
-        degree, segments = next(
-            (degree, 1 << k)
-            for degree in count()
-            for k in range(most + 1)
-            if _remainder(1 << k, degree) <= lsb
-        )
-        ideal = quarter_wave(segments, degree, _precision(fraction_bits))
+    def rounded(
+        cls, name: str, bits: int, step: int, phase: Fraction, fraction_bits: int, is_tight: bool
+    ) -> Self:
+        is_tight &= fraction_bits in _CHEBYSHEV_BITS
+        if is_tight:
+            tables = table_for("cos", Fraction(0), Fraction(1, 2), fraction_bits).rows
+        else:
+            tables = _taylor_tables(fraction_bits)
         return cls(
             name=name,
             accumulator_bits=bits,
             step=step,
             phase=phase,
             angle_bits=fraction_bits + 3,
-            tables=tuple(quantize(table, fraction_bits) for table in ideal),
+            tables=tables,
             fraction_bits=fraction_bits,
+            is_tight=is_tight,
         )
 
     @property
@@ -110,6 +129,11 @@ class Oscillator(Block, kind="oscillator"):
         """For any frequency and any phase."""
         segments, degree = len(self.tables[0]), len(self.tables) - 1
         lsb, precision = power_of_two(-self.fraction_bits), _precision(self.fraction_bits)
+        # The angle is cut to its top bits, and the first phase is rounded.
+        angle = _ABOVE_PI * (power_of_two(-self.angle_bits) + power_of_two(-self.turn_bits))
+        if self.is_tight:
+            shape = {"segment_bits": segments.bit_length(), "fraction_bits": self.fraction_bits}
+            return rounded_up(table_error("cos", Table(first=0, rows=self.tables, **shape)) + angle)
         rounding = sum(
             max(abs(code * lsb - x) for code, x in zip(table, ideal, strict=True))
             + power_of_two(-precision)
@@ -117,8 +141,6 @@ class Oscillator(Block, kind="oscillator"):
                 self.tables, quarter_wave(segments, degree, precision), strict=True
             )
         )
-        # The angle is cut to its top bits, and the first phase is rounded.
-        angle = _ABOVE_PI * (power_of_two(-self.angle_bits) + power_of_two(-self.turn_bits))
         return rounded_up(_remainder(segments, degree) + rounding + degree * lsb + angle)
 
     @property
@@ -127,8 +149,8 @@ class Oscillator(Block, kind="oscillator"):
 
     def prove(self, source: Stream) -> Stream:
         period = Fraction(self.step, 1 << self.accumulator_bits).denominator
-        waves = self.fraction_bits, self.wave_peak, self.wave_error
-        return prove_mixing(source, self.name, *waves, period)
+        waves = Waves(self.fraction_bits, self.wave_peak, self.wave_error, period)
+        return prove_mixing(source, self.name, waves)
 
     @property
     def reading(self) -> Reading:

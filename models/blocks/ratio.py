@@ -20,7 +20,7 @@ from beamdsp.models.expression import Group, quotient
 from beamdsp.models.fixed.coefficients import Coefficients
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.bounds import Bounds, Source
-from beamdsp.models.proof.division import Division, least_divisor
+from beamdsp.models.proof.division import Division, least_sum_of
 from beamdsp.models.proof.rounder import OverflowRisk, Rounder
 from beamdsp.models.proof.stream import Stream, Word
 
@@ -58,7 +58,7 @@ class Ratio(ExpressionBlock, Levelled, kind="ratio"):
             # Where both results saturate, their difference does not matter.
             ratio = min(ratio, (max(-limit.min_value, limit.max_value) + limit.lsb) / abs(scale))
         # r' - r = (dA (1 - r) - dB (1 + r)) / (A' + B')
-        electrode, least_sum = least_divisor(electrode, level, 2)
+        electrode, least_sum = least_sum_of(electrode, level, 2)
         slope = 2 * max(ratio, Fraction(1)) * abs(self.scale.values[0]) / least_sum
         bounds = electrode.mapped(-reach, reach, slope)
         bounds = bounds.plus(Source(self.name, "coefficients"), self.scale.error * ratio)

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from beamdsp.models.blocks.cordic import vector_columns
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.formats import log2, power_of_two, root_above
-from beamdsp.models.proof.bounds import Source
+from beamdsp.models.proof.bounds import Error, Pattern, Source
 from beamdsp.models.proof.grid import Grid
 from beamdsp.models.proof.stream import Stream, Word
 
@@ -40,21 +40,35 @@ def mixed(x: Sequence[Any], source: Stream, cosine: Any, negated_sine: Any) -> l
     ]
 
 
-def prove_mixing(
-    source: Stream, name: str, fraction_bits: int, peak: int, error: Fraction, period: int
-) -> Stream:
-    """For waves no larger than the code `peak`, each within `error` of its ideal."""
+class Waves(NamedTuple):
+    """This is what a proof knows of a mixer's cosine and sine."""
+
+    fraction_bits: int
+    peak: int
+    """No code is larger."""
+    error: Fraction
+    period: int
+    amplitude: Fraction = Fraction(1)
+    pattern: Pattern | None = None
+
+
+def prove_mixing(source: Stream, name: str, waves: Waves) -> Stream:
     word, terms = (source.words[0], 2) if is_complex(source) else (only_word(source), 1)
     before = word.bounds.on_a_line()
-    reach, slope = before.peak, peak * power_of_two(-fraction_bits)
+    length, slope = before.peak, waves.peak * power_of_two(-waves.fraction_bits)
     if terms == 2:  # |cos| + |sin| is √2 at most
-        reach, slope = _ROOT_TWO * reach, _ROOT_TWO + 2 * error
-    bounds = before.mapped(-reach, reach, slope)
-    bounds = bounds.plus(Source(name, "coefficients"), terms * error * before.peak)
-    if period <= _SHORT_PERIOD:
+        length, slope = _ROOT_TWO * length, _ROOT_TWO * waves.amplitude + 2 * waves.error
+    reach, pattern = length * waves.amplitude, waves.pattern
+    bounds = before.mapped(-reach, reach, slope).owing(before.owed / waves.amplitude)
+    if pattern and terms == 1:  # a complex input would turn the errors into any direction
+        pattern = Pattern(pattern.period, length * pattern.mean, length * pattern.longest)
+    size, source_of_error = terms * waves.error * before.peak, Source(name, "coefficients")
+    own = Error(source_of_error, size, pattern=pattern if terms == 1 else None)
+    bounds = replace(bounds, errors=(*bounds.errors, own)) if size else bounds
+    if waves.period <= _SHORT_PERIOD and waves.amplitude == 1:
         bounds = bounds.on_grids(tuple(Grid(grid.step) for grid in word.grids))
-    most = terms * word.peak * peak
-    product = Word.proved(-most, most, word.fraction_bits + fraction_bits, bounds)
+    most = terms * word.peak * waves.peak
+    product = Word.proved(-most, most, word.fraction_bits + waves.fraction_bits, bounds)
     return replace(source, fields={"i": product, "q": product})
 
 

@@ -20,7 +20,9 @@ class WindowSum(WindowBlock, kind="window_sum"):
 
         def total(word: Word) -> Word:
             low, high = word.bounds.range_from_rest
-            bounds = word.bounds.on_a_line().scaled(length * low, length * high, Fraction(length))
+            bounds = word.bounds.on_a_line()
+            bounds = bounds if self.tunable else bounds.averaged(length)
+            bounds = bounds.linear(length * low, length * high, Fraction(length))
             bounds = self.conditional(source, bounds.on_grids(summed(bounds.grids, length)))
             return Word.proved(length * word.low, length * word.high, word.fraction_bits, bounds)
 

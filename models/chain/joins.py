@@ -133,7 +133,10 @@ def joined(links: Sequence[Link]) -> Stream:
     for name in first.fields:
         words = [part.fields[name] for part in parts]
         fields[name] = unions.setdefault(tuple(map(id, words)), union(words))  # i and q share one
-    return replace(first, fields=fields, channels=channels)
+    halves = (*parts,) if [part.channels for part in parts] == [channels // 2] * 2 else ()
+    if not halves and any(part.owes_gain for part in parts):
+        raise InputError('the stages that it joins need structure = "literal"')
+    return replace(first, fields=fields, channels=channels, halves=halves)
 
 
 def _common_cadence(links: Sequence[Link]) -> Cadence:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, Self
 
-from beamdsp.models.fixed.formats import exact_sum, rounded_up, shortened
+from beamdsp.models.fixed.formats import exact_sum, root_above, rounded_up, shortened
 from beamdsp.models.proof.grid import Grid
 from beamdsp.models.proof.response import UNIT, Response, Transfer, shared, swing, through
 
@@ -16,7 +16,9 @@ UNGUARDED = "its range depends on registers"
 JUMPS = "it works on a phase, which jumps at ±π; unwrap it first"
 TURN = Fraction(2)
 """A phase is in units of π, so that this is its period."""
-_NO_MEAN = Fraction(0), Fraction(0)
+ROOT_TWO = root_above(Fraction(2))
+_NIL = Fraction(0)
+_NO_MEAN = _NIL, _NIL
 
 
 class Source(NamedTuple):
@@ -39,6 +41,21 @@ class Condition(NamedTuple):
     block: str
 
 
+class Pattern(NamedTuple):
+    """The sizes of an error vector (i, q) repeat, as they do when a table causes it."""
+
+    period: int
+    mean: Fraction
+    """Along any one direction, the mean size in a period is no more than this."""
+    longest: Fraction
+
+    def mean_of(self, samples: int) -> Fraction:
+        """Bound the length of the mean of so many consecutive vectors."""
+        periods, rest = divmod(samples, self.period)
+        whole = self.period * self.mean
+        return (periods * whole + min(rest * self.longest, whole)) / samples
+
+
 @dataclass(frozen=True)
 class Error:
     """A sequence no larger than `size`, seen through `response`."""
@@ -50,6 +67,9 @@ class Error:
     """The sequence is proved to stay within `size - |centre|` of this, which is also its mean."""
     lean: Fraction = Fraction(0)
     """The size of a further mean whose sign is not known. No proof rests on this estimate."""
+    is_radial: bool = False
+    """The bound holds for the length of the vector that i and q make, and not only for each."""
+    pattern: Pattern | None = None
 
     @cached_property
     def bound(self) -> Fraction:
@@ -67,7 +87,13 @@ class Error:
 
     def after(self, transfer: Transfer) -> Error:
         response = through(transfer, self.response)
-        return Error(self.source, self.size, response, self.centre, self.lean)
+        return Error(self.source, self.size, response, self.centre, self.lean, self.is_radial)
+
+    def averaged(self, samples: int) -> Error:
+        """Give an error that is as large as the mean of so many consecutive ones can be."""
+        if self.pattern and (size := self.pattern.mean_of(samples)) < self.size:
+            return Error(self.source, rounded_up(size), is_radial=True)
+        return self
 
     @property
     def passed_lean(self) -> Fraction:
@@ -107,6 +133,10 @@ class Bounds:
     """Closer bounds on what some sources do to this value's square root."""
     grids: tuple[Grid, ...] = ()
     """A whole channel, or one sample of a few, may keep to one of these."""
+    relative: tuple[tuple[Source, Fraction], ...] = ()
+    """Of the error from each of these sources, this much shrinks with the ideal value."""
+    owed: Fraction = Fraction(1)
+    """The stage's true result is this many times the value. A later stage makes up for that."""
 
     @classmethod
     def exact(cls, low: Fraction, high: Fraction) -> Self:
@@ -119,6 +149,10 @@ class Bounds:
     @property
     def peak(self) -> Fraction:
         return max(-self.low, self.high)
+
+    @property
+    def true_peak(self) -> Fraction:
+        return self.peak * self.owed
 
     @property
     def range_from_rest(self) -> tuple[Fraction, Fraction]:
@@ -218,7 +252,44 @@ class Bounds:
         """Against an ideal that may be `size` away from the one that was proved against."""
         input_bound = replace(self.input_bound, margin=self.input_bound.margin + size)
         moved = replace(self, low=self.low - size, high=self.high + size, input_bound=input_bound)
-        return moved.plus(source, size)
+        return replace(moved, relative=()).plus(source, size)
+
+    def owing(self, gain: Fraction) -> Self:
+        return self if gain == self.owed else replace(self, owed=gain)
+
+    def at(self, value: Fraction) -> Self:
+        """Give the errors that these bounds have where the ideal is no larger than `value`."""
+        if not self.relative or value >= self.peak:
+            return self
+        less = {source: part * (1 - value / self.peak) for source, part in self.relative}
+        errors, offsets = [], self.offsets
+        for source, size in self.budget.items():
+            left = size - less.get(source, 0)
+            errors.append(
+                Error(source, left, lean=size and offsets.get(source, _NIL) * left / size)
+            )
+        return replace(self, errors=(*errors,), relative=())
+
+    def of_length(self, low: Fraction, high: Fraction, slope: Fraction) -> Self:
+        """After a step that multiplies the length of the error in i and q by at most `slope`."""
+        apart = replace(self, errors=tuple(e for e in self.errors if not e.is_radial))
+        result = apart.mapped(low, high, slope * ROOT_TWO)
+        for error in (e for e in self.errors if e.is_radial):
+            result = result.plus(error.source, error.bound * shortened(slope))
+        return result
+
+    def averaged(self, samples: int) -> Self:
+        """Give bounds that serve only for a sum of so many consecutive samples."""
+        if not any(error.pattern for error in self.errors):
+            return self
+        return replace(self, errors=tuple(error.averaged(samples) for error in self.errors))
+
+    def linear(self, low: Fraction, high: Fraction, gain: Fraction = Fraction(1)) -> Self:
+        """This is `scaled`, for a step that picks or adds up the same samples of i and of q."""
+        apart = {error.source for error in self.errors if not error.is_radial}
+        result = self.scaled(low, high, gain)
+        errors = (e if e.source in apart else replace(e, is_radial=True) for e in result.errors)
+        return replace(result, errors=(*errors,))
 
     def on_a_line(self) -> Self:
         """For arithmetic that does not know about angles, and so sees a jump at ±π."""
@@ -250,10 +321,8 @@ class Bounds:
         return self._afresh(low, high, errors)
 
     def _afresh(self, low: Fraction, high: Fraction, errors: Iterable[Error]) -> Self:
-        input_bound = InputBound(low, high)
-        return replace(
-            self, low=low, high=high, input_bound=input_bound, errors=(*errors,), root_errors=()
-        )
+        plain = replace(self, errors=(*errors,), root_errors=(), relative=())
+        return replace(plain, low=low, high=high, input_bound=InputBound(low, high))
 
     def upsampled(self, factor: int) -> Self:
         if factor == 1:
@@ -285,6 +354,7 @@ class Bounds:
             high=min(joint[1] + margin, alone[1]),
             input_bound=input_bound,
             root_errors=(),
+            relative=(),
             grids=(),
             errors=tuple(error.after(actual) for error in self.errors),
         )
@@ -315,6 +385,7 @@ def covering(each: Sequence[Bounds]) -> Bounds:
         conditions=tuple(dict.fromkeys(c for bounds in each for c in bounds.conditions)),
         void=max((b.void for b in each if b.void), key=lambda v: v != TUNED, default=None),
         period=each[0].period,
+        owed=each[0].owed,
     )
 
 

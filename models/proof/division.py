@@ -49,6 +49,15 @@ class Division:
         return self.rounder.overflow_risks(ideal, -most, most)
 
 
+def least_sum_of(electrode: Bounds, level: Fraction, terms: int) -> tuple[Bounds, Fraction]:
+    """This is `least_divisor`, with the errors that count in a difference over that sum.
+
+    An error in proportion to electrodes of one sign moves that ratio no more at a higher level.
+    """
+    counted = electrode.at(level / terms) if electrode.low >= 0 else electrode
+    return least_divisor(counted, level, terms)
+
+
 def least_divisor(bounds: Bounds, level: Fraction, terms: int) -> tuple[Bounds, Fraction]:
     """The least that a sum of `terms` such words is as built, while its ideal reaches `level`."""
     least = level - terms * bounds.error

@@ -141,6 +141,8 @@ class Rounder:
         if not self.clips(bounds):
             if ends != [bounds.low, bounds.high]:  # only the result is clipped, either way
                 clipped = clipped.mapped(*ends)
+            else:
+                clipped = replace(clipped, relative=bounds.relative)
             clipped = replace(
                 clipped, low=bounds.low, high=bounds.high, input_bound=bounds.input_bound
             )

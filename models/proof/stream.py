@@ -145,6 +145,8 @@ class Stream:
     cadence: Cadence = Cadence()
     lengths: tuple[int, ...] = ()
     """Only the inputs of a formula may have fewer channels in some fields. These are theirs."""
+    halves: tuple[Stream, ...] = field(default=(), compare=False)
+    """Where two streams with as many channels have just been joined, these are the two."""
 
     def channels_of(self, field: str) -> int:
         return self.lengths[[*self.fields].index(field)] if self.lengths else self.channels
@@ -163,7 +165,13 @@ class Stream:
     def with_words(self, change: Callable[[Word], Word]) -> Self:
         distinct = {id(word): word for word in self.fields.values()}  # i and q share one word
         changed = {key: change(word) for key, word in distinct.items()}
-        return replace(self, fields={name: changed[id(w)] for name, w in self.fields.items()})
+        fields = {name: changed[id(word)] for name, word in self.fields.items()}
+        halves = tuple(half.with_words(change) for half in self.halves)
+        return replace(self, fields=fields, halves=halves)
+
+    @property
+    def owes_gain(self) -> bool:
+        return any(word.bounds.owed != 1 for word in self.fields.values())
 
     def drifted(self, stage: str, gain: Fraction, source: Self) -> Self:
         """After a stage whose true response to `source` may be `gain` from the one proved."""

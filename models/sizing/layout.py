@@ -15,8 +15,9 @@ from beamdsp.models.errors import InputError, StalePin, Unstable, located
 from beamdsp.models.filters.drift import Drift
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.proof.stream import Stream
+from beamdsp.models.sizing.readers import readers_of
 from beamdsp.models.stages.base import FilterStage, Stage, build_stage, require_fields
-from beamdsp.models.stages.building.builder import Builder, Trial
+from beamdsp.models.stages.building.builder import Builder, Readers, Trial
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.joint import JOINT, build_joint, joint_drift
 from beamdsp.models.stages.pointwise import RoundStage
@@ -46,7 +47,7 @@ def lay_out(
     sized: list[SizedStage] = []
     stale: list[tuple[str, str]] = []
 
-    places: dict[str, _Place] = {}
+    places, readers = dict[str, _Place](), readers_of(stages, pins.keys(), ends)
 
     def join(stage: Stage, given: list[_Arrival]) -> _Arrival:
         with located(f"stage {stage.name!r}"):
@@ -66,11 +67,9 @@ def lay_out(
         ):
             reference = replace(reference, ports=before.formats_as_output())
         links, final = given.links or (Link.to(stage.reads[0], given.signal),), stage.name in ends
-        readers = [other for other in stages if stage.name in other.reads]
-        hands_on = not final and all(_takes_offset(r) and r.name not in pins for r in readers)
         own = replace(trial, design_bits=design_bits[stage.name]) if design_bits else trial
         place = places[stage.name] = _Place(
-            input, stage, links, given.signal, reference, own, final, hands_on
+            input, stage, links, given.signal, reference, own, final, readers[stage.name]
         )
         result = None
         if stage.name in pins:
@@ -92,12 +91,6 @@ def lay_out(
     return tuple(sized)
 
 
-def _takes_offset(stage: Stage) -> bool:
-    """Tell whether `stage` can cancel an offset in its input, or has no use for that."""
-    is_able = stage.carries_offset and stage.chooses_rounding and len(stage.reads) == 1
-    return is_able or stage.decides
-
-
 @dataclass(frozen=True)
 class _Place:
     """A stage, and all that comes to it."""
@@ -109,7 +102,7 @@ class _Place:
     reference: Reference
     trial: Trial
     final: bool
-    hands_on_offset: bool
+    readers: Readers
 
     def built(self) -> SizedStage:
         builder = self._builder()
@@ -128,6 +121,8 @@ class _Place:
         for block in pin.blocks:
             builder.add(block)
         sized = self._sized(builder, is_pinned=True)
+        if sized.result.owes_gain and not self.readers.can_take_gain:
+            raise StalePin("was pinned to share a gain with its neighbours, which have changed")
         if pin.upstream_may_differ:
             _require_suited(sized, _MISMATCH if follows_pins else _MISMATCH_AFTER_AN_EDIT)
         return sized
@@ -139,7 +134,7 @@ class _Place:
             self.reference,
             self.trial,
             final=self.final,
-            hands_on_offset=self.hands_on_offset,
+            readers=self.readers,
         )
 
     def _origin(self) -> Origin:
@@ -155,6 +150,7 @@ class _Place:
             result = builder.signal.with_words(
                 lambda word: replace(word, bounds=replace(word.bounds, void=void))
             )
+        result = replace(result, halves=())
         if result.cadence.base != source.cadence.base:  # messages name the stage, not its block
             result = replace(result, cadence=replace(result.cadence, base=stage.name))
         return SizedStage(

@@ -15,8 +15,10 @@ from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.fixed.coefficients import weight
 from beamdsp.models.proof.bounds import Source
 
-# However slow a stream is, its hardware does not shrink below this share.
-_LEAST_ACTIVITY = 1 / 16
+# However slow a stream is, a unit that repeats one step takes this much for each bit.
+_LUTS_OF_A_STEP = 8
+# A word keeps this much hardware of its own: a register, or a running sum.
+_LEAST_ACTIVITY, _LEAST_OF_A_SUM = 1 / 4, 1.5
 _LUTS_FOR_A_CONSTANT = 6
 _WIDEST_SPREAD = 32
 
@@ -48,4 +50,7 @@ def _work(step: Step) -> float:
     products = _LUTS_FOR_A_CONSTANT * dear / max(float(block.sampling.rate_change or 1), 1)
     luts = 2 + max(block.operations(result.words[0]), products)
     words = sum(map(block.acts_on, result.fields)) * result.channels
-    return luts * words * max(float(step.source.ratio), float(result.ratio), _LEAST_ACTIVITY)
+    sums = sum(factor.length > 1 for factor in block.factors) or block.sampling.rate_change != 1
+    activity = max(float(step.source.ratio), float(result.ratio))
+    slow = min(luts, _LUTS_OF_A_STEP) + words * (_LEAST_ACTIVITY + _LEAST_OF_A_SUM * sums)
+    return max(luts * words * activity, slow)

@@ -4,9 +4,10 @@ It widens the worst offenders until the bound is met, and then takes back every 
 Its guesses decide only how narrow the result is, never whether the bound holds.
 """
 
+import heapq
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from beamdsp.models.chain.chain import Chain
@@ -20,6 +21,9 @@ _LONGEST_STEP = 128
 # A width that has shown no error so far loses this many bits at once.
 _BLIND_LEAP = 8
 _NEGLIGIBLE_LOAD = 2.0**-9
+# To save DSP blocks, so much of an allowance may go to their operands. That costs all other
+# widths two bits at most.
+_MOST_LOAD_AT_PORTS = 0.75
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Outcome:
     loads: list[dict[Source, float]]
     """For each output field, the part of its allowance that each free width uses."""
     has_equal_prices: bool = False
+    ports: dict[Source, list[int]] = field(default_factory=dict)
+    """At each of these widths, one bit more takes another DSP block for each product."""
 
     @property
     def fits(self) -> bool:
@@ -48,12 +54,38 @@ Attempt = Callable[[dict[Source, int]], Outcome]
 
 
 def narrowest(attempt: Attempt) -> Outcome:
-    best = attempt(_rebalanced(attempt({}), may_narrow=True))
+    best = _balanced(attempt, attempt({}))
     for _ in range(_MAX_WIDENINGS):
         if best.fits:
             return _taken_back(attempt, best)
         best = attempt(_rebalanced(best, may_narrow=False))
     raise InputError("no inner widths were found that bound the error; state them")
+
+
+def filling_ports(attempt: Attempt, first: Outcome) -> dict[Source, int]:
+    """Give the widths that are better off at a port of a DSP block than just beyond it."""
+    balanced, found = _balanced(attempt, first), dict[Source, int]()
+    for source in sorted(balanced.ports, key=lambda source: -balanced.prices[source]):
+        width = balanced.widths[source]
+        for port in balanced.ports[source]:
+            # A table's error only about doubles with each bit, so a near miss is tried too.
+            if port < width and balanced.load(source) <= 2.0 ** (port - width + 1):
+                held = found | {source: port}
+                loads = attempt(balanced.widths | held).loads
+                if all(sum(load.get(s, 0) for s in held) <= _MOST_LOAD_AT_PORTS for load in loads):
+                    found = held
+                    break
+    return found
+
+
+def _balanced(attempt: Attempt, first: Outcome) -> Outcome:
+    outcome = attempt(_rebalanced(first, may_narrow=True))
+    if outcome.has_equal_prices:
+        return outcome
+    # Behind a divisor, a first guess that is far too coarse makes some errors look far larger.
+    widths = _rebalanced(outcome, may_narrow=True)
+    is_close = all(bits - widths[source] <= 1 for source, bits in outcome.widths.items())
+    return outcome if is_close else attempt(widths)
 
 
 def _rebalanced(outcome: Outcome, *, may_narrow: bool) -> dict[Source, int]:
@@ -65,26 +97,35 @@ def _rebalanced(outcome: Outcome, *, may_narrow: bool) -> dict[Source, int]:
         if excess := max(load.get(source, 0) * total for load, total in pairs):
             change = math.ceil(math.log2(excess / prices[source]))
             # The search that derives registers must never change.
-            change = change if outcome.has_equal_prices else min(change, _LONGEST_STEP)
+            if not outcome.has_equal_prices:
+                change = min(change, _LONGEST_STEP) if change > 0 else -_safe(source, -change)
             widths[source] += change if may_narrow else max(change, 0)
     return widths
+
+
+def _safe(source: Source, bits: int) -> int:
+    """Give the drop that loses no more than so many bits. A CORDIC step can be worth two."""
+    return (bits + 1) // 2 if source.cause == "steps" else bits
 
 
 def _taken_back(attempt: Attempt, best: Outcome) -> Outcome:
     settled, idle, wary = set[Source](), set[Source](), set[Source]()
 
-    def drop(source: Source) -> int:
+    def drop(source: Source, planned: int) -> int:
         if source in wary:
             return 1
-        if load := best.load(source):
+        if not (load := best.load(source)):
+            return _BLIND_LEAP if source in idle else 1
+        if best.has_equal_prices:
             return max(math.floor(math.log2(_NEGLIGIBLE_LOAD / load)), 1)
-        return _BLIND_LEAP if source in idle else 1
+        return _safe(source, max(planned - 1, 1))  # errors only about double with each bit
 
-    while drops := {source: drop(source) for source in _affordable(best, settled)}:
+    while drops := {s: drop(s, bits) for s, bits in _affordable(best, settled).items()}:
+        blind = [s for s in drops if drops[s] > 1 and (best.has_equal_prices or not best.load(s))]
         while drops:
             tried = attempt(best.widths | {s: best.widths[s] - bits for s, bits in drops.items()})
             # Many bits at once must not use up what dearer widths could have had.
-            failed = [s for s in drops if drops[s] > 1 and tried.load(s) > 8 * _NEGLIGIBLE_LOAD]
+            failed = [s for s in blind if s in drops and tried.load(s) > 8 * _NEGLIGIBLE_LOAD]
             if tried.fits and not failed:
                 settled |= {s for s in drops if tried.widths.get(s, math.inf) >= best.widths[s]}
                 idle |= {source for source in drops if not tried.load(source)}
@@ -110,13 +151,21 @@ def _to_blame(before: Outcome, after: Outcome, narrowed: list[Source]) -> list[S
     return blamed
 
 
-def _affordable(outcome: Outcome, settled: set[Source]) -> list[Source]:
-    """Widths that could all lose a bit, if each one's error then doubles."""
+def _affordable(outcome: Outcome, settled: set[Source]) -> dict[Source, int]:
+    """Give the bits that widths could lose together, if an error doubles with each.
+
+    The next bit always comes from the width that saves most for the error that it adds.
+    """
     spare = [1 - sum(load.values()) for load in outcome.loads]
-    batch = []
-    for source in sorted(outcome.widths, key=lambda s: outcome.load(s) / outcome.prices[s]):
-        left = [room - load.get(source, 0) for room, load in zip(spare, outcome.loads, strict=True)]
-        if source not in settled and min(left) >= 0:
-            batch.append(source)
-            spare = left
-    return batch
+    sources, planned = [s for s in outcome.widths if s not in settled], dict[Source, int]()
+    queue = sorted((outcome.load(s) / outcome.prices[s], k, s) for k, s in enumerate(sources))
+    while queue:
+        cost, order, source = heapq.heappop(queue)
+        bits = planned.get(source, 0)
+        pairs = zip(spare, outcome.loads, strict=True)
+        left = [room - math.ldexp(load.get(source, 0), bits) for room, load in pairs]
+        if min(left) >= 0:
+            planned[source], spare = bits + 1, left
+            if cost and not outcome.has_equal_prices:
+                heapq.heappush(queue, (2 * cost, order, source))
+    return planned

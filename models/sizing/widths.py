@@ -18,7 +18,7 @@ from beamdsp.models.fixed.formats import log2
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.sizing.held import LEEWAY, Held, promised
 from beamdsp.models.sizing.layout import lay_out
-from beamdsp.models.sizing.search import Outcome, narrowest
+from beamdsp.models.sizing.search import Outcome, filling_ports, narrowest
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.building.builder import Trial
 
@@ -48,6 +48,8 @@ class Sizing:
     rounds_twice: bool = False
     register_words: int = 1
     least_design_bits: int = DESIGN_BITS
+    at_ports: Mapping[Source, int] = field(default_factory=dict)
+    """These widths are held where they just fit a DSP block."""
 
     def attempt(self, widths: dict[Source, int]) -> Outcome:
         """Proves a choice of widths."""
@@ -56,7 +58,8 @@ class Sizing:
 
     def best(self) -> Outcome:
         """Give the narrowest widths that keep the promise, or meet the targets."""
-        sizing, best = self, narrowest(self.attempt)
+        sizing = self._within_ports()
+        best = narrowest(sizing.attempt)
         if self.targets:
             return best
         if (
@@ -75,6 +78,14 @@ class Sizing:
         # Truncation alone takes all but the whole LSB, and leaves no room for any other error.
         other = narrowest(replace(sizing, rounds_twice=True).attempt)
         return other if _keeps_promise(other.chain) else best
+
+    def _within_ports(self) -> Sizing:
+        """Hold each width that would just pass a DSP block's port, if the others can make up."""
+        first = self._start[1]
+        if not first.ports or self.derives_registers:
+            return self
+        found = filling_ports(self.attempt, first)
+        return replace(self, at_ports=found) if found else self
 
     def chain_of(self, sized: Sequence[SizedStage]) -> Chain:
         """Give the chain of these stages, which tries its advice with the same structures."""
@@ -105,16 +116,16 @@ class Sizing:
 
     def _attempt(self, widths: dict[Source, int], design_bits: int) -> Outcome:
         held, precision = self.held, self.input.format.width + 8
-        trial = Trial(
-            widths | held.widths, precision, design_bits, self.rounds_twice, self.register_words
-        )
+        fixed, choices = {**self.at_ports, **held.widths}, (self.rounds_twice, self.register_words)
+        trial = Trial(widths | fixed, precision, design_bits, *choices, not self.derives_registers)
         sized = lay_out(self.input, self.rate, self.stages, self.pins, trial, self.outputs.values())
         chain = self.chain_of(sized)
-        free = {source: bits for source, bits in trial.used.items() if source not in held.widths}
+        free = {source: bits for source, bits in trial.used.items() if source not in fixed}
         loads = _loads(chain, free, self.targets) + _held_loads(chain, free, held)
         if not (self.targets or self.derives_registers):
             loads += _offset_loads(chain, free)
-        return Outcome(chain, free, loads, has_equal_prices=self.derives_registers)
+        ports = {source: steps for source, steps in trial.ports.items() if source in free}
+        return Outcome(chain, free, loads, self.derives_registers, ports)
 
 
 def size_chain(

@@ -105,6 +105,21 @@ class Stage(StageKeys):
         """A constant error in its input gives a known one in its result."""
         return self.is_filter
 
+    @property
+    def takes_gain(self) -> bool:
+        """Unless it is tunable, it can work on an input that still owes a positive gain."""
+        return self.is_filter and len(self.reads) == 1
+
+    @property
+    def last_gain(self) -> Fraction | None:
+        """If a gain that its input owes costs it little, this is what it would join that to."""
+        return None
+
+    @property
+    def plain_sum(self) -> int:
+        """If it begins with one running sum of its input, that has so many samples."""
+        return 0
+
     # What a user is told
 
     def trusted(self, source: Stream, columns: Columns, margin: float) -> dict[str, Array]:

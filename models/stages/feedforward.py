@@ -34,7 +34,7 @@ from beamdsp.models.stages.base import (
     steady_rate,
 )
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.constants import add_fir
+from beamdsp.models.stages.building.constants import add_gain
 from beamdsp.models.stages.building.endings import finish, finish_gain
 from beamdsp.models.stages.building.registers import add_own_fir
 from beamdsp.models.stages.keys import Structure
@@ -193,6 +193,10 @@ class MovingAverageStage(FilterStage):
     def ideal(self, source: Stream, result: Stream) -> Process:
         return each_column(source, lambda: start_mean(self.length))
 
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1, self.length)
+
     def linear(self, rate: Fraction | None, bits: int) -> Linear | None:
         if self.length > _LONGEST_AS_TAPS:
             return None
@@ -256,10 +260,8 @@ def add_decimation(builder: Builder, factor: int, offset: int = 0) -> None:
 
 
 def add_division(builder: Builder, divisor: int) -> None:
-    """Turn a sum into a mean. Only a true multiplier gains from a shorter operand."""
-    if divisor.bit_count() > 1:
-        builder.trim("total")
-    add_fir(builder, "scale", (Fraction(1, divisor),))
+    """Turn a sum into a mean."""
+    add_gain(builder, "scale", Fraction(1, divisor), trim="total")
 
 
 def mean_rounder(builder: Builder) -> Rounder:

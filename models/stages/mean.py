@@ -1,5 +1,7 @@
 """The stage `mean`: the mean of each window."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from beamdsp.models.blocks.means import WindowMean
@@ -18,6 +20,18 @@ class MeanStage(WindowStage):
     @property
     def carries_offset(self) -> bool:
         return True
+
+    @property
+    def takes_gain(self) -> bool:
+        return len(self.reads) == 1 and self.window.threshold is None
+
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1, self.window.length)
+
+    @property
+    def plain_sum(self) -> int:
+        return self.window.length
 
     def ideal(self, source: Stream, result: Stream) -> Process:
         sums = self.ideal_windows(source, np.add)

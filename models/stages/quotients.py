@@ -17,7 +17,7 @@ from beamdsp.models.blocks.electrodes import (
     largest_ratio,
 )
 from beamdsp.models.blocks.gate import VALID
-from beamdsp.models.blocks.quotient import Quotient, halves
+from beamdsp.models.blocks.quotient import Quotient, full_scale, halves, operands
 from beamdsp.models.blocks.ratio import Ratio
 from beamdsp.models.blocks.waves import is_complex
 from beamdsp.models.errors import InputError
@@ -28,7 +28,7 @@ from beamdsp.models.keys import PerChannel, Real, Width
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import exact
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.constants import add_fir, coefficients_for
+from beamdsp.models.stages.building.constants import add_fir, add_gain, coefficients_for
 from beamdsp.models.stages.building.endings import (
     finish_gain,
     output_rounder,
@@ -88,6 +88,14 @@ class PositionStage(LevelStage):
         return self
 
     @property
+    def takes_gain(self) -> bool:
+        return self.method != "difference" and len(self.reads) == 1
+
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1)
+
+    @property
     def has_buttons(self) -> bool:
         return self.method in ("four_button", "partial")
 
@@ -141,13 +149,13 @@ class PositionStage(LevelStage):
         if self.method == "difference":
             return {}
         sums = [abs(total) for each in self._fractions(source, columns) for _, total in each]
-        least = self.min_level * float(electrode_word(source).bounds.peak)
+        least = self.min_level * float(electrode_word(source).bounds.true_peak)
         return dict.fromkeys(self.planes, np.min(sums, axis=0) >= least)
 
     def build(self, builder: Builder) -> None:
         source, electrodes = builder.signal, 4 if self.has_buttons else 2
         word = source.fields[electrode_field(source, electrodes)]
-        self.require_reachable(electrodes * word.bounds.high)
+        self.require_reachable(electrodes * word.bounds.high * word.bounds.owed)
         is_plain = not (self.has_buttons or self.tunable or any(self.offset))
         if self.method == "difference":
             builder.add(Difference(name=builder.name("difference"), gate=self.level_keys["gate"]))
@@ -215,6 +223,7 @@ class PositionStage(LevelStage):
                 builder.trim(role, field, is_last=True)
         if "sum" not in builder.signal.fields:
             return
+        add_gain(builder, "sum_gain", Fraction(1), "sum", trim="sum")
         sums = builder.ideal_range("sum")
         if self.sum_bits or builder.final:
             format = Format.fitting(self.sum_bits, sums) if self.sum_bits else builder.grown(sums)
@@ -225,7 +234,7 @@ class PositionStage(LevelStage):
     def _reach(self, source: Stream) -> Fraction:
         terms = 2 if self.method == "four_button" else 1
         bounds, gate = electrode_word(source).bounds, Fraction(self.gate or 0)
-        level = gate / 2 if self.method == "partial" else gate
+        level = (gate / 2 if self.method == "partial" else gate) / bounds.owed
         return largest_ratio(bounds, level or Fraction(self.min_level) * bounds.peak, terms)
 
     def _range(self, source: Stream) -> tuple[Fraction, Fraction]:
@@ -272,30 +281,42 @@ class DivideStage(LevelStage):
         if self.gate:
             clear = self.clear_of_the_gate(source, columns, margin)
             return dict.fromkeys(self.with_flag(*source.fields), clear)
-        words = source.words
         large = [
-            abs(columns[b]) >= self.min_level * float(words[b].bounds.peak)
+            abs(columns[b]) >= self.min_level * float(full_scale(source, source.columns[b][1]))
             for _, b in halves(source)
         ]
         return dict.fromkeys(source.fields, np.array(large).min(axis=0))
 
     def build(self, builder: Builder) -> None:
         scale, fields = Fraction(self.scale), tuple(builder.signal.fields)
-        self.require_reachable(min(word.bounds.peak for word in builder.words()))
+        self.require_reachable(min(full_scale(builder.signal, field) for field in fields))
         low, high = self._range(builder.signal)
         rounder = output_rounder(
             builder, (low, high), _default_format(builder.reference, scale, low, high)
         )
         rounder = rounder or saturating_rounder(builder, "quotient", low, high, abs(scale))
-        rounded = coefficients_for(builder, "quotient", (scale,))
+        pairs = (operands(builder.signal, field) for field in fields)
+        owed, *others = {below.bounds.owed / above.bounds.owed for above, below in pairs}
+        if others:
+            raise InputError('the stages that it reads need structure = "literal"')
+        rounded = coefficients_for(builder, "quotient", (scale / owed,))
+        keys = self.level_keys | {"owed": owed, "is_tight": builder.trial.is_tight}
         round_out(
             builder,
             "quotient",
             rounder,
-            lambda name, last: Quotient(name=name, scale=rounded, rounder=last, **self.level_keys),
+            lambda name, last: Quotient(name=name, scale=rounded, rounder=last, **keys),
             fields if self.gate else None,
         )
         self.blank(builder, fields)
+
+    @property
+    def takes_gain(self) -> bool:
+        return len(self.reads) <= 2
+
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1)
 
     def doubts(self, source: Stream) -> list[str]:
         return [_NOT_COMPLEX] * is_complex(source)
@@ -303,7 +324,7 @@ class DivideStage(LevelStage):
     def _range(self, source: Stream) -> tuple[Fraction, Fraction]:
         most = Fraction(self.scale) / Fraction(self.min_level)
         if self.gate:
-            peak = max(word.bounds.peak for word in source.fields.values())
+            peak = max(full_scale(source, field) for field in source.fields)
             most = Fraction(self.scale) * peak / Fraction(self.gate)
         is_signed = any(word.bounds.low < 0 for word in source.fields.values())
         low, high = sorted((-most if is_signed else Fraction(0), most))

@@ -141,6 +141,14 @@ class CicStage(FilterStage):
             add_division(builder, self.factor**self.order)
         finish(builder)
 
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1, self.factor**self.order)
+
+    @property
+    def plain_sum(self) -> int:
+        return self.factor if self.order == 1 else 0
+
     def on_lanes(self, lanes: int) -> Self:
         least = self.min_factor or lanes
         return self.model_copy(update={"min_factor": least}) if self.tunable else self

@@ -162,6 +162,14 @@ class PeakStage(WindowStage):
     def carries_offset(self) -> bool:
         return True
 
+    @property
+    def takes_gain(self) -> bool:
+        return len(self.reads) == 1 and self.window.threshold is None
+
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1)
+
     def ideal(self, source: Stream, result: Stream) -> Process:
         return self.ideal_windows(source, np.maximum)
 

@@ -33,15 +33,31 @@ class Trial:
     """Whether a last rounding that truncates has one to the nearest before it."""
     register_words: int = 1
     """A parameter of a formula takes so many words of the bus."""
+    is_tight: bool = True
+    """The search that derives registers keeps the first, plainer proofs, as old lock files do."""
     used: dict[Source, int] = field(default_factory=dict)
+    ports: dict[Source, list[int]] = field(default_factory=dict)
+    """At each of these numbers, a width just fills a port of a DSP block."""
+
+
+@dataclass(frozen=True)
+class Readers:
+    """This is what a stage may leave to the stages that read it, or do for them."""
+
+    take_offset: bool = False
+    """Dropping bits leaves an offset. Otherwise the stage's last rounding cancels that."""
+    take_gain: bool = False
+    """The stage leaves its gain to them, since it cancels there or costs less."""
+    can_take_gain: bool = False
+    """They would still be right if the stage's pinned blocks left a gain to them."""
+    gain: Fraction = Fraction(1)
+    """They will multiply by this, unless their input comes with it."""
+    plain_sum: int = 0
+    """All of them only add the results up, at most so many at a time."""
 
 
 class Builder:
-    """A builder has the steps of one stage so far. `signal` is the result of the latest.
-
-    Dropping bits leaves an offset. A stage's last rounding cancels that, unless the stage
-    `hands_on_offset` to others that do so.
-    """
+    """A builder has the steps of one stage so far. `signal` is the result of the latest."""
 
     def __init__(
         self,
@@ -51,11 +67,11 @@ class Builder:
         trial: Trial,
         *,
         final: bool,
-        hands_on_offset: bool = False,
+        readers: Readers | None = None,
     ) -> None:
         self.stage, self.signal, self.trial, self.final = stage, signal, trial, final
-        self.reference = reference
-        self.cancels_offset = stage.chooses_rounding and not hands_on_offset
+        self.reference, self.readers = reference, readers or Readers()
+        self.cancels_offset = stage.chooses_rounding and not self.readers.take_offset
         self.steps: list[Step] = []
 
     def name(self, role: str) -> str:

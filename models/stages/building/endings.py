@@ -9,6 +9,7 @@ from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.fixed.formats import Format, power_of_two, quantize
 from beamdsp.models.proof.rounder import Rounder, is_one_turn
 from beamdsp.models.stages.building.builder import Builder
+from beamdsp.models.stages.building.constants import add_gain
 from beamdsp.models.stages.building.phases import own_phase_rounder
 from beamdsp.models.stages.building.registers import roomy_bits, roomy_rounder
 
@@ -20,6 +21,7 @@ def finish(builder: Builder, default: Format | None = None, field: Chosen = None
     """End the stage with its output format."""
     builder.keep()
     chosen = field or builder.numbers()
+    add_gain(builder, "owed_gain", Fraction(1), chosen, trim="owed")
     if not (values := builder.ideal_range(chosen)):
         return
     rounder = output_rounder(builder, values, default or builder.grown(values))
