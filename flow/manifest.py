@@ -127,6 +127,7 @@ def _word(word: Word) -> dict[str, Any]:
         "format": format.name,
         **_format(format),
         "range": [float(bounds.low), float(bounds.high)],
+        **({"gain": float(bounds.owed)} if bounds.owed != 1 else {}),
         "error_bound_lsb": None if bounds.void else float(bounds.error / format.lsb),
         **({"period": float(bounds.period)} if bounds.circular else {}),
     }
@@ -179,6 +180,14 @@ def _margin(sized: SizedStage) -> list[str]:
     return [f"its margin is {margin}: rounding may decide a comparison whose sides are that close"]
 
 
+def _owed_gains(sized: SizedStage) -> list[str]:
+    gains = {word.bounds.owed for word in sized.result.fields.values()} - {1}
+    return [
+        f"its words lack a gain of {float(gain):.6g}, which a later stage applies or cancels"
+        for gain in sorted(gains)
+    ]
+
+
 def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
     figures = reached(sized)
     return {
@@ -197,6 +206,7 @@ def _stage(chain: Chain, sized: SizedStage) -> dict[str, Any]:
         "notes": [
             *sized.stage.notes(sized.source),
             *_margin(sized),
+            *_owed_gains(sized),
             *(figures.notes if figures else []),
             *(text for step in sized.steps for text in step.block.remarks),
         ],

@@ -169,7 +169,9 @@ def _proved_alone(sized: SizedStage, scale: Fraction) -> SizedStage | None:
 
     def any_within(word: Word) -> Word:
         low, high, lsb = int(word.low * scale), int(word.high * scale), word.format.lsb
-        return Word(word.format, low, high, Bounds.exact(low * lsb, high * lsb))
+        return Word(
+            word.format, low, high, Bounds.exact(low * lsb, high * lsb).owing(word.bounds.owed)
+        )
 
     source = signal = sized.source.with_words(any_within)
     steps = []

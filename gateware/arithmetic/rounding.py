@@ -1,6 +1,9 @@
 """Rounding is one addition, and saturation one choice made from the bits above the format."""
 
-from amaranth.hdl import Const, Mux, Value
+import operator
+from functools import partial
+
+from amaranth.hdl import Cat, Const, Mux, Value
 
 from beamdsp.gateware.datapath.node import Node, resized, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
@@ -8,8 +11,6 @@ from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.integers import Ranged
 from beamdsp.models.fixed.rounding import Overflow, Rule, round_shift
 from beamdsp.models.proof.rounder import Rounder
-
-_MOST_BITS_CARRIED = 12
 
 
 def convert(
@@ -58,30 +59,30 @@ def round_off(p: Pipeline, name: str, x: Node, shift: int, rule: Rule) -> Node:
         reach, delay = (fine.low + bias, fine.high + bias), adder_delay(fine.width)
         return p.apply(f"{name}_biased", lambda a: a + bias, [fine], reach, delay).shifted(-kept)
 
-    def goes_up(value: Value) -> Value:
-        if rule == "zero":
-            return value[-1] & value[:shift].any()
-        if shift == 1:
-            return value[0] & bit(value, 1)
-        return bit(value, shift - 1) & (bit(value, shift) | value[: shift - 1].any())
+    limits = round_shift(x.low, shift, rule), round_shift(x.high, shift, rule)
+    if rule == "even":
+        delay = max(adder_delay(floor.width), GATE_DELAY * (1 + shift / 16))
+        return p.apply(f"{name}_rounded", partial(_to_even, shift), [x], limits, delay)
 
-    low, high = (round_shift(code, shift, rule) for code in (x.low, x.high))
-    if rule == "even" and 1 < shift <= _MOST_BITS_CARRIED and x.room > 1 and p.options.period:
-        # One longer adder needs no register of its own for the word that it rounds.
-        half, delay = (1 << shift - 1) - 1, adder_delay(x.width)
-        if floor.delay + GATE_DELAY + adder_delay(floor.width) > p.options.period:
-            reach = low << shift, (high + 1 << shift) - 1
-            raised = p.apply(
-                f"{name}_raised", lambda a: a + half + bit(a, shift), [x], reach, delay
-            )
-            return raised.shifted(-shift)
+    def goes_up(value: Value) -> Value:
+        return value[-1] & value[:shift].any()
+
     if rule == "half_up":
         up = x.view(lambda value: bit(value, shift - 1), 0, 1)
     else:
         up = p.apply(f"{name}_round_up", goes_up, [x], (0, 1), GATE_DELAY * (1 + shift / 16))
-    return p.apply(
-        f"{name}_rounded", lambda a, b: a + b, [floor, up], (low, high), adder_delay(floor.width)
-    )
+    return p.apply(f"{name}_rounded", operator.add, [floor, up], limits, adder_delay(floor.width))
+
+
+def _to_even(shift: int, x: Value) -> Value:
+    """A tie matters only to the lowest bit, so the adder need not wait for the bits below."""
+    half, odd = bit(x, shift - 1), bit(x, shift)
+    lowest = odd & ~half
+    if shift > 1:
+        lowest = Mux(odd, ~half, half & x[: shift - 1].any())
+    above = x.shift_right(shift + 1) if shift + 1 < len(x) or x.shape().signed else Const(0, 1)
+    rounded = Cat(lowest, above + (odd & half))
+    return rounded.as_signed() if x.shape().signed else rounded
 
 
 def saturate(p: Pipeline, name: str, x: Node, limit: Format) -> Node:

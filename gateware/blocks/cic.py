@@ -28,10 +28,12 @@ def build(p: Pipeline, block: Cic, x: Lanes, word: Word, result: Word, channel: 
     factor, offset = block.factor, block.offset
     while (common := math.gcd(len(x), factor)) > 1:
         prime = next(k for k in range(2, common + 1) if common % k == 0)
+        if block.dropped and prime == factor:  # the bits are dropped between two combs
+            break
         x = _fewer_lanes(p, x, prime, block.order, offset % prime)
         factor, offset = factor // prime, offset // prime
     if factor > 1:
-        x = _recursive(p, x, factor, block.order, offset, 1 << result.format.width - 1)
+        x = _recursive(p, block, x, factor, offset, 1 << result.format.width - 1)
     return [y.narrowed(result.low, result.high) for y in x]
 
 
@@ -47,8 +49,9 @@ def _fewer_lanes(p: Pipeline, x: Lanes, factor: int, order: int, offset: int) ->
     return x
 
 
-def _recursive(p: Pipeline, x: Lanes, factor: int, order: int, offset: int, half: int) -> Lanes:
-    dumps = len(x) == 1
+def _recursive(p: Pipeline, block: Cic, x: Lanes, factor: int, offset: int, least: int) -> Lanes:
+    """The result lies from `-least` up to that."""
+    dumps, order, half = len(x) == 1, block.order, least << block.dropped
     if order > dumps:
         p.explain("The integrators wrap. The result is right modulo its own range, and so exact.")
         p.paragraph("the integrators, at the input rate")
@@ -60,9 +63,13 @@ def _recursive(p: Pipeline, x: Lanes, factor: int, order: int, offset: int, half
         p.paragraph(f"keep one sample in {factor}")
         x = keep_every(p, x, factor, offset)
     p.paragraph("the combs, at the output rate")
-    with p.modulo(-half, half - 1):
-        for number in range(1, order + 1 - dumps):
-            x = comb(p, f"comb{number}", x, 1)
+    if not dumps:
+        with p.modulo(-half, half - 1):
+            x = comb(p, "comb1", x, 1)
+    x = [y.shifted(-block.dropped) for y in x]
+    with p.modulo(-least, least - 1):
+        for number in range(2, order + 1):
+            x = comb(p, f"comb{number - dumps}", x, 1)
     return x
 
 

@@ -64,9 +64,10 @@ def _wave(p: Pipeline, block: Oscillator, angle: Node, is_sine: bool) -> Node:
         y = None
         for power, table in reversed(list(enumerate(block.tables))):
             p.paragraph(f"the term of u^{power}")
-            terms = [Term(look_up(p, f"table{power}", table, segment))]
-            if y:
-                terms.append(Term(multiply(p, f"product{power}", y, u).shifted(-bits)))
-            y = summed(p, f"sum{power}", terms, rest)
+            higher = [multiply(p, f"product{power}", y, u).shifted(-bits)] if y else []
+            # The short address waits for the product, instead of the long word of the table.
+            address = segment.delayed(higher[0].time - 1) if higher else segment
+            terms = [look_up(p, f"table{power}", table, address), *higher]
+            y = summed(p, f"sum{power}", [*map(Term, terms)], rest)
         assert y
         return negate_if(p, "wave", y, negative).narrowed(-block.wave_peak, block.wave_peak)

@@ -2,10 +2,12 @@
 """These functions count samples, and choose among words or from a table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from amaranth.hdl import Const, Mux, Value
 from amaranth.lib.memory import Memory
 
+from beamdsp.gateware.datapath.device import RAM_COST
 from beamdsp.gateware.datapath.node import Lanes, Node, bits_of, constant, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline
 
@@ -29,7 +31,13 @@ def look_up(p: Pipeline, name: str, table: Sequence[int], address: Node) -> Node
     port = rom.read_port()
     (address,) = registered([address])
     p.m.d.comb += port.addr.eq(p.at(address, address.time))
-    return p.from_memory(name, port, low, high, address.time + 1, address.valid)
+    word = p.from_memory(name, port, low, high, address.time + 1, address.valid)
+    luts = word.width * -(-len(table) >> p.options.device.lut_inputs)
+    if address.room == 1 or luts >= RAM_COST:
+        return word
+    # In LUTs, the table's own register can keep the word until the next sample.
+    p.m.d.comb += port.en.eq(p.valid(address, address.time))
+    return replace(word, written=address.time)
 
 
 def select(p: Pipeline, name: str, nodes: Lanes, index: Node, first: int = 0) -> Node:

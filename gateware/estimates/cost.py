@@ -6,7 +6,7 @@ leaves out the bits that nothing reads and what a DSP block or an adder's own LU
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from beamdsp.gateware.arithmetic.dsp_chains import PRE_ADDER
 from beamdsp.gateware.core import Core
@@ -30,6 +30,7 @@ from beamdsp.gateware.netlist.values import (
     operator_of,
 )
 from beamdsp.gateware.stage import StageUnit
+from beamdsp.gateware.verilog.dataflow import Dataflow
 from beamdsp.gateware.verilog.lowered import netlist_of
 
 # A row of this many registers without a reset becomes one LUT, in families that can do that.
@@ -37,14 +38,29 @@ _SHORTEST_SHIFT_REGISTER = 3
 
 
 def estimate(core: Core | StageUnit) -> Resources:
-    return _with_parts(netlist_of(core), core.builder.options.device, {})
+    top, device = netlist_of(core), core.builder.options.device
+    inside = _sums_in_blocks(top) if device.has_adders and top.instances else {}
+    return _with_parts(top, device, inside, {})
 
 
-def _with_parts(module: Module, device: Device, known: dict[Module, Resources]) -> Resources:
+def _sums_in_blocks(top: Module) -> dict[Value, Net]:
+    """Give the running sums that stay in the DSP block of an earlier stage, and their registers."""
+    flow, found = Dataflow(top), dict[Value, Net]()
+    for total in (operation for operation in flow.operations if operation.operator == "+"):
+        if register := flow.restarted_sum(total):
+            sources = flow.sources(total.operands[0])
+            if sources and all(each.operator == "*" and each.intact for each in sources):
+                found[total] = register
+    return found
+
+
+def _with_parts(
+    module: Module, device: Device, inside: Mapping[Value, Net], known: dict[Module, Resources]
+) -> Resources:
     if module not in known:
         parts = [memory_resources(memory, device) for memory in module.memories]
-        parts += [_with_parts(instance.module, device, known) for instance in module.instances]
-        known[module] = sum(parts, _Counter(module, device).resources())
+        parts += [_with_parts(each.module, device, inside, known) for each in module.instances]
+        known[module] = sum(parts, _Counter(module, device, inside).resources())
     return known[module]
 
 
@@ -69,7 +85,7 @@ def product_blocks(operands: Sequence[Value], device: Device) -> int:
 class _Counter:
     """This counts the logic of one module, without its parts."""
 
-    def __init__(self, module: Module, device: Device) -> None:
+    def __init__(self, module: Module, device: Device, inside: Mapping[Value, Net]) -> None:
         self.module, self.device, self.has_wide_luts = module, device, device.lut_inputs == 6
         self.wires = {wire.net: wire.value for wire in module.wires}
         self.registers: dict[Net, list[Assign]] = {}
@@ -78,12 +94,17 @@ class _Counter:
         self.read: dict[Net, int] = defaultdict(int)
         """Each net has a mask of the bits that something reads."""
         self.readers = Counter[Value]()
-        self.in_blocks: set[Value] = set()
+        self.in_blocks: set[Value] = {*inside.values()}
         """A DSP block takes these registers in."""
-        self.pre_adders = {
+        self.free_sums = {*inside} | {
             own[0].value
             for register, own in self.registers.items()
             if device.has_adders and PRE_ADDER in register.attributes
+        }
+        self.products = {
+            own[0].value: {register}
+            for register, own in self.registers.items()
+            if len(own) == 1 and operator_of(own[0].value) == "*"
         }
         self.luts = self.blocks = 0.0
 
@@ -175,8 +196,9 @@ class _Counter:
         if operator == "*":
             self.blocks += product_blocks(operands, self.device)
             if self.device.has_adders:
+                self.in_blocks |= self.products.get(value, set())
                 self.in_blocks |= {x for x in operands if self.readers[x] <= 1}
-        elif is_sum and value not in self.pre_adders:
+        elif is_sum and value not in self.free_sums:
             self.luts += self._adder(value, width)
         elif operator in ORDERINGS:
             self.luts += widest / 2 if self.has_wide_luts else widest

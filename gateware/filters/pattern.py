@@ -31,13 +31,15 @@ def pattern_triggers(p: Pipeline, block: WindowBlock, markers: Lanes, span: Node
     dead = constant(int(window.count * window.period), span)
     if not window.count:
         dead = add(p, "dead_time", Term(span), Term(offset)).node
+        dead = constant(dead.low, span) if dead.low == dead.high else dead
     is_counted = block.offset_register or _LONGEST_UNCOUNTED * lanes < offset.high <= dead.low
-    if not is_counted:  # which markers count does not depend on when they come
-        markers = delay(p, "marker", markers, offset.high)
     if is_counted or window.count <= 1:
-        markers = _accepted(p, markers, dead)
+        # A delay line has registers of its own, so the samples need not wait for any here.
+        markers = _accepted(p, markers, dead, at_once=not is_counted and offset.high >= lanes)
     if is_counted:
         markers = _postponed(p, markers, offset)
+    else:
+        markers = delay(p, "marker", markers, offset.high)
     return _repeated(p, markers, window.count, window.period) if window.count > 1 else markers
 
 
@@ -80,13 +82,15 @@ def _flags(p: Pipeline, name: str, like: Lanes, test: Callable[[int], Value]) ->
     return [p.node(x, 0, 1, like[0].time, like[0].valid).delayed(like[0].time + 1) for x in wires]
 
 
-def _accepted(p: Pipeline, markers: Lanes, dead: Node) -> Lanes:
+def _accepted(p: Pipeline, markers: Lanes, dead: Node, *, at_once: bool) -> Lanes:
     p.paragraph("deaf counts the samples in which no marker counts")
     *markers, dead = registered([*markers, dead])
     given = [p.at(marker, dead.time) for marker in markers]
     _, taken = first_hits(
         p, "deaf", markers[0], given, dead.high, fixed_or_signal(p, dead, dead.time)
     )
+    if at_once:
+        return [p.node(flag, 0, 1, dead.time, markers[0].valid) for flag in taken]
     return _flags(p, "counts", markers, taken.__getitem__)
 
 

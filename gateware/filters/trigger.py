@@ -35,6 +35,7 @@ from beamdsp.gateware.filters.window import (
     Reduction,
     condition,
     masked_tree,
+    one_by_one,
     periodic,
     sliding,
 )
@@ -78,13 +79,17 @@ def triggered(p: Pipeline, hits: Lanes, span: Node, before: int) -> Reducer:
     """A window has `before` samples before its trigger, and `span` from the trigger on."""
     *hits, span = registered([*hits, span])
     lanes, time, valid = len(hits), hits[0].time, hits[0].valid
-    p.explain(
-        "There are two trees, because one window may end in the clock in which the next opens."
-    )
     p.paragraph("left counts the samples that the open window still takes")
     given = [p.at(hit, time) for hit in hits]
     left, taken = first_hits(p, "left", hits[0], given, span.high, fixed_or_signal(p, span, time))
     count = p.node(left, 0, span.high, time, valid)
+    if lanes == 1 and not before:
+        hit = p.node(taken[0], 0, 1, time, valid)
+        ends = condition(p, "ends", lambda n, new, size: Mux(new, size, n) == 1, count, hit, span)
+        return one_by_one(p, ends, condition(p, "idle", lambda n, new: (n == 0) & ~new, count, hit))
+    p.explain(
+        "There are two trees, because one window may end in the clock in which the next opens."
+    )
     # This is the lane of the hit that opens a window, or else the number of lanes.
     places = (Mux(flag, lane, 0) for lane, flag in enumerate(taken))
     choice = p.wire("first", Mux(Cat(taken).any(), reduce(or_, places), lanes), shape_of(0, lanes))

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import reduce
-from operator import or_
+from operator import add, or_
 from typing import Any
 
 from amaranth.hdl import Mux, Value
@@ -46,7 +46,7 @@ class Reduction:
 def addition(low: int, high: int) -> Reduction:
     """For sums that lie in this range."""
     return Reduction(
-        join=lambda a, b: a + b,
+        join=add,
         limits=lambda a, b: (a[0] + b[0], a[1] + b[1]),
         delay=adder_delay,
         neutral=0,
@@ -162,6 +162,17 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
     return reducer
 
 
+def one_by_one(p: Pipeline, last: Node, idle: Node) -> Reducer:
+    """Give the reducer of windows on one lane, which never share a sample."""
+
+    def reducer(x: Lanes, how: Reduction) -> Lanes:
+        p.paragraph("accumulate over the window")
+        total, done = _accumulate(p, how.parts(x)[0], last, how, idle)
+        return [total.restrobed(done)]
+
+    return reducer
+
+
 def _one_of(
     p: Pipeline, name: str, nodes: Sequence[Node], chosen: Sequence[Node], how: Reduction
 ) -> Node:
@@ -208,12 +219,21 @@ def _count(
     )
 
 
-def _accumulate(p: Pipeline, part: Node, last: Node, how: Reduction) -> tuple[Node, Node]:
-    """The result of a window, and the strobe that says when it is complete."""
+def _accumulate(
+    p: Pipeline, part: Node, last: Node, how: Reduction, idle: Node | None = None
+) -> tuple[Node, Node]:
+    """The result of a window, and the strobe that says when it is complete.
+
+    Beats that belong to no window must be masked, or marked as `idle`.
+    """
     shape = shape_of(*how.result)
-    time, _ = p.start_time([part, last], how.delay(shape.width) + GATE_DELAY)
+    time = max(p.start_time([part], how.delay(shape.width) + GATE_DELAY)[0], last.time)
     total, fresh, done = p.state("total", shape), p.state("fresh", 1, 1), p.state("done", 1)
     new, ends = p.at(part, time), p.at(last, time)
-    p.on_sample(part, time, total.eq(Mux(fresh, new, how.join(total, new))), fresh.eq(ends))
+    following = Mux(fresh, new, how.join(total, new))
+    if how.join is add:  # so written, it takes one LUT for each bit, or fits a DSP block
+        following = new + Mux(fresh, 0, total)
+    closed = ends | p.at(idle, time) if idle else ends
+    p.on_sample(part, time, total.eq(following), fresh.eq(closed))
     p.m.d.sync += done.eq(p.valid(part, time) & ends)
     return p.node(total, *how.result, time + 1, part.valid), p.strobe(done, time + 1)

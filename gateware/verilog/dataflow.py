@@ -7,7 +7,16 @@ from beamdsp.gateware.arithmetic.dsp_chains import PRE_ADDER
 from beamdsp.gateware.netlist.bits import is_shifted_net, is_wiring, nets_of
 from beamdsp.gateware.netlist.modules import Instance, Module
 from beamdsp.gateware.netlist.statements import assignments
-from beamdsp.gateware.netlist.values import BITWISE, Choice, Net, Operation, Value, parts_of, walk
+from beamdsp.gateware.netlist.values import (
+    BITWISE,
+    Choice,
+    Const,
+    Net,
+    Operation,
+    Value,
+    parts_of,
+    walk,
+)
 
 _ARITHMETIC = ("+", "-", "*")
 
@@ -63,6 +72,17 @@ class Dataflow:
             if not isinstance(value, Operation):
                 waiting |= {self._wires.get(value, value), *parts_of(value)} - seen
         return False
+
+    def restarted_sum(self, total: Operation) -> Net | None:
+        """Give the register of `sum <= x + (fresh ? 0 : sum)`, if `fresh` is a register too."""
+        kept = total.operands[1]
+        if not (isinstance(kept, Choice) and len(kept.tests) == 1):
+            return None
+        (test,), (zero,), register = kept.tests, kept.options, kept.otherwise
+        is_plain = test in self._registers and isinstance(zero, Const) and not zero.value
+        if is_plain and isinstance(register, Net) and self._registers.get(register) == [total]:
+            return register
+        return None
 
     def _of_net(self, net: Net, registers: int) -> set[Source]:
         key = net, registers

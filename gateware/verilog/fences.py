@@ -13,6 +13,7 @@ FENCE = "+(*keep*)"
 # A block has one register on each side of its adder, and so two behind a product that needs none.
 _RESULT_REGISTERS = 2
 _MOST_PRODUCTS_FOR_ICE40 = 24
+_WIDEST_SUM_OF_ICE40 = 33
 
 
 class Fences:
@@ -35,6 +36,8 @@ class Fences:
             self._guard_second_register(value)
         for operation in flow.operations:
             adds_a_product = operation.operator == "+" and self._adds_a_product(operation)
+            if adds_a_product and self._is_safe_accumulator(operation):
+                continue
             if adds_a_product:
                 self._guard_post_adder(operation)
             if for_ice40 and (adds_a_product or operation.operator == "*"):
@@ -61,6 +64,15 @@ class Fences:
         for factor in product.operands:
             sums = {s.value for s in self._flow.sources(factor) if s.operator != "*"}
             self._results |= sums - self._flow.pre_adders
+
+    def _is_safe_accumulator(self, total: Operation) -> bool:
+        """Tell whether a sum is `product + (fresh ? 0 : sum)`, which Yosys packs rightly.
+
+        `fresh` must come straight from a register, and the sum be too wide for an iCE40's block.
+        """
+        register = self._flow.restarted_sum(total)
+        is_whole = all(source.intact for source in self._results_of_blocks(total.operands[0]))
+        return is_whole and register is not None and register.width > _WIDEST_SUM_OF_ICE40
 
     def _guard_post_adder(self, total: Operation) -> None:
         """A post-adder gets all 48 bits of its own product, or of the block before it.

@@ -13,10 +13,11 @@ from beamdsp.models.blocks.base import Codes, Factor, Rows, WordBlock, tuning
 from beamdsp.models.blocks.means import mean_division, mean_of_any_length
 from beamdsp.models.blocks.moving_sum import moving_sums
 from beamdsp.models.blocks.traits import BlockMemory, Sampling
-from beamdsp.models.errors import InputError
-from beamdsp.models.fixed.formats import Format
+from beamdsp.models.errors import InputError, counted
+from beamdsp.models.fixed.formats import Format, power_of_two
 from beamdsp.models.fixed.settings import Coefficient, RegisterValues
 from beamdsp.models.keys import added
+from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.division import Division
 from beamdsp.models.proof.grid import summed
 from beamdsp.models.proof.response import Transfer
@@ -32,16 +33,31 @@ class Cic(WordBlock, kind="cic"):
     max_factor: int = tuning(0)
     rounder: Rounder | None = tuning(None)
     min_factor: int = added(1)
+    dropped: int = added(0)
+    """So many low bits are dropped after the first comb. The others turn that into no offset."""
 
     def loop(self, rows: Rows, source: Stream, in_force: RegisterValues) -> Rows:
         for factor, stretch in groupby(rows, lambda _: self.factor_in_force(in_force)):
             yield from WordBlock.loop(replace(self, factor=factor), stretch, source, in_force)
 
     def loop_word(self, x: Codes, word: Word, channel: int, in_force: RegisterValues) -> Codes:
+        if self.dropped:
+            yield from self._with_short_combs(x)
+            return
         for _ in range(self.order):
             x = moving_sums(x, self.factor)
         for total in itertools.islice(x, self.offset, None, self.factor):
             yield self.division(word).of(total, self.factor**self.order) if self.tunable else total
+
+    def _with_short_combs(self, x: Codes) -> Codes:
+        for _ in range(self.order):
+            x = itertools.accumulate(x)
+        earlier = [0] * self.order
+        for y in itertools.islice(x, self.offset, None, self.factor):
+            for k in range(self.order):
+                y, earlier[k] = y - earlier[k], y
+                y >>= 0 if k else self.dropped
+            yield y
 
     def division(self, word: Word) -> Division:
         assert self.rounder
@@ -79,8 +95,15 @@ class Cic(WordBlock, kind="cic"):
         for _ in range(self.order):
             bounds = bounds.filtered(boxcar, boxcar, self.name)
         gain, bounds = self.factor**self.order, bounds.linear(bounds.low, bounds.high)
-        bounds = bounds.on_grids(summed(word.bounds.grids, gain))
-        return Word.proved(word.low * gain, word.high * gain, word.fraction_bits, bounds)
+        low, high, bits = word.low * gain, word.high * gain, word.fraction_bits - self.dropped
+        if not self.dropped:
+            return Word.proved(low, high, bits, bounds.on_grids(summed(word.bounds.grids, gain)))
+        # An error from -1 to 0 passes the other combs, whose taps of each sign add up to this.
+        most = 1 << self.order - 2
+        bounds = bounds.on_grids(()).plus(Source(self.name, "rounding"), most * power_of_two(-bits))
+        return Word.proved(
+            (low >> self.dropped) - most, (high >> self.dropped) + most, bits, bounds
+        )
 
     @property
     def sampling(self) -> Sampling:
@@ -108,4 +131,7 @@ class Cic(WordBlock, kind="cic"):
             )
         start = f" from sample {self.offset}" if self.offset else ""
         kept = f"one sample in {self.factor}{start}"
-        return f"{self.order} integrators, {kept}, then {self.order} combs"
+        short = f", with {counted(self.dropped, 'bit')} dropped after the first" * bool(
+            self.dropped
+        )
+        return f"{self.order} integrators, {kept}, then {self.order} combs{short}"

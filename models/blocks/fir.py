@@ -126,6 +126,7 @@ class Fir(WordBlock, kind="fir"):
             return f"y[n] = sum of h[k] x[n-k], with {len(self.places)} taps in registers"
         count, scale = len(self.taps.codes), f"2^{-self.taps.fraction_bits}"
         if count == 1 and self.upsample == 1:
-            return f"y[n] = {self.taps.codes[0]} * {scale} * x[n]"
+            later = f"; the stage's gain is {float(self.owed):.9g} times that" * (self.owed != 1)
+            return f"y[n] = {self.taps.codes[0]} * {scale} * x[n]{later}"
         phases = f" in {self.upsample} phases" if self.upsample > 1 else ""
         return f"y[n] = sum of h[k] x[n-k], {count} taps{phases}, in units of {scale}"

@@ -4,6 +4,7 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -76,6 +77,10 @@ def any_code(
     return fetch
 
 
+def gains_of(source: Stream) -> tuple[Fraction, ...]:
+    return tuple(word.bounds.owed for word in source.fields.values()) if source.owes_gain else ()
+
+
 def aligned(results: dict[str, Scaled]) -> dict[str, Scaled]:
     """Give `results` with one LSB for i and q, since later stages take them for one word."""
     if not {"i", "q"} <= results.keys():
@@ -90,6 +95,8 @@ class Formula(Block, kind="formula"):
     sizes: tuple[Size, ...]
     """There is one for each term that is built."""
     registers: tuple[Register, ...] = added(())
+    gains: tuple[Fraction, ...] = added(())
+    """If any field of its input owes a gain, the graph has these in it: one for each field."""
 
     @cached_property
     def size_of(self) -> dict[int, Size]:
@@ -194,6 +201,8 @@ class Formula(Block, kind="formula"):
         return values
 
     def prove(self, source: Stream) -> Stream:
+        if self.gains != gains_of(source):
+            raise StalePin("was pinned to share a gain with the stages that it reads")
         graph, proof = self.graph, self.proof(source)
         for term in (term for term in graph.terms if term.op == "input"):
             if max(term.channels, default=term.length - 1) >= source.channels_of(term.source) or (

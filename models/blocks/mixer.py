@@ -23,6 +23,8 @@ from beamdsp.models.proof.bounds import Pattern
 from beamdsp.models.proof.stream import Stream
 
 _DIRECTIONS = 32
+_AMPLITUDES = 1 << 21
+_MOST_SIZES_FITTED = 16
 
 
 def _precision(fraction_bits: int) -> int:
@@ -34,6 +36,24 @@ def _waves(
 ) -> tuple[Fraction, ...]:
     unit = circle(period, _precision(fraction_bits), phase)
     return unit if amplitude == 1 else tuple(amplitude * x for x in unit)
+
+
+@lru_cache(maxsize=8)
+def nearest_amplitude(period: int, harmonic: int, fraction_bits: int, phase: Fraction) -> Fraction:
+    """Give the amplitude, just below 1, at which the words of a short table are nearest to codes.
+
+    With only a few sizes of word, one among a million amplitudes is worth several bits.
+    """
+    waves = np.array(circle(period, _precision(0), phase), float).reshape(2, -1)
+    sizes = np.unique(np.abs(waves[:, :: math.gcd(harmonic, period)]).round(15))
+    if len(sizes) > _MOST_SIZES_FITTED:
+        return Fraction(1)
+    peaks = (1 << fraction_bits) - 1.0 - np.arange(min(_AMPLITUDES, 1 << fraction_bits - 2))
+    missed = np.zeros(len(peaks))
+    for size in sizes:
+        words = peaks * size
+        np.maximum(missed, np.abs(words - np.rint(words)), out=missed)
+    return Fraction(int(peaks[missed.argmin()]), 1 << fraction_bits)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,5 +184,5 @@ class Mixer(Block, kind="mixer"):
             f"i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi {harmonic} / {self.period}; "
             f"the table is in units of 2^{-self.fraction_bits}"
             + f", and starts at {float(self.phase):g} pi" * bool(self.phase)
-            + f"; its waves have the amplitude {self.amplitude}" * (self.amplitude != 1)
+            + f"; its waves have the amplitude {float(self.amplitude):.9g}" * (self.amplitude != 1)
         )

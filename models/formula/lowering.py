@@ -42,6 +42,8 @@ class Given(NamedTuple):
     channels: int
     is_flag: bool
     is_angle: bool
+    gain: Fraction = ONE
+    """The text means this many times its value."""
 
 
 class Parameter(NamedTuple):
@@ -322,7 +324,7 @@ class _Lowering:
 
     def _input(self, given: Given) -> Real:
         term = Term(op="input", source=given.name, length=given.channels)
-        return replace(self.algebra.value(term), is_flag=given.is_flag)
+        return replace(self.algebra.value(term) * given.gain, is_flag=given.is_flag)
 
     def _index(self, node: ast.expr, length: int) -> tuple[int, ...]:
         if isinstance(node, ast.Slice):

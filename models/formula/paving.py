@@ -12,7 +12,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.formula.intervals import UNBOUNDED
 
 _PIECES = 4
-_MOST_SIDES_TRIED = 8
+_WIDEST_TRIED, _NARROWEST_TRIED = 6, 4
 
 
 class Boxes(NamedTuple):
@@ -55,7 +55,9 @@ def paved(
             break
         old = boxes.chosen(worst)
         widths = ((old.high - old.low) / whole[:, None])[list(sides)]
-        order = np.argsort(-widths, axis=0, kind="stable")[:_MOST_SIDES_TRIED]
+        order = np.argsort(-widths, axis=0, kind="stable")
+        # The narrowest sides are those that have helped so far, and they may well again.
+        order = np.vstack([order[:_WIDEST_TRIED], order[_WIDEST_TRIED:][-_NARROWEST_TRIED:]])
         trials = _pieces(old, np.array(sides)[order])
         found, possible = measure(trials)
         left = np.where(possible, excess(found, reached), 0).reshape(

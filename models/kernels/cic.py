@@ -34,7 +34,8 @@ def start(block: Cic, word: Word, result: Word, channel: int, in_force: Register
 
 def _start_sums(block: Cic, factor: int, low: int, high: int, peak: int) -> Running:
     modulus, result_type = 1 << (high - low).bit_length(), integer_type(low, high)
-    dtype = integer_type(peak, modulus)
+    inner = modulus << block.dropped
+    dtype = integer_type(peak, inner)
     totals: Array = np.zeros(block.order, dtype)
     earlier: Array = np.zeros(block.order, dtype)
     keep = start_decimation(factor, block.offset)
@@ -45,11 +46,11 @@ def _start_sums(block: Cic, factor: int, low: int, high: int, peak: int) -> Runn
         x = x.astype(dtype)
         for k in range(block.order):
             x[:1] += totals[k : k + 1]
-            totals[k] = np.cumsum(x, out=x)[-1] % modulus
+            totals[k] = np.cumsum(x, out=x)[-1] % inner
         y = keep(x)
         for k in range(block.order):
             line = np.concatenate([earlier[k : k + 1], y])
-            earlier[k], y = line[-1], np.diff(line)
+            earlier[k], y = line[-1], np.diff(line) >> (0 if k else block.dropped)
         return ((y - low) % modulus + low).astype(result_type, copy=False)
 
     return run

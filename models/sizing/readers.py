@@ -19,7 +19,7 @@ def readers_of(
         if stage.name in ends:
             continue
         is_open = stage.chooses_rounding and not (stage.output or stage.output_bits)
-        can_take = all(reader.takes_gain and not reader.tunable for reader in readers)
+        can_take = all(reader.takes_gain for reader in readers)
         takes = is_open and can_take and all(_wants_gain(r, found[r.name]) for r in readers)
         gains = {Fraction(1) if found[r.name].take_gain else r.last_gain for r in readers}
         sums = [0 if reader.tunable else reader.plain_sum for reader in readers]
@@ -41,5 +41,6 @@ def _takes_offset(stage: Stage) -> bool:
 
 def _wants_gain(stage: Stage, its_own: Readers) -> bool:
     """Tell whether a gain costs less in `stage`, or behind it, than before it."""
-    is_free = stage.chooses_rounding and not (stage.coefficient_bits or stage.state_bits)
+    is_free = stage.chooses_rounding or stage.own_structures == ("literal",)
+    is_free &= not (stage.coefficient_bits or stage.state_bits)
     return is_free and (its_own.take_gain or stage.last_gain is not None)

@@ -24,6 +24,8 @@ _NEGLIGIBLE_LOAD = 2.0**-9
 # To save DSP blocks, so much of an allowance may go to their operands. That costs all other
 # widths two bits at most.
 _MOST_LOAD_AT_PORTS = 0.75
+# At a port, a table may be fitted so well that it gains this many bits.
+_BITS_OF_LUCK = 5
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,7 @@ def filling_ports(attempt: Attempt, first: Outcome) -> dict[Source, int]:
     for source in sorted(balanced.ports, key=lambda source: -balanced.prices[source]):
         width = balanced.widths[source]
         for port in balanced.ports[source]:
-            # A table's error only about doubles with each bit, so a near miss is tried too.
-            if port < width and balanced.load(source) <= 2.0 ** (port - width + 1):
+            if port < width and balanced.load(source) <= 2.0 ** (port - width + _BITS_OF_LUCK):
                 held = found | {source: port}
                 loads = attempt(balanced.widths | held).loads
                 if all(sum(load.get(s, 0) for s in held) <= _MOST_LOAD_AT_PORTS for load in loads):

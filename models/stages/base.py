@@ -107,8 +107,9 @@ class Stage(StageKeys):
 
     @property
     def takes_gain(self) -> bool:
-        """Unless it is tunable, it can work on an input that still owes a positive gain."""
-        return self.is_filter and len(self.reads) == 1
+        """It can work on an input that still owes a positive gain."""
+        is_able = self.is_filter or self.last_gain is not None
+        return is_able and len(self.reads) == 1 and not self.tunable
 
     @property
     def last_gain(self) -> Fraction | None:

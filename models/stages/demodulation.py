@@ -1,7 +1,5 @@
 """IQ demodulation: `iq_mixer` and `polar`."""
 
-import math
-import operator
 import re
 from dataclasses import replace
 from fractions import Fraction
@@ -12,8 +10,6 @@ from pydantic import Field, PlainValidator, model_validator
 
 from beamdsp.models.blocks.cordic import Cordic, vector_columns
 from beamdsp.models.blocks.gate import Gate
-from beamdsp.models.blocks.mixer import Mixer
-from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.waves import is_complex
 from beamdsp.models.errors import InputError
@@ -21,23 +17,19 @@ from beamdsp.models.filters.trigonometry import rotation_angles
 from beamdsp.models.fixed.formats import Format, magnitude_bits, quantize
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import Positive, Width, parse_frequency, show_frequency
-from beamdsp.models.proof.bounds import Source
 from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, steady_rate
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.constants import add_gain, power_below
+from beamdsp.models.stages.building.constants import add_gain
 from beamdsp.models.stages.building.endings import finish, requantize_out
+from beamdsp.models.stages.building.mixers import build_mixer
 from beamdsp.models.stages.building.phases import phase_rounder
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.keys import Role
 from beamdsp.models.stages.levels import LevelStage
 
 MAX_TABLE = 1 << 14
-_LONGEST_WHOLE = 32
-# The DSP blocks of most families take two signed words this wide, and add up to this width.
-DSP_PORTS = 18, 25
-DSP_SUM_BITS = 48
 
 
 def _parse_any_frequency(value: object) -> Fraction:
@@ -94,39 +86,7 @@ class IqMixerStage(Stage):
         return run
 
     def build(self, builder: Builder) -> None:
-        name, phase, is_tight = builder.name("mix"), Fraction(self.phase), builder.trial.is_tight
-        step, whole = self.turns(builder.signal)
-        # A table whose values are all 0 or ±1 is exact, and takes no multiplier.
-        length = whole // math.gcd(step, whole) if self.period and not self.is_literal else 1
-        gain = builder.readers.gain if length > 4 else Fraction(1)
-        # With the readers' gain in it, a table stays below 1. A long one loses little if it must.
-        amplitude = gain / power_below(gain) / 2 if gain != power_below(gain) else Fraction(1)
-        is_below_one = amplitude < 1 or (length > _LONGEST_WHOLE and not self.coefficient_bits)
-        top = 1 if is_below_one else 2
-        summed = builder.words()[0].peak * builder.readers.plain_sum
-        if self.coefficient_bits:
-            bits = self.coefficient_bits - top
-        else:
-            bits = builder.fraction_bits("mix", "coefficients", Fraction(1))
-            ports = [port - top for port in DSP_PORTS]
-            if summed:  # the block's own sum may be what is full first
-                ports.insert(-1, min(DSP_SUM_BITS - 1 - summed.bit_length() - (top - 1), ports[-1]))
-            builder.trial.ports[Source(name, "coefficients")] = ports
-        mixer: Mixer | Oscillator
-        if self.period:
-            mixer = Mixer.rounded(name, self.period, step, bits, phase, amplitude, is_below_one)
-            mixer = mixer.tight if is_tight and not self.tunable else mixer
-        else:
-            mixer = Oscillator.rounded(name, self.accumulator_bits, step, phase, bits, is_tight)
-        widths = sorted([builder.words()[0].format.width, bits + top])
-        is_real = not is_complex(builder.signal)
-        builder.add(replace(mixer, tunable=True) if self.tunable else mixer)
-        total = summed * mixer.wave_peak
-        fits = all(map(operator.le, widths, DSP_PORTS)) and 0 < total < 1 << DSP_SUM_BITS - 1
-        if fits and is_real and bits > 1:  # whole products can be added up inside their DSP blocks
-            builder.keep()
-        else:
-            finish(builder)
+        build_mixer(builder, *self.turns(builder.signal), Fraction(self.phase), bool(self.period))
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return "i", "q"
@@ -175,10 +135,6 @@ class PolarStage(LevelStage):
             return [z for i, q in vector_columns(source) for z in polar(columns[i], columns[q])]
 
         return self.gated(source, run, ["phase"])
-
-    @property
-    def takes_gain(self) -> bool:
-        return len(self.reads) == 1
 
     @property
     def last_gain(self) -> Fraction:

@@ -139,6 +139,14 @@ class FormulaStage(Stage):
         )
 
     @property
+    def takes_gain(self) -> bool:
+        return not self.hold
+
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1)
+
+    @property
     def allowed_margin(self) -> Fraction | None:
         return Fraction(self.margin) if self.margin else None
 
@@ -179,7 +187,7 @@ class FormulaStage(Stage):
         ]
         text = Text(self.equations, (*parameters,), self.assume, self.results, (*limits,))
         inputs = (
-            Given(f, source.channels_of(f), w.is_exact_bit, w.bounds.circular)
+            Given(f, source.channels_of(f), w.is_exact_bit, w.bounds.circular, w.bounds.owed)
             for f, w in source.fields.items()
         )
         return lowered(text, (*inputs,))

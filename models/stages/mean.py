@@ -22,12 +22,8 @@ class MeanStage(WindowStage):
         return True
 
     @property
-    def takes_gain(self) -> bool:
-        return len(self.reads) == 1 and self.window.threshold is None
-
-    @property
-    def last_gain(self) -> Fraction:
-        return Fraction(1, self.window.length)
+    def last_gain(self) -> Fraction | None:
+        return None if self.window.threshold else Fraction(1, self.window.length)
 
     @property
     def plain_sum(self) -> int:

@@ -88,12 +88,8 @@ class PositionStage(LevelStage):
         return self
 
     @property
-    def takes_gain(self) -> bool:
-        return self.method != "difference" and len(self.reads) == 1
-
-    @property
-    def last_gain(self) -> Fraction:
-        return Fraction(1)
+    def last_gain(self) -> Fraction | None:
+        return None if self.method == "difference" else Fraction(1)
 
     @property
     def has_buttons(self) -> bool:

@@ -42,6 +42,8 @@ from beamdsp.models.stages.feedforward import (
 from beamdsp.models.stages.keys import Role
 
 MAX_UPSAMPLING = 256
+# A smaller factor grows few bits, and on lanes it needs no combs at all.
+_LEAST_FACTOR_TO_DROP = 16
 
 
 def _parse_interpolation(value: Any) -> str | tuple[float, ...]:
@@ -136,10 +138,20 @@ class CicStage(FilterStage):
             builder.add(replace(cic, tunable=True, rounder=mean_rounder(builder)))
         else:
             if self.factor > 1:
-                builder.add(cic)
+                builder.add(replace(cic, dropped=self._dropped(builder)))
             add_decimation(builder, 1, skipped)
             add_division(builder, self.factor**self.order)
         finish(builder)
+
+    def _dropped(self, builder: Builder) -> int:
+        """Give the low bits that the combs after the first can do without."""
+        if not self.chooses_rounding or self.order == 1 or self.factor < _LEAST_FACTOR_TO_DROP:
+            return 0
+        present = {word.fraction_bits for word in builder.words()}
+        if len(present) > 1:
+            return 0
+        peak = builder.peak() * self.factor**self.order
+        return min(present) - builder.fraction_bits("sum", "rounding", peak, min(present))
 
     @property
     def last_gain(self) -> Fraction:

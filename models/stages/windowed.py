@@ -163,12 +163,8 @@ class PeakStage(WindowStage):
         return True
 
     @property
-    def takes_gain(self) -> bool:
-        return len(self.reads) == 1 and self.window.threshold is None
-
-    @property
-    def last_gain(self) -> Fraction:
-        return Fraction(1)
+    def last_gain(self) -> Fraction | None:
+        return None if self.window.threshold else Fraction(1)
 
     def ideal(self, source: Stream, result: Stream) -> Process:
         return self.ideal_windows(source, np.maximum)

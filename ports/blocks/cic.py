@@ -16,7 +16,8 @@ def write(f: Function, block: Cic, field: str) -> None:
     x, result, order = f.source(field), f.step.result.fields[field], block.order
     word, skip = f.step.source.fields[field], f.member(f"{field}_skip", -1, 1 << 30)
     low, high = block.sum_range(word) if block.tunable else (result.low, result.high)
-    width = Format.holding(low, high).width
+    kept = Format.holding(low, high).width
+    width = kept + block.dropped
     type = "uint32_t" if width <= 30 else "uint64_t" if width <= 62 else "wide"
     totals, past = (
         f.value(
@@ -60,10 +61,13 @@ def write(f: Function, block: Cic, field: str) -> None:
                     f.line(f"const {type} change{k} = {change};")
                     f.assign(at(past, place), y)
                     y = f.value(f"change{k}", 0, totals.high, type)
+                    if block.dropped and not k:
+                        f.line(f"const {type} shortened = {(y >> block.dropped).to(type).text};")
+                        y = f.value("shortened", 0, totals.high, type)
                 if type != "wide":
                     signed = type.removeprefix("u")
                     y = f.value(f"({signed})({y} & {totals.high}u)", 0, totals.high, signed)
-                y = wrap(y, low, width)
+                y = wrap(y, low, kept)
                 if block.tunable:
                     gain = reduce(
                         lambda power, _: f.let("gain", power * factor), range(order - 1), factor

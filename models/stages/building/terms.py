@@ -6,7 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
-from beamdsp.models.blocks.formula import Fetch, Formula, any_code, expressions
+from beamdsp.models.blocks.formula import Fetch, Formula, any_code, expressions, gains_of
 from beamdsp.models.fixed.formats import Format, magnitude_bits, power_of_two
 from beamdsp.models.formula.algebra import is_short
 from beamdsp.models.formula.arithmetic import Scaled, exact_bits
@@ -65,6 +65,7 @@ def sized_formula(builder: Builder, graph: Graph, registers: tuple[Register, ...
         graph=graph,
         sizes=(*sizes.values(),),
         registers=registers,
+        gains=gains_of(source),
         tunable=bool(registers),
     )
     block.proofs.append(proof)
