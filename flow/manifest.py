@@ -126,7 +126,7 @@ def _word(word: Word) -> dict[str, Any]:
     return {
         "format": format.name,
         **_format(format),
-        "range": [float(bounds.low), float(bounds.high)],
+        "range": [float(bounds.low * bounds.owed), float(bounds.high * bounds.owed)],
         **({"gain": float(bounds.owed)} if bounds.owed != 1 else {}),
         "error_bound_lsb": None if bounds.void else float(bounds.error / format.lsb),
         **({"period": float(bounds.period)} if bounds.circular else {}),

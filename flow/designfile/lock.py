@@ -16,6 +16,7 @@ from beamdsp.host.version import VERSION
 from beamdsp.models.blocks.tables import block_from, block_table, decode, encode
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.pins import Origin, Pin
+from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, located
 from beamdsp.models.stages.base import Stage
 
@@ -36,12 +37,22 @@ def lock_text(table: Table, chain: Chain) -> str:
     for given, sized in zip(table["stage"], chain.stages, strict=True):
         keys, blocks = _keys(given), [block_table(step.block) for step in sized.steps]
         source = {"upstream": _upstream(table["input"], stages)} | encode(sized.origin)
+        source |= {"owed": owed} if (owed := _owed(sized)) else {}
         structure = _structure(sized.stage)
         digest = _digest(keys, blocks, str(chain.source.rate), *filter(None, [structure]))
         pinned = {"digest": digest, **structure, "source": source, "block": blocks}
         stages.append(keys | {"pinned": pinned})
     versions = {"lock_version": LOCK_VERSION, "beamdsp_version": VERSION}
     return _PREAMBLE + design_text({**versions, **table, **versions, "stage": stages})
+
+
+def _owed(sized: SizedStage) -> dict[str, dict[str, str]]:
+    """Give the gains that its inputs owe, so that one which is derived again can do the same."""
+    return {
+        link.name: {field: str(word.bounds.owed) for field, word in link.whole.fields.items()}
+        for link in sized.links
+        if link.whole.owes_gain
+    }
 
 
 def _structure(stage: Stage) -> dict[str, Any]:
@@ -73,6 +84,7 @@ def _pin(stage: Table, upstream: str, rate: Fraction) -> Pin:
     try:
         blocks = tuple(block_from(table) for table in tables)
         source = dict(pinned.get("source", {}))
+        built["owed"] = decode(dict[str, dict[str, Fraction]], source.pop("owed", {}))
         if source.pop("upstream", None) == upstream:
             return Pin(blocks, **built)
         origin = decode(Origin, source) if source else None

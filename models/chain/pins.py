@@ -1,7 +1,7 @@
 """Pins: blocks that a stage keeps, and the check that they still suit its input."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Self
 
@@ -92,6 +92,8 @@ class Pin:
     structure: Structure = "literal"
     merged: tuple[str, ...] = ()
     """The stages that were built as one with it, and itself."""
+    owed: Mapping[str, Mapping[str, Fraction]] = field(default_factory=dict)
+    """The stages that it reads owed these gains, by field."""
 
 
 def stale_pins(reasons: Sequence[tuple[str, str]]) -> StalePin:

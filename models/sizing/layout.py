@@ -47,7 +47,7 @@ def lay_out(
     sized: list[SizedStage] = []
     stale: list[tuple[str, str]] = []
 
-    places, readers = dict[str, _Place](), readers_of(stages, pins.keys(), ends)
+    places, readers = dict[str, _Place](), readers_of(stages, pins, ends)
 
     def join(stage: Stage, given: list[_Arrival]) -> _Arrival:
         with located(f"stage {stage.name!r}"):

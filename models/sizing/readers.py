@@ -1,14 +1,15 @@
 """Each stage is told what it can leave to the stages that read it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 
+from beamdsp.models.chain.pins import Pin
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.building.builder import Readers
 
 
 def readers_of(
-    stages: Sequence[Stage], pinned: Collection[str], ends: Collection[str]
+    stages: Sequence[Stage], pins: Mapping[str, Pin], ends: Collection[str]
 ) -> dict[str, Readers]:
     found: dict[str, Readers] = {}
     later: dict[str, list[Stage]] = {stage.name: [] for stage in stages}
@@ -18,15 +19,19 @@ def readers_of(
             later[name].append(stage)
         if stage.name in ends:
             continue
-        is_open = stage.chooses_rounding and not (stage.output or stage.output_bits)
+        has_format = bool(stage.output or stage.output_bits)
+        is_open = stage.chooses_rounding and not has_format
         can_take = all(reader.takes_gain for reader in readers)
-        takes = is_open and can_take and all(_wants_gain(r, found[r.name]) for r in readers)
+        expected = [pins[r.name].owed.get(stage.name, {}) for r in readers if r.name in pins]
+        takes = is_open and can_take and not expected
+        takes = takes and all(_wants_gain(r, found[r.name]) for r in readers)
         gains = {Fraction(1) if found[r.name].take_gain else r.last_gain for r in readers}
         sums = [0 if reader.tunable else reader.plain_sum for reader in readers]
         found[stage.name] = Readers(
-            take_offset=all(_takes_offset(r) and r.name not in pinned for r in readers),
+            take_offset=all(_takes_offset(r) and r.name not in pins for r in readers),
             take_gain=takes,
             can_take_gain=can_take,
+            expected=expected[0] if expected and can_take and not has_format else {},
             gain=(takes and len(gains) == 1 and gains.pop()) or Fraction(1),
             plain_sum=max(sums, default=0) if is_open and all(sums) else 0,
         )

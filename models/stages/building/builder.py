@@ -1,6 +1,6 @@
 """A builder collects a stage's blocks. It obeys stated widths, and asks the search for others."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -50,6 +50,8 @@ class Readers:
     """The stage leaves its gain to them, since it cancels there or costs less."""
     can_take_gain: bool = False
     """They would still be right if the stage's pinned blocks left a gain to them."""
+    expected: Mapping[str, Fraction] = field(default_factory=dict)
+    """They are pinned to an input whose fields owe these gains."""
     gain: Fraction = Fraction(1)
     """They will multiply by this, unless their input comes with it."""
     plain_sum: int = 0

@@ -62,13 +62,14 @@ def add_gain(
 
     If later stages take the gain over, this only moves the binary point.
     """
-    groups: dict[Fraction, list[str]] = {}
+    groups: dict[tuple[Fraction, Fraction], list[str]] = {}
     for name, word in builder.signal.fields.items():
         if is_among(name, field):
-            groups.setdefault(word.bounds.owed, []).append(name)
-    for owed, names in groups.items():
+            left = builder.readers.expected.get(name, Fraction(1))
+            groups.setdefault((word.bounds.owed, left), []).append(name)
+    for (owed, left), names in groups.items():
         own, prefix = (field, "") if len(groups) == 1 else (tuple(names), f"{names[0]}_")
-        tap = power_below(gain * owed) if builder.readers.take_gain else gain * owed
+        tap = power_below(gain * owed) if builder.readers.take_gain else gain * owed / left
         if tap == gain == 1:
             continue
         if trim and tap != power_below(tap):  # only a true multiplier gains from a shorter word

@@ -30,6 +30,7 @@ def build_mixer(builder: Builder, step: int, whole: int, phase: Fraction, has_ta
     fits = x.format.width <= _NARROW and mixer.wave_peak < 1 << _WIDE - 1
     is_real = not is_complex(builder.signal)
     builder.add(replace(mixer, tunable=True) if builder.stage.tunable else mixer)
+    fits &= isinstance(mixer, Mixer) or not builder.readers.expected
     if fits and is_real and mixer.fraction_bits > 1 and 0 < summed < 1 << _SUM_BITS - 1:
         builder.keep()  # the products stay whole, so that their own DSP blocks can add them up
     else:
@@ -56,6 +57,9 @@ def _oscillator(builder: Builder, step: int, whole: int, phase: Fraction) -> Osc
 def _table(builder: Builder, step: int, period: int, phase: Fraction) -> Mixer:
     stage, readers, name = builder.stage, builder.readers, builder.name("mix")
     length = period // math.gcd(step, period)
+    if not stage.tunable and (owed := readers.expected.get("i", readers.expected.get("q"))):
+        bits = _fraction_bits(builder, 2)
+        return Mixer.rounded(name, period, step, bits, phase, 1 / owed).tight
     if stage.is_literal or stage.coefficient_bits or length <= _LONGEST_EXACT:
         mixer = Mixer.rounded(name, period, step, _fraction_bits(builder, 2), phase)
         return mixer.tight if builder.trial.is_tight and not stage.tunable else mixer
