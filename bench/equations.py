@@ -16,6 +16,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from formulas import assert_impossible, attack, random_formula
 from graphs import random_instrument
 from helpers import share_of_bounds
+from monitors import attack_monitor
 
 FORMULAS = int(os.environ.get("BEAMDSP_DESIGNS", "3000"))
 _JOBS, _MEMORY_OF_A_JOB = 2, 4 << 30
@@ -65,6 +66,7 @@ def main() -> None:
     header = ["Kind", "Drawn", "Rightly refused", "Failed", "Reached half their bound"]
     header += ["Largest error, as a share of its bound"]
     rows = [_row("Formulas", _formula, FORMULAS), _row("Graphs", _graph, max(FORMULAS // 3, _JOBS))]
+    rows.append(_row("Monitors", attack_monitor, max(FORMULAS // 10, _JOBS)))
     publish("validation.md", "equations", header, rows)
     if any(row[header.index("Failed")] for row in rows):
         sys.exit(1)

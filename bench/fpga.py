@@ -14,14 +14,18 @@ from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.estimates.paths import longest_paths
 
 SEEDS = int(os.environ.get("BEAMDSP_SEEDS", "3"))
-_LARGEST_PLACED = 9000  # without an aim; a larger core takes many minutes to route
+_LARGEST_WITH_SEEDS = 5000  # a larger core takes many minutes to route
+_MOST_CLOCK_ERROR = 0.15
 
 SLOW_CLOCK, ON_DSP = "orbit_filter at 100 MHz", "fir32 on DSP blocks"
 FOR_XC7 = "hllhc_energy for xc7"
+SIRIUS, BUNCHES = "sirius_bpm for ecp5", "bunch_filter for ecp5"
 VARIANTS = {
     "biquad without look-ahead": lambda: variant("biquad", {"lookahead": 1}),
     SLOW_CLOCK: lambda: variant("orbit_filter", hardware={"clock": "100 MHz"}),
     FOR_XC7: lambda: variant("hllhc_energy", hardware={"family": "xc7"}),
+    SIRIUS: lambda: variant("sirius_bpm", hardware={"family": "ecp5"}),
+    BUNCHES: lambda: variant("bunch_filter", hardware={"family": "ecp5"}),
     ON_DSP: lambda: variant("fir32", hardware={"multipliers": "dsp", "family": "xc7"}),
 }
 PEER = {
@@ -50,7 +54,13 @@ AIMS = {
     "leir_position": Aim(69, cost=2600),
     "sps_alps": Aim(40, cost=8500),
     "hllhc_energy": Aim(156.25, cost=18_000),
-    "sirius_bpm": Aim(cost=8000),
+    "hllhc_matched": Aim(cost=35_000),
+    "sirius_bpm": Aim(cost=4500),
+    "pilot_tone_bpm": Aim(cost=9000),
+    "lock_in": Aim(cost=2800),
+    "cavity_bpm": Aim(cost=4500),
+    SIRIUS: Aim(221.644),
+    BUNCHES: Aim(250),
 }
 
 
@@ -62,7 +72,7 @@ def design(name: str) -> beamdsp.Design:
 @cache
 def placed(name: str) -> Synthesis:
     size, has_clock = estimate(design(name).core()).cost, AIMS.get(name, Aim()).mhz
-    seeds = SEEDS if has_clock else int(size < _LARGEST_PLACED)
+    seeds = SEEDS if has_clock and size < _LARGEST_WITH_SEEDS else 1
     result = beamdsp.synth(design(name), "ecp5", seeds=seeds)
     assert not result.lost, f"{name}: {result.lost[0]}"
     return result
@@ -84,13 +94,16 @@ def row(name: str) -> list[str]:
     if any(wanted):
         is_small = ecp5.lut <= (wanted.luts or ecp5.lut) and cost <= (wanted.cost or cost)
         aim(f"{name}, {wanted}", mhz >= wanted.mhz and is_small)
+    predicted = 1e3 / max(longest_paths(own.built, DEVICES["ecp5"]).values())
+    if mhz:
+        aim(f"{name}, the estimated clock", abs(predicted / mhz - 1) <= _MOST_CLOCK_ERROR)
     real = beamdsp.synth(own, seeds=0)
     bounds = own.chain.error_bound_lsb.values()
     return [
         name,
         "none" if None in bounds else f"{max(bounds):.3f}",
-        "does not fit" if ecp5.exhausted else f"{mhz:.0f}" if mhz else "not placed",
-        f"{1e3 / max(longest_paths(own.built, DEVICES['ecp5']).values()):.0f}",
+        "does not fit" if ecp5.exhausted else f"{mhz:.0f}",
+        f"{predicted:.0f}",
         _counts(ecp5),
         *(["**wrong netlist**", ""] if is_wrong else [_counts(xc7), f"{cost:.0f}"]),
         f"{estimate(own.core()).cost / _resources(real).cost - 1:+.0%}",

@@ -3,7 +3,10 @@
 import random
 
 import numpy as np
-from helpers import formula, marked, table
+from helpers import exact_errors_lsb, formula, marked, table
+from oracle import ROUND_OFF
+
+import beamdsp
 
 
 def _mixer(draw):
@@ -75,3 +78,15 @@ def straining_record(design, tone, seed, length=400):
     record = np.rint((levels * wave + noise) * full).astype(int)
     markers = (np.arange(length) % 97 == 1)[:, None].astype(int)
     return np.hstack([record, markers]) if design.chain.marked else record
+
+
+def attack_monitor(seed):
+    """Give the largest share of a bound that was reached."""
+    keys, tone = random_monitor(seed)
+    design = beamdsp.load(keys)
+    bounds = design.chain.error_bound_lsb
+    assert all(bound < 1 for bound in bounds.values())
+    errors = exact_errors_lsb(design, [straining_record(design, tone, k) for k in range(2)])
+    shares = [max(own) / (bounds[field] + ROUND_OFF) for field, own in errors.items()]
+    assert max(shares, default=0) <= 1
+    return max(shares, default=0)

@@ -177,9 +177,13 @@ class Stream:
         """After a stage whose true response to `source` may be `gain` from the one proved."""
         if not gain:
             return self
-        size = rounded_up(gain * max(word.bounds.peak for word in source.fields.values()))
-        cause = Source(stage, "design")
-        return self.with_words(lambda word: replace(word, bounds=word.bounds.drifted(cause, size)))
+        size = gain * max(word.bounds.true_peak for word in source.fields.values())
+
+        def drifted(word: Word) -> Word:
+            own = rounded_up(size / word.bounds.owed)
+            return replace(word, bounds=word.bounds.drifted(Source(stage, "design"), own))
+
+        return self.with_words(drifted)
 
 
 def column_by_column(processes: list[Running]) -> Process:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from beamdsp.models.blocks.base import Block
+from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.chain.graph import walk
 from beamdsp.models.chain.input import Input
 from beamdsp.models.chain.joins import Link, joined, links_of
@@ -142,8 +143,10 @@ class _Place:
 
     def _sized(self, builder: Builder, *, is_pinned: bool) -> SizedStage:
         stage, source, steps = self.stage, self.source, tuple(builder.steps)
+        # A gain that is owed belongs to an earlier stage, and not to this one's filter.
+        own = [s.block for s in steps if not (isinstance(s.block, Fir) and s.block.owed != 1)]
         try:
-            drift = _drift(stage, [step.block for step in steps], source, self.trial.design_bits)
+            drift = _drift(stage, own, source, self.trial.design_bits)
             result = builder.signal.drifted(stage.name, drift.gain, source)
         except Unstable:  # its pins were designed in doubles, which hid that
             drift, void = Drift(), f"the filter of stage {stage.name!r} is too sharp to be proved"

@@ -7,8 +7,7 @@ import mpmath
 import numpy as np
 import pytest
 from helpers import exact_errors_lsb, examples, make, shipped, table
-from monitors import random_monitor, straining_record
-from oracle import ROUND_OFF
+from monitors import attack_monitor, random_monitor, straining_record
 from scipy.signal import lfilter
 
 import beamdsp
@@ -18,18 +17,6 @@ from beamdsp.models.fixed.coefficients import weight
 from beamdsp.models.fixed.formats import Format
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.proof.stream import Stream, Word
-
-
-def attack_monitor(seed):
-    """Give the largest share of a bound that was reached."""
-    keys, tone = random_monitor(seed)
-    design = beamdsp.load(keys)
-    bounds = design.chain.error_bound_lsb
-    assert all(bound < 1 for bound in bounds.values())
-    errors = exact_errors_lsb(design, [straining_record(design, tone, k) for k in range(2)])
-    shares = [max(own) / (bounds[field] + ROUND_OFF) for field, own in errors.items()]
-    assert max(shares, default=0) <= 1
-    return max(shares, default=0)
 
 
 @pytest.mark.parametrize("seed", range(examples(6)))
