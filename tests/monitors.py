@@ -54,9 +54,9 @@ def random_monitor(seed):
         polar["fields"] = ["amplitude"]
         other = [front[0] | {"from": "input", "phase": 0.5}, front[1], polar | {"gain": 3}]
         divide = {"kind": "divide", "from": ["s2", "s5"], "fields": ["amplitude"]}
-        position = _position(draw) | {"min_level": 0.03}
+        position = _position(draw) | {"min_level": 0.005}
         position.pop("gate", None)
-        stages = [*front, polar, *other, divide | _level(draw, 0.1, 0.2), position]
+        stages = [*front, polar, *other, divide | _level(draw, 0.03, 0.05), position]
     else:
         equations = "x = 1.5 * real(s1[1] / s1[0])\ncharge = 2 * abs(s1[0])"
         keys = {"assume": ["abs(s1[0]) >= 0.04"], "fields": ["x", "charge"]}

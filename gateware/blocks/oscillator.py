@@ -4,6 +4,7 @@ accumulator ─► fold to a quarter wave ─► tables ─► Horner's rule ─
 """
 
 from functools import partial
+from typing import NamedTuple
 
 from amaranth.hdl import Cat, Value
 
@@ -40,34 +41,49 @@ def build(p: Pipeline, block: Oscillator, step: Step, bus: Bus) -> Bus:
         with p.lane(lane, len(x)):
             own = add(p, "turn", Term(first), Term(ahead[lane])).node if lane else first
             angle = own.narrowed(0, most).shifted(block.angle_bits - block.turn_bits)
-            mix(p, step, bus, lane, partial(_wave, p, block, angle), result)
+            folded = _folded(p, block, angle)
+            mix(p, step, bus, lane, partial(_wave, p, block, angle, folded), result)
     return result
 
 
-def _wave(p: Pipeline, block: Oscillator, angle: Node, is_sine: bool) -> Node:
-    """-sin is the cosine of a quarter turn later."""
-    size, bits = block.angle_bits - 2, block.inner_bits
+class _Folded(NamedTuple):
+    """This is an angle within a quarter wave: a segment, and u from -1 to 1 across it."""
 
-    def fold(value: Value) -> Value:
-        mirrored = value[:size] ^ value[size].replicate(size)
-        return ~mirrored if is_sine else mirrored
+    segment: Node
+    u: Node
+
+
+def _folded(p: Pipeline, block: Oscillator, angle: Node) -> _Folded:
+    size, bits = block.angle_bits - 2, block.inner_bits
+    p.paragraph("the angle within a quarter wave: a segment, and u from -1 to 1 across it")
+    limits, reach = (0, (1 << size) - 1), (1 << bits) - 1
+    rest = p.apply("rest", lambda a: a[:size] ^ a[size].replicate(size), [angle], limits)
+    u = p.apply("u", lambda r: Cat(1, r[: bits - 1], ~r[bits - 1]), [rest], (-reach, reach))
+    return _Folded(rest.shifted(-bits), u)
+
+
+def _wave(p: Pipeline, block: Oscillator, angle: Node, folded: _Folded, is_sine: bool) -> Node:
+    """-sin is the cosine of a quarter turn later, whose segments and u run backwards.
+
+    So it can use the cosine's own: its tables are reversed, and what meets u is negated.
+    """
+    size, (segment, u), y = block.angle_bits - 2, folded, None
 
     def is_negative(value: Value) -> Value:
         return ~value[size + 1] if is_sine else value[size + 1] ^ value[size]
 
     with p.scope("sin" if is_sine else "cos"):
-        p.paragraph("the angle within a quarter wave: a segment, and u from -1 to 1 across it")
-        rest = p.apply("rest", fold, [angle], (0, (1 << size) - 1))
-        negative = p.apply("negative", is_negative, [angle], (0, 1))
-        segment, reach = rest.shifted(-bits), (1 << bits) - 1
-        u = p.apply("u", lambda r: Cat(1, r[: bits - 1], ~r[bits - 1]), [rest], (-reach, reach))
-        y = None
         for power, table in reversed(list(enumerate(block.tables))):
             p.paragraph(f"the term of u^{power}")
-            higher = [multiply(p, f"product{power}", y, u).shifted(-bits)] if y else []
-            # The short address waits for the product, instead of the long word of the table.
-            address = segment.delayed(higher[0].time - 1) if higher else segment
-            terms = [look_up(p, f"table{power}", table, address), *higher]
-            y = summed(p, f"sum{power}", [*map(Term, terms)], rest)
+            is_negated = is_sine and power > 0
+            words = [-word if is_negated else word for word in (table[::-1] if is_sine else table)]
+            higher, address = [], segment
+            if y:
+                product = multiply(p, f"product{power}", y, u).shifted(-block.inner_bits)
+                # The short address waits for the product, instead of the long word of the table.
+                higher, address = [Term(product, 0, is_negated)], segment.delayed(product.time - 1)
+            own = Term(look_up(p, f"table{power}", words, address))
+            y = summed(p, f"sum{power}", [own, *higher], segment)
         assert y
+        negative = p.apply("negative", is_negative, [angle], (0, 1))
         return negate_if(p, "wave", y, negative).narrowed(-block.wave_peak, block.wave_peak)
