@@ -99,9 +99,12 @@ def parser() -> argparse.ArgumentParser:
     flag("name", metavar="NAME", help="the design's name; NAME.toml is written")
     flag("--from", dest="start_from", metavar="DESIGN", help="the design to start from")
 
-    flag = command(
-        "check", "show each stage's formats, error bound, headroom and poles"
-    ).add_argument
+    flag = command("check", "show the outputs, error bounds, latency and cost").add_argument
+    flag(
+        "--details",
+        action="store_true",
+        help="add each stage's formats, headroom and poles; a file or a pipe always gets them",
+    )
     flag("--json", action="store_true", help="print the manifest")
 
     flag = command("generate", "write the code, the manifest and the lock file").add_argument

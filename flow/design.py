@@ -5,7 +5,7 @@ import os
 import tomllib
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -22,7 +22,9 @@ from beamdsp.designfile.wiring import (
 from beamdsp.files.text import FileWarning, read_text
 from beamdsp.gateware.advice import missed_clock
 from beamdsp.gateware.core import Core
+from beamdsp.gateware.datapath.device import Resources
 from beamdsp.gateware.estimates.capacity import oversize
+from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.schedule import Schedule
 from beamdsp.gateware.target import prices_a_huge_matrix, require_possible_core, sized_for
@@ -116,6 +118,17 @@ class Design:
                 return missed_clock(core, self.request)
 
         return self._memo.plain("clock_warnings", find)
+
+    @cached_property
+    def estimate(self) -> Resources:
+        """These are the LUTs, flip-flops, DSP blocks and RAMs that its core is estimated at."""
+
+        def find() -> dict[str, int]:
+            core = self.built
+            with patiently(f"estimating the cost of {self.name}"):
+                return asdict(estimate(core))
+
+        return Resources(**self._memo.plain("estimate", find))
 
     @cached_property
     def verilog(self) -> str:

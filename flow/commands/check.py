@@ -1,8 +1,10 @@
 import json
+import sys
 from argparse import Namespace
 from typing import Any
 
 from beamdsp.commands.console import print_table, printable, warn
+from beamdsp.commands.summary import summary
 from beamdsp.design import Design, opened
 from beamdsp.equations import shown
 from beamdsp.models.chain.advice import show_bound, show_offset
@@ -17,7 +19,13 @@ def main(options: Namespace) -> None:
     if options.json:
         print(json.dumps(design.manifest, indent=2))
     else:
-        _show(design)
+        warnings = design.size_warnings + design.proof_warnings + design.clock_warnings
+        print(*summary(design, warnings), sep="\n")
+        # On a terminal the details would push the summary off the screen.
+        if options.details or not sys.stdout.isatty():
+            _show_details(design)
+        else:
+            print("--details shows each stage's structure, formats and headroom.")
     warn(design.proof_warnings + design.clock_warnings)
 
 
@@ -44,16 +52,7 @@ def show_latency(design: Design) -> None:
     print(f"Latency: {design.manifest['latency']} clocks")
 
 
-def _show(design: Design) -> None:
-    input, lanes = design.chain.input, design.manifest["input"][-1]["lane"] + 1
-    print(printable(f"{design.name}{': ' if design.description else ''}{design.description}"))
-    print(
-        f"Input {', '.join(input.fields)}: {input.format} at {show_frequency(design.sample_rate)}"
-        + f", {input.channels} channels" * (input.channels > 1)
-        + f", {lanes} lanes" * (lanes > 1)
-        + f", in {design.hardware.interleave} beats" * (design.hardware.interleave > 1)
-        + f", {input.coding}" * (input.coding != "twos_complement")
-    )
+def _show_details(design: Design) -> None:
     for stage, sized in zip(design.manifest["stages"], design.chain.stages, strict=True):
         print(f"\nStage {stage['name']}" + f" ({stage['kind']})" * (stage["name"] != stage["kind"]))
         merged = " and ".join(stage["merged_with"])

@@ -24,12 +24,19 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {printable(warning)}", file=sys.stderr)
 
 
-def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
+    lines = []
     for row in cells:
         padded = (cell + " " * (w - cell_len(cell)) for cell, w in zip(row, widths, strict=True))
-        print((indent + "  ".join(padded)).rstrip())
+        lines.append("  ".join(padded).rstrip())
+    return lines
+
+
+def print_table(rows: Sequence[Sequence[str]], indent: str = "") -> None:
+    for line in table_lines(rows):
+        print((indent + line).rstrip())
 
 
 def slow_load_progress() -> AbstractContextManager[None]:

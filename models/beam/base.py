@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -39,8 +39,22 @@ class Beam:
 class BeamSignal(Keys):
     """A `[stimulus]` table."""
 
+    level_key: ClassVar[str] = "amplitude"
+    """This key says how strong the beam is."""
+    position_keys: ClassVar[tuple[str, ...]] = ()
+    """These keys say where the beam is, one for each plane."""
+
     signal: str
     seed: Annotated[int, Field(ge=0)] = 0
+
+    @property
+    def beam_level(self) -> float | None:
+        """This is the beam's strength as a part of full scale, or None if it has no such thing."""
+        return float(getattr(self, self.level_key))
+
+    def at_level(self, level: float) -> Self:
+        """Give the signal of a stronger or weaker beam, with the same noise."""
+        return self.model_copy(update={self.level_key: level})
 
     def generate(self, input: Input, rate: Fraction, length: int, seed: int = 0) -> Beam:
         """`length` samples. The same seeds give the same record."""

@@ -1,7 +1,8 @@
 """What the ADCs of three position monitors see, bunch by bunch."""
 
+import math
 from fractions import Fraction
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -35,6 +36,9 @@ def _drift(offset: float, swing: float, turns: float, turn: Array) -> Array:
 class Alps(BeamSignal):
     """A bunch, or a train, rings a resonator. A logarithmic amplifier gives the envelope."""
 
+    level_key = "level_db"
+    position_keys = ("offset",)
+
     period: Samples = 32
     arrival: Annotated[float, Field(ge=0)] = 8
     bunches: Annotated[int, Field(ge=1, le=288)] = 1
@@ -52,6 +56,13 @@ class Alps(BeamSignal):
     turns: Turns = 50
     noise_db: Annotated[float, Field(ge=0, le=100)] = 0.01
     synchronous: bool = False
+
+    @property
+    def beam_level(self) -> float:
+        return math.pow(10, self.level_db / 20)
+
+    def at_level(self, level: float) -> Self:
+        return super().at_level(20 * math.log10(level))
 
     def envelope_db(self, time: Array) -> Array:
         """Relative to one bunch's first swing. The bunches of a train add as phasors."""
@@ -85,6 +96,8 @@ class Alps(BeamSignal):
 
 class Hllhc(BeamSignal):
     """A button's pulse behind a Gaussian low-pass: the derivative of a Gaussian."""
+
+    position_keys = ("offset",)
 
     period: Samples = 125
     arrival: Annotated[float, Field(ge=0)] = 35
@@ -121,6 +134,8 @@ class Hllhc(BeamSignal):
 
 class Leir(BeamSignal):
     """AC-coupled Gaussian bunches, scaled by the orbit or split between two electrodes."""
+
+    position_keys = ("offset",)
 
     period: Samples = 69
     harmonic: Annotated[int, Field(ge=1, le=1 << 14)] = 2

@@ -20,6 +20,8 @@ class FourButtons(BeamSignal):
     A pilot tone is added to each before its gain, which drifts by a different amount on each.
     """
 
+    position_keys = ("x", "y")
+
     frequency: Frequency | None = None
     amplitude: Level = 0.4
     x: Plane = 0.1
@@ -58,6 +60,8 @@ class FourButtons(BeamSignal):
 
 class Loss(BeamSignal):
     """A steady background on every chamber, and one burst on one of them."""
+
+    level_key = "height"
 
     background: Level = 0.001
     height: Level = 0.8

@@ -28,6 +28,8 @@ class Cavity(BeamSignal):
     A dipole rings as strongly as the bunch is off centre, and its sign tells the side.
     """
 
+    position_keys = ("x", "y")
+
     frequency: Frequency | None = None
     period: Samples = 256
     decay: Samples = 60

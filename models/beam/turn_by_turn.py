@@ -43,6 +43,9 @@ class Tune(BeamSignal):
 class Orbit(BeamSignal):
     """A slowly moving orbit with mains ripple: as a position, or as pairs of electrodes."""
 
+    level_key = "level"
+    position_keys = ("offset",)
+
     offset: Offset = 0.2
     swing: Level = 0.1
     turns: Annotated[float, Field(gt=2)] = 20_000
@@ -51,6 +54,10 @@ class Orbit(BeamSignal):
     noise: Level = 1e-3
     electrodes: bool = False
     level: Level = 0.5
+
+    @property
+    def beam_level(self) -> float | None:
+        return self.level if self.electrodes else None
 
     def record(self, input: Input, rate: float, length: int, random: np.random.Generator) -> Beam:
         turn = np.arange(length)
