@@ -148,7 +148,7 @@ def parser() -> argparse.ArgumentParser:
     flag("--waves", action="store_true", help="write NAME.ENGINE.vcd in the current folder")
     _add_input_flags(cosim)
 
-    widths = command("widths", "compare word widths, or find the cheapest that are good enough")
+    widths = command("widths", "compare word widths and resolutions, or find the cheapest core")
     flag = widths.add_argument
     flag("-o", "--output", metavar="DIR", required=True, help="the folder to write to")
     flag(
@@ -157,12 +157,19 @@ def parser() -> argparse.ArgumentParser:
         nargs="+",
         action="extend",
         default=[],
-        help="such as notch.state_bits=16:32:2, iir.form=df1,df2 or input.bits=8:16; "
-        "several make a grid",
+        help="such as notch.state_bits=16:32:2, iir.form=df1,df2, input.bits=8:16 or "
+        "stimulus.amplitude=0.01:0.64:x2; any numeric key will do, and several make a grid",
     )
     flag("--minimize", action="store_true", help="search all inner widths, and write a lock file")
     flag("--max-error", metavar="E", type=float, help="the proved bound to meet, in real units")
     flag("--max-rms", metavar="E", type=float, help="the measured RMS error to meet")
+    flag("--max-loss", metavar="SHARE", help="how much the resolution may worsen, such as 5%%")
+    flag(
+        "--levels",
+        metavar="LOW:HIGH",
+        help="the beam's levels for --max-loss or --max-rms, in parts of full scale",
+    )
+    flag("--positions", metavar="LOW:HIGH", help="its positions, in the unit of [stimulus]")
     flag("--field", help="the output field whose error counts; default: the worst of all")
     flag("--synth", metavar="FAMILY", help="take the cost from Yosys: ecp5, xc7 or ice40")
     flag(

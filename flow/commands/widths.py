@@ -8,23 +8,36 @@ from beamdsp.commands.reading import read_input
 from beamdsp.design import load
 from beamdsp.models.errors import InputError
 from beamdsp.models.stages.own import OwnStage
-from beamdsp.study.columns import COLUMNS, shown
-from beamdsp.study.grid import parse_sweep
+from beamdsp.study.columns import COLUMNS, shown, with_figures
+from beamdsp.study.keys import are_widths
+from beamdsp.study.remarks import remarks
+from beamdsp.study.values import parse_share, parse_span, parse_sweep
 from beamdsp.study.widths import Widths, minimize, sweep
 
-_SHOWN = ("error_bound", "max_error", "rms_error", "enob", "saturations", "notch_hz", "cost")
+_ERRORS = ("error_bound", "level_bound", "max_error", "rms_error", "unseen_rms_error", "loss")
+_SHARES = ("resolution", "noise_share", "adc_share", "arithmetic_share")
+_SHOWN = (*_ERRORS, *_SHARES, "enob", "saturations", "notch_hz", "cost")
 _MOST_ROWS = 40
 # An error is measured against an ideal in doubles, which may add this factor.
 _IN_DOUBLES = 1.001
 
 
 def main(options: Namespace) -> int:
-    targets = {"max_error": options.max_error, "max_rms": options.max_rms}
+    targets: dict[str, Any] = {
+        "max_error": options.max_error,
+        "max_rms": options.max_rms,
+        "max_loss": parse_share("--max-loss", options.max_loss),
+        "levels": parse_span("--levels", options.levels),
+        "positions": parse_span("--positions", options.positions),
+    }
     if bool(options.sweep) == options.minimize:
-        raise InputError("give either --sweep STAGE.KEY=8:24:2, or --minimize with --max-error")
+        raise InputError(
+            "give either --sweep STAGE.KEY=8:24:2, or --minimize with --max-error or --max-loss"
+        )
     if options.scheduler if options.minimize else set(targets.values()) != {None}:
         raise InputError(
-            "--max-error and --max-rms go with --minimize, and --scheduler with --sweep"
+            "--max-error, --max-rms, --max-loss, --levels and --positions go with --minimize, "
+            "and --scheduler with --sweep"
         )
     settings, design = parse_sweep(options.sweep), load(options.design)
     common: dict[str, Any] = {
@@ -47,19 +60,25 @@ def main(options: Namespace) -> int:
 
 
 def _show(result: Widths) -> None:
-    points = result.points
-    keys = [
-        key for key in _SHOWN if any(point.get(key) for point in points) or key == "error_bound"
-    ]
+    points, is_of_widths = result.points, are_widths(result.points[0]["settings"])
+    keys = with_figures(_SHOWN, points)
+    if not any(point.get("saturations") for point in points):
+        keys = [key for key in keys if key != "saturations"]
+    if len({shown(point, "notch_hz") for point in points}) == 1:
+        keys = [key for key in keys if key != "notch_hz"]
     if result.resumed:
         print(f"Resumed: {result.resumed} of {len(points)} points were done already.")
-    if len(points) > _MOST_ROWS:
+    if len(points) > _MOST_ROWS and is_of_widths:
         points = [point for point in points if point.get("pareto")][:_MOST_ROWS] or points[:1]
         print(f"The Pareto front of the {len(result.points)} points:")
+    elif len(points) > _MOST_ROWS:
+        points = points[:: -(-len(points) // _MOST_ROWS)]
+        print(f"{len(points)} of the {len(result.points)} points:")
     rows = [[*points[0]["settings"], *(COLUMNS[key][0] for key in keys)]]
     for point in points:
         figures = [shown(point, key) for key in keys]
-        figures[0] = (figures[0] or "none") if point["status"] == "ok" else point["status"]
+        if point["status"] != "ok":
+            figures = [point["status"], *[""] * (len(keys) - 1)]
         rows.append([*map(str, point["settings"].values()), *figures])
     print_table(rows)
     source = next((point["cost_source"] for point in points if "cost" in point), "estimate")
@@ -70,8 +89,10 @@ def _show(result: Widths) -> None:
             f"Cost is in LUTs ({source})."
         )
     )
+    if "resolution" in keys:
+        print("Resolution is the RMS error from all causes; each share is a part of its square.")
     for field, errors in result.other_errors.items():
-        if errors:
+        if errors and is_of_widths:
             sizes = ", ".join(f"{size:.3g} from the {cause}" for cause, size in errors.items())
             print(f"RMS errors of {field} that no width lowers: {sizes}.")
 
@@ -94,12 +115,8 @@ def _remarks(result: Widths, options: Namespace) -> Iterator[str]:
     fields: dict[str, Any] = next((p["fields"] for p in result.points if "fields" in p), {})
     if len(fields) > 1 and not options.field:
         yield f"Each figure is the worst of {', '.join(fields)}; --field picks one."
-    for name, field in fields.items():
-        if field["below_min_level"] and options.field in (None, name):
-            yield (
-                f"{field['below_min_level']} results of {name} are outside the bound's conditions, "
-                "such as min_level or assume, and left out."
-            )
+    counting = [name for name in fields if options.field in (None, name)]
+    yield from remarks(result.points, counting, result.target)
 
 
 def _shortfall(result: Widths, options: Namespace) -> str:
@@ -107,7 +124,10 @@ def _shortfall(result: Widths, options: Namespace) -> str:
     if options.max_error and best["error_bound"] is None:
         return "The target cannot be met: this design has no proved bound. Try --max-rms."
     reached = [f"a bound of {shown(best, 'error_bound')}"] * bool(options.max_error)
-    reached += [f"a measured RMS error of {shown(best, 'rms_error')}"] * bool(options.max_rms)
+    if options.max_rms:
+        worst = max(best["rms_error"], best["unseen_rms_error"] or 0)
+        reached.append(f"a measured RMS error of {worst:.3g}")
+    reached += [f"a loss of {shown(best, 'loss')}"] * bool(options.max_loss)
     return (
         f"The target cannot be met. The best is {' and '.join(reached)}, which the output's format "
         "and the stated widths set; widen those."

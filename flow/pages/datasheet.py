@@ -14,17 +14,19 @@ from beamdsp.design import Design, DesignLike, opened
 from beamdsp.equations import shown
 from beamdsp.files.atomic import write_files
 from beamdsp.fpga import synthesis
-from beamdsp.gateware.estimates.cost import estimate
 from beamdsp.gateware.interface.slots import port_prefix, show_channels
 from beamdsp.gateware.verilog.project import port_list
 from beamdsp.host.process import Progress, quiet
 from beamdsp.models.chain.advice import show_bound, show_offset
 from beamdsp.models.chain.conversion import real_values
 from beamdsp.models.chain.linear import Filter, filters
+from beamdsp.models.errors import counted
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.keys import show_frequency
-from beamdsp.pages.drawing import BLUE, GREY, ORANGE, figure, hertz, inline, label, render
+from beamdsp.pages.drawing import BLUE, GREY, ORANGE, RED, figure, hertz, inline, label, render
 from beamdsp.pages.graph import graph_of
+from beamdsp.pages.resolution import resolution_plots
+from beamdsp.study.curves import measured_curve
 from beamdsp.study.point import decibels
 from beamdsp.study.record import Record
 
@@ -40,7 +42,7 @@ def report(
     synth: str | None = None,
     progress: Progress = quiet,
 ) -> None:
-    """Write a design's data sheet: its graph, responses, error budget, ports and size.
+    """Write a design's data sheet: its graph, responses, resolution, error budget, ports and size.
 
     Args:
         design: A `Design`, or anything that `load` takes.
@@ -55,7 +57,7 @@ def report(
         >>> beamdsp.report("tune_notch", "tune_notch.html")
     """
     design = opened(design, for_core=True)
-    resources: Any = estimate(design.core())
+    resources: Any = design.estimate
     source = "an estimate, not synthesis"
     if synth:
         resources = synthesis.synth(design, synth, seeds=1, progress=progress)
@@ -74,15 +76,18 @@ def report(
         for filter in filters(design.chain.stages)
     ]
     record = Record.of(design, None, None, 0)
-    actual, ideal = design.chain.model()(record.codes), design.chain.ideal()(record.codes)
-    covered = record.covered(design.chain)
-    beam = [_plot(_on_beam, design, f, actual[f], ideal[f], covered.get(f)) for f in actual]
+    actual, ideal = design.chain.model()(record.codes), record.trace(design.chain)
+    beam = [
+        _plot(_on_beam, design, f, actual[f], ideal.results[f], ideal.covered[f]) for f in actual
+    ]
+    curve = measured_curve("", design, design.chain.words, None, 0, progress)
     page = render(
         "datasheet.html",
         kind="data sheet",
         design=design,
         manifest=design.manifest,
         sections=[*sections, (f"Output on the {design.stimulus.signal} signal", beam)],
+        resolution_plots=resolution_plots(design, [curve] if curve else []),
         graph=graph_of(design.chain),
         channels=show_channels,
         equation_cells=shown,
@@ -188,6 +193,27 @@ def _roots(axes: Any, filter: Filter) -> None:
         centre, extent = roots.real.mean(), 1.4 * reach
     limits = {"xlim": (centre - 1.4 * extent, centre + 2.3 * extent), "ylim": (-extent, extent)}
     axes.set(title="Poles and zeros", aspect="equal", **limits)
+    axes.set_xlabel(_roots_left_out(filter, **limits), color=RED)
+
+
+def _roots_left_out(filter: Filter, xlim: tuple[float, float], ylim: tuple[float, float]) -> str:
+    """Say how many of the ideal's roots lie outside the view, or are too many to find."""
+    notes = []
+    for poles, noun in ((False, "zero"), (True, "pole")):
+        roots = filter.roots(poles=poles, built=False)
+        inside = (xlim[0] <= roots.real) & (roots.real <= xlim[1]) & (abs(roots.imag) <= ylim[1])
+        every = sum(
+            max(len(np.trim_zeros(np.array(factor.ideal, float))) - 1, 0) * factor.stride
+            + factor.length
+            - 1
+            for factor in filter.factors
+            if factor.divides == poles
+        )
+        if every > len(roots):
+            notes.append(f"{counted(every - len(roots), noun)} of long filters")
+        if not inside.all():
+            notes.append(f"{counted(int((~inside).sum()), noun)} outside the view")
+    return f"Left out: {', '.join(notes)}" if notes else ""
 
 
 def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
@@ -206,7 +232,7 @@ def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
 
 
 def _on_beam(
-    axes: Any, design: Design, field: str, codes: Array, ideal: Array, covered: Array | None
+    axes: Any, design: Design, field: str, codes: Array, ideal: Array, covered: Array
 ) -> None:
     if 0 < len(codes) < codes.shape[1]:  # such as the bunches of a turn
         built = real_values(codes[-1, :_MOST_POINTS], design.chain.words[field].format)
@@ -219,7 +245,7 @@ def _on_beam(
     ideal, rate = ideal[: len(built), 0], design.chain.streams[field.rpartition(".")[0]].rate
     times = np.arange(len(ideal)) / float(rate or 1)
     _both(axes, times, ideal, built[: len(ideal)])
-    if covered is not None and not covered[: len(times)].all():
+    if not covered[: len(times)].all():
         style = {"color": GREY, "alpha": 0.25, "linewidth": 0, "step": "mid"}
         style |= {"transform": axes.get_xaxis_transform(), "label": "no bound: a condition fails"}
         axes.fill_between(times, 0, 1.0 * ~covered[: len(times)], **style)

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -58,6 +58,15 @@ def hertz(axes: Any, *, known: bool = True) -> None:
         axes.locator_params("x", nbins=6)
     if known:
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+
+
+def mark_at_edge(
+    axes: Any, places: Iterable[float], why: str, marker: str, height: float = 0.97
+) -> None:
+    """Mark the places on the x axis at which a curve has no value to show."""
+    if own := [*places]:
+        style = {"color": RED, "transform": axes.get_xaxis_transform(), "markersize": 6}
+        axes.plot(own, [height] * len(own), marker, label=why, **style)
 
 
 def encoded(made: Figure, kind: str) -> bytes:

@@ -1,15 +1,25 @@
 """The figures of a point, as tables show them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 # The title and the number format of each.
 COLUMNS = {
     "error_bound": ("bound", ".3g"),
+    "level_bound": ("bound at level", ".3g"),
     "margin": ("margin", ".3g"),
     "max_error": ("max", ".3g"),
     "rms_error": ("RMS", ".3g"),
     "mean_error": ("mean", ".2g"),
+    "unseen_rms_error": ("RMS unseen", ".3g"),
+    "loss": ("loss", "z.1%"),
+    "resolution": ("resolution", ".3g"),
+    "noise_share": ("noise", ".0%"),
+    "adc_share": ("ADC", ".0%"),
+    "arithmetic_share": ("arithmetic", ".0%"),
+    "noise_rms": ("noise RMS", ".3g"),
+    "adc_rms": ("ADC RMS", ".3g"),
+    "arithmetic_rms": ("arithmetic RMS", ".3g"),
     "sqnr_db": ("SQNR dB", ".1f"),
     "enob": ("ENOB", ".1f"),
     "saturations": ("saturations", "d"),
@@ -28,4 +38,20 @@ COLUMNS = {
 
 
 def shown(point: Mapping[str, Any], key: str) -> str:
-    return "" if point.get(key) is None else format(point[key], COLUMNS[key][1])
+    if point.get(key) is None:
+        return "none" * (key in ("error_bound", "level_bound"))
+    return format(point[key], COLUMNS[key][1])
+
+
+def with_figures(keys: Iterable[str], points: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Give those of `keys` whose column would say something."""
+    sound = [point for point in points if point["status"] == "ok"]
+    kept = {key for key in COLUMNS if any(point.get(key) is not None for point in sound)}
+    if all(point["level_bound"] == point["error_bound"] for point in sound):
+        kept.discard("level_bound")
+    return [key for key in keys if key in kept or key == "error_bound"]
+
+
+def name_of(point: Mapping[str, Any], without: str = "") -> str:
+    """Give a point's values, but for that of one key."""
+    return ", ".join(str(value) for key, value in point["settings"].items() if key != without)

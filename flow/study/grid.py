@@ -2,76 +2,55 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from beamdsp.design import Design
 from beamdsp.designfile.parsing import stage_from
-from beamdsp.designfile.validation import plain
+from beamdsp.designfile.validation import plain, validated
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format
 from beamdsp.models.stages.base import Stage
-from beamdsp.models.stages.own import OwnStage
+from beamdsp.study.keys import has_key, no_such_key, with_value
+from beamdsp.study.values import MAX_POINTS
 
-MAX_POINTS = 10_000
 INPUT_WIDTH = "input.bits"
 _INPUT_KEYS = {
     "input.bits": INPUT_WIDTH,
     "input.width": INPUT_WIDTH,
     "input.format": "input.format",
 }
-_KEYS = {"coefficient_bits", "state_bits", "output_bits", "output", "phase_bits", "rounding"}
-_KEYS |= {"overflow", "form", "lookahead", "structure"}
-_EITHER = {"output": "output_bits", "output_bits": "output"}
 Settings = dict[str, Any]
 
 
-def parse_sweep(texts: Iterable[str]) -> dict[str, list[Any]]:
-    sweep: dict[str, list[Any]] = {}
-    for text in texts:
-        key, _, values = (part.strip() for part in text.partition("="))
-        if not values or key in sweep:
-            raise InputError(
-                f"--sweep {text!r}: give each key once, as STAGE.KEY=8:24:2 or STAGE.KEY=even,floor"
-            )
-        with located(f"--sweep {text}"):
-            sweep[key] = [value for part in values.split(",") for value in _values(part.strip())]
-    return sweep
-
-
-def _values(text: str) -> Iterable[Any]:
-    if ":" not in text and not re.fullmatch(r"[0-9]+(-|\.\.)[0-9]+", text):
-        if re.fullmatch(r"-?[0-9]{1,9}", text):
-            return [int(text)]
-        if re.fullmatch(r"-?[0-9]*\.?[0-9]+([eE][-+]?[0-9]{1,2})?", text):
-            return [float(text)]
-        return [{"true": True, "false": False}.get(text, text)]
-    match = re.fullmatch(r"([0-9]{1,4}):([0-9]{1,4})(?::(-?[1-9][0-9]{0,3}))?", text)
-    first, last, step = (int(number or 1) for number in match.groups()) if match else (1, 0, 1)
-    if (last - first) * step < 0:
-        raise InputError("write a range as FIRST:LAST or FIRST:LAST:STEP, such as 8:24:2")
-    return range(first, last + (1 if step > 0 else -1), step)
-
-
-def _keys_to_sweep(stage: Stage) -> set[str]:
-    usual = _KEYS & type(stage).model_fields.keys() - (set(Stage.widths) - set(stage.widths))
-    return usual | {*stage.own_keys} if isinstance(stage, OwnStage) else usual
-
-
-def _stages(design: Design, key: str) -> tuple[list[Stage], str]:
-    """The stages that `STAGE.KEY` names. A `*` is every stage that has the key."""
-    name, _, key = key.partition(".")
+def stages_of(design: Design, key: str) -> list[Stage]:
+    """Give the stages that `STAGE.KEY` names. A `*` is every stage that has the key."""
+    name, _, own = key.partition(".")
     stages = {sized.stage.name: sized.stage for sized in design.chain.stages}
+    if key in _INPUT_KEYS or stimulus_key(design, key) is not None:
+        return []
+    if name == "input" and name not in stages:
+        raise unknown("key", key, _INPUT_KEYS)
     if name not in (*stages, "*"):
-        raise unknown("stage", name, [*stages, "input"])
+        raise unknown("stage", name, [*stages, "input", "stimulus"])
     named = [stage for stage in stages.values() if name in (stage.name, "*")]
-    known = {stage.name: _keys_to_sweep(stage) for stage in named}
-    if not (able := [stage for stage in named if key in known[stage.name] and not stage.decides]):
-        if all(stage.decides for stage in named):
-            raise InputError(f"stage {name!r} gives a flag, which has no width to set")
-        raise unknown(f"width of stage {name!r}:", key, sorted(set().union(*known.values())))
-    return able, key
+    if not (able := [stage for stage in named if has_key(stage, own)]):
+        raise no_such_key([*named], own, "any stage" if name == "*" else f"stage {name!r}")
+    return able
+
+
+def stimulus_key(design: Design, key: str) -> str | None:
+    """Give the key of `[stimulus]` that `stimulus.KEY` names, or None if it is of a stage."""
+    name, _, own = key.partition(".")
+    signal = design.stimulus
+    stages = [sized.stage for sized in design.chain.stages if sized.name == name]
+    if name != "stimulus" or any(has_key(stage, own) for stage in stages):
+        return None
+    if own == "level" and not has_key(signal, own):
+        raise InputError(f"the {signal.signal} signal has its level in stimulus.{signal.level_key}")
+    if not has_key(signal, own):
+        raise no_such_key([signal], own, f"the {signal.signal} signal")
+    return own
 
 
 def grid(design: Design, sweep: Mapping[str, Iterable[Any]]) -> list[Settings]:
@@ -90,6 +69,11 @@ def grid(design: Design, sweep: Mapping[str, Iterable[Any]]) -> list[Settings]:
                 table = point_table(design, {key: value})
                 for keys, sized in zip(table["stage"], design.chain.stages, strict=True):
                     stage_from(type(sized.stage), keys)
+                if stimulus_key(design, key):
+                    validated(
+                        type(design.stimulus),
+                        {"signal": design.stimulus.signal} | table["stimulus"],
+                    )
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
@@ -100,22 +84,21 @@ def changes_input(settings: Settings) -> bool:
 def point_table(design: Design, settings: Settings) -> dict[str, Any]:
     """The design file with these settings. A stage that they touch loses its pins."""
     stages = {keys["name"]: dict(keys) for keys in design.table["stage"]}
-    input = dict(design.table["input"])
+    input, stimulus = dict(design.table["input"]), design.table.get("stimulus") or {}
     for name, value in settings.items():
         if name in _INPUT_KEYS:
             input["format"] = _input_format(
                 design.chain.input.format, _INPUT_KEYS[name], value
             ).name
             touched = list(stages)
-        elif name.startswith("input.") and "input" not in stages:
-            raise unknown("key", name, _INPUT_KEYS)
+        elif key := stimulus_key(design, name):
+            stimulus, touched = with_value(stimulus, design.stimulus, key, value), []
         else:
-            chosen, key = _stages(design, name)
+            chosen, key = stages_of(design, name), name.partition(".")[2]
             touched = [stage.name for stage in chosen]
             for stage in chosen:
-                stages[stage.name].pop(_EITHER.get(key), None)
-                stages[stage.name][key] = value
-            if key == "structure" and name.startswith("*."):
+                stages[stage.name] = with_value(stages[stage.name], stage, key, value)
+            if name == "*.structure":
                 _only_where_possible(stages, chosen, value)
         merged = {sized.name: sized.stage.merged for sized in design.chain.stages}
         for loose in {*touched, *(other.name for each in touched for other in merged[each])}:
@@ -124,7 +107,8 @@ def point_table(design: Design, settings: Settings) -> dict[str, Any]:
     for keys in stages.values():
         if "pinned" in keys:
             keys["pinned"] = {key: part for key, part in keys["pinned"].items() if key != "source"}
-    return design.table | {"input": input, "stage": list(stages.values())}
+    tables = {"input": input, "stage": list(stages.values())}
+    return design.table | tables | ({"stimulus": stimulus} if stimulus else {})
 
 
 def _only_where_possible(tables: dict[str, Settings], stages: list[Stage], structure: Any) -> None:

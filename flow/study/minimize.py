@@ -3,12 +3,12 @@
 The structures are chosen as for 1 LSB, but for the error that is asked for. Then come the widths.
 One more bit halves a width's share of the error, and has a price. The cheapest choice gives each
 width a share in proportion to its price. The search starts there, and then trades single bits for
-as long as the estimated cost falls. Every candidate is proved, or measured, in full.
+as long as the estimated cost falls. Every candidate is proved in full.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 from beamdsp.gateware.core import Core
@@ -23,78 +23,77 @@ from beamdsp.models.sizing.widths import Sizing
 from beamdsp.study.point import Study
 
 _MOST_ESTIMATES = 150
-_WIDEST_TARGET = 1 << 12  # in units of --max-rms: a proved bound is far above an RMS error
 Widths = dict[Source, int]
 
 
-@dataclass
+def key_of(outcome: Outcome) -> tuple[object, ...]:
+    """Give what tells the cores of one design apart."""
+    return (*(s.stage.structure for s in outcome.chain.stages), *outcome.widths.items())
+
+
 class Search:
-    study: Study
-    max_error: float | None
-    max_rms: float | None
-    progress: Progress
-    costs: dict[tuple[object, ...], float] = field(default_factory=dict)
+    def __init__(self, study: Study, max_error: float | None, progress: Progress) -> None:
+        self.study, self.max_error, self.progress = study, max_error, progress
+        self.measured: tuple[str, ...] = ()
+        """These fields have a measured target, so their bounds may grow."""
+        self.costs: dict[tuple[object, ...], float] = {}
 
     def run(self) -> tuple[Chain, bool]:
-        """The cheapest chain that meets the targets, or else the most accurate, and which it is."""
-        targets = [self.max_error] if self.max_error else []
-        if self.max_rms:
-            ladder = (self.max_rms * _WIDEST_TARGET / 2**k for k in range(15))
-            targets += [t for t in ladder if t < (self.max_error or math.inf)]
-        for target in targets:
-            attempt = self._attempts(self.study.design.chain, target)
-            best = narrowest(attempt)
-            if self._meets(best):
-                restructured = self._attempts(self._structures_for(target), target)
-                other = narrowest(restructured)
-                if self._meets(other) and self._cost(other) < self._cost(best):
-                    attempt, best = restructured, other
-                return self._improved(attempt, best).chain, True
-        return best.chain, False
+        """Give the cheapest chain that meets the bound, or else the most accurate, and which."""
+        targets = self.proved_targets()
+        attempt = self.attempts(self.study.design.chain, targets)
+        best = narrowest(attempt)
+        if not self.keeps_promises(best.chain):
+            return best.chain, False
+        restructured = self.attempts(self.structures_for(targets), targets)
+        other = narrowest(restructured)
+        if self.keeps_promises(other.chain) and self.cost(other) < self.cost(best):
+            attempt, best = restructured, other
+        return self._improved(attempt, best).chain, True
 
-    def _targets(self, target: float) -> dict[str, Fraction]:
-        return dict.fromkeys(self.study.fields, Fraction(target))
+    def proved_targets(self) -> dict[str, Fraction]:
+        return dict.fromkeys(self.study.fields, Fraction(self.max_error)) if self.max_error else {}
 
-    def _structures_for(self, target: float) -> Chain:
+    def structures_for(self, targets: Mapping[str, Fraction]) -> Chain:
         design = self.study.design
-        request = replace(design.request, pins={}, targets=self._targets(target))
-        return sized_for(design.hardware, request)
+        return sized_for(design.hardware, replace(design.request, pins={}, targets=targets))
 
-    def _attempts(self, like: Chain, target: float) -> Attempt:
-        """With the structures of that chain."""
+    def attempts(self, like: Chain, targets: Mapping[str, Fraction]) -> Attempt:
+        """Give the way to try widths with the structures of that chain."""
         rate, stages = self.study.design.sample_rate, tuple(sized.stage for sized in like.stages)
-        return Sizing(like.input, rate, stages, like.outputs, targets=self._targets(target)).attempt
+        return Sizing(like.input, rate, stages, like.outputs, targets=targets).attempt
 
-    def _meets(self, outcome: Outcome) -> bool:
-        output, own = outcome.chain.words, self.study.design.chain.words
-        for name, word in output.items():
-            if word.format != own[name].format:
+    def keeps_promises(self, chain: Chain) -> bool:
+        """Tell whether it has the design's ports, and each bound is kept or meets the target."""
+        given = self.study.design.chain
+        for name, word in chain.words.items():
+            if word.format != given.words[name].format:
                 return False
-            if name not in self.study.fields:
-                if word.bounds.error > max(own[name].bounds.error, word.format.lsb):
+            if self.max_error and name in self.study.fields:
+                if word.bounds.void or word.bounds.error > self.max_error:
                     return False
-            elif self.max_error and (word.bounds.void or word.bounds.error > self.max_error):
+            elif name not in self.measured and word.bounds.error > max(
+                given.words[name].bounds.error, word.format.lsb
+            ):
                 return False
         # A flag has no error of its own, so what counts is how near its limit it can be wrong.
-        for sized in (sized for sized in outcome.chain.stages if sized.compared):
-            given = self.study.design.chain.margins[sized.name] or 0
-            if (outcome.chain.margins[sized.name] or 0) > max(given, sized.origin.unit.lsb):
-                return False
-        measured = self.max_rms and self.study.errors(outcome.chain)["rms_error"]
-        return not self.max_rms or (measured is not None and measured <= self.max_rms)
+        return all(
+            (sized.margin or 0) <= max(given.margins[sized.name] or 0, sized.origin.unit.lsb)
+            for sized in chain.stages
+            if sized.compared
+        )
 
-    def _cost(self, outcome: Outcome) -> float:
-        key = (*(s.stage.structure for s in outcome.chain.stages), *outcome.widths.items())
-        if key not in self.costs:
+    def cost(self, outcome: Outcome) -> float:
+        if (key := key_of(outcome)) not in self.costs:
             self.costs[key] = estimate(Core(outcome.chain, self.study.design.hardware)).cost
-            self.progress("searching", len(self.costs), _MOST_ESTIMATES)
+            self.progress("searching", len(self.costs), max(len(self.costs) + 1, _MOST_ESTIMATES))
         return self.costs[key]
 
     def _improved(self, attempt: Attempt, best: Outcome) -> Outcome:
         prices = {}
         for source in best.widths:
             wider = attempt(best.widths | {source: best.widths[source] + 2})
-            prices[source] = max(self._cost(wider) - self._cost(best), 1) / 2
+            prices[source] = max(self.cost(wider) - self.cost(best), 1) / 2
         tried: set[tuple[tuple[Source, int], ...]] = set()
 
         def cheaper(widths: Widths) -> Outcome | None:
@@ -106,13 +105,13 @@ class Search:
             except InputError:
                 return None
             return (
-                outcome if self._meets(outcome) and self._cost(outcome) < self._cost(best) else None
+                outcome
+                if self.keeps_promises(outcome.chain) and self.cost(outcome) < self.cost(best)
+                else None
             )
 
         best = cheaper(_by_price(attempt, best, prices)) or best
-        while better := next(
-            filter(None, map(cheaper, _moves(best, prices, bool(self.max_rms)))), None
-        ):
+        while better := next(filter(None, map(cheaper, _moves(best, prices))), None):
             best = better
         return best
 
@@ -133,7 +132,7 @@ def _by_price(attempt: Attempt, start: Outcome, prices: dict[Source, float]) -> 
     return widths
 
 
-def _moves(best: Outcome, prices: dict[Source, float], measured: bool) -> Iterator[Widths]:
+def _moves(best: Outcome, prices: dict[Source, float]) -> Iterator[Widths]:
     """The dearest widths first: narrower by themselves, then paid for with bits of another."""
     widths = best.widths
     order = sorted(widths, key=lambda source: -prices.get(source, 0))
@@ -149,5 +148,5 @@ def _moves(best: Outcome, prices: dict[Source, float], measured: bool) -> Iterat
                     sum(load.values()) + load.get(dear, 0) - load.get(cheap, 0) * (1 - 2.0**-added)
                     for load in best.loads
                 )
-                if saves and (measured or max(after) <= 1.1):
+                if saves and max(after) <= 1.1:
                     yield widths | {dear: widths[dear] - 1, cheap: widths[cheap] + added}

@@ -1,7 +1,5 @@
 """Measures one sized chain: its errors, its filter's faults and its cost."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -11,23 +9,19 @@ from beamdsp.design import Design, load
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.device import Resources
 from beamdsp.gateware.estimates.cost import estimate
-from beamdsp.models.beam.spectrum import effective_bits
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.conversion import real_values
-from beamdsp.models.chain.joins import joined, links_of
 from beamdsp.models.chain.linear import Filter, filters
-from beamdsp.models.chain.results import field_name
 from beamdsp.models.chain.sized_stage import SizedStage
 from beamdsp.models.errors import InputError, Unstable
 from beamdsp.models.fixed.integers import Array
 from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step
-from beamdsp.models.proof.bounds import Source
-from beamdsp.models.proof.stream import Columns, Word
+from beamdsp.models.proof.stream import Columns
+from beamdsp.study.errors import Comparison
 from beamdsp.study.grid import Settings, changes_input, point_table
-from beamdsp.study.record import Record, apart, rms
+from beamdsp.study.record import Record, usual_samples
 
 Point = dict[str, Any]
 _FLOOR_DB = -300.0
@@ -43,7 +37,10 @@ class Study:
     record: Record
     fields: tuple[str, ...]
     """The output fields whose errors count."""
+    samples: int | None
+    seed: int
     swept: tuple[str, ...] = ()
+    """The sweep sets keys of these stages."""
 
     def evaluate(self, settings: Settings) -> Point:
         try:
@@ -57,7 +54,11 @@ class Study:
     def measure(self, design: Design, settings: Settings) -> Point:
         chain = design.chain
         point: Point = {"settings": settings, "status": "ok", "structure": self._structure(chain)}
-        point |= self.errors(chain, analog=changes_input(settings))
+        record, analog = self.record_for(design), changes_input(settings)
+        record = record.digitized(chain) if analog else record
+        point |= Comparison(chain, record, analog).of_fields(self.fields)
+        clipped = _clipped(chain, record.values) if analog else 0
+        point["saturations"] = clipped + _saturations(chain, record.codes)
         if margins := [margin for margin in chain.margins.values() if margin is not None]:
             point["margin"] = max(margins)
         if filter := self.filter(chain):
@@ -77,65 +78,21 @@ class Study:
         swept = (f for f in found if any(s.stage.name in self.swept for s in f.stages))
         return next(swept, found[0] if found else None)
 
-    def errors(self, chain: Chain, *, analog: bool = False) -> Point:
-        """With `analog`, the input's own rounding counts, in the errors and in the bound."""
-        record = self.record
-        codes, values, clipped = (
-            record.digitized(chain) if analog else (record.codes, record.seen(chain), 0)
+    def record_for(self, design: Design) -> Record:
+        """Give the record of a point, whose keys may call for another signal, or a longer one."""
+        own = self.design
+        is_alike = design.stimulus == own.stimulus and min(design.chain.ratios) == min(
+            own.chain.ratios
         )
-        actual, (ideal, above) = chain.model()(codes), record.ideal(chain, values)
-        output, fields = _with_input_rounding(chain) if analog else chain.words, {}
-        for field, word in chain.words.items():
-            count = min(len(actual[field]), len(ideal[field]))
-            rows = above[field][:count]
-            wanted, bounds = ideal[field][:count][rows], output[field].bounds
-            got = real_values(actual[field][:count][rows], word.format)
-            fields[field] = {
-                "format": word.format.name,
-                "error_bound": None if bounds.void else float(bounds.error),
-                **_statistics(apart(got, wanted, bounds.period), wanted),
-                "below_min_level": count - len(wanted),
-            }
-        counted = [fields[field] for field in self.fields]
-        summary = {key: _worst(key, [field[key] for field in counted]) for key in _WORST}
-        return summary | {"saturations": clipped + _saturations(chain, codes), "fields": fields}
+        if is_alike or not self.record.beam:
+            return self.record
+        samples = self.samples or usual_samples(design.chain)
+        return Record.of(replace(own, stimulus=design.stimulus), None, samples, self.seed)
 
 
-_WORST = {"error_bound": max, "max_error": max, "rms_error": max, "mean_error": max}
-_WORST |= {"sqnr_db": min, "enob": min}
-
-
-def _worst(key: str, values: Sequence[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    if not known or (key == "error_bound" and len(known) < len(values)):
-        return None
-    return _WORST[key](known, key=abs if key == "mean_error" else float)
-
-
-def _statistics(error: Array, ideal: Array) -> Point:
-    if not error.size:
-        return dict.fromkeys(_WORST.keys() - {"error_bound"})
-    signal, noise = rms(ideal - ideal.mean(axis=0)), rms(error)
-    sqnr = 20 * math.log10(signal / noise) if signal and noise else None
-    return {
-        "max_error": float(np.abs(error).max()),
-        "rms_error": noise,
-        "mean_error": float(error.mean()),
-        "sqnr_db": sqnr,
-        "enob": None if sqnr is None else effective_bits(sqnr),
-    }
-
-
-def _with_input_rounding(chain: Chain) -> dict[str, Word]:
-    error = Source("input", "rounding"), chain.input.format.lsb / 2
-    signal = chain.source.with_words(lambda word: replace(word, bounds=word.bounds.plus(*error)))
-    streams = chain.walk(
-        chain.stages,
-        signal,
-        SizedStage.prove,
-        lambda sized, given: joined(links_of(sized.stage, given)),
-    )
-    return {field_name(s, f): w for s, own in streams.items() for f, w in own.fields.items()}
+def _clipped(chain: Chain, values: Array) -> int:
+    bounds = chain.input.word.bounds
+    return int(np.count_nonzero((values < float(bounds.low)) | (values > float(bounds.high))))
 
 
 def _saturations(chain: Chain, codes: Array) -> int:

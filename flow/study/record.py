@@ -1,42 +1,32 @@
 """The input that a study measures on, and what the ideal chain makes of it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beamdsp.design import Design
 from beamdsp.models.beam.base import Beam
-from beamdsp.models.blocks.marker import MARKER
 from beamdsp.models.chain.chain import Chain
-from beamdsp.models.chain.conditions import recalled
 from beamdsp.models.chain.conversion import digitize, real_values
 from beamdsp.models.chain.graph import upstream
-from beamdsp.models.chain.holds import SideStage
-from beamdsp.models.chain.linear import Filter, is_linear
-from beamdsp.models.chain.results import Fields, Gathered, named
-from beamdsp.models.chain.sized_stage import SizedStage
+from beamdsp.models.chain.linear import is_linear
+from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
-from beamdsp.models.proof.stream import Columns
 from beamdsp.models.stages.quotients import PositionStage
 from beamdsp.models.stages.windowed import WindowStage
 from beamdsp.sim.stimulus.depth import default_lengths
 from beamdsp.sim.stimulus.stimuli import MAX_SAMPLES, beam_codes
+from beamdsp.study.trace import Trace, settled, trace
 
 _USUAL_SAMPLES = 20_000
 _RESULTS_WANTED = 500
 _MOST_WORDS = 1 << 26
 _MANY_COLUMNS = 64
-
-
-class _Ideal(NamedTuple):
-    columns: Columns
-    trusted: dict[str, Array]
-    """For each field, the rows at which the conditions of its bound have held."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +40,7 @@ class Record:
     @classmethod
     def of(cls, design: Design, codes: ArrayLike | None, samples: int | None, seed: int) -> Self:
         chain, input = design.chain, design.chain.input
-        most = min(MAX_SAMPLES, _MOST_WORDS // chain.columns)
-        if samples is not None and not 1 <= samples <= most:
+        if samples is not None and not 1 <= samples <= (most := _most_samples(chain)):
             raise InputError(f"samples is {samples}; it must be from 1 to {most}")
         if seed < 0:
             raise InputError(f"seed is {seed}; it must be 0 or more")
@@ -59,83 +48,41 @@ class Record:
             given = chain.record(codes)[:samples]
             signals = input.decode(given[:, : len(chain.source.columns)])
             return cls(given, real_values(signals, input.format), None)
-        wanted = _RESULTS_WANTED / min(chain.ratios)
-        usual = max(_USUAL_SAMPLES, min(math.ceil(wanted), 1 << 20), default_lengths(chain)[1])
-        if len(chain.streams) > 1:  # the slowest may take many millions of samples for a result
-            usual = min(usual, 1 << 20)
-        if chain.columns > _MANY_COLUMNS:
-            usual = usual * _MANY_COLUMNS // chain.columns
-        beam = design.stimulus.generate(
-            input, design.sample_rate, samples or min(usual, most), seed
+        length = samples or usual_samples(chain)
+        return cls.of_beam(
+            design, design.stimulus.generate(input, design.sample_rate, length, seed)
         )
-        return cls(beam_codes(chain, beam.samples, design.stimulus), beam.samples, beam)
 
-    def digitized(self, chain: Chain) -> tuple[Array, Array, int]:
-        """Codes of another input, the values within its range, and how many were beyond it."""
-        bounds = chain.input.word.bounds
-        values = np.clip(self.values, float(bounds.low), float(bounds.high))
-        codes = np.column_stack([digitize(values, chain.input), self.codes[:, values.shape[1] :]])
-        return codes, values, int(np.count_nonzero(values != self.values))
+    @classmethod
+    def of_beam(cls, design: Design, beam: Beam) -> Self:
+        values = beam.samples
+        return cls(beam_codes(design.chain, values, design.stimulus), values, beam)
+
+    def digitized(self, chain: Chain) -> Self:
+        """Give the record as the ADC of another chain takes it."""
+        markers = self.codes[:, self.values.shape[1] :]
+        return replace(self, codes=np.column_stack([digitize(self.values, chain.input), markers]))
 
     def seen(self, chain: Chain) -> Array:
         """The real values of `codes`."""
         signals = self.codes[:, : self.values.shape[1]]
         return real_values(chain.input.decode(signals), chain.input.format)
 
+    def trace(
+        self, chain: Chain, values: Array | None = None, *, open_gates: bool = False
+    ) -> Trace:
+        """Run the ideal chain on `values`, or else on those of the codes."""
+        values = self.seen(chain) if values is None else values
+        return trace(chain, values, self.codes[:, -1], open_gates=open_gates)
+
     def covered(self, chain: Chain) -> Fields:
         """Give for each field the results that meet the bound's conditions, if it has any."""
-        return self.ideal(chain, self.seen(chain))[1] if chain.conditions else {}
+        return self.trace(chain).covered if chain.conditions else {}
 
     def ideal(self, chain: Chain, values: Array) -> tuple[Fields, Fields]:
-        """The ideal results, and for each field the rows that are above every `min_level`."""
-
-        def through(sized: SizedStage, arriving: _Ideal) -> _Ideal:
-            stage, given = sized.stage, arriving.columns
-            columns, own = (
-                sized.ideal(saturate=True)(given),
-                stage.trusted(sized.source, given, sized.margin or 0),
-            )
-            if isinstance(stage, SideStage):  # it has no number where a held result was not trusted
-                known = np.asarray(np.isfinite(columns).all(axis=0))
-                return _Ideal(columns, dict.fromkeys(sized.result.fields, known))
-            before = arriving.trusted
-            if stage.mixes_fields(tuple(before)):  # a position or a polar does not look at a phase
-                read = [
-                    rows for field, rows in before.items() if field != "phase" or len(before) == 1
-                ]
-                before = dict.fromkeys(sized.result.fields, np.array(read).min(axis=0))
-            count = len(columns[0])
-            rows = {
-                f: _held(sized, before[f] & own.get(f, True), given, count)
-                for f in sized.result.fields
-            }
-            return _Ideal(columns, rows)
-
-        def join(sized: SizedStage, parts: list[_Ideal]) -> _Ideal:
-            given = [part.columns for part in parts]
-            if sized.is_holding:
-                rows = [parts[1].trusted[field] for field in sized.links[1].fields.values()]
-                given[1] = [np.where(np.all(rows, axis=0), x, np.nan) for x in given[1]]
-            columns = sized.start_join(codes=False)(given)
-            if isinstance(sized.stage, SideStage):
-                return _Ideal(columns, {})
-            count, trusted = len(columns[0]), {}
-            for field in sized.source.fields:
-                pairs = zip(sized.links, parts, strict=True)
-                rows = [p.trusted[k.fields[field]][:count] for k, p in pairs if field in k.fields]
-                trusted[field] = np.all(rows, axis=0)
-            return _Ideal(columns, trusted)
-
-        always = dict.fromkeys(chain.input.fields, np.ones(len(values), bool))
-        marker = _Ideal([self.codes[:, -1]], {MARKER: np.ones(len(values), bool)})
-        first = _Ideal(list(np.ascontiguousarray(values.T)), always)
-        ends = chain.walk(chain.wired, first, through, join, marker)
-        results = {}
-        for stream, end in ends.items():
-            gathered = Gathered(chain.streams[stream], len(end.columns[0]))
-            gathered.add(end.columns)
-            results[stream] = gathered.fields
-        return named(results), named({stream: end.trusted for stream, end in ends.items()})
+        """Give the ideal results, and for each field the rows that meet the bound's conditions."""
+        found = self.trace(chain, values)
+        return found.results, found.covered
 
     def other_errors(self, design: Design) -> dict[str, dict[str, float]]:
         """For each field, the RMS errors that no width can lower: from noise and the algorithm."""
@@ -150,16 +97,16 @@ class Record:
         errors = {}
         for field, word in chain.words.items():
             count = min(len(clean[field]), len(noisy[field]))
-            settled = (np.arange(count) >= count // 4) & above[field][:count]
+            rows = settled(count) & above[field][:count]
             truth = (
                 filtered.get(field)
                 if is_linear(chain.stages)
                 else self._truth(design, field, count)
             )
             errors[field] = {
-                cause: rms(apart(clean[field][:count], x[:count], word.bounds.period)[settled])
+                cause: rms(apart(clean[field][:count], x[:count], word.bounds.period)[rows])
                 for cause, x in {"noise": noisy[field], "algorithm": truth}.items()
-                if x is not None and x.shape[1:] == clean[field].shape[1:] and settled.any()
+                if x is not None and x.shape[1:] == clean[field].shape[1:] and rows.any()
             }
         return errors
 
@@ -184,27 +131,19 @@ class Record:
         return truth[key][rows] * float(scale or 1) - float(offset)
 
 
-def _held(sized: SizedStage, rows: Array, given: Columns, results: int) -> Array:
-    """For each result of a stage, whether `rows` is true of all the input that it recalls."""
-    if rows.all():
-        return np.ones(results, bool)
-    stage, samples = sized.stage, np.arange(len(rows))
-    if isinstance(stage, WindowStage):
-        earlier = stage.window.length - 1
-        lasts = stage.ideal_windows(sized.source, np.add).open(given)[:results] + earlier
-    else:
-        assert stage.sampling.rate_change
-        lasts = (
-            np.arange(results)
-            * stage.sampling.rate_change.denominator
-            // stage.sampling.rate_change.numerator
-        )
-        lasts += stage.sampling.first
-        recalls = recalled(sized.steps)
-        forgotten = Filter((sized,)).settling if stage.is_filter else len(rows)
-        earlier = forgotten if recalls is None else recalls
-    latest_miss = np.maximum.accumulate(np.where(rows, -earlier - 1, samples))
-    return latest_miss[lasts] < lasts - earlier
+def _most_samples(chain: Chain) -> int:
+    return min(MAX_SAMPLES, _MOST_WORDS // chain.columns)
+
+
+def usual_samples(chain: Chain) -> int:
+    """Give a length of record that fills the chain's memory, and gives some hundred results."""
+    wanted = _RESULTS_WANTED / min(chain.ratios)
+    usual = max(_USUAL_SAMPLES, min(math.ceil(wanted), 1 << 20), default_lengths(chain)[1])
+    if len(chain.streams) > 1:  # the slowest may take many millions of samples for a result
+        usual = min(usual, 1 << 20)
+    if chain.columns > _MANY_COLUMNS:
+        usual = usual * _MANY_COLUMNS // chain.columns
+    return min(usual, _most_samples(chain))
 
 
 def apart(a: Array, b: Array, period: Fraction) -> Array:

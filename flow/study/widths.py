@@ -18,12 +18,17 @@ from beamdsp.fpga.synthesis import FAMILIES, synth
 from beamdsp.gateware.datapath.device import Resources
 from beamdsp.host.process import Progress, in_threads, quiet
 from beamdsp.models.chain.chain import Chain
+from beamdsp.models.chain.linear import filters
 from beamdsp.models.errors import InputError, unknown
+from beamdsp.models.keys import LARGEST
 from beamdsp.pages.widths import widths_page
-from beamdsp.study.columns import COLUMNS
-from beamdsp.study.grid import grid, point_table
+from beamdsp.study.columns import COLUMNS, name_of
+from beamdsp.study.curves import Curve, curve_of, measured_curve
+from beamdsp.study.grid import grid, point_table, stages_of, stimulus_key
+from beamdsp.study.measured import MeasuredSearch
 from beamdsp.study.minimize import Search
 from beamdsp.study.point import Point, Study, costed
+from beamdsp.study.probes import Target
 from beamdsp.study.record import Record
 from beamdsp.study.workers import JOURNAL, evaluate_all
 
@@ -32,7 +37,7 @@ Folder = str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class Widths:
-    """The result of a study. `points` and `other_errors` are as in `widths.json`."""
+    """The result of a study. `points`, `other_errors` and `target` are as in `widths.json`."""
 
     points: list[Point]
     other_errors: dict[str, dict[str, float]]
@@ -40,6 +45,8 @@ class Widths:
     """After `minimize`, the design that was found."""
     met: bool = True
     resumed: int = 0
+    target: dict[str, Any] | None = None
+    """After `minimize`, what was asked for and how the result was checked."""
 
 
 def _study(
@@ -55,7 +62,23 @@ def _study(
         raise unknown("field", field, fields)
     if family not in (None, *FAMILIES):
         raise unknown("family", family, FAMILIES)
-    return Study(design, Record.of(design, codes, samples, seed), (field,) if field else fields)
+    record = Record.of(design, codes, samples, seed)
+    return Study(design, record, (field,) if field else fields, samples, seed)
+
+
+def _require_results(study: Study, points: list[Point]) -> None:
+    """Refuse a study in which no point has a result that counts."""
+    sound = [point for point in points if point["status"] == "ok"]
+    if not sound or any("message" not in point for point in sound):
+        return
+    signal = study.design.stimulus
+    advice = "Give another --input"
+    if study.record.beam:
+        advice = f"Change the {signal.signal} signal in [stimulus], such as its {signal.level_key}"
+        advice += ", or give --input"
+    if not any(sound[0]["fields"][field]["results"] for field in study.fields):
+        advice = "Give more samples"
+    raise InputError(f"{sound[0]['message']}. {advice}")
 
 
 def sweep(
@@ -71,11 +94,12 @@ def sweep(
     scheduler: str | None = None,
     progress: Progress = quiet,
 ) -> Widths:
-    """Measure the error and the cost of every combination of some settings.
+    """Measure the error, the resolution and the cost of every combination of some settings.
 
     Args:
         design: A `Design`, or anything that `load` takes.
-        settings: The values to try, under keys of the form `"STAGE.KEY"`.
+        settings: The values to try, under keys of the form `"STAGE.KEY"` or
+            `"stimulus.KEY"`.
         folder: Where to write the page, the JSON and the CSV, and to resume from.
         codes: The record that errors are measured on. By default, the design's stimulus.
         samples: The length of that stimulus.
@@ -97,16 +121,24 @@ def sweep(
     design = load(design)
     combinations = grid(design, settings)
     study = _study(design, codes, samples, seed, field, synth)
-    study = replace(study, swept=tuple(key.partition(".")[0] for key in settings))
+    study = replace(study, swept=tuple(s.name for key in settings for s in stages_of(design, key)))
+    if codes is not None and any(stimulus_key(design, key) for key in settings):
+        raise InputError("--input takes the place of [stimulus], so no key of that can be swept")
     place = None if folder is None else Path(folder)
     points, resumed = evaluate_all(study, combinations, place, scheduler, progress)
+    try:
+        _require_results(study, points)
+    except InputError:
+        if place:
+            (place / JOURNAL).unlink(missing_ok=True)
+        raise
 
     def design_at(index: int) -> Design:
         return load(point_table(design, points[index]["settings"]))
 
     result = _finished(study, points, design_at, synth, progress)
     if place:
-        write_files(_files(study, result, design_at, place))
+        write_files(_files(study, result, design_at, place, progress))
         (place / JOURNAL).unlink(missing_ok=True)
     return replace(result, resumed=resumed)
 
@@ -117,6 +149,9 @@ def minimize(
     *,
     max_error: float | None = None,
     max_rms: float | None = None,
+    max_loss: float | None = None,
+    levels: tuple[float, float] | None = None,
+    positions: tuple[float, float] | None = None,
     codes: ArrayLike | None = None,
     samples: int | None = None,
     seed: int = 0,
@@ -124,13 +159,17 @@ def minimize(
     synth: str | None = None,
     progress: Progress = quiet,
 ) -> Widths:
-    """Find the cheapest structures and inner widths that meet an error.
+    """Find the cheapest structures and inner widths that meet an error, or keep a resolution.
 
     Args:
         design: A `Design`, or anything that `load` takes.
         folder: Where to write the page, the JSON, the CSV and the lock file of the result.
         max_error: The largest proved error, in the output's unit.
-        max_rms: The largest measured RMS error. Give this, `max_error`, or both.
+        max_rms: The largest measured RMS error.
+        max_loss: The share by which the resolution may worsen, such as 0.05. Give one or more of
+            these three. The last two are checked on signals that the search did not see.
+        levels: The lowest and the highest level of the beam for those two, in parts of full scale.
+        positions: Its lowest and its highest position, in the unit of the stimulus.
         codes: The record that errors are measured on. By default, the design's stimulus.
         samples: The length of that stimulus.
         seed: Of its noise.
@@ -148,24 +187,51 @@ def minimize(
         >>> found.met, cheapest["cost"] < given["cost"]
         (True, True)
     """
-    targets = [target for target in (max_error, max_rms) if target is not None]
-    if not targets or not all(0 < target < math.inf for target in targets):
-        raise InputError("give --max-error or --max-rms: a positive number in the output's unit")
+    target = Target(max_error, max_rms, max_loss, levels, positions)
+    _require_sound(target, has_file=codes is not None)
     design = load(design)
     study = _study(design, codes, samples, seed, field, synth)
-    chain, met = Search(study, max_error, max_rms, progress).run()
+    given = study.measure(design, {"widths": "as given"})
+    _require_results(study, [given])
+    goal: dict[str, Any] = {"max_error": max_error, "max_rms_measured": max_rms}
+    figures: tuple[Point, Point] = {}, {}
+    if target.is_measured:
+        found = MeasuredSearch(study, target, progress).find()
+        chain, met, figures, target = found.chain, found.met, found.figures, found.target
+        goal |= {"max_loss": max_loss, "levels": target.levels, "positions": target.positions}
+        goal["check"] = found.check
+    else:
+        chain, met = Search(study, max_error, progress).run()
     designs = [design, replace(design, chain=replace(chain, reasons=_minimal(chain)))]
-    names = ("as given", "cheapest" if met else "most accurate")
-    points = [study.measure(d, {"widths": name}) for d, name in zip(designs, names, strict=True)]
+    own = study.measure(designs[1], {"widths": "cheapest" if met else "most accurate"})
+    points = [given | figures[0], own | figures[1]]
     result = _finished(study, points, designs.__getitem__, synth, progress)
-    result = replace(result, design=designs[1], met=met)
+    result = replace(result, design=designs[1], met=met, target=goal | {"met": met})
     if folder is not None:
-        goal = {"max_error": max_error, "max_rms_measured": max_rms, "met": met}
-        files = _files(study, result, designs.__getitem__, Path(folder), goal)
+        files = _files(study, result, designs.__getitem__, Path(folder), progress)
         if met:
             files[Path(folder, f"{design.name}.lock.toml")] = designs[1].lock
         write_files(files)
     return result
+
+
+def _require_sound(target: Target, *, has_file: bool) -> None:
+    sizes = [x for x in (target.max_error, target.max_rms, target.max_loss) if x is not None]
+    if not sizes or not all(0 < size < LARGEST for size in sizes):
+        raise InputError(
+            "give --max-error or --max-rms, a positive number in the output's unit, "
+            "or --max-loss, a share above 0 such as 5%"
+        )
+    spans = [span for span in (target.levels, target.positions) if span is not None]
+    if any(len(span) != 2 for span in spans):
+        raise InputError("levels and positions are each a pair: the lowest and the highest")
+    if spans and not target.is_measured:
+        raise InputError("--levels and --positions go with --max-loss or --max-rms")
+    if has_file and (spans or target.max_loss):
+        raise InputError(
+            "--max-loss, --levels and --positions need the design's [stimulus], whose level and "
+            "noise are known; with --input, give --max-rms"
+        )
 
 
 def _minimal(chain: Chain) -> dict[str, str]:
@@ -190,6 +256,7 @@ def _finished(
             progress("synthesising", done, len(sound))
     # In order of cost, a point is on the front if it is more accurate than all before it.
     errors = {k: points[k]["error_bound"] or points[k]["max_error"] or 0 for k in sound}
+    errors |= {k: math.inf for k in sound if "message" in points[k]}
     least = math.inf
     for index in sorted(sound, key=lambda k: (points[k]["cost"], errors[k])):
         points[index]["pareto"], least = errors[index] < least, min(least, errors[index])
@@ -203,7 +270,7 @@ def _files(
     result: Widths,
     design_at: Callable[[int], Design],
     folder: Path,
-    goal: dict[str, Any] | None = None,
+    progress: Progress,
 ) -> dict[Path, str]:
     design, record = study.design, study.record
     document = {
@@ -212,17 +279,44 @@ def _files(
         "stimulus": design.stimulus.signal if record.beam else "file",
         "samples": len(record.codes),
         "fields": study.fields,
-        **({"target": goal} if goal else {}),
+        **({"target": result.target} if result.target else {}),
         "other_errors": result.other_errors,
         "points": result.points,
+        "curves": _curves(study, result.points, design_at, progress),
     }
+    filtering = {sized.name for each in filters(design.chain.stages) for sized in each.stages}
+    changes_filter = bool(result.target or filtering & {*study.swept})
     return {
         folder / "widths.json": json.dumps(document, indent=2) + "\n",
         folder / "widths.csv": _csv(result.points),
         folder / "widths.html": widths_page(
-            design, document, lambda k: study.filter(design_at(k).chain)
+            design, document, lambda k: study.filter(design_at(k).chain), changes_filter
         ),
     }
+
+
+def _curves(
+    study: Study, points: list[Point], design_at: Callable[[int], Design], progress: Progress
+) -> list[Curve]:
+    """Give resolution against level: of a sweep of the level, or else of the extreme points."""
+    signal, sound = study.design.stimulus, [p for p in points if p["status"] == "ok"]
+    key = f"stimulus.{signal.level_key}"
+    if key not in points[0]["settings"]:
+        ordered = sorted(sound, key=lambda point: point["cost"]) if study.record.beam else []
+        ends = sorted({points.index(point) for point in ordered[:1] + ordered[-1:]})
+        shared = study.fields, study.samples, study.seed, progress
+        found = (measured_curve(name_of(points[k]), design_at(k), *shared) for k in ends)
+        return [*filter(None, found)]
+    curves = []
+    for name in dict.fromkeys(name_of(point, key) for point in sound):
+        own = [point for point in sound if name_of(point, key) == name]
+        levels = [
+            signal.model_copy(update={signal.level_key: p["settings"][key]}).beam_level or 0
+            for p in own
+        ]
+        figures = [{field: point["fields"][field] for field in study.fields} for point in own]
+        curves.append(curve_of(name, levels, figures))
+    return curves
 
 
 def _csv(points: list[Point]) -> str:

@@ -56,7 +56,7 @@ def _fingerprint(study: Study) -> str:
     locked = study.design.lock if plugins else None  # it shows changes in what they import
     facts = repr(
         [program, plugins, locked, study.design.table, study.fields, study.swept, codes.dtype]
-    )
+    ) + repr([study.samples, study.seed])
     return hashlib.sha256(facts.encode() + data).hexdigest()[:16]
 
 
