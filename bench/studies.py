@@ -5,12 +5,15 @@ import sys
 import tempfile
 from itertools import count
 
+import numpy as np
 from common import aim, best_seconds, publish
 from scipy import stats
 
 import beamdsp
 from beamdsp.gateware.datapath.device import Resources
 from beamdsp.host.process import in_threads
+from beamdsp.models.chain.conversion import digitize
+from beamdsp.study.record import Record, apart
 
 
 def _sweep_seconds() -> float:
@@ -59,6 +62,49 @@ def _saving(name: str) -> list[str]:
     return [f"`{name}`", str(width), *counts, f"{saved:.0%}"]
 
 
+def _loss_on_fresh_records(design: beamdsp.Design, target: dict) -> float:
+    """Measure the worst loss from the total errors, on steady beams at random positions."""
+    chain, signal, random = design.chain, design.stimulus, np.random.default_rng(7)
+    samples, worst = (
+        min(max(int(400 / max(s.ratio for s in chain.streams.values())), 8000), 1 << 19),
+        0.0,
+    )
+    for level in np.geomspace(*target["levels"], 3):
+        powers = {field: np.zeros(2) for field in chain.words}
+        for seed in random.integers(1000, 1 << 30, 12):
+            planes = {key: random.uniform(*target["positions"]) for key in signal.position_keys}
+            own = signal.at_level(level).model_copy(update=planes)
+            beam = own.generate(chain.input, design.sample_rate, samples, int(seed))
+            markers = [own.markers(samples).astype(int)] * chain.marked
+            codes = np.column_stack([digitize(beam.samples, chain.input), *markers])
+            true = Record(codes, beam.clean, None).ideal(chain, beam.clean)[0]
+            built, ideal = beamdsp.run(design, codes).values, chain.ideal()(codes)
+            for field, word in chain.words.items():
+                lsb, start = float(word.format.lsb), max(len(true[field]) // 4, 1)
+                both = built[field], np.round(ideal[field] / lsb) * lsb
+                errors = (apart(x, true[field], word.bounds.period)[start:] for x in both)
+                powers[field] += [np.square(error).sum() for error in errors]
+        worst = max(worst, *(np.sqrt(own / best) - 1 for own, best in powers.values() if best))
+    return worst
+
+
+def keeping_resolution(name: str) -> list[str]:
+    found = beamdsp.minimize(name, max_loss=0.05)
+    assert found.met
+    given, cheapest = found.points
+    fresh = _loss_on_fresh_records(found.design, found.target)
+    aim(f"minimizing {name} loses 5% at most on fresh records", fresh <= 0.05)
+    costs = [f"{point['cost']:.0f}" for point in found.points]
+    losses = [f"{loss:z.1%}" for loss in (given["loss"], cheapest["loss"], fresh)]
+    return [f"`{name}`", costs[0], losses[0], costs[1], *losses[1:]]
+
+
+def publish_losses() -> None:
+    header = ["Design", "Cost as given", "Its loss", "Cheapest", "Its loss", "On 36 more records"]
+    names = "sirius_bpm", "pilot_tone_bpm", "cavity_bpm", "lock_in", "fir32"
+    publish("widths.md", "loss", header, map(keeping_resolution, names))
+
+
 def main() -> None:
     seconds, rho = _sweep_seconds(), _rank_correlation()
     aim("the sweep takes under 20 s", seconds < 20)
@@ -75,3 +121,4 @@ def main() -> None:
         header,
         map(_saving, ("orbit_filter", "leir_orbit", "sps_alps")),
     )
+    publish_losses()

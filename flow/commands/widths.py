@@ -91,6 +91,8 @@ def _show(result: Widths) -> None:
     )
     if "resolution" in keys:
         print("Resolution is the RMS error from all causes; each share is a part of its square.")
+    if "loss" in keys:
+        print("Loss is how much worse it is than with inner widths too wide to matter.")
     for field, errors in result.other_errors.items():
         if errors and is_of_widths:
             sizes = ", ".join(f"{size:.3g} from the {cause}" for cause, size in errors.items())
@@ -115,6 +117,8 @@ def _remarks(result: Widths, options: Namespace) -> Iterator[str]:
     fields: dict[str, Any] = next((p["fields"] for p in result.points if "fields" in p), {})
     if len(fields) > 1 and not options.field:
         yield f"Each figure is the worst of {', '.join(fields)}; --field picks one."
+    if len(fields) > 1 and options.field and options.minimize:
+        yield f"The fields other than {options.field} keep their bounds, and so save little."
     counting = [name for name in fields if options.field in (None, name)]
     yield from remarks(result.points, counting, result.target)
 

@@ -12,7 +12,7 @@ import matplotlib
 from cycler import cycler
 from markupsafe import Markup
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, StrMethodFormatter
 
 from beamdsp import __version__
 from beamdsp.models.errors import one_line
@@ -58,6 +58,15 @@ def hertz(axes: Any, *, known: bool = True) -> None:
         axes.locator_params("x", nbins=6)
     if known:
         axes.xaxis.set_major_formatter(EngFormatter("Hz"))
+
+
+def logarithmic_x(axes: Any) -> None:
+    """Label the axis with plain numbers, which do not run into each other."""
+    axes.set_xscale("log", nonpositive="mask")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def mark_at_edge(

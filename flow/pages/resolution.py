@@ -16,6 +16,7 @@ from beamdsp.pages.drawing import (
     figure,
     inline,
     label,
+    logarithmic_x,
     mark_at_edge,
 )
 from beamdsp.study.curves import Curve
@@ -57,7 +58,7 @@ def draw_resolution(axes: Any, design: Design, curves: Sequence[Curve], field: s
     for number, curve in enumerate(own):
         name, figures = f"{label(curve['name'])}: " * bool(curve["name"]), curve["fields"][field]
         colour = f"C{number}" if len(own) > 1 else None
-        draw(curve, "resolution", f"{name}resolution", "o-", color=colour or "black", zorder=3)
+        draw(curve, "resolution", f"{name}resolution", "o-", color=colour or "black", linewidth=2)
         draw(curve, "level_bound", f"{name}proved bound", "v--", color=colour or RED)
         for level, size, bound in zip(
             curve["levels"], figures["resolution"], figures["level_bound"], strict=True
@@ -68,15 +69,15 @@ def draw_resolution(axes: Any, design: Design, curves: Sequence[Curve], field: s
                 unbounded.add(level)
     if len(own) == 1:
         for (cause, title), colour in zip(CAUSES.items(), (BLUE, GREEN, ORANGE), strict=True):
-            draw(own[0], f"{cause}_rms", title, ".:", color=colour)
+            draw(own[0], f"{cause}_rms", title, ".:", color=colour, zorder=3)
     elif all(
         _alike(curve["fields"][field]["noise_rms"], own[0]["fields"][field]["noise_rms"])
         for curve in own
     ):
         draw(own[0], "noise_rms", CAUSES["noise"], ":", color=GREY)
-    axes.set_xscale("log", nonpositive="mask")
+    logarithmic_x(axes)
     axes.set_yscale("log")
-    axes.margins(y=0.1)
+    axes.margins(y=0.12)
     mark_at_edge(axes, sorted(unbounded), "no bound applies", "+")
     mark_at_edge(axes, sorted(shut), "no result follows the beam", "x")
     unit = label(design.unit_of(field))

@@ -18,6 +18,7 @@ from beamdsp.pages.drawing import (
     hertz,
     inline,
     label,
+    logarithmic_x,
     mark_at_edge,
     render,
 )
@@ -106,6 +107,7 @@ def _error_axis(axes: Any, study: dict[str, Any], keys: tuple[str, ...]) -> None
     axes.set_ylabel(label("error" + f", {study['unit']}" * bool(study["unit"])))
     if any(point.get(key) for point in study["points"] for key in keys):
         axes.set_yscale("log", nonpositive="mask")
+    axes.margins(y=0.1)
 
 
 def draw_errors(axes: Any, study: dict[str, Any]) -> None:
@@ -158,8 +160,8 @@ def draw_errors(axes: Any, study: dict[str, Any]) -> None:
             axes.axhline(size, color=GREY, linewidth=1, linestyle=line, label=f"RMS from {cause}")
     _error_axis(axes, study, tuple(styles))
     places = [*map(place, points)]
-    if numeric and not is_of_widths and max(places) > 20 * min(places) > 0:
-        axes.set_xscale("log")
+    if numeric and not is_of_widths and max(places) > 10 * min(places) > 0:
+        logarithmic_x(axes)
     elif numeric:
         axes.xaxis.set_major_locator(
             MaxNLocator("auto", integer=all(x % 1 == 0 for x in places), steps=[1, 2, 4, 5, 10])

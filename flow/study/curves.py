@@ -17,7 +17,6 @@ from beamdsp.study.errors import CAUSES, Comparison, Figures, is_flag
 
 Curve = dict[str, Any]
 """A curve has a `name`, `levels`, and in `fields` a list of each figure for each field."""
-FEWEST_RESULTS = 16
 _LEVELS = 8
 _FIGURES = ("resolution", *(f"{cause}_rms" for cause in CAUSES), "level_bound")
 
@@ -68,7 +67,6 @@ def measured_curve(
     for level in levels:
         progress("measuring each level", len(figures), len(levels))
         comparison = Comparison(design.chain, beams.record(Setting(seed, level)))
-        wanted = [field for field in wanted if comparison.built[field].size >= FEWEST_RESULTS]
         figures.append({field: comparison.of_field(field) for field in wanted})
-    curve = curve_of(name, levels, [{field: each[field] for field in wanted} for each in figures])
+    curve = curve_of(name, levels, figures)
     return curve if curve["fields"] else None

@@ -19,7 +19,7 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.proof.stream import Word
 from beamdsp.study.level_bound import proved_words
 from beamdsp.study.record import Record, apart, rms
-from beamdsp.study.trace import Trace, settled
+from beamdsp.study.trace import FEWEST_RESULTS, Trace, settled
 
 Figures = dict[str, Any]
 CAUSES = {"noise": "the input's noise", "adc": "the ADC's rounding", "arithmetic": "arithmetic"}
@@ -130,7 +130,7 @@ class Comparison:
             return dict.fromkeys(_RESOLUTION)
         # A result that a gate has put to 0 has no noise, but it measures nothing either.
         follows = (steps[0] != steps[1]) | (steps[1] != steps[2])
-        if not follows.any():
+        if follows.sum() < FEWEST_RESULTS:
             return dict.fromkeys(_RESOLUTION)
         steps, period = [x[follows] for x in steps], self.chain.words[field].bounds.period
         sizes = {c: rms(apart(steps[k + 1], steps[k], period)) for k, c in enumerate(CAUSES)}

@@ -17,11 +17,12 @@ from beamdsp.models.chain.chain import Chain
 from beamdsp.models.errors import InputError
 from beamdsp.models.proof.bounds import Source
 from beamdsp.models.sizing.search import Attempt, Outcome, narrowest
-from beamdsp.study.curves import FEWEST_RESULTS
 from beamdsp.study.errors import is_flag
 from beamdsp.study.minimize import Search, key_of
 from beamdsp.study.point import Point, Study
 from beamdsp.study.probes import Probe, Probes, Reading, Target
+from beamdsp.study.slow import slow_fields
+from beamdsp.study.trace import FEWEST_RESULTS
 
 # Each round may use this part of the error that is allowed. The rest is for other signals.
 _AIMS = (0.8, 0.7, 0.55, 0.35, 0.1)
@@ -85,6 +86,8 @@ class MeasuredSearch(Search):
             if field not in self.measured and not is_flag(chain.words[field])
         ]
         check = {"signals": len(unseen), "rounds": rounds, "unmeasured": unmeasured}
+        slow = slow_fields(chain, self.probes[0].repeats)
+        check["without_averaging"] = [field for field in slow if field in self.measured]
         check["of_a_file"] = not self.study.record.beam
         given, own = (_worst([each[k] for each in unseen]) for k in (0, 1))
         return Found(chain, bool(cheapest) and not failed, self.supply.target, check, (given, own))

@@ -22,6 +22,7 @@ from beamdsp.models.proof.stream import Columns
 from beamdsp.study.errors import Comparison
 from beamdsp.study.grid import Settings, changes_input, point_table
 from beamdsp.study.record import Record, usual_samples
+from beamdsp.study.slow import walk_codes
 
 Point = dict[str, Any]
 _FLOOR_DB = -300.0
@@ -107,11 +108,7 @@ def _saturations(chain: Chain, codes: Array) -> int:
         return columns
 
     if any(sized.overflow_risks for sized in chain.stages):
-        columns = [chain.input.decode(x) for x in codes.T[: len(chain.source.columns)]]
-        marker = [codes[:, -1]] if chain.marked else None
-        chain.walk(
-            chain.nodes, columns, through, lambda s, given: s.start_join(codes=True)(given), marker
-        )
+        walk_codes(chain, codes, through)
     return sum(counts)
 
 

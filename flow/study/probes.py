@@ -10,14 +10,15 @@ import numpy as np
 
 from beamdsp.models.chain.chain import Chain
 from beamdsp.models.chain.conversion import real_values
+from beamdsp.models.chain.results import Fields
 from beamdsp.models.errors import InputError
 from beamdsp.models.fixed.integers import Array
 from beamdsp.study.beams import Beams, Setting, Span, require_possible, usual_positions
-from beamdsp.study.curves import FEWEST_RESULTS
 from beamdsp.study.errors import is_flag
 from beamdsp.study.point import Study
 from beamdsp.study.record import Record, apart, rms
-from beamdsp.study.trace import settled
+from beamdsp.study.slow import Repeats, model_results, repeats_for, slow_fields
+from beamdsp.study.trace import FEWEST_RESULTS, settled
 
 _UNSEEN_SIGNALS = 16
 # An RMS error is asked for at one level, which no beam keeps exactly.
@@ -61,25 +62,34 @@ class Probe:
     """A probe is a signal with its ideal results, so that a trial need only run the model."""
 
     codes: Array
+    repeats: Repeats
     fields: dict[str, _Wanted]
     target: Target
 
     @classmethod
     def of(cls, record: Record, finest: Chain, fields: tuple[str, ...], target: Target) -> Self:
         """Leave out the fields that have too few results for an RMS."""
-        ideal, wanted = record.trace(finest, open_gates=True), {}
-        clean = record.trace(finest, record.beam.clean) if record.beam and target.max_loss else None
+        repeats = repeats_for(finest, len(record.codes), 2 * FEWEST_RESULTS)
+        ideal, wanted = record.trace(finest, open_gates=True, repeats=repeats), {}
+        clean: Fields = {}
+        if record.beam and target.max_loss:
+            clean = record.trace(finest, record.beam.clean, repeats=repeats).results
+        slow = slow_fields(finest, repeats)
         for field in (field for field in fields if not is_flag(finest.words[field])):
-            x, rows = ideal.results[field], ideal.covered[field]
-            if clean:
-                rows = rows[: len(clean.results[field])]
+            x = ideal.results[field]
+            rows = ideal.covered[field][: len(clean.get(field, x))]
             rows = np.flatnonzero(rows if target.max_rms else rows & settled(len(rows)))
-            if x[rows].size >= FEWEST_RESULTS:
+            if x[rows].size < FEWEST_RESULTS:
+                continue
+            noise = None
+            if clean:  # a slow output would have averaged its noise, so none is allowed for
                 period = finest.words[field].bounds.period
-                noise = rms(apart(x[rows], clean.results[field][rows], period)) if clean else None
-                wanted[field] = _Wanted(rows, x[rows], noise)
+                noise = 0 if field in slow else rms(apart(x[rows], clean[field][rows], period))
+            wanted[field] = _Wanted(rows, x[rows], noise)
         is_narrow = finest.input.format.width < 32  # dozens of probes are kept
-        probe = cls(record.codes.astype(np.int32) if is_narrow else record.codes, wanted, target)
+        probe = cls(
+            record.codes.astype(np.int32) if is_narrow else record.codes, repeats, wanted, target
+        )
         least = probe._errors(finest)
         return replace(probe, fields={f: w._replace(least_rms=least[f]) for f, w in wanted.items()})
 
@@ -87,7 +97,7 @@ class Probe:
         return {f: self._reading(self.fields[f], size) for f, size in self._errors(chain).items()}
 
     def _errors(self, chain: Chain) -> dict[str, float]:
-        codes, errors = chain.model()(self.codes), {}
+        codes, errors = model_results(chain, self.codes, self.repeats), {}
         for field, wanted in self.fields.items():
             word = chain.words[field]
             count = np.searchsorted(wanted.rows, len(codes[field]))  # a trigger may have moved

@@ -21,6 +21,7 @@ from beamdsp.models.stages.quotients import PositionStage
 from beamdsp.models.stages.windowed import WindowStage
 from beamdsp.sim.stimulus.depth import default_lengths
 from beamdsp.sim.stimulus.stimuli import MAX_SAMPLES, beam_codes
+from beamdsp.study.slow import Repeats
 from beamdsp.study.trace import Trace, settled, trace
 
 _USUAL_SAMPLES = 20_000
@@ -69,11 +70,16 @@ class Record:
         return real_values(chain.input.decode(signals), chain.input.format)
 
     def trace(
-        self, chain: Chain, values: Array | None = None, *, open_gates: bool = False
+        self,
+        chain: Chain,
+        values: Array | None = None,
+        *,
+        open_gates: bool = False,
+        repeats: Repeats | None = None,
     ) -> Trace:
         """Run the ideal chain on `values`, or else on those of the codes."""
         values = self.seen(chain) if values is None else values
-        return trace(chain, values, self.codes[:, -1], open_gates=open_gates)
+        return trace(chain, values, self.codes[:, -1], open_gates=open_gates, repeats=repeats or {})
 
     def covered(self, chain: Chain) -> Fields:
         """Give for each field the results that meet the bound's conditions, if it has any."""

@@ -23,9 +23,11 @@ def remarks(
 def _left_out(points: Sequence[Point], fields: Sequence[str]) -> Iterator[str]:
     sound = [point for point in points if "message" not in point]
     if lost := [point for point in points if point["status"] == "ok" and "message" in point]:
-        yield f"No bound applies at {_places(lost)}. At {name_of(lost[0])}, {lost[0]['message']}."
+        yield f"No bound applies at {_places(lost)}."
+        for message in [*dict.fromkeys(point["message"] for point in lost)][:_MOST_NAMED]:
+            yield f"There, {message}."
     if refused := [point for point in points if point["status"] == "refused"]:
-        yield f"Refused at {_places(refused)}. At {name_of(refused[0])}: {refused[0]['message']}."
+        yield f"Refused at {name_of(refused[0])}: {refused[0]['message']}."
     counts = {
         f: max((p["fields"].get(f, {}).get("below_min_level", 0) for p in sound), default=0)
         for f in fields
@@ -43,7 +45,7 @@ def _resolution(points: Sequence[Point]) -> Iterator[str]:
     if shares and not any(shares):
         yield "The signal has no noise; set that in [stimulus] to see what a real input resolves."
     if shares and (shut := [p for p in points if "message" not in p and p["resolution"] is None]):
-        yield f"No result follows the beam at {_places(shut)}, as when a gate stays shut."
+        yield f"No resolution at {_places(shut)}: a gate is shut, or there are too few results."
 
 
 def _places(points: Sequence[Point]) -> str:
@@ -70,6 +72,8 @@ def _check(result: Point, target: Mapping[str, Any]) -> Iterator[str]:
             yield "Arithmetic, not noise, limits the resolution; a finer output would improve it."
         elif (result["loss"] or 0) < target["max_loss"] * _HARDLY:
             yield "Little of that loss is used. To save more, state a narrower output or input."
+    if names := ", ".join(check["without_averaging"]):
+        yield f"Too slow for a record, and so measured as if no error averaged away: {names}."
     if check["unmeasured"]:
         kept = "--max-error" if target["max_error"] else "the bound of the design as given"
         names = ", ".join(check["unmeasured"])

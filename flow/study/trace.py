@@ -16,6 +16,10 @@ from beamdsp.models.fixed.integers import Array
 from beamdsp.models.proof.stream import Columns
 from beamdsp.models.stages.levels import LevelStage
 from beamdsp.models.stages.windowed import WindowStage
+from beamdsp.study.slow import Repeats, repeated
+
+FEWEST_RESULTS = 16
+"""An RMS of fewer results says too little."""
 
 
 class _Ideal(NamedTuple):
@@ -35,10 +39,12 @@ class Trace:
 
 def settled(count: int) -> Array:
     """Tell which of so many results are past a chain's start: the last three quarters."""
-    return np.arange(count) >= count // 4
+    return np.arange(count) >= max(count // 4, 1)
 
 
-def trace(chain: Chain, values: Array, markers: Array, *, open_gates: bool) -> Trace:
+def trace(
+    chain: Chain, values: Array, markers: Array, *, open_gates: bool, repeats: Repeats
+) -> Trace:
     """Run the ideal chain on real values. It clips where the core saturates.
 
     With `open_gates`, a result that a gate has put to 0 is not covered.
@@ -46,7 +52,7 @@ def trace(chain: Chain, values: Array, markers: Array, *, open_gates: bool) -> T
     arrivals = {}
 
     def through(sized: SizedStage, arriving: _Ideal) -> _Ideal:
-        stage, given = sized.stage, arriving.columns
+        stage, given = sized.stage, [repeated(x, sized, repeats) for x in arriving.columns]
         columns, own = (
             sized.ideal(saturate=True)(given),
             stage.trusted(sized.source, given, sized.margin or 0),
@@ -59,7 +65,7 @@ def trace(chain: Chain, values: Array, markers: Array, *, open_gates: bool) -> T
             own = {field: rows & is_open for field, rows in own.items()}
         if own:
             arrivals[sized.name] = given
-        before = arriving.trusted
+        before = {f: repeated(rows, sized, repeats) for f, rows in arriving.trusted.items()}
         if stage.mixes_fields(tuple(before)):  # a position or a polar does not look at a phase
             read = [rows for field, rows in before.items() if field != "phase" or len(before) == 1]
             before = dict.fromkeys(sized.result.fields, np.array(read).min(axis=0))

@@ -76,7 +76,9 @@ def _require_results(study: Study, points: list[Point]) -> None:
     if study.record.beam:
         advice = f"Change the {signal.signal} signal in [stimulus], such as its {signal.level_key}"
         advice += ", or give --input"
-    if not any(sound[0]["fields"][field]["results"] for field in study.fields):
+    if all(
+        sound[0]["fields"][field]["results"] < 2 for field in study.fields
+    ):  # the first is of zeros
         advice = "Give more samples"
     raise InputError(f"{sound[0]['message']}. {advice}")
 
