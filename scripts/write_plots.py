@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 import beamdsp
+from beamdsp.host.process import quiet
 from beamdsp.models.chain.conversion import digitize
 from beamdsp.pages.drawing import BLUE, GREEN, GREY, ORANGE, encoded, figure
+from beamdsp.pages.resolution import draw_resolution
 from beamdsp.pages.widths import draw_errors, draw_front
+from beamdsp.study.curves import measured_curve
 
 FOLDER = Path(sys.argv[1])
 
@@ -159,6 +162,16 @@ def orbit_widths() -> None:
         (FOLDER / "widths.png").write_bytes(encoded(made, "png"))
 
 
+def resolution() -> None:
+    design, fields = beamdsp.load("sirius_bpm"), ("turn.x", "fast.x")
+    curve = measured_curve("", design, fields, None, 0, quiet)
+    with figure(2, height=4) as (made, panels):
+        for axes, field in zip(panels, fields, strict=True):
+            draw_resolution(axes, design, [curve], field)
+        made.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
+        (FOLDER / "resolution.png").write_bytes(encoded(made, "png"))
+
+
 def buttons() -> None:
     design = beamdsp.load("sirius_bpm")
     signal = design.stimulus.model_copy(update={"swing": 0.002, "period": 200_000, "noise": 0.004})
@@ -231,5 +244,5 @@ def lanes() -> None:
 
 
 FOLDER.mkdir(parents=True, exist_ok=True)
-for draw in (alps, buttons, hllhc, leir, leir_widths, orbit_widths, windows, lanes):
+for draw in (alps, buttons, hllhc, leir, leir_widths, orbit_widths, resolution, windows, lanes):
     draw()

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import tomli_w
@@ -34,6 +35,24 @@ def test_check_shows_formats_and_a_bound_below_one(cli, name):
     result = cli("check", name)
     assert result.status == 0
     assert all(word in result.out for word in ("bits)", "error bound 0.", "headroom", "Latency"))
+    summary = result.out.partition("\n\n")[0].splitlines()
+    assert len(summary) < 24
+    assert max(map(len, summary)) <= 100
+    assert {"Outputs", "Latency", "Cost", "Warnings"} <= {line.split()[0] for line in summary}
+
+
+def test_on_a_terminal_check_fits_the_screen_however_much_there_is_to_say(cli, monkeypatch):
+    stages = [FIR | {"name": f"f{k}", "from": "input", "output": "Q-2.9"} for k in range(12)]
+    keys = table(*stages) | {"outputs": {f"o{k}": f"f{k}" for k in range(12)}}
+    Path("d.toml").write_text(tomli_w.dumps(keys | {"description": "long " * 99}))
+    terminal = SimpleNamespace(stdout=SimpleNamespace(isatty=lambda: True))
+    monkeypatch.setattr("beamdsp.commands.check.sys", terminal)
+    brief, full = (cli("check", "d.toml", *flags) for flags in ([], ["--details"]))
+    assert len(brief.out.splitlines()) <= 24
+    assert "and 4 more" in brief.out
+    assert brief.err.count("warning:") >= 12
+    assert "Stage f11" in full.out
+    assert "Stage f11" not in brief.out
 
 
 def test_the_manifest_places_each_word_on_a_byte(cli):
