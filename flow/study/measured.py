@@ -2,7 +2,8 @@
 
 A proved bound is far above an RMS error, so it serves only to find a start. From there the search
 always drops the bit that saves most for the error that it adds. It then tries the result on
-signals that it has not seen. Any on which that fails join the search, which starts again.
+signals that it has not seen. Any on which that fails join the search, which goes back to
+the last core that meets them too.
 """
 
 import heapq
@@ -51,6 +52,8 @@ class MeasuredSearch(Search):
         self._readings: dict[tuple[Probe, object], dict[str, Reading]] = {}
         self._rung = cache(self._sized_for_rung)
         self._aim = _AIMS[0]
+        self._trail: list[Outcome] = []
+        """These are the ever cheaper cores that the search has passed."""
         progress("making signals", 0, 1)
         guess = self.attempts(self.given, {})({})
         self._stated = {
@@ -69,28 +72,32 @@ class MeasuredSearch(Search):
             )
 
     def find(self) -> Found:
-        for rounds, self._aim in enumerate(_AIMS, 1):  # noqa: B007
+        rounds = 0
+        for aim in _AIMS:
+            self._aim, rounds = aim, rounds + 1
             cheapest = self._cheapest()
             chain, failed = cheapest or self.finest, list[Probe]()
-            unseen: list[tuple[dict[str, Reading], ...]] = []
+            given, own = list[dict[str, Reading]](), list[dict[str, Reading]]()
             for probe in self.supply.unseen():
-                self.progress("checking on other signals", len(unseen), len(unseen) + 1)
-                unseen.append((probe.read(self.given), probe.read(chain)))
-                failed += [probe] * any(reading.load > 1 for reading in unseen[-1][1].values())
+                self.progress("checking on other signals", len(own), len(own) + 1)
+                given.append(probe.read(self.given))
+                own.append(readings := probe.read(chain))
+                failed += [probe] * any(reading.load > 1 for reading in readings.values())
             if not (cheapest and failed):
                 break
             self.probes[:0] = failed
-        unmeasured = [
-            field
-            for field in self.study.fields
-            if field not in self.measured and not is_flag(chain.words[field])
-        ]
-        check = {"signals": len(unseen), "rounds": rounds, "unmeasured": unmeasured}
+        numbers = [field for field in self.study.fields if not is_flag(chain.words[field])]
         slow = slow_fields(chain, self.probes[0].repeats)
-        check["without_averaging"] = [field for field in slow if field in self.measured]
-        check["of_a_file"] = not self.study.record.beam
-        given, own = (_worst([each[k] for each in unseen]) for k in (0, 1))
-        return Found(chain, bool(cheapest) and not failed, self.supply.target, check, (given, own))
+        check = {
+            "signals": len(own),
+            "rounds": rounds,
+            "of_a_file": not self.study.record.beam,
+            "signals_left_out": sum(not readings.keys() >= {*self.measured} for readings in own),
+            "without_averaging": [field for field in slow if field in self.measured],
+            "unmeasured": [field for field in numbers if field not in self.measured],
+        }
+        met = bool(cheapest) and not failed
+        return Found(chain, met, self.supply.target, check, (_worst(given), _worst(own)))
 
     def _bounds(self, rung: int) -> dict[str, Fraction]:
         """Give each measured field a bound of 2^rung LSB more than the stated widths leave."""
@@ -108,27 +115,31 @@ class MeasuredSearch(Search):
             return None
 
     def _cheapest(self) -> Chain | None:
-        rungs = range(_FINEST, self._coarsest_rung() + 1)
-        meeting = bisect_left(rungs, True, key=lambda rung: not self._is_good(self._rung(rung)))
-        if not meeting:  # so it cannot keep anything back for other signals
+        while self._trail and not self._is_good(self._trail[-1]):
+            self._trail.pop()
+        if not (self._trail or self._start()):  # then nothing can be kept for other signals
             self._aim = 1
-            return finest.chain if self._is_good(finest := self._rung(_FINEST)) and finest else None
-        # One rung finer leaves errors to give to the bits that save most.
-        rung = rungs[max(meeting - 2, 0)]
-        starts = (
-            self._rung(rung),
-            self._rung(rung, restructured=True),
-            self._rung(rungs[meeting - 1]),
+            if not self._start():
+                return None
+        best = self._descended(self._trail[-1])
+        given = Outcome(self.given, {}, [])
+        return (
+            self.given
+            if self.cost(given) < self.cost(best) and self._is_good(given)
+            else best.chain
         )
-        good = [start for start in starts if start and self._is_good(start)]
-        start = min(good[:-1] or good, key=self.cost)
-        attempt = self.attempts(start.chain, self._bounds(rung))
-        best = min(self._descended(attempt, start), good[-1], key=self.cost)
-        if self.cost(best) > self.study.design.estimate.cost and self._is_good(
-            Outcome(self.given, {}, [])
-        ):
-            return self.given
-        return best.chain
+
+    def _start(self) -> bool:
+        """Begin the trail with widths that were derived for a bound, if any are good."""
+        rungs = range(_FINEST, self._coarsest_rung() + 1)
+        good = bisect_left(rungs, True, key=lambda rung: not self._is_good(self._rung(rung)))
+        if not good:
+            return False
+        # One rung finer leaves some error to give to the bits that save most.
+        finer = (self._rung(rungs[max(good - 2, 0)], restructured=r) for r in (False, True))
+        starts = [*filter(self._is_good, finer)] or [self._rung(rungs[good - 1])]
+        self._trail.append(min(filter(None, starts), key=self.cost))
+        return True
 
     def _coarsest_rung(self) -> int:
         target, sizes = self.supply.target, [1.0]
@@ -137,8 +148,9 @@ class MeasuredSearch(Search):
             sizes.append(allowed / float(self.given.words[field].format.lsb))
         return math.ceil(math.log2(min(max(sizes), 2.0**100) * _BOUND_OVER_RMS))
 
-    def _descended(self, attempt: Attempt, best: Outcome) -> Outcome:
+    def _descended(self, best: Outcome) -> Outcome:
         """A bit's worth only falls as others go, so only the best so far needs a new trial."""
+        attempt = self.attempts(best.chain, self._bounds(_FINEST))
         queue = [(-math.inf, source) for source in sorted(best.widths)]
         steps: dict[Source, tuple[float, Outcome] | None] = {}
         while queue:
@@ -150,6 +162,7 @@ class MeasuredSearch(Search):
             worth, outcome = step
             if not queue or worth >= -queue[0][0]:
                 best, steps = outcome, {}
+                self._trail.append(best)
             heapq.heappush(queue, (-worth, source))
         return best
 

@@ -67,6 +67,8 @@ def _check(result: Point, target: Mapping[str, Any]) -> Iterator[str]:
         if check["rounds"] > 1:
             signals = "each half of the file and on all of it, which the search needed too"
     yield f"Checked on {signals}: {', and '.join(worst)}."
+    if count := check["signals_left_out"]:
+        yield f"On {count} of them a field is outside the bound's conditions, and is not judged."
     if target["max_loss"] and target["met"]:
         if (result["arithmetic_share"] or 0) > _MOSTLY:
             yield "Arithmetic, not noise, limits the resolution; a finer output would improve it."
