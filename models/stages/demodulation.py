@@ -8,11 +8,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from beamdsp.models.blocks.base import Block
 from beamdsp.models.blocks.cordic import Cordic, vector_columns
 from beamdsp.models.blocks.gate import Gate
-from beamdsp.models.blocks.mixer import Mixer
-from beamdsp.models.blocks.oscillator import Oscillator
 from beamdsp.models.blocks.requantize import Requantize
 from beamdsp.models.blocks.waves import is_complex
 from beamdsp.models.errors import InputError
@@ -24,8 +21,9 @@ from beamdsp.models.proof.rounder import Rounder
 from beamdsp.models.proof.stream import Columns, Process, Stream
 from beamdsp.models.stages.base import Stage, steady_rate
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.constants import add_fir
+from beamdsp.models.stages.building.constants import add_gain
 from beamdsp.models.stages.building.endings import finish, requantize_out
+from beamdsp.models.stages.building.mixers import build_mixer
 from beamdsp.models.stages.building.phases import phase_rounder
 from beamdsp.models.stages.building.reference import Reference
 from beamdsp.models.stages.keys import Role
@@ -88,22 +86,7 @@ class IqMixerStage(Stage):
         return run
 
     def build(self, builder: Builder) -> None:
-        if self.coefficient_bits:
-            bits = self.coefficient_bits - 2  # the table reaches +1
-        else:
-            bits = builder.fraction_bits("mix", "coefficients", Fraction(1))
-        name, (step, _), phase = (
-            builder.name("mix"),
-            self.turns(builder.signal),
-            Fraction(self.phase),
-        )
-        mixer: Block
-        if self.period:
-            mixer = Mixer.rounded(name, self.period, step, bits, phase)
-        else:
-            mixer = Oscillator.rounded(name, self.accumulator_bits, step, phase, bits)
-        builder.add(replace(mixer, tunable=True) if self.tunable else mixer)
-        finish(builder)
+        build_mixer(builder, *self.turns(builder.signal), Fraction(self.phase), bool(self.period))
 
     def fields_after(self, fields: tuple[str, ...]) -> tuple[str, ...]:
         return "i", "q"
@@ -153,6 +136,10 @@ class PolarStage(LevelStage):
 
         return self.gated(source, run, ["phase"])
 
+    @property
+    def last_gain(self) -> Fraction:
+        return Fraction(1)
+
     def levels(self, source: Stream, columns: Columns) -> Array:
         return np.hypot(columns[::2], columns[1::2])
 
@@ -162,13 +149,13 @@ class PolarStage(LevelStage):
         builder.add(cordic)
         if cordic.gate:
             gain = cordic.gain()
-            self.require_reachable(builder.peak("amplitude") / gain)
+            self.require_reachable(builder.words("amplitude")[0].bounds.true_peak / gain)
             name = builder.name("gate")
             builder.add(Gate(name=name, field="amplitude", gate=cordic.gate, gain=gain))
         self.blank(builder, ["phase"])
         if builder.wants("amplitude"):
-            builder.trim("length", "amplitude")
-            add_fir(builder, "gain", (Fraction(self.gain) / cordic.gain(),), field="amplitude")
+            gain = Fraction(self.gain) / cordic.gain()
+            add_gain(builder, "gain", gain, "amplitude", trim="length")
             reference = builder.reference.format
             (largest,) = quantize((builder.peak("amplitude"),), reference.fraction_bits)
             finish(builder, Format.holding(0, largest, reference.fraction_bits), "amplitude")
@@ -189,7 +176,7 @@ class PolarStage(LevelStage):
                 self.with_flag("phase"), self.clear_of_the_gate(source, columns, margin)
             )
         lengths = self.levels(source, columns).min(axis=0)
-        return {"phase": lengths >= self.min_level * float(source.words[0].bounds.peak)}
+        return {"phase": lengths >= self.min_level * float(source.words[0].bounds.true_peak)}
 
     def _phase_format(self, reference: Reference) -> Format:
         return Format(1, (self.phase_bits or max(reference.format.width, 2)) - 1)

@@ -1,5 +1,7 @@
 """The stage `mean`: the mean of each window."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from beamdsp.models.blocks.means import WindowMean
@@ -18,6 +20,14 @@ class MeanStage(WindowStage):
     @property
     def carries_offset(self) -> bool:
         return True
+
+    @property
+    def last_gain(self) -> Fraction | None:
+        return None if self.window.threshold else Fraction(1, self.window.length)
+
+    @property
+    def plain_sum(self) -> int:
+        return self.window.length
 
     def ideal(self, source: Stream, result: Stream) -> Process:
         sums = self.ideal_windows(source, np.add)

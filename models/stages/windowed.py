@@ -162,6 +162,10 @@ class PeakStage(WindowStage):
     def carries_offset(self) -> bool:
         return True
 
+    @property
+    def last_gain(self) -> Fraction | None:
+        return None if self.window.threshold else Fraction(1)
+
     def ideal(self, source: Stream, result: Stream) -> Process:
         return self.ideal_windows(source, np.maximum)
 
