@@ -57,9 +57,9 @@ def widths_page(
     points = study["points"]
     sound = [point for point in points if point["status"] == "ok"]
     plots, is_of_widths = [], are_widths(points[0]["settings"])
-    has_front = any(p["pareto"] for p in sound) and (
-        is_of_widths or len({point["cost"] for point in sound}) > 1
-    )
+    # Points on different signals are no rivals.
+    is_one_signal = not any(key.startswith("stimulus.") for key in points[0]["settings"])
+    has_front = is_one_signal and any(point["pareto"] for point in sound)
     for draw in [draw_errors] * bool(sound) + [draw_front] * has_front:
         with figure() as (made, axes):
             draw(axes, study)

@@ -3,10 +3,12 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from beamdsp.design import Design
-from beamdsp.designfile.parsing import stage_from
+from beamdsp.design import Design, load
+from beamdsp.designfile.parsing import parsed, stage_from
 from beamdsp.designfile.validation import plain, validated
 from beamdsp.models.errors import InputError, located, unknown
 from beamdsp.models.fixed.formats import MAX_WIDTH, Format
@@ -79,6 +81,15 @@ def grid(design: Design, sweep: Mapping[str, Iterable[Any]]) -> list[Settings]:
 
 def changes_input(settings: Settings) -> bool:
     return bool(_INPUT_KEYS.keys() & settings.keys())
+
+
+def point_design(design: Design, settings: Settings) -> Design:
+    """Load a point. Its signal is put in afterwards, so that one sizing serves every signal."""
+    of_the_core = {key: x for key, x in settings.items() if not stimulus_key(design, key)}
+    own = load(point_table(design, of_the_core))
+    if of_the_core == settings:
+        return own
+    return replace(own, stimulus=parsed(point_table(design, settings), Path()).stimulus)
 
 
 def point_table(design: Design, settings: Settings) -> dict[str, Any]:

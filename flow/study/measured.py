@@ -123,11 +123,8 @@ class MeasuredSearch(Search):
                 return None
         best = self._descended(self._trail[-1])
         given = Outcome(self.given, {}, [])
-        return (
-            self.given
-            if self.cost(given) < self.cost(best) and self._is_good(given)
-            else best.chain
-        )
+        saves_nothing = self.cost(given) <= self.cost(best) and self._is_good(given)
+        return self.given if saves_nothing else best.chain
 
     def _start(self) -> bool:
         """Begin the trail with widths that were derived for a bound, if any are good."""

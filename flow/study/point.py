@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beamdsp.design import Design, load
+from beamdsp.design import Design
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.device import Resources
 from beamdsp.gateware.estimates.cost import estimate
@@ -20,7 +20,7 @@ from beamdsp.models.fixed.settings import RegisterValues
 from beamdsp.models.kernels.dispatch import start_step
 from beamdsp.models.proof.stream import Columns
 from beamdsp.study.errors import Comparison
-from beamdsp.study.grid import Settings, changes_input, point_table
+from beamdsp.study.grid import Settings, changes_input, point_design
 from beamdsp.study.record import Record, usual_samples
 from beamdsp.study.slow import walk_codes
 
@@ -45,8 +45,7 @@ class Study:
 
     def evaluate(self, settings: Settings) -> Point:
         try:
-            design = load(point_table(self.design, settings))
-            return self.measure(design, settings)
+            return self.measure(point_design(self.design, settings), settings)
         except InputError as error:
             status = "unstable" if isinstance(error, Unstable) else "refused"
             blank = dict.fromkeys(("error_bound", "max_error", "rms_error"))

@@ -27,7 +27,7 @@ def _left_out(points: Sequence[Point], fields: Sequence[str]) -> Iterator[str]:
         for message in [*dict.fromkeys(point["message"] for point in lost)][:_MOST_NAMED]:
             yield f"There, {message}."
     if refused := [point for point in points if point["status"] == "refused"]:
-        yield f"Refused at {name_of(refused[0])}: {refused[0]['message']}."
+        yield f"Refused at {_places(refused[:1])}: {refused[0]['message']}."
     counts = {
         f: max((p["fields"].get(f, {}).get("below_min_level", 0) for p in sound), default=0)
         for f in fields
@@ -49,7 +49,8 @@ def _resolution(points: Sequence[Point]) -> Iterator[str]:
 
 
 def _places(points: Sequence[Point]) -> str:
-    names = "; ".join(map(name_of, points[:_MOST_NAMED]))
+    form = "({})" if len(points[0]["settings"]) > 1 else "{}"
+    names = ", ".join(form.format(name_of(point)) for point in points[:_MOST_NAMED])
     return names + f" and {len(points) - _MOST_NAMED} more" * (len(points) > _MOST_NAMED)
 
 

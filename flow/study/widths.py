@@ -24,7 +24,7 @@ from beamdsp.models.keys import LARGEST
 from beamdsp.pages.widths import widths_page
 from beamdsp.study.columns import COLUMNS, name_of
 from beamdsp.study.curves import Curve, curve_of, measured_curve
-from beamdsp.study.grid import grid, point_table, stages_of, stimulus_key
+from beamdsp.study.grid import grid, point_design, stages_of, stimulus_key
 from beamdsp.study.measured import MeasuredSearch
 from beamdsp.study.minimize import Search
 from beamdsp.study.point import Point, Study, costed
@@ -136,7 +136,7 @@ def sweep(
         raise
 
     def design_at(index: int) -> Design:
-        return load(point_table(design, points[index]["settings"]))
+        return point_design(design, points[index]["settings"])
 
     result = _finished(study, points, design_at, synth, progress)
     if place:

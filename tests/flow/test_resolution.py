@@ -164,7 +164,8 @@ def test_the_cheapest_core_for_a_loss_keeps_it_on_other_beams(cli):
 
 def test_a_core_that_fails_on_unseen_signals_is_not_handed_out(monkeypatch, tmp_path):
     """The file's first half is so quiet that any coefficient would do."""
-    design, random = make(GAIN | {"output": "Q1.15"}), np.random.default_rng(0)
+    design = make(GAIN | {"output": "Q1.15"}, hardware={"multipliers": "logic"})
+    random = np.random.default_rng(0)
     codes = np.concatenate([random.integers(-8, 8, 500), random.integers(-30000, 30000, 500)])
     found = beamdsp.minimize(design, max_rms=2e-5, codes=codes)
     error = beamdsp.run(found.design, codes).values["x"][:, 0] - 0.9137 * codes / 2**15
