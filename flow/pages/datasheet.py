@@ -225,7 +225,7 @@ def _in_time(axes: Any, filter: Filter, *, step: bool) -> None:
     ideal = [real_values(x, given.format) for x, given in zip(columns, source.words, strict=True)]
     for sized in filter.stages:
         ideal = sized.ideal(saturate=False)(ideal)
-    built = real_values(filter.run(columns)[0], word.format) * float(filter.owed)
+    built = real_values(filter.run(columns)[0], word.format) * filter.scale
     rows = np.arange(len(built))[:: -(-len(built) // _MOST_POINTS)]
     _both(axes, rows, ideal[0][rows], built[rows])
     axes.set(title=f"{'Step' if step else 'Impulse'} of half the range", xlabel="output sample")

@@ -102,6 +102,12 @@ class Filter:
         return owed_gain(last.stage, last.source.rate)
 
     @property
+    def scale(self) -> float:
+        """Its true result is this many times what `run` gives."""
+        given, result = self.stages[0].source.words[0], self.stages[-1].result.words[0]
+        return float(self.owed * result.bounds.owed / given.bounds.owed)
+
+    @property
     def radius(self) -> float | None:
         """Of the largest pole, as built."""
         loops = [built for step in self.steps for _, built in pole_pairs(step.block)]
@@ -186,6 +192,7 @@ class Filter:
             ]
             y = self.run(columns)[0]
             tail = y[-max(len(y) // 8, 2) :].astype(float) * float(result.words[0].format.lsb)
+            tail *= float(result.words[0].bounds.owed)
             if np.ptp(tail):
                 limit_cycle = max(limit_cycle, float(np.abs(tail).max()))
             else:
