@@ -65,8 +65,8 @@ def prove_mixing(source: Stream, name: str, waves: Waves) -> Stream:
     size, source_of_error = terms * waves.error * before.peak, Source(name, "coefficients")
     own = Error(source_of_error, size, pattern=pattern if terms == 1 else None)
     bounds = replace(bounds, errors=(*bounds.errors, own)) if size else bounds
-    if waves.period <= _SHORT_PERIOD and waves.amplitude == 1:
-        bounds = bounds.on_grids(tuple(Grid(grid.step) for grid in word.grids))
+    if waves.period <= _SHORT_PERIOD:
+        bounds = bounds.on_grids(tuple(Grid(grid.step * waves.amplitude) for grid in word.grids))
     most = terms * word.peak * waves.peak
     product = Word.proved(-most, most, word.fraction_bits + waves.fraction_bits, bounds)
     return replace(source, fields={"i": product, "q": product})

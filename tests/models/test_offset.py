@@ -16,6 +16,7 @@ from beamdsp.models.proof.stream import Word
 MOST = 0.03
 CIC = {"kind": "cic", "factor": 20, "order": 4}
 FIR = {"kind": "fir", "taps": [0.113, 0.377, 0.291, 0.171]}
+SPARSE_AVERAGE = {"kind": "moving_average", "length": 100, "structure": "sparse"}
 LOWPASS = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 10}}
 
 
@@ -45,7 +46,7 @@ def assert_level(design, record):
     ("stage", "b", "a", "step"),
     [
         (CIC, np.poly1d(np.ones(20) / 20) ** 4, 1, 20),
-        ({"kind": "moving_average", "length": 100}, np.ones(100) / 100, 1, 1),
+        (SPARSE_AVERAGE, np.ones(100) / 100, 1, 1),
         ({"kind": "leaky_average", "length": 100}, [0.01], [1, -0.99], 1),
         (LOWPASS, *signal.butter(2, 10, fs=1000), 1),
     ],
@@ -165,7 +166,7 @@ def test_the_proof_of_a_bias_has_the_exact_range_and_mean(shift):
 
 
 def test_a_bias_is_the_same_on_every_engine_and_leaves_silence_alone():
-    design = make(CIC | {"structure": "sparse"}, channels=8)
+    design = make(CIC | {"factor": 12, "structure": "sparse"}, channels=8)
     assert design.chain.steps[-1].block.rounder.bias
     assert_matches(design, on=["icarus", "c", "cortex-m", "opencl"], samples=700)
     assert not beamdsp.run(design, np.zeros((700, 8), int)).codes["x"].any()
