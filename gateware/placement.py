@@ -35,8 +35,8 @@ class Placement:
     def outputs(self, input: Edge, marker: Edge | None) -> dict[str, Edge]:
         """Build the whole graph, and give the edge that leads to each output."""
         chain, edges = self.schedule.chain, {INPUT: input, INPUT_MARKER: marker}
-        ordered = _reached_by_orders(chain.nodes)
-        for sized in chain.nodes:
+        ordered = _reached_by_orders(self.schedule.nodes)
+        for sized in self.schedule.nodes:
             given = [edge for name in sized.reads if (edge := edges[name])]
             if sized.name not in ordered:
                 given = [replace(edge, orders={}) for edge in given]

@@ -18,6 +18,7 @@ from beamdsp.gateware.datapath.timing import TimedStep, Timing, together
 from beamdsp.gateware.hardware import Hardware
 from beamdsp.gateware.lanes import LaneRules, input_timing, require_lanes
 from beamdsp.gateware.streams.boundaries import Boundaries, boundaries_of
+from beamdsp.gateware.windows import run_from, with_window_moved
 from beamdsp.models.blocks.base import Block, Step
 from beamdsp.models.blocks.keep import needed
 from beamdsp.models.blocks.marker import MARKER
@@ -89,14 +90,16 @@ class Schedule:
         self._lanes = LaneRules(hardware, stages, chain.outputs.values(), self.input, self.options)
         self.plans: dict[str, Plan] = {}
         self._timings = {INPUT: self.input, INPUT_MARKER: self.input}
-        for sized in chain.nodes:
-            self.plans[sized.name] = self._plan(sized)
+        self.nodes = list(chain.nodes)
+        """These are the chain's, but a filter has taken the window that follows, where that pays."""
+        for sized in self.nodes:
+            self.plans[sized.name] = self._plan_with_window(sized)
             self._timings[sized.name] = self.plans[sized.name].result
         self.outputs = {name: self._output(stage) for name, stage in chain.outputs.items()}
 
     def check(self) -> None:
         """Refuse what no core can have."""
-        for sized in self.chain.nodes:
+        for sized in self.nodes:
             plan, channels = self.plans[sized.name], sized.source.channels
             with located(f"stage {sized.owner!r}"):
                 if channels > MAX_CHANNELS_IN_A_BEAT * plan.given.beats:
@@ -115,7 +118,7 @@ class Schedule:
 
     @cached_property
     def boundaries(self) -> Boundaries:
-        return boundaries_of(self.chain, self.input.lanes, self._withholdings)
+        return boundaries_of(self.chain, self.nodes, self.input.lanes, self._withholdings)
 
     @cached_property
     def table_rows(self) -> dict[str, int]:
@@ -144,6 +147,18 @@ class Schedule:
         plan = self.plans[sized.name]
         timings = [*(timed.given for timed in plan.steps), plan.result]
         return [timing.lanes if timing.withheld else 1 for timing in timings]
+
+    def _plan_with_window(self, sized: SizedStage) -> Plan:
+        plan = self._plan(sized)
+        if plan.result.lanes == 1:
+            return plan
+        if moved := with_window_moved(self.nodes, sized, self.chain.outputs.values()):
+            steps = needed(moved[0].steps)
+            if any(run_from(steps[k:], t.given, self.options) for k, t in enumerate(plan.steps)):
+                named = {node.name: node for node in moved}
+                self.nodes[:] = [named.get(node.name, node) for node in self.nodes]
+                return self._plan(moved[0])
+        return plan
 
     def _plan(self, sized: SizedStage) -> Plan:
         if sized.is_holding:

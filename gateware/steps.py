@@ -6,34 +6,74 @@ from functools import partial
 
 from beamdsp.gateware.blocks.twins import GATEWARE
 from beamdsp.gateware.datapath.frames import Frames
-from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, tags, words_of
+from beamdsp.gateware.datapath.node import Bus, Node, nodes_of, registered, tags, words_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, paced
 from beamdsp.gateware.datapath.timing import TimedStep
+from beamdsp.gateware.filters.gathering import Gathering
+from beamdsp.gateware.filters.rounds import Rounds
 from beamdsp.gateware.streams.turns import take_turns
+from beamdsp.gateware.windows import run_from
 from beamdsp.models.blocks.base import Step, WordBlock
 from beamdsp.models.blocks.decimate import Decimate
+from beamdsp.models.errors import counted
 
 
 def build_steps(p: Pipeline, stage: str, steps: Sequence[TimedStep], bus: Bus) -> Bus:
     left = list(steps)
     while left:
-        joint = 2 if _decimates_itself([timed.step for timed in left[:2]]) else 1
+        plain = [timed.step for timed in left]
+        run = run_from(plain, left[0].given, p.options)
+        joint = run.steps if run else 2 if _decimates_itself(plain) else 1
         own, left, before = left[:joint], left[joint:], nodes_of(bus)[0]
         for step in (timed.step for timed in own):
             words = words_of(bus, step.source.fields)
             if any(step.block.acts_on(field) for _, field in words):
                 p.header += ["", *_described(_role(stage, step), step, words, p.options.interleave)]
         given, result = own[0].given, own[-1].result
-        with p.scope(_role(stage, own[0].step)):
-            if result.beats < given.beats:
+        with p.scope("" if run else _role(stage, own[0].step)):
+            if run:
+                bus = _in_rounds(p, stage, run.gathering, plain[:joint], bus)
+            elif result.beats < given.beats:
                 bus = _over_beats(p, own[0], bus)
             elif own[0].step.block.sampling.ratio > 1 and result.trail > given.trail:
                 bus = _in_turn(p, own[0], bus)
             else:
-                bus = _build(p, [timed.step for timed in own], bus)
+                bus = _build(p, plain[:joint], bus)
         if result.beats == given.beats == 1:
             bus = _slowed(p, bus, before, max(result.clocks // given.clocks, 1))
     return bus
+
+
+def _in_rounds(p: Pipeline, stage: str, plan: Gathering, steps: Sequence[Step], bus: Bus) -> Bus:
+    """Build a window and the steps before it, for just the samples that the window takes."""
+    *leading, window = steps
+    p.explain(
+        f"The samples of a window wait in {plan.slots} slots. They then take "
+        f"{counted(plan.rounds, 'round')} on {counted(plan.lanes, 'lane')}."
+    )
+    bus = words_of(bus, steps[0].source.fields)
+    with p.scope("gather"):
+        rounds = Rounds(p, plan, registered(nodes_of(bus))[0])
+        for key, tag in tags(bus).items():
+            with p.scope(tag):
+                bus[key] = rounds.lanes(bus[key])
+    for step in leading:
+        with p.scope(_role(stage, step)):
+            is_filter = step is steps[0] and plan.earlier
+            bus = _on_lines(p, step, bus) if is_filter else _build(p, [step], bus)
+    build = GATEWARE.of(window.block).build_in_rounds
+    assert build
+    with p.scope(_role(stage, window)):
+        return build(p, window.block, window, rounds.reduce, words_of(bus, window.result.fields))
+
+
+def _on_lines(p: Pipeline, step: Step, bus: Bus) -> Bus:
+    build, result = GATEWARE.of(step.block).build_in_rounds, Bus()
+    assert build
+    for key, tag in tags(bus).items():
+        with p.scope(tag):
+            result[key] = build(p, step.block, bus[key], step.result.fields[key[1]])
+    return result
 
 
 def _over_beats(p: Pipeline, timed: TimedStep, bus: Bus) -> Bus:

@@ -49,7 +49,9 @@ def lone_stages(core: Core, name: str, given: str | None = None) -> list[Subject
     parts = {node.name for node in core.chain.nodes} - {node.name for node in core.chain.wired}
     cut = {name.partition(".")[0] for name in parts}  # their parts meet in the core's own module
     whole = {sized.name for sized in core.chain.stages} - cut
-    for sized in (node for node in core.chain.nodes if node.name in whole and not is_gearbox(node)):
+    for sized in (
+        node for node in core.schedule.nodes if node.name in whole and not is_gearbox(node)
+    ):
         copies, plan = instances[sized.name], core.schedule.plans[sized.name]
         if given is not None and not all(_stands_in(given, copy) for copy in copies):
             continue

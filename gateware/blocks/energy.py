@@ -7,18 +7,17 @@ from functools import partial
 from amaranth.hdl import Mux
 
 from beamdsp.gateware.arithmetic.dsp_chains import sum_of_products
-from beamdsp.gateware.arithmetic.sums import Term, addend, total
+from beamdsp.gateware.arithmetic.sums import Term, addend, adder_cost, dsp_cost, total
 from beamdsp.gateware.datapath.node import Bus, Lanes, Node, registered, tags
 from beamdsp.gateware.datapath.pipeline import Pipeline
-from beamdsp.gateware.filters.trigger import reducer_for
-from beamdsp.gateware.filters.window import addition
+from beamdsp.gateware.filters.window import Reducer, addition
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.energy import Energy
 from beamdsp.models.fixed.settings import Coefficient
 
 
-def build(p: Pipeline, block: Energy, step: Step, bus: Bus) -> Bus:
-    (reduce, bus), result = reducer_for(p, block, step, bus), Bus()
+def build(p: Pipeline, block: Energy, step: Step, reduce: Reducer, bus: Bus) -> Bus:
+    result = Bus()
     for key, tag in tags(bus).items():
         word, most = step.source.fields[key[1]], step.result.fields[key[1]].high
         with p.scope(tag):
@@ -26,6 +25,10 @@ def build(p: Pipeline, block: Energy, step: Step, bus: Bus) -> Bus:
             sums = reduce(bus[key], how)
             result[key] = [_unbiased(p, y, *block.aligned(word)).narrowed(0, most) for y in sums]
     return result
+
+
+def lane_cost(p: Pipeline, block: Energy, x: Node) -> float:
+    return dsp_cost(p, x, max(x.high, -x.low - 1)) + adder_cost(2 * x.width)
 
 
 def _unbiased(p: Pipeline, y: Node, shift: int, bias: Coefficient) -> Node:

@@ -95,6 +95,12 @@ def build_decimating(p: Pipeline, block: Fir, keep: Decimate, x: Lanes, result: 
     return keep_every(p, outputs, factor, offset)
 
 
+def build_on_line(p: Pipeline, block: Fir, line: Lanes, result: Word) -> Lanes:
+    """Give a result for each sample of `line` that has the filter's earlier samples before it."""
+    lanes, limits = range(len(line) - block.earlier), (result.low, result.high)
+    return [y.narrowed(*limits) for y in _on_line(p, block, line, lanes, limits)]
+
+
 def needs(block: Fir, word: Word, lanes: int, room: int, options: Options) -> Needs:
     if lanes > 1 or block.upsample > 1 or block.field or block.tunable:
         return Needs()
@@ -113,8 +119,8 @@ def _gain(p: Pipeline, gain: int, x: Lanes, limits: Limits) -> Lanes:
     return outputs
 
 
-def _parallel_cost(p: Pipeline, block: Fir, x: Node) -> float:
-    """Of one lane, with a product and an adder for every tap."""
+def lane_cost(p: Pipeline, block: Fir, x: Node) -> float:
+    """Estimate one lane, with a product and an adder for every tap."""
     taps = [tap for tap in block.coefficients if tap]
     sums = len(taps) * adder_cost(x.width + max(map(largest, taps), default=0).bit_length() // 2)
     if block.tunable:
@@ -131,7 +137,7 @@ def _pays(
 ) -> bool:
     if (p.options.multipliers == "logic" and not block.tunable) or plans[0].clocks == 1:
         return False
-    return _rounds_cost(p, x, plans, in_ram=in_ram) < _parallel_cost(p, block, x)
+    return _rounds_cost(p, x, plans, in_ram=in_ram) < lane_cost(p, block, x)
 
 
 def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
@@ -144,7 +150,7 @@ def _shared(p: Pipeline, block: Fir, x: Node, limits: Limits) -> Lanes | None:
         taps = block.coefficients
         program = program_for(p.options, x.room, [(x.low, x.high)] * len(taps), taps)
         cost = _PROGRAM_COST + ram(p.options.device, x.width, 2 * len(taps)).cost
-        others = _rounds_cost(p, x, plans, in_ram=True), _parallel_cost(p, block, x)
+        others = _rounds_cost(p, x, plans, in_ram=True), lane_cost(p, block, x)
         if program and cost < min(others):
             return [from_history(p, program, x, *limits)]
     return _in_rounds(p, plans, x, limits) if _pays(p, block, x, plans, in_ram=True) else None
@@ -205,13 +211,17 @@ def _stays_in_dsp(p: Pipeline, block: Fir, x: Node, lanes: int) -> bool:
     if p.options.multipliers == "dsp":
         return fits and (lanes == 1 or p.options.device.has_adders)
     cost = len(taps) * DSP_COST + block.earlier * x.width / 4
-    return fits and p.options.device.has_adders and cost < _parallel_cost(p, block, x)
+    return fits and p.options.device.has_adders and cost < lane_cost(p, block, x)
 
 
 def _direct(p: Pipeline, block: Fir, x: Lanes, lanes: Sequence[int], limits: Limits) -> Lanes:
     """Give the results of these lanes, each in all its phases."""
     p.paragraph("the delay line")
-    line, outputs = with_past(p, "x", registered(x), block.earlier), Lanes()
+    return _on_line(p, block, with_past(p, "x", registered(x), block.earlier), lanes, limits)
+
+
+def _on_line(p: Pipeline, block: Fir, line: Lanes, lanes: Sequence[int], limits: Limits) -> Lanes:
+    x, outputs = line[block.earlier :], Lanes()
     in_dsp = block.tunable or (block.upsample == 1 and _stays_in_dsp(p, block, x[0], 2))
     for lane, taps in itertools.product(lanes, block.phases):
         name = lane_name("y", len(outputs), len(lanes) * block.upsample)

@@ -33,6 +33,8 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pace import Needs
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.timing import TimedStep, Timing
+from beamdsp.gateware.filters.trigger import reducer_for
+from beamdsp.gateware.filters.window import Reducer
 from beamdsp.gateware.streams.gearbox import split
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.canonical_section import CanonicalSection
@@ -59,6 +61,7 @@ from beamdsp.models.blocks.split import Split
 from beamdsp.models.blocks.threshold import Threshold
 from beamdsp.models.blocks.twins import Twins
 from beamdsp.models.blocks.unwrap import Unwrap
+from beamdsp.models.blocks.window import WindowBlock
 from beamdsp.models.blocks.window_sum import WindowSum
 from beamdsp.models.proof.stream import Word
 
@@ -76,6 +79,20 @@ class Gateware(NamedTuple):
     """This builds a block that makes one beat of results from all beats of a sample."""
     check: Callable[[Any, Step, int, int], None] | None = None
     """This refuses a block that cannot be built for its lanes and its beats."""
+    build_in_rounds: Callable[..., Any] | None = None
+    """This builds a filter on its gathered samples, or a window with the reducer of the rounds."""
+    lane_cost: Callable[[Pipeline, Any, Node], float] | None = None
+    """This estimates what each lane of such a block takes."""
+
+
+def _of_windows(
+    build: Callable[[Pipeline, Any, Step, Reducer, Bus], Bus],
+    lane_cost: Callable[[Pipeline, Any, Node], float],
+) -> Gateware:
+    def on_all_lanes(p: Pipeline, block: WindowBlock, step: Step, bus: Bus) -> Bus:
+        return build(p, block, step, *reducer_for(p, block, step, bus))
+
+    return Gateware(on_all_lanes, build_in_rounds=build, lane_cost=lane_cost)
 
 
 GATEWARE = Twins(
@@ -88,9 +105,16 @@ GATEWARE = Twins(
         Decimate: Gateware(decimate.build),
         Delay: Gateware(delay.build),
         Delta: Gateware(delta.build, delta.needs),
-        Energy: Gateware(energy.build),
+        Energy: _of_windows(energy.build, energy.lane_cost),
         ExpressionBlock: Gateware(expression.build),
-        Fir: Gateware(fir.build, fir.needs, fir.build_decimating, fir.build_in_turn),
+        Fir: Gateware(
+            fir.build,
+            fir.needs,
+            fir.build_decimating,
+            fir.build_in_turn,
+            build_in_rounds=fir.build_on_line,
+            lane_cost=fir.lane_cost,
+        ),
         Last: Gateware(following.build_last),
         Marker: Gateware(marker.build),
         Matrix: Gateware(expression.build, build_over_beats=interleaved_matrix.build),
@@ -99,13 +123,13 @@ GATEWARE = Twins(
         MovingSum: Gateware(moving_sum.build),
         Oscillator: Gateware(oscillator.build),
         OwnComponent: Gateware(component.build, check=component.check),
-        Peak: Gateware(peak.build),
+        Peak: _of_windows(peak.build, peak.lane_cost),
         Reduce: Gateware(reduce.build, build_over_beats=reduce.build_over_beats),
         Section: Gateware(section.build, section.needs),
         Split: Gateware(split),
         Threshold: Gateware(threshold.build),
         Unwrap: Gateware(unwrap.build),
         WindowMean: Gateware(means.build_of_windows),
-        WindowSum: Gateware(window_sum.build),
+        WindowSum: _of_windows(window_sum.build, window_sum.lane_cost),
     },
 )

@@ -36,7 +36,7 @@ def stage_estimates(schedule: Schedule, *, rough: bool = False) -> dict[str, Res
     """
     one = partial(_estimate, options=schedule.options)
     totals = {sized.name: Resources() for sized in schedule.chain.stages}
-    for sized in schedule.chain.nodes:
+    for sized in schedule.nodes:
         if sized.owner in totals and not isinstance(sized.stage, MarkerStage):
             totals[sized.owner] += from_columns(one, sized, schedule.plans[sized.name], rough=rough)
     return totals

@@ -142,9 +142,7 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
         # Chained adders in LUTs tie distant DSP blocks together, which costs an ECP5 its clock.
         if how.of_samples and turns == 1 and p.options.device.has_adders:
             masks, last = counters[0]
-            part = how.of_samples("part", x, [mask for mask in masks for _ in range(group)])
-            total, done = _accumulate(p, part, last, how)
-            return [total.restrobed(done)]
+            return [accumulated(p, x, [mask for mask in masks for _ in range(group)], last, how)]
         x = how.parts(x)
         x = [tree(p, f"group{k}_", x[k * group : (k + 1) * group], how) for k in range(lanes)]
         results = []
@@ -162,6 +160,16 @@ def periodic(p: Pipeline, window: Window, like: Lanes) -> Reducer:
     return reducer
 
 
+def accumulated(
+    p: Pipeline, x: Lanes, masks: Sequence[Node | None], last: Node, how: Reduction
+) -> Node:
+    """Give the result of the lanes that their masks let through, in all beats up to the `last`."""
+    own = how.of_samples
+    part = own("part", x, masks) if own else masked_tree(p, "tree", x, masks, how)
+    total, done = _accumulate(p, part, last, how)
+    return total.restrobed(done)
+
+
 def _one_of(
     p: Pipeline, name: str, nodes: Sequence[Node], chosen: Sequence[Node], how: Reduction
 ) -> Node:
@@ -174,20 +182,15 @@ def _count(
     p: Pipeline, window: Window, lanes: int, turn: int, turns: int, like: Node
 ) -> tuple[list[Node | None], Node]:
     """The masks of every `turns`-th window, and whether one ends in this clock."""
-    scale, time = window.period.denominator, like.time
-    whole, part = divmod(int(turns * window.period * scale), scale)
-    start, error = divmod(int(turn * window.period * scale), scale)
+    time, (whole, part) = like.time, divmod(turns * window.period, 1)
+    start, error = divmod(turn * window.period, 1)
     first = window.offset + start + window.length
     most = max(first, whole + (part > 0))
     left = p.state("left", range(most + 1), first)
     last = p.wire("last", left <= lanes)
     jump: Any = whole - lanes
     if part:
-        fraction = p.state("fraction", range(scale), error)
-        carry = p.wire("carry", fraction >= scale - part)
-        following = Mux(carry, fraction - (scale - part), fraction + part)
-        p.after_sample(like, time, fraction.eq(Mux(last, following, fraction)))
-        jump = Mux(carry, jump + 1, jump)
+        jump = Mux(fraction_carry(p, like, part, error, last), jump + 1, jump)
     p.after_sample(like, time, left.eq(Mux(last, left + jump, left - lanes)))
     count = p.node(left, 0, most, time, like.valid)
 
@@ -206,6 +209,16 @@ def _count(
     return [inside(lane) for lane in range(lanes)], condition(
         p, "ends", lambda n: n <= lanes, count
     )
+
+
+def fraction_carry(p: Pipeline, like: Node, step: Fraction, first: Fraction, moves: Value) -> Value:
+    """Give whether the next period is a sample longer, because its fraction `step` carries."""
+    scale = math.lcm(step.denominator, first.denominator)
+    fraction, part = p.state("fraction", range(scale), int(first * scale)), int(step * scale)
+    carry = p.wire("carry", fraction >= scale - part)
+    following = Mux(carry, fraction - (scale - part), fraction + part)
+    p.after_sample(like, like.time, fraction.eq(Mux(moves, following, fraction)))
+    return carry
 
 
 def _accumulate(p: Pipeline, part: Node, last: Node, how: Reduction) -> tuple[Node, Node]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
@@ -41,7 +41,10 @@ class _Count(NamedTuple):
 
 
 def boundaries_of(
-    chain: Chain, lanes: int, withholdings: Callable[[SizedStage], list[int]]
+    chain: Chain,
+    nodes: Sequence[SizedStage],
+    lanes: int,
+    withholdings: Callable[[SizedStage], list[int]],
 ) -> Boundaries:
     """Find the boundaries for an input on so many `lanes`.
 
@@ -62,12 +65,12 @@ def boundaries_of(
         counts = [count for k, (count, _) in zip(sized.links, given, strict=True) if not k.is_held]
         return _least(counts), [*{c: 0 for _, own in given for c in own}]
 
-    chain.walk(chain.nodes, (_Count(lambda samples: samples), list[_Count]()), through, join)
+    chain.walk(nodes, (_Count(lambda samples: samples), list[_Count]()), through, join)
     found, counts = Boundaries(), list[_Count]()
     for stage, own in needs.items():
         counts += own
         if not (together := _search(counts, lanes)):
-            owner = next(sized.owner for sized in chain.nodes if sized.name == stage)
+            owner = next(sized.owner for sized in nodes if sized.name == stage)
             raise InputError(
                 f"stage {owner!r}: an order from the bus acts on all lanes of a beat at once, and "
                 "the samples that come to it may always lie across two beats; try another offset "
