@@ -133,6 +133,8 @@ def mapped_netlist(verilog: bytes, name: str, family: str, script: str) -> bytes
 
 def _mapped(verilog: bytes, name: str, script: str) -> Path:
     steps = [
+        # ABC would prove its own mapping, which for long rows of adders never seems to end.
+        "scratchpad -set abc9.verify 0",
         f"{script} -top {name}",
         _STATISTICS,
         "write_json netlist.json",
