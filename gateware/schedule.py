@@ -91,7 +91,7 @@ class Schedule:
         self.plans: dict[str, Plan] = {}
         self._timings = {INPUT: self.input, INPUT_MARKER: self.input}
         self.nodes = list(chain.nodes)
-        """These are the chain's, but a filter has taken the window that follows, where that pays."""
+        """These are the chain's, but a filter takes the window after it where that pays."""
         for sized in self.nodes:
             self.plans[sized.name] = self._plan_with_window(sized)
             self._timings[sized.name] = self.plans[sized.name].result

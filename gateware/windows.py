@@ -46,10 +46,8 @@ def run_from(steps: Sequence[Step], timing: Timing, options: Options) -> Run | N
         return None
     p, words = Pipeline(options), steps[0].source.fields.values()
     lane = sum(_lane_cost(p, step) for step in steps[: count + 1])
-    width, earlier = (
-        max(w.format.width for w in words),
-        first.earlier if isinstance(first, Fir) else 0,
-    )
+    width = max(word.format.width for word in words)
+    earlier = first.earlier if isinstance(first, Fir) else 0
     gains = {
         way: (timing.lanes - way.lanes) * lane - _WORTHWHILE * way.cost(options.device, width)
         for way in gatherings(last.window, timing.lanes, earlier, options.most_clocks)
@@ -59,10 +57,10 @@ def run_from(steps: Sequence[Step], timing: Timing, options: Options) -> Run | N
 
 
 def _may_lead(step: Step, *, is_first: bool) -> bool:
-    """Tell whether a step can work in rounds. Only the first can have earlier samples."""
+    """Tell whether a step can work in rounds: first a filter, and then its gain and roundings."""
     block = step.block
-    if isinstance(block, Fir) and is_first:
-        return block.upsample == 1 and not (block.tunable or block.field)
+    if is_first:
+        return isinstance(block, Fir) and block.upsample == 1 and not (block.tunable or block.field)
     return isinstance(block, Fir | Requantize) and is_pointwise(block) and not block.tunable
 
 

@@ -51,6 +51,18 @@ def _slower(draw, x):
     ), replace(x, rate=x.rate / factor)
 
 
+def sparse_window(draw, lanes):
+    """Give a filter and a window that leaves so many samples out that they need fewer `lanes`."""
+    taps = [round(draw.uniform(-1, 1), 3) for _ in range(draw.randint(2, 5))]
+    length = draw.randint(1, 2 * lanes)
+    period = 3 * (length + lanes) + draw.choice([0, 1, 2, 5, 0.5, 0.3])
+    window = {"length": length, "period": period, "offset": draw.randint(0, 9)}
+    return [
+        {"kind": "fir", "taps": taps + draw.choice([[], taps[::-1]])},
+        {"kind": draw.choice(["mean", "peak", "energy"]), "window": window},
+    ]
+
+
 def _mixer(draw, x):
     keys = draw.choice([{"period": 7, "harmonic": 2}, {"frequency": 23.4, "accumulator_bits": 20}])
     return {"kind": "iq_mixer", "phase": draw.choice([0, 0.25]), **keys}, replace(
@@ -232,5 +244,9 @@ def random_graph(seed, *, interleave=False, tunable=True):
     hardware |= draw.choice([{}, {"clock": "100 MHz"}, {"clock": "12 kHz"}])
     hardware |= {"interleave": beats} if interleave else {"lanes": draw.choice([1, 1, 1, 2])}
     format = draw.choice(["Q1.9", "Q1.15", "UQ0.8"])
+    if hardware.get("lanes", 1) > 1:
+        fir, window = sparse_window(draw, hardware["lanes"])
+        stages += [fir | {"name": "shaped", "from": ["input"]}, window | {"name": "sparse"}]
+        ends.append("sparse")
     keys = table(*stages, format=format, channels=channels, hardware=hardware)
     return keys | {"outputs": {f"out{k}": name for k, name in enumerate(ends)}}

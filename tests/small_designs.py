@@ -81,13 +81,18 @@ def _keys(random, name):
         "lanes": random.choice([None, None, None, 2]),
         "backpressure": random.random() < 0.1,
     }
-    return {
+    keys = {
         "name": name,
         "sample_rate": 1000,
         "input": {"format": f"{random.choice(['Q', 'Q', 'UQ'])}{bits}.0"},
         "stage": [_stage(random, bits) for _ in range(random.choice([1, 2, 2, 3]))],
         "hardware": {key: value for key, value in hardware.items() if value},
     }
+    if hardware["lanes"] and random.random() < 0.5:  # such a window is gathered onto one lane
+        window = {"length": random.randint(1, 4), "period": random.choice([11, 12, 12.5])}
+        last = {"kind": random.choice(["energy", "peak"]), "window": window}
+        keys["stage"] = [_fir(random), last]
+    return keys
 
 
 def _is_telling(design):

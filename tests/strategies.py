@@ -91,7 +91,11 @@ linear_stages = st.one_of(
 def windows(draw, level=1.0, triggers=("period", "threshold", "trigger")):
     length, kind = draw(st.integers(1, 40)), draw(st.sampled_from(triggers))
     if kind == "period":
-        period = draw(st.sampled_from([length, 8, 16, 13, 50, "49/4", "127/8", 9.3]))
+        period = draw(
+            st.sampled_from(
+                [length, 8, 16, 13, 50, "49/4", "127/8", 9.3, 4 * length + 5, f"{9 * length + 8}/2"]
+            )
+        )
         return {"length": length, "period": period, "offset": draw(st.integers(0, 20))}
     value = "external" if kind == "trigger" else level * draw(st.sampled_from([0.01, 0.5, 0.95]))
     return {"length": length, kind: value, "pretrigger": draw(st.integers(0, length // 2))}

@@ -77,11 +77,12 @@ class Rounds:
         is_last = p.wire("is_last_beat", left == 0)
         again: Any = plan.apart - 1
         if count > 1:
-            moved = place + int(period) // plan.step % count
+            ahead = int(period) // plan.step % count
+            moved, wraps = place + ahead, place >= count - ahead if ahead else Const(0)
             if period.denominator > 1:
-                moved += fraction_carry(p, like, period % 1, Fraction(0), is_last)
-            moved = p.wire("next_place", moved, range(2 * count))
-            wraps = p.wire("wraps", moved >= count)
+                carry = fraction_carry(p, like, period % 1, Fraction(0), is_last)
+                moved, wraps = moved + carry, wraps | carry & (place == count - ahead - 1)
+            wraps = p.wire("wraps", wraps)
             following = Mux(wraps, moved - count, moved) if count & count - 1 else moved
             p.after_sample(like, like.time, place.eq(Mux(is_last, following, place)))
             again = Mux(wraps, plan.apart, again)
