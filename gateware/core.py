@@ -216,6 +216,9 @@ def _final_schedule(chain: Chain, hardware: Hardware) -> Schedule:
             (at_once := schedule.with_options(phases_in_turn=False)).check()
             latencies.append(Core(chain, hardware, at_once).latency)
             schedule = at_once
+    if latencies[-1] > most and schedule.options.avoids_dsp:  # a block takes fewer clocks
+        schedule = schedule.with_options(avoids_dsp=False)
+        latencies.append(Core(chain, hardware, schedule).latency)
     if latencies[-1] > most:
         stated = f"{most} clocks at this clock" if most != hardware.max_latency else most
         raise TooSlow(

@@ -93,8 +93,10 @@ class Hardware(Keys):
         return self.bus or ("axi4-lite" if chain.has_bus else None)
 
     def options(self) -> Options:
-        period = _PLANNED * 1e9 / float(self.clock) if self.clock else 0.0
-        return Options(period, self.multipliers, self.interleave, DEVICES[self.family])
+        period, device = 1e9 / float(self.clock) if self.clock else 0.0, DEVICES[self.family]
+        is_too_fast = bool(period) and device.is_dsp_slower_than(period)
+        avoids_dsp = is_too_fast and self.multipliers != "dsp"
+        return Options(_PLANNED * period, self.multipliers, self.interleave, device, avoids_dsp)
 
     def most_interval(self, rate: Fraction) -> int:
         """Give the most clocks that the core may take for each beat of input."""

@@ -22,7 +22,8 @@ def schedule_for(chain: Chain, hardware: Hardware) -> Schedule:
     if hardware.allows_pauses or schedule.interval == 1:
         return schedule
     steps = (timed for plan in schedule.plans.values() for timed in plan.steps)
-    pauses = any(_needs(timed, schedule.options).clocks > timed.given.spacing for timed in steps)
+    options = replace(schedule.options, avoids_dsp=False)  # a longer product is no reason to pause
+    pauses = any(_needs(timed, options).clocks > timed.given.spacing for timed in steps)
     return schedule if pauses else schedule.without_pauses()
 
 

@@ -7,6 +7,7 @@ from itertools import product
 
 from amaranth.hdl import Cat, Const, Shape, Value
 
+from beamdsp.gateware.arithmetic.logic_product import partial_products
 from beamdsp.gateware.arithmetic.shift_add import Part, plan
 from beamdsp.gateware.datapath.device import DSP_COST
 from beamdsp.gateware.datapath.node import Node, constant, resized, shape_of
@@ -205,10 +206,29 @@ def limbs(x: Node, bits: int) -> list[Node]:
     return [*pieces, x]
 
 
+def _outruns_dsp(p: Pipeline) -> bool:
+    """Tell whether a product belongs in logic. A loop that stretches its period cannot wait."""
+    return p.options.avoids_dsp and p.options.period < p.options.device.delays.multiplier
+
+
+def _by_halves(p: Pipeline, name: str, terms: Sequence[Term]) -> Term:
+    """Add terms that stand in the order of their shifts, so that each adder is short."""
+    if len(terms) == 1:
+        return terms[0]
+    half = (len(terms) + 1) // 2
+    low, high = _by_halves(p, f"{name}_l", terms[:half]), _by_halves(p, f"{name}_h", terms[half:])
+    return add(p, name, low, high)
+
+
 def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
-    """A product on DSP blocks. A wide one is tiled, so that its adders are pipelined too."""
+    """Give a product. A wide one is tiled on DSP blocks, so that its adders are pipelined too."""
     corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
     bounds, device = (0 if x is y else min(corners), max(corners)), p.options.device
+    if _outruns_dsp(p) and x.low < x.high and y.low < y.high:
+        p.explain("The DSP blocks are too slow for this clock, so adders make the products.")
+        rows = [Term(*row) for row in partial_products(p, name, x, y)]
+        with p.modulo(*p.kept(*bounds)):
+            return _by_halves(p, name, rows).node.narrowed(*p.kept(*bounds))
     narrow, wide = sorted(map(signed_width, (x, y)))
     blocks = device.dsp_blocks(narrow, wide)
     delay = MULTIPLIER_DELAY + adder_delay(wide) * (blocks - 1).bit_length()

@@ -8,6 +8,8 @@ Family = Literal["ecp5", "xc7", "xcu", "ice40"]
 
 DSP_COST = 100
 RAM_COST = 200
+# The routes to a DSP block grow by so many ns each time that the count of blocks doubles.
+_CROWDING = 0.25
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,18 @@ class Device:
     @property
     def ram_bits(self) -> int:
         return max(depth * width for depth, width in self.ram_shapes)
+
+    def is_dsp_slower_than(self, period: float) -> bool:
+        """Tell whether a few DSP blocks miss a clock of this period, in ns.
+
+        Synthesis moves registers into the blocks of those families whose adders it finds.
+        """
+        return not self.has_adders and self.delays.register + self.multiplier_delay(8) > period
+
+    def multiplier_delay(self, blocks: int) -> float:
+        """Give the delay of one of so many DSP blocks, with the routes to its registers."""
+        doublings = 0 if self.has_adders else math.log2(max(blocks / 2, 1))
+        return self.delays.multiplier + _CROWDING * doublings
 
     def dsp_blocks(self, *widths: int) -> int:
         """For a product of two signed operands. Only an operand's top piece has a sign."""

@@ -18,6 +18,9 @@ from amaranth.lib.memory import Memory
 from beamdsp.gateware.datapath.module import ModuleBuilder
 from beamdsp.gateware.datapath.node import Node
 
+NO_COLLISION = {"no_rw_check": 1}
+"""A RAM with this attribute is never read where it is being written, so Yosys adds no bypass."""
+
 
 @dataclass(frozen=True)
 class Beat:
@@ -54,11 +57,15 @@ class Frames:
     def beat(self, builder: ModuleBuilder, valid: Value, last: Value) -> Beat:
         if id(valid) not in self._beats:
             number = builder.state("beat", range(self.beats))
-            reached = builder.state("beats_reached", range(self.beats + 1))
+            highest = builder.state("highest_beat", range(self.beats))
             following = builder.wire("next_beat", Mux(last, 0, number + 1), number.shape())
-            is_new = builder.wire("beat_is_new", number == reached)
+            is_new = builder.state("beat_is_new", 1, 1)  # a register, since every state bit reads it
             with builder.m.If(valid):
-                builder.m.d.sync += [number.eq(following), reached.eq(reached + is_new)]
+                builder.m.d.sync += [
+                    number.eq(following),
+                    highest.eq(Mux(is_new, number, highest)),
+                    is_new.eq(~last & (is_new | (number == highest))),
+                ]
             self._beats[id(valid)] = Beat(valid, last, number, following, is_new)
         return self._beats[id(valid)]
 
@@ -80,7 +87,10 @@ class Frames:
     ) -> None:
         """Gives each beat its own copy of the registers that `updates` assign to."""
         states = [update.lhs for update in updates]
-        ram = Memory(shape=sum(map(len, states)), depth=self.beats, init=[])
+        # A sample has at least two beats, so the next is never this one. One that is written later
+        # can be, after a sample that was cut short.
+        attributes = NO_COLLISION if read is write else {}
+        ram = Memory(shape=sum(map(len, states)), depth=self.beats, init=[], attrs=attributes)
         builder.attach("state_ram", ram)
         reader, writer, low = ram.read_port(), ram.write_port(), 0
         reader.data.name = f"{states[0].name}_stored"

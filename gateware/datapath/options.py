@@ -16,6 +16,8 @@ class Options:
     interleave: int = 1
     """One sample of the stream that is being built takes this many beats."""
     device: Device = DEVICES["ecp5"]
+    avoids_dsp: bool = False
+    """The DSP blocks are too slow for the clock, so adders make the products of two signals."""
     most_clocks: int = UNLIMITED
     """The most that one shared unit may spend on a sample. Fewer shorten the latency."""
     phases_in_turn: bool = True

@@ -35,8 +35,6 @@ Times = list[float]
 CONSTANT = -math.inf
 # After its subtraction, a comparison looks at the signs and at equality.
 _LUTS_TO_COMPARE = 1.5
-# The routes to a DSP block grow by so many ns each time that the count of blocks doubles.
-_CROWDING = 0.25
 
 
 def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, float]:
@@ -56,8 +54,7 @@ def _crowded(device: Device, core: Core) -> Device:
     """Lengthen the routes to DSP blocks that are many, if their registers lie outside them."""
     if device.has_adders:
         return device
-    longer = _CROWDING * math.log2(max(estimate(core).dsp / 2, 1))
-    delays = device.delays._replace(multiplier=device.delays.multiplier + longer)
+    delays = device.delays._replace(multiplier=device.multiplier_delay(estimate(core).dsp))
     return replace(device, delays=delays)
 
 

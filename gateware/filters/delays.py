@@ -8,6 +8,7 @@ from amaranth.hdl import Mux, Signal
 from amaranth.lib.memory import Memory
 
 from beamdsp.gateware.arithmetic.sums import Term, add
+from beamdsp.gateware.datapath.frames import NO_COLLISION
 from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered, shape_of
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 
@@ -42,7 +43,7 @@ def _through_ram(p: Pipeline, name: str, x: Lanes, depth: int) -> Lanes:
     outputs = []
     for lane, node in enumerate(x):
         label = lane_name(name, lane, len(x))
-        ram = Memory(shape=node.shape, depth=depth, init=[])
+        ram = Memory(shape=node.shape, depth=depth, init=[], attrs=NO_COLLISION)
         p.attach(f"{label}_ram", ram)
         read, write = ram.read_port(), ram.write_port()
         p.m.d.comb += [

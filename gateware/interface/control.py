@@ -255,11 +255,11 @@ class Control(Unit):
         p = self.builder
         p.paragraph("The samples up to the latest order")
         samples, committed_at = p.state("samples", WORD_BITS), p.state("committed_at", WORD_BITS)
-        counted = p.wire("counted", Mux(self.taken, samples + lanes, samples), WORD_BITS)
-        p.m.d.sync += [
-            samples.eq(counted),
-            committed_at.eq(Mux(orders.any_given, counted, committed_at)),
-        ]
+        # Both enables come from registers, since each reaches a whole word.
+        with p.m.If(p.at(p.strobe(self.taken, 0), 1)):
+            p.m.d.sync += samples.eq(samples + lanes)
+        with p.m.If(p.at(p.strobe(p.wire("ordered", orders.any_given), 0), 2)):
+            p.m.d.sync += committed_at.eq(samples)
         return committed_at
 
     def _tables(self, tables: list[Table], index: Node, orders: BusOrders) -> list[Node]:

@@ -115,10 +115,7 @@ class Framing:
         how = "or with tlast if that comes too early" if may_take is None else how
         p.paragraph(f"A sample ends with its last beat, {how}")
         beat = p.state("beat", range(p.frames.beats))
-        at_end, at_start = (
-            p.wire("at_end", beat == p.frames.beats - 1),
-            p.wire("at_start", beat == 0),
-        )
+        at_end, at_start = p.state("at_end", 1), p.state("at_start", 1, 1)
         # A sample of one beat is dropped, because its state would be read while it is written.
         framed, ends, filling = offered & ~(at_start & tlast), at_end | tlast, None
         if may_take is not None:
@@ -127,7 +124,11 @@ class Framing:
             p.m.d.sync += filling.eq(Mux(framed, (filling | tlast) & ~at_end, filling))
         taken, last = p.wire("framed", framed), p.wire("last", ends)
         with p.m.If(taken):
-            p.m.d.sync += beat.eq(Mux(last, 0, beat + 1))
+            p.m.d.sync += [
+                beat.eq(Mux(last, 0, beat + 1)),
+                at_end.eq(~last & (beat == p.frames.beats - 2)),
+                at_start.eq(last),
+            ]
         wrong = p.state("tlast_was_wrong", 1)
         p.m.d.sync += wrong.eq(offered & (at_end ^ tlast))
         return cls(
