@@ -32,11 +32,15 @@ def late_stages(chain: Chain, hardware: Hardware) -> set[str]:
     if not hardware.clock:
         return set()
     schedule = Schedule(chain, hardware)
+    # The look-ahead of a literal stage decides the formats of registers, so it must not change.
+    plain = replace(schedule.options, flattens_loops=False)
+    literal = {sized.name for sized in chain.stages if sized.stage.is_literal}
     return {
         stage
         for stage, plan in schedule.plans.items()
         for timed in plan.steps
-        if pole_pairs(timed.step.block) and not _needs(timed, schedule.options).in_time
+        if pole_pairs(timed.step.block)
+        and not _needs(timed, plain if stage in literal else schedule.options).in_time
     }
 
 

@@ -3,7 +3,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -36,6 +36,7 @@ class HardwareTarget:
     hardware: Hardware
     """It has only the keys that may change a bit."""
     lanes: Mapping[str, int]
+    busy: Collection[str]
     looks_ahead: bool
     """Whether the look-ahead of some recursive filter is left to the lanes."""
 
@@ -82,7 +83,9 @@ def target_for(hardware: Hardware, request: SizingRequest) -> HardwareTarget:
         unphased = _lanes_into(plain, request)
         if any(unphased[stage.name] != lanes[stage.name] for stage in loops):
             plain = _with_only(hardware, "clock", "family", "lanes", "output_lanes")
-    return HardwareTarget(plain, lanes, looks_ahead)
+    rates, clock = rates_into(request), hardware.clock
+    busy = {name for name, rate in rates.items() if clock and rate and 2 * rate > clock}
+    return HardwareTarget(plain, lanes, busy, looks_ahead)
 
 
 def sized_for(hardware: Hardware, request: SizingRequest) -> Chain:

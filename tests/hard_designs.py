@@ -155,6 +155,10 @@ def hard_design(seed, least=1e-6):
         is_recursive = stage["kind"] in ("iir", "notch", "leaky_average")
         if is_recursive and not stage.keys() & {"form", "lookahead"} and draw.random() < 0.3:
             stage["structure"] = "delta"
+    for stage in keys["stage"]:
+        has_taps = stage["kind"] in ("fir", "matched_filter", "upsample") or "lookahead" in stage
+        if has_taps and draw.random() < 0.4:
+            stage["truncate"] = True
     return keys
 
 

@@ -27,13 +27,14 @@ reals = st.one_of(
     st.floats(-2, 2).map(lambda x: round(x, 6)),
 )
 nonzero = reals.filter(bool)
+truncation = st.sampled_from([{}, {}, {"truncate": True}])
 
 
 @st.composite
 def firs(draw):
     taps = draw(st.lists(reals, min_size=1, max_size=12).filter(any))
     taps += draw(st.sampled_from([[], taps[::-1], [-tap for tap in taps[::-1]]]))
-    return {"kind": "fir", "taps": [0] * draw(st.integers(0, 2)) + taps}
+    return {"kind": "fir", "taps": [0] * draw(st.integers(0, 2)) + taps} | draw(truncation)
 
 
 @st.composite
@@ -81,6 +82,9 @@ linear_stages = st.one_of(
     keyed("calibrate", gain=nonzero, offset=reals),
     keyed("cic", factor=st.sampled_from([1, 2, 4, 7]), order=st.integers(1, 3)),
     keyed("upsample", factor=st.integers(1, 3), interpolation=interpolations),
+    keyed(
+        "upsample", factor=st.integers(1, 3), interpolation=interpolations, truncate=st.just(True)
+    ),
     keyed("decimate", factor=st.sampled_from([1, 3, 4]), offset=st.integers(0, 5)),
     keyed("cic", factor=st.sampled_from([2, 5]), order=st.integers(1, 2), offset=st.integers(0, 6)),
     keyed("matched_filter", template=st.lists(nonzero, min_size=1, max_size=5)),
@@ -198,6 +202,7 @@ def tunable_designs(draw):
     able = [stage for stage in keys["stage"] if KINDS[stage["kind"]].settings]
     for stage in able[draw(st.integers(0, len(able) - 1)) :]:
         stage.update(tunable=True, overflow="saturate")
+        stage.pop("truncate", None)
         if stage["kind"] == "cic":
             stage.update(max_factor=stage["factor"] + 3, offset=0, coefficient_bits=None)
     keys["hardware"]["bus"] = draw(st.sampled_from(["axi4-lite", "wishbone"]))

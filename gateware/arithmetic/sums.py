@@ -35,6 +35,11 @@ class Term:
         """The term with the shift and the sign of `part`."""
         return Term(self.node, self.shift + part.shift, self.negative != part.negative)
 
+    def without(self, bits: int) -> Term:
+        """Give the term with so many low bits dropped, before its sign is applied."""
+        lost = max(bits - self.shift, 0)
+        return Term(self.node.shifted(-lost), self.shift - bits + lost, self.negative)
+
     @property
     def scale(self) -> Part:
         """This is the term without its node: the shift and the sign."""
@@ -88,14 +93,23 @@ def add(p: Pipeline, name: str, a: Term, b: Term, bounds: tuple[int, int] | None
     return Term(node, adder.shift, adder.negative)
 
 
-def total(p: Pipeline, name: str, terms: Iterable[Term]) -> Term:
-    """An adder tree, which joins the terms that are ready first."""
+def _short_add(p: Pipeline, name: str, a: Term, b: Term) -> Term:
+    """Add, and give the sum the sign of the lower term, whose low bits then pass by the adder."""
+    if not min(a, b, key=lambda term: term.shift).negative:
+        return add(p, name, a, b)
+    minus = Part.of(-1)
+    return add(p, name, a.times(minus), b.times(minus)).times(minus)
+
+
+def total(p: Pipeline, name: str, terms: Iterable[Term], *, any_sign: bool = False) -> Term:
+    """An adder tree, which joins the terms that are ready first. With `any_sign` it is shorter."""
+    join = _short_add if any_sign else add
     queue = [(t.node.time, t.node.delay, order, t) for order, t in enumerate(terms)]
     heapq.heapify(queue)
     count = len(queue)
     for number in range(1, count):
         a, b = heapq.heappop(queue)[-1], heapq.heappop(queue)[-1]
-        joined = add(p, f"{name}_part{number}" if queue else name, a, b)
+        joined = join(p, f"{name}_part{number}" if queue else name, a, b)
         heapq.heappush(queue, (joined.node.time, joined.node.delay, count + number, joined))
     return queue[0][-1]
 
@@ -108,8 +122,10 @@ def resolve(p: Pipeline, name: str, term: Term) -> Node:
     return node.shifted(term.shift)
 
 
-def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[int, Term]:
-    """`x` times each constant that is not zero.
+def products(
+    p: Pipeline, name: str, x: Node, constants: Sequence[int], dropped: int = 0
+) -> dict[int, Term]:
+    """`x` times each constant that is not zero, with the low `dropped` bits gone before the sign.
 
     Constants that differ only in sign or by a power of two share one product, and so symmetric
     taps are folded. A constant that one adder can make never takes a multiplier.
@@ -119,8 +135,9 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     in_logic = set(factors) - on_dsp(p, x, factors)
     made, steps = {1: Term(x)}, plan(in_logic)
     # In a long sum, a product's sign is free. Otherwise only the helpers may be negated.
-    negated = _negated(steps, steps.keys() if len(factors) > 2 else steps.keys() - in_logic)
-    if len(factors) <= 2 and negated & in_logic:
+    is_sign_free = len(factors) > 2 and not dropped
+    negated = _negated(steps, steps.keys() if is_sign_free else steps.keys() - in_logic)
+    if not is_sign_free and negated & in_logic:
         negated = _negated(steps, ())
     for factor, pair in steps.items():
         a, b = (made[part.factor].times(part) for part in pair)
@@ -133,7 +150,9 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     for factor in factors:
         if factor not in made:
             made[factor] = Term(multiply(p, f"{name}_times_{factor}", x, constant(factor, x)))
-    return {constant: made[part.factor].times(part) for constant, part in parts.items()}
+    return {
+        constant: made[part.factor].times(part).without(dropped) for constant, part in parts.items()
+    }
 
 
 def _negated(steps: Mapping[int, tuple[Part, Part]], free: Collection[int]) -> set[int]:

@@ -57,7 +57,7 @@ def recursion(p: Pipeline, block: Section, x: Lanes, word: Word, state: Word, pa
     forward = _forward(p, loop, x, block.aligned(word)[0])
     chosen = schedule(loop, len(x), p.options, x[0].room, forward)
     if chosen.by == "samples":
-        return close_by_samples(p, loop, forward, chosen.period)
+        return close_by_samples(p, loop, forward, chosen)
     return close_by_clocks(p, loop, forward, chosen.period, past)
 
 

@@ -25,6 +25,7 @@ from beamdsp.gateware.blocks import (
     reduce,
     section,
     threshold,
+    truncated_fir,
     unwrap,
     window_sum,
 )
@@ -57,6 +58,7 @@ from beamdsp.models.blocks.reduce import Reduce
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.blocks.split import Split
 from beamdsp.models.blocks.threshold import Threshold
+from beamdsp.models.blocks.truncated_fir import TruncatedFir
 from beamdsp.models.blocks.twins import Twins
 from beamdsp.models.blocks.unwrap import Unwrap
 from beamdsp.models.blocks.window_sum import WindowSum
@@ -104,6 +106,7 @@ GATEWARE = Twins(
         Section: Gateware(section.build, section.needs),
         Split: Gateware(split),
         Threshold: Gateware(threshold.build),
+        TruncatedFir: Gateware(truncated_fir.build, build_in_turn=truncated_fir.build_in_turn),
         Unwrap: Gateware(unwrap.build),
         WindowMean: Gateware(means.build_of_windows),
         WindowSum: Gateware(window_sum.build),

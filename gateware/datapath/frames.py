@@ -56,13 +56,17 @@ class Frames:
 
     def beat(self, builder: ModuleBuilder, valid: Value, last: Value) -> Beat:
         if id(valid) not in self._beats:
-            number = builder.state("beat", range(self.beats))
-            highest = builder.state("highest_beat", range(self.beats))
-            following = builder.wire("next_beat", Mux(last, 0, number + 1), number.shape())
-            is_new = builder.state("beat_is_new", 1, 1)  # a register, since every state bit reads it
+            # These are registers, since a RAM's address and every bit of a state wait for them.
+            number, after, highest = (
+                builder.state(name, range(self.beats), first)
+                for name, first in (("beat", 0), ("beat_after", 1), ("highest_beat", 0))
+            )
+            is_new = builder.state("beat_is_new", 1, 1)
+            following = builder.wire("next_beat", Mux(last, 0, after), number.shape())
             with builder.m.If(valid):
                 builder.m.d.sync += [
                     number.eq(following),
+                    after.eq(Mux(last, 1, after + 1)),
                     highest.eq(Mux(is_new, number, highest)),
                     is_new.eq(~last & (is_new | (number == highest))),
                 ]

@@ -20,6 +20,8 @@ class Options:
     """The DSP blocks are too slow for the clock, so adders make the products of two signals."""
     most_clocks: int = UNLIMITED
     """The most that one shared unit may spend on a sample. Fewer shorten the latency."""
+    flattens_loops: bool = True
+    """A loop that would be late may spend more adders to be shorter."""
     phases_in_turn: bool = True
     """An upsampler may give its phases one after the other."""
     shares_settings: bool = True

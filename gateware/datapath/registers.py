@@ -132,8 +132,7 @@ class PipelineRegisters:
             self._module.state(f"{name}_in", range(clocks)),
             self._module.state(f"{name}_after{clocks}", 1),
         )
-        self._module.m.d.sync += [
-            left.eq(Mux(start, clocks - 1, left - (left != 0))),
-            done.eq(left == 1),
-        ]
+        with self._module.m.If(start | (left != 0)):
+            self._module.m.d.sync += left.eq(Mux(start, clocks - 1, left - 1))
+        self._module.m.d.sync += done.eq(left == 1)
         return done

@@ -11,11 +11,13 @@ apart, or look-ahead makes the feedback reach further back than the lanes do.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, Self
 
 from amaranth.hdl import Signal
 
 from beamdsp.gateware.arithmetic.rounding import convert
+from beamdsp.gateware.arithmetic.shift_add import signed_digits
 from beamdsp.gateware.arithmetic.sums import Term, add, dot, resolve, summed, total
 from beamdsp.gateware.datapath.node import Lanes, Node, lane_name, registered, shape_of
 from beamdsp.gateware.datapath.options import Options
@@ -67,6 +69,8 @@ class LoopSchedule:
     period: float
     in_time: bool
     clocks: int = 1
+    is_flat: bool = False
+    """The newest result enters the sum digit by digit. That takes more adders, in fewer rows."""
 
 
 def schedule(
@@ -90,15 +94,19 @@ def schedule(
         results = _unroll(p, loop, terms or [Term(x)] * lanes, 0)[-lanes:]
         return max(results, key=lambda y: (y.time, y.delay))
 
-    def fits_by_samples(period: float) -> bool:
+    def fits_by_samples(period: float, *, is_flat: bool = False) -> bool:
         p, x = scratch(period)
-        return _feed_back(p, loop, "", x, reach, x)[1] < reach
+        return _feed_back(p, loop, "", x, reach, x, is_flat=is_flat)[1] < reach
 
     stride = loop.block.stride
     # A product with a setting must be made for its own sample, so none can be made ahead.
     reach = stride // lanes if stride % lanes == 0 and options.interleave == 1 else 1
     reach = 1 if loop.block.tunable else reach
-    return fitted(last, options, room, fits_by_samples if reach > 1 else None)
+    plain = fitted(last, options, room, fits_by_samples if reach > 1 else None)
+    if plain.in_time or reach == 1 or not options.flattens_loops:
+        return plain
+    flat = fitted(last, options, room, partial(fits_by_samples, is_flat=True))
+    return replace(flat, is_flat=True) if flat.period < plain.period else plain
 
 
 def stand_in(p: Pipeline, node: Node, like: Node) -> Node:
@@ -187,7 +195,7 @@ def loop_state(p: Pipeline, register: Signal, low: int, high: int, like: Node) -
     return replace(p.node(register, low, high, like.time, like.valid), written=like.time - 1)
 
 
-def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], period: float) -> Lanes:
+def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], chosen: LoopSchedule) -> Lanes:
     """Each lane is a loop of its own, whose pipeline moves only when a sample arrives.
 
     The sum is rounded a second time outside the loop, so that the last result does not wait.
@@ -196,15 +204,17 @@ def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], period: float
     reach = loop.block.stride // lanes
     inputs = registered([resolve(p, f"forward{k}_negated", t) for k, t in enumerate(forward)])
     p.explain(f"The loop is a pipeline of {reach} steps, which moves only when a sample arrives.")
+    if chosen.is_flat:
+        p.explain("The newest result enters the sum digit by digit, which makes the loop shorter.")
     for lane, x in enumerate(inputs):
         name = lane_name("loop", lane, lanes)
         p.paragraph(f"the feedback {name}; its sum is rounded a second time for the output")
         register = p.state(f"{name}_sum", shape_of(*loop.sum_range))
         gated = p.by_samples(p.valid(x, x.time))
-        with gated.with_period(period):
+        with gated.with_period(chosen.period):
             last = gated.node(register, *loop.sum_range, 0, x.valid)
             arriving = gated.node(p.at(x, x.time), x.low, x.high, reach - 1, x.valid)
-            exact, _ = _feed_back(gated, loop, name, last, reach, arriving)
+            exact, _ = _feed_back(gated, loop, name, last, reach, arriving, is_flat=chosen.is_flat)
         p.on_sample(x, x.time, register.eq(gated.at(exact, reach - 1)))
         result = p.node(register, *loop.sum_range, x.time + 1, x.valid)
         outputs.append(loop.rounded(p, lane_name("y", lane, lanes), result))
@@ -212,7 +222,7 @@ def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], period: float
 
 
 def _feed_back(
-    p: Pipeline, loop: Loop, name: str, last: Node, reach: int, forward: Node
+    p: Pipeline, loop: Loop, name: str, last: Node, reach: int, forward: Node, *, is_flat: bool
 ) -> tuple[Node, int]:
     """The next sum from the `last` one, and the samples that this takes at the least."""
     y = loop.rounded(p, name, last)
@@ -221,10 +231,15 @@ def _feed_back(
         # A value from `reach` samples ago is simply one that was ready that much earlier.
         older.append(p.node(p.at(y, y.time + 1), y.low, y.high, y.time + 1 - reach, y.valid))
     with p.modulo(*loop.sum_range):
-        terms = dot(p, name, older, loop.weights)
+        newest, *others = loop.weights
+        if is_flat and isinstance(newest, int):
+            terms = [Term(y).times(digit) for digit in signed_digits(newest)]
+            terms += dot(p, name, older[1:], others)
+        else:
+            terms = dot(p, name, older, loop.weights)
         if not terms:
             return forward, 0
-        fed = total(p, f"{name}_feedback", terms)
+        fed = total(p, f"{name}_feedback", terms, any_sign=is_flat)
         ready, _ = p.start_time([fed.node], adder_delay(last.width))
         with p.with_period(math.inf):
             return resolve(p, name, add(p, f"{name}_next", Term(forward), fed)), ready

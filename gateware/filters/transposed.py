@@ -20,18 +20,30 @@ from beamdsp.gateware.filters.taps import folded
 from beamdsp.models.blocks.fir import Fir
 from beamdsp.models.fixed.coefficients import weight
 
+Multiples = list[dict[int, Term]]
+"""Each lane has its product with each tap."""
+
 
 def transposed(p: Pipeline, block: Fir, x: Lanes) -> Lanes:
-    lanes, multiples, outputs = len(x), [], Lanes()
+    return chains(p, block, multiples_of(p, block, x), x[0])
+
+
+def multiples_of(p: Pipeline, block: Fir, x: Lanes, dropped: int = 0) -> Multiples:
+    multiples = []
+    for lane, node in enumerate(x):
+        name = lane_name("x", lane, len(x))
+        p.paragraph(f"the multiples of {name}; a sign or a power of two costs no logic")
+        multiples.append(products(p, name, node, block.taps.codes, dropped))
+    return multiples
+
+
+def chains(p: Pipeline, block: Fir, multiples: Multiples, like: Node) -> Lanes:
+    lanes, outputs = len(multiples), Lanes()
     if block.earlier:
         p.explain(
             "It is in transposed form: taps of one size share a product, and only one adder stands "
             "between two registers of the chain."
         )
-    for lane, node in enumerate(x):
-        name = lane_name("x", lane, lanes)
-        p.paragraph(f"the multiples of {name}; a sign or a power of two costs no logic")
-        multiples.append(products(p, name, node, block.taps.codes))
     for lane in range(lanes):
         for taps in block.phases:
             links: dict[int, list[Term]] = {}
@@ -42,7 +54,7 @@ def transposed(p: Pipeline, block: Fir, x: Lanes) -> Lanes:
             with p.lane(len(outputs), lanes * block.upsample):
                 p.paragraph("the chain of sums; sumK holds what is due K beats later")
                 sums = {age: total(p, f"link{age}", terms) for age, terms in links.items()}
-                outputs.append(resolve(p, "y", _chain(p, sums)) if sums else constant(0, x[0]))
+                outputs.append(resolve(p, "y", _chain(p, sums)) if sums else constant(0, like))
     return outputs
 
 

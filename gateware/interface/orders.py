@@ -67,7 +67,10 @@ class BusOrders:
 
 def _countdown(p: Pipeline, start: Value, counts: Value, clocks: int) -> Signal:
     """Give a flag that is high from `start` until `counts` has been high for so many clocks."""
-    left = p.state("patience_left", range(clocks + 1))
-    running = p.wire("is_patient", left != 0)
-    p.m.d.sync += left.eq(Mux(start, clocks, left - (running & counts)))
+    left, running = p.register("patience_left", clocks.bit_length()), p.state("is_patient", 1)
+    with p.m.If(start | counts):
+        p.m.d.sync += [
+            left.eq(Mux(start, clocks, left - 1)),
+            running.eq(start | running & (left != 1)),
+        ]
     return running

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamdsp.models.blocks.fir import Fir
+from beamdsp.models.blocks.truncated_fir import TruncatedFir
 from beamdsp.models.fixed.integers import Array, DType, is_native
 from beamdsp.models.fixed.rounding import Bias, bias_of, biased_shift
 from beamdsp.models.fixed.settings import RegisterValues
@@ -23,6 +24,8 @@ class Finish(NamedTuple):
     saturates: bool = False
     low: int = 0
     high: int = 0
+    lost: int = 0
+    """These low bits are cleared in the product with each tap's magnitude."""
 
 
 _EXACT = Finish()
@@ -34,10 +37,12 @@ def start(
     result: Word,
     channel: int,
     in_force: RegisterValues,
-    finish: Finish = _EXACT,
+    finish: Finish | None = None,
 ) -> Running:
     if block.tunable:
         return _start_tunable(block, word, result, in_force)
+    dropped = block.dropped if isinstance(block, TruncatedFir) else 0
+    finish = (finish or Finish(Bias(dropped)))._replace(lost=(1 << dropped) - 1)
     runs = [_start_convolution(taps, word.peak, result.dtype, finish) for taps in block.phases]
     if block.upsample == 1:
         return runs[0]
@@ -49,9 +54,10 @@ def start_rounded(block: Fir, source: Stream, rounder: Rounder, result: Stream) 
     if block.field or block.tunable or rounder.overflow == "wrap":
         return None
     gain, runs = sum(map(abs, block.taps.codes)), []
+    lost = len(block.taps.codes) << block.dropped if isinstance(block, TruncatedFir) else 0
     for word, after in zip(source.words, result.words, strict=True):
         shift = word.fraction_bits + block.taps.fraction_bits - rounder.fraction_bits
-        if shift < 0 or not is_native(gain * (word.peak + 1), after.peak, 1 << shift):
+        if shift < 0 or not is_native(gain * (word.peak + 1) + lost, after.peak, 1 << shift):
             return None
         finish = Finish(bias_of(rounder.rule, shift), bool(rounder.limit), after.low, after.high)
         runs.append(start(block, word, after, 0, RegisterValues(), finish))
@@ -74,8 +80,8 @@ def _start_convolution(taps: Sequence[int], peak: int, dtype: DType, finish: Fin
     """A running convolution of samples no larger than `peak`, with results of `dtype`."""
     largest_tap, past = max(map(abs, taps)), len(taps) - 1
     terms = [(past - k, tap) for k, tap in enumerate(taps) if tap]
-    if not is_native(peak * sum(map(abs, taps)), peak, largest_tap):
-        return _start_wide(terms, past, dtype)
+    if not is_native(peak * sum(map(abs, taps)) + len(taps) * finish.lost, peak, largest_tap):
+        return _start_wide(terms, past, dtype, finish.lost.bit_length())
     # Processors multiply vectors of 32-bit operands three times as fast as 64-bit ones.
     is_narrow = max(peak, largest_tap) < 1 << 31
     padded = terms + [(0, 0)] * (-len(terms) % 4 if terms else 4)
@@ -83,6 +89,7 @@ def _start_convolution(taps: Sequence[int], peak: int, dtype: DType, finish: Fin
     line = np.zeros(past + _STRETCH, np.int32 if is_narrow else np.int64)
     h = h.astype(line.dtype)
     is_short = len(h) == 4 and past <= _STRETCH and is_narrow and not finish.saturates
+    is_short = is_short and not finish.lost
 
     def run(x: Array) -> Array:
         x, y = np.ascontiguousarray(x, np.int64), np.empty(len(x), np.int64)
@@ -118,8 +125,16 @@ def _convolve(x: Array, y: Array, line: Array, at: Array, h: Array, finish: Fini
             a, b, c, d = line[at[k] :], line[at[k + 1] :], line[at[k + 2] :], line[at[k + 3] :]
             ha, hb = np.int64(h[k]), np.int64(h[k + 1])
             hc, hd = np.int64(h[k + 2]), np.int64(h[k + 3])
+            if not finish.lost:
+                for n in range(len(new)):
+                    sums[n] += ha * a[n] + hb * b[n] + hc * c[n] + hd * d[n]
+                continue
+            # A product with a negative tap is rounded up.
+            lost, kept = finish.lost, ~finish.lost
+            ua, ub, uc, ud = lost * (ha < 0), lost * (hb < 0), lost * (hc < 0), lost * (hd < 0)
             for n in range(len(new)):
-                sums[n] += ha * a[n] + hb * b[n] + hc * c[n] + hd * d[n]
+                first = (ha * a[n] + ua & kept) + (hb * b[n] + ub & kept)
+                sums[n] += first + (hc * c[n] + uc & kept) + (hd * d[n] + ud & kept)
         if finish.bias.shift:
             for n in range(len(new)):
                 sums[n] = biased_shift(sums[n], finish.bias)
@@ -130,7 +145,7 @@ def _convolve(x: Array, y: Array, line: Array, at: Array, h: Array, finish: Fini
             line[n] = line[n + len(new)]
 
 
-def _start_wide(terms: list[tuple[int, int]], depth: int, dtype: DType) -> Running:
+def _start_wide(terms: list[tuple[int, int]], depth: int, dtype: DType, dropped: int) -> Running:
     past = np.zeros(depth, object)
 
     def run(x: Array) -> Array:
@@ -138,7 +153,9 @@ def _start_wide(terms: list[tuple[int, int]], depth: int, dtype: DType) -> Runni
         line, y = np.concatenate([past, x.astype(object)]), np.zeros(len(x), object)
         past = line[len(x) :]
         for place, tap in terms:
-            y += line[place : place + len(x)] * tap
+            product = line[place : place + len(x)] * abs(tap)
+            product = product >> dropped if dropped else product
+            y = y - product if tap < 0 else y + product
         return y.astype(dtype, copy=False)
 
     return run

@@ -33,6 +33,10 @@ class Target(Protocol):
     def lanes(self) -> Mapping[str, int]:
         """The samples that come to each stage in one clock."""
 
+    @property
+    def busy(self) -> Collection[str]:
+        """These stages get a sample in every clock, so that no product can wait for its turn."""
+
     def late(self, chain: Chain) -> set[str]:
         """The stages whose feedback is too slow for the clock."""
 

@@ -5,7 +5,7 @@ structures, keeping each that helps.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,12 +16,15 @@ from beamdsp.models.sizing.changes import Changes, joined
 from beamdsp.models.sizing.fitting import SizingRequest, Target, in_time
 from beamdsp.models.sizing.held import Held, tied_to_registers
 from beamdsp.models.sizing.merging import mergeable_pairs, with_structures
+from beamdsp.models.sizing.truncation import adds_offset, truncatable, truncating
 from beamdsp.models.stages.base import Stage
 from beamdsp.models.stages.keys import Role, Structure
 from beamdsp.models.stages.recursive import RecursiveStage
 
 # A structure must cost less than this share of the best so far. Estimates are no closer than that.
 _WORTHWHILE = 0.98
+# Truncated products make the models and the ports slower, so they must save more.
+_WORTH_TRUNCATING = 0.95
 # Beyond this, doubles do not hold the taps, and the cores take long to price.
 _WIDEST_WORD = 48
 _MOST_TRIALS = 12
@@ -133,9 +136,10 @@ class _Search:
     def __init__(self, request: SizingRequest, literal: Candidate) -> None:
         self.target, self.request = literal.target, request
         self.literal = self.best = literal
-        self.verdicts: dict[str, dict[Structure, str]] = defaultdict(dict)
+        self.verdicts: dict[str, dict[str, str]] = defaultdict(dict)
         """This says what came of each structure that was tried for each stage."""
         self.trials_left = _MOST_TRIALS + 1
+        self.truncated: Collection[str] = ()
 
     def run(self, free: Sequence[Stage]) -> None:
         self._try({stage.name: "sparse" for stage in free})
@@ -143,12 +147,31 @@ class _Search:
             # A stage that has been merged has no more to try.
             merged = {name for name, chosen in self.best.choice.items() if chosen == "merged"}
             self._try_together([c for c in trial if len(c) > 1 or not merged & c.keys()])
+        if names := truncatable(self.best.chain, free, self.target.busy):
+            self._try_truncating(names)
 
     def reason(self, name: str) -> str:
         verdicts, chosen = self.verdicts[name], self.best.choice[name]
         tried = "; ".join(f"{structure} {text}" for structure, text in verdicts.items())
         why = "it is the cheapest" if chosen != "literal" else "no other is notably cheaper"
+        if name in self.truncated:
+            why = "with truncated products it is the cheapest"
         return f"{why}. Against the cost of the literal core: {tried}"
+
+    def _try_truncating(self, names: Collection[str]) -> None:
+        """Try the best structures so far with truncated products in these stages."""
+        stages = [
+            truncating(sized.stage) if sized.name in names else sized.stage
+            for sized in self.best.chain.stages
+        ]
+        choice = {stage.name: stage.structure or "literal" for stage in stages}
+        before = self.best
+        verdict, new = self._sized(choice, lambda: stages, _WORTH_TRUNCATING)
+        if new and adds_offset(new.chain, before.chain):
+            verdict, self.best = "has a larger offset", before
+        self.truncated = () if self.best is before else names
+        for name in names:
+            self.verdicts[name]["truncated"] = verdict
 
     def _try_together(self, together: Sequence[Choice], *, may_halve: bool = True) -> None:
         """Try all these changes at once, and then those that helped their own stages."""
@@ -171,36 +194,46 @@ class _Search:
     def _try(self, change: Choice, base: Candidate | None = None) -> Candidate | None:
         """Try this change to `base`, or to the best. Give the result, unless it is refused."""
         base, self.trials_left = base or self.best, max(self.trials_left - 1, 0)
-        choice, new = base.choice | change, None
-        try:
-            stages = with_structures(self.request, choice)
+        choice = base.choice | change
+
+        def stages() -> list[Stage]:
             # The look-ahead that was found is where the next search for it starts.
-            pairs = zip(stages, base.chain.stages, strict=True)
-            stages = [_as_deep_as(stage, sized.stage) for stage, sized in pairs]
-            outcome, late = in_time(self.target, self.request, stages)
-        except InputError:
-            verdict = "cannot be sized"
-        else:
-            new = Candidate(self.target, choice, outcome.chain, late)
-            refusal = objection(new, self.literal, self.request) if new.price else "is too large"
-            verdict, new = (refusal, None) if refusal else (self._judge(new), new)
+            pairs = zip(with_structures(self.request, choice), base.chain.stages, strict=True)
+            return [_as_deep_as(s, sized.stage, self.target.lanes[s.name]) for s, sized in pairs]
+
+        verdict, new = self._sized(choice, stages, _WORTHWHILE)
         for name, structure in change.items():
             if self.verdicts[name].get(structure) is None or self.best.choice == choice:
                 self.verdicts[name][structure] = verdict
         return new
 
-    def _judge(self, new: Candidate) -> str:
+    def _sized(
+        self, choice: Choice, stages: Callable[[], list[Stage]], share: float
+    ) -> tuple[str, Candidate | None]:
+        """Give the verdict on these stages, which are the best if they cost less than `share`."""
+        try:
+            outcome, late = in_time(self.target, self.request, stages())
+        except InputError:
+            return "cannot be sized", None
+        new = Candidate(self.target, choice, outcome.chain, late)
+        refusal = objection(new, self.literal, self.request) if new.price else "is too large"
+        return (refusal, None) if refusal else (self._judge(new, share), new)
+
+    def _judge(self, new: Candidate, share: float) -> str:
         if new.late - self.best.late:
             return "is too slow for the clock"
-        if new.late < self.best.late or new.cost() < _WORTHWHILE * self.best.cost():
+        if new.late < self.best.late or new.cost() < share * self.best.cost():
             self.best = new
         return f"{new.cost() / (self.literal.cost() or 1):.0%}"
 
 
-def _as_deep_as(stage: Stage, other: Stage) -> Stage:
-    if not isinstance(other, RecursiveStage):
+def _as_deep_as(stage: Stage, other: Stage, lanes: int) -> Stage:
+    """Give `stage` the look-ahead of `other`. A sparse loop is shorter, so it tries half that."""
+    if not (isinstance(stage, RecursiveStage) and isinstance(other, RecursiveStage)):
         return stage
-    return stage.model_copy(update={"lookahead": other.lookahead})
+    depth = other.lookahead or lanes
+    is_shorter = other.is_literal and stage.structure == "sparse" and not stage.lookahead
+    return stage.model_copy(update={"lookahead": max(depth // 2, lanes) if is_shorter else depth})
 
 
 def _helps(new: Candidate, old: Candidate, change: Mapping[str, Structure]) -> bool:

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import ClassVar, Self
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, model_validator
 from scipy.signal import lfilter
 
 from beamdsp.models.blocks.base import Block
@@ -137,6 +137,22 @@ class FilterStage(Stage):
     def bands(self, source: Stream) -> Bands | None:
         """Give what a designed filter is meant to pass and to stop."""
         return None
+
+
+class WeightedStage(FilterStage):
+    """A weighted stage is a filter with coefficients, whose products may be truncated."""
+
+    truncate: bool | None = None
+
+    @model_validator(mode="after")
+    def _check_truncate(self) -> Self:
+        if self.truncate and self.tunable:
+            raise InputError("a tunable stage has exact products; remove truncate")
+        return self
+
+    @property
+    def truncates(self) -> bool:
+        return bool(self.truncate)
 
 
 def steady_rate(rate: Fraction | None) -> Fraction:

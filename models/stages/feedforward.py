@@ -28,6 +28,7 @@ from beamdsp.models.stages.base import (
     DESIGN_BITS,
     FilterStage,
     Stage,
+    WeightedStage,
     each_column,
     exact,
     start_lfilter,
@@ -52,7 +53,7 @@ _LONGEST_AS_TAPS = 16
 _designed = lru_cache(maxsize=16)(FirSpecification.taps)
 
 
-class FirStage(FilterStage):
+class FirStage(WeightedStage):
     settings = ("taps", "design")
     own_structures = WITH_TAPS
 
@@ -151,7 +152,7 @@ class FirStage(FilterStage):
         return Sampling.keeping(self.decimate)
 
 
-class MatchedFilterStage(FilterStage):
+class MatchedFilterStage(WeightedStage):
     settings = ("template",)
     own_structures = WITH_TAPS
 

@@ -22,7 +22,7 @@ from beamdsp.models.fixed.formats import magnitude_bits, rounded_up
 from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.constants import add_fir, coefficients_for
+from beamdsp.models.stages.building.constants import add_fir, add_taps, coefficients_for
 from beamdsp.models.stages.building.endings import finish
 from beamdsp.models.stages.feedforward import DecimateStage, add_decimation
 from beamdsp.models.stages.windowed import PeakStage
@@ -137,7 +137,9 @@ def _add_taps(run: tuple[Stage, ...], builder: Builder) -> None:
             raise InputError(f"it would take {length} taps, and can have {MAX_TAPS}")
         taps = replace(taps, codes=taps.codes[:length], ideal=taps.ideal[:length])
         tail = rounded_up(_distance(linear, taps.ideal, upsample) * Fraction(1025, 1024), 24)
-    builder.add(Fir(name=builder.name("taps"), taps=taps, upsample=upsample, tail=tail))
+    add_taps(
+        builder, "taps", Fir(name=builder.name("taps"), taps=taps, upsample=upsample, tail=tail)
+    )
 
 
 def _add_factored(stage: Stage, builder: Builder) -> None:

@@ -160,6 +160,11 @@ class StageKeys(Keys):
         return self.structure in (None, "literal")
 
     @property
+    def truncates(self) -> bool:
+        """Tell whether its filters may drop the low bits of each product."""
+        return False
+
+    @property
     def chooses_rounding(self) -> bool:
         return not self.is_literal and "rounding" not in self.model_fields_set
 

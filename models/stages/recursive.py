@@ -36,7 +36,7 @@ from beamdsp.models.proof.response import EPSILON, LEAST_DAMPING
 from beamdsp.models.proof.stream import Process, Running, Stream
 from beamdsp.models.stages.base import (
     DESIGN_BITS,
-    FilterStage,
+    WeightedStage,
     each_column,
     exact,
     steady_rate,
@@ -71,7 +71,7 @@ class Cascade:
         return all(section.poles.stable for section in self.sections)
 
 
-class RecursiveStage(FilterStage):
+class RecursiveStage(WeightedStage):
     section_order: ClassVar[int] = 2
     half_keys: ClassVar[Mapping[str, Half]] = {}
     """Each of these keys decides only the zeros, or only the poles."""

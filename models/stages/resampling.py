@@ -23,6 +23,7 @@ from beamdsp.models.proof.stream import Process, Stream
 from beamdsp.models.stages.base import (
     DESIGN_BITS,
     FilterStage,
+    WeightedStage,
     each_column,
     exact,
     start_lfilter,
@@ -60,7 +61,7 @@ def _sinc(factor: int, bits: int) -> Approximation:
     return windowed(20 * factor + 1, edges, window, passes_dc=True, bits=bits, gain=factor)
 
 
-class UpsampleStage(FilterStage):
+class UpsampleStage(WeightedStage):
     own_structures = WITH_TAPS
 
     factor: Annotated[int, Field(ge=1, le=MAX_UPSAMPLING)]

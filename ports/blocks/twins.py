@@ -23,6 +23,7 @@ from beamdsp.models.blocks.reduce import Reduce
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.blocks.split import Split
 from beamdsp.models.blocks.threshold import Threshold
+from beamdsp.models.blocks.truncated_fir import TruncatedFir
 from beamdsp.models.blocks.twins import Twins
 from beamdsp.models.blocks.unwrap import Unwrap
 from beamdsp.models.blocks.window_sum import WindowSum
@@ -48,6 +49,7 @@ from beamdsp.ports.blocks import (
     section,
     split,
     threshold,
+    truncated_fir,
     unwrap,
     window_sum,
 )
@@ -77,6 +79,7 @@ WRITERS: Twins[Callable[..., None]] = Twins(
         Section: section.write,
         Split: split.write,
         Threshold: threshold.write,
+        TruncatedFir: truncated_fir.write,
         Unwrap: unwrap.write,
         WindowMean: means.write_of_windows,
         WindowSum: window_sum.write,
