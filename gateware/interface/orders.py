@@ -54,12 +54,18 @@ class BusOrders:
 
         p.paragraph(f"An order waits for the end of a sample, and the bus for {patience} clocks")
         occupied = p.wire("occupied", in_flight | due | copying)
-        goes = p.wire("goes", between & ~occupied)
+        # `between` comes late in its clock, so all else is decided in the clock before.
+        is_free, is_written = (
+            p.state("is_free", 1),
+            p.wire("is_written", Cat(written.values()).any()),
+        )
+        p.m.d.sync += is_free.eq(~occupied & ~is_written)
+        goes = p.wire("goes", between & is_free)
         asked = {name: p.state(f"{name}_asked", 1) for name in written}
         p.m.d.sync += [asked[name].eq(bit | asked[name] & ~goes) for name, bit in written.items()]
         pending = p.wire("pending", Cat(asked.values()))
         p.m.d.sync += in_flight.eq(goes & pending.any() | in_flight & ~settled)
-        is_patient = _countdown(p, Cat(written.values()).any(), ~occupied, patience)
+        is_patient = _countdown(p, is_written, is_free, patience)
         unanswered = p.wire("unanswered", occupied | pending.any() & is_patient)
         given = {name: flag & goes for name, flag in asked.items()}
         return cls(given, unanswered, pending, snapshot)
