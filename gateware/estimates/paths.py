@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from beamdsp.gateware.core import Core
 from beamdsp.gateware.datapath.device import Device
+from beamdsp.gateware.datapath.frames import NO_COLLISION
 from beamdsp.gateware.estimates.cost import estimate, memory_resources, product_blocks
 from beamdsp.gateware.netlist.modules import Memory, Module, ReadPort
 from beamdsp.gateware.netlist.statements import Assign, Statement
@@ -25,6 +26,7 @@ from beamdsp.gateware.netlist.values import (
     Operation,
     Slice,
     Value,
+    operator_of,
 )
 from beamdsp.gateware.stage import StageUnit
 from beamdsp.gateware.verilog.lowered import netlist_of
@@ -35,6 +37,8 @@ Times = list[float]
 CONSTANT = -math.inf
 # After its subtraction, a comparison looks at the signs and at equality.
 _LUTS_TO_COMPARE = 1.5
+# Beyond so many LUTs, the worst routes grow by this share each time that a core doubles.
+_COMPACT_LUTS, _GROWTH = 2000, 0.11
 
 
 def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, float]:
@@ -51,10 +55,14 @@ def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, 
 
 
 def _crowded(device: Device, core: Core) -> Device:
-    """Lengthen the routes to DSP blocks that are many, if their registers lie outside them."""
-    if device.has_adders:
-        return device
-    delays = device.delays._replace(multiplier=device.multiplier_delay(estimate(core).dsp))
+    """Lengthen the routes of a large core, and those to DSP blocks that are many."""
+    size, delays = estimate(core), device.delays
+    longer = 1 + _GROWTH * math.log2(max(size.lut / _COMPACT_LUTS, 1))
+    delays = delays._replace(
+        lut=delays.lut * longer,
+        carry=delays.carry * longer,
+        multiplier=device.multiplier_delay(size.dsp),
+    )
     return replace(device, delays=delays)
 
 
@@ -72,7 +80,7 @@ class _Paths:
                     if port.domain is None:
                         self.lookups[port.data] = port
                     elif memory_resources(memory, device).bram:
-                        self.known[port.data] = [self.delays.block_ram] * port.data.width
+                        self.known[port.data] = [self._stored(memory)] * port.data.width
         for net in self.wires:  # in the order of their making, which keeps the recursion shallow
             self.times(net)
 
@@ -95,6 +103,11 @@ class _Paths:
                     test = self.gate([earlier, *self.times(arm.condition)])
                 loads = sum(each.width for each in arm.body if isinstance(each, Assign))
                 yield from self._register_ends(arm.body, test + self.spread(loads))
+
+    def _stored(self, memory: Memory) -> float:
+        """Give the delay of a block RAM's data, and of any bypass for a word just written."""
+        may_collide = bool(memory.writes) and not NO_COLLISION.keys() & memory.attributes.keys()
+        return self.delays.block_ram + self.delays.bypass * may_collide
 
     def _memory_ends(self, memory: Memory) -> Iterator[float]:
         in_luts = not memory_resources(memory, self.device).bram
@@ -154,6 +167,10 @@ class _Paths:
     def _operation(self, operator: str, operands: Sequence[Value], width: int) -> Times:
         if operator == "~":
             return self.times(operands[0])
+        if operator == "+" and operator_of(operands[0]) in ("+", "-") and operands[1].width == 1:
+            carry = self.times(operands[1])[0]  # it enters the chain of the sum before it
+            entered = self._carried([carry] * width)
+            return [*map(max, self.extended(operands[0], width), entered)]
         widest = max(width, *(x.width for x in operands))
         columns = zip(*(self.extended(x, widest) for x in operands), strict=True)
         if operator in BITWISE:
