@@ -48,6 +48,8 @@ class Delays(NamedTuple):
     """This much is added each time that the loads on a signal double."""
     bypass: float = 0.0
     """Synthesis adds this behind a block RAM that cannot give the old word while it is written."""
+    growth: float = 0.0
+    """The routes of a large core grow by this share each time that its LUTs double."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +115,7 @@ DEVICES: dict[Family, Device] = {
         lut_inputs=4,
         ram_shapes=_18_KBIT,
         largest=Resources(83_640, 83_640, 156, 208),
-        delays=Delays(0.6, 0.75, 1.45, 0.015, 4.0, 2.4, 0.1, 0.75),
+        delays=Delays(0.6, 0.75, 1.45, 0.015, 4.0, 2.4, 0.1, bypass=0.75, growth=0.11),
     ),
     "xc7": Device(
         title="7-series",

@@ -37,8 +37,8 @@ Times = list[float]
 CONSTANT = -math.inf
 # After its subtraction, a comparison looks at the signs and at equality.
 _LUTS_TO_COMPARE = 1.5
-# Beyond so many LUTs, the worst routes grow by this share each time that a core doubles.
-_COMPACT_LUTS, _GROWTH = 2000, 0.11
+# Up to this size, the placer keeps all routes short.
+_COMPACT_LUTS = 2000
 
 
 def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, float]:
@@ -57,7 +57,7 @@ def longest_paths(core: Core, device: Device | None = None) -> dict[str | None, 
 def _crowded(device: Device, core: Core) -> Device:
     """Lengthen the routes of a large core, and those to DSP blocks that are many."""
     size, delays = estimate(core), device.delays
-    longer = 1 + _GROWTH * math.log2(max(size.lut / _COMPACT_LUTS, 1))
+    longer = 1 + delays.growth * math.log2(max(size.lut / _COMPACT_LUTS, 1))
     delays = delays._replace(
         lut=delays.lut * longer,
         carry=delays.carry * longer,

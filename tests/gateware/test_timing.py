@@ -16,6 +16,7 @@ from beamdsp.gateware.estimates.paths import longest_paths
 FIR = {"kind": "fir", "name": "taps", "taps": [0.3, 0.41]}
 LOOP = {"kind": "iir", "name": "loop", "design": {"family": "butterworth", "order": 2}}
 LOOP["design"]["cutoff"] = "4 MHz"
+MIXER = {"kind": "iq_mixer", "period": 9, "harmonic": 2}
 LEAKY = {"kind": "leaky_average", "name": "loop", "length": 30}
 
 
@@ -40,7 +41,7 @@ def lock_for_a_faster_clock():
         (table(LOOP, rate="250 MHz"), "loop", "state the clock"),
         (at("300 MHz", FIR, multipliers="dsp"), "taps", 'multipliers = "logic"'),
         (at("5 GHz", FIR, family="ice40"), "taps", "lanes"),
-        (at("400 MHz", {"kind": "iq_mixer", "period": 9, "harmonic": 2}), "iq_mixer", "lanes"),
+        (at("400 MHz", MIXER, multipliers="dsp"), "iq_mixer", "lanes"),
     ],
 )
 def test_a_late_core_names_the_stage_and_what_would_help(keys, stage, remedy):
