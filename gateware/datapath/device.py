@@ -115,7 +115,7 @@ DEVICES: dict[Family, Device] = {
         lut_inputs=4,
         ram_shapes=_18_KBIT,
         largest=Resources(83_640, 83_640, 156, 208),
-        delays=Delays(0.6, 0.75, 1.45, 0.015, 4.0, 2.4, 0.1, bypass=0.75, growth=0.11),
+        delays=Delays(0.6, 0.75, 1.45, 0.015, 4.0, 2.2, 0.1, bypass=0.75, growth=0.11),
     ),
     "xc7": Device(
         title="7-series",

@@ -15,6 +15,7 @@ from amaranth.hdl import Cat, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 
 from beamdsp.gateware.arithmetic.sums import Term, add, dot, summed
+from beamdsp.gateware.datapath.frames import NO_COLLISION
 from beamdsp.gateware.datapath.node import Node, bits_of, constant, registered, resized
 from beamdsp.gateware.datapath.pipeline import Pipeline
 from beamdsp.gateware.datapath.selection import look_up, select
@@ -127,8 +128,9 @@ def _add_rams(
     p.paragraph(f"The RAMs that begin with {name}, with a row for each beat")
     width = sum(column[0].setting.format.width for column in columns)
     ports = []
-    for role in ("written", "committed"):
-        ram = Memory(shape=width, depth=p.options.interleave, init=[])
+    # `send` reads a row only after `copy` has written it, or before that in a reset.
+    for role, attributes in (("written", {}), ("committed", NO_COLLISION)):
+        ram = Memory(shape=width, depth=p.options.interleave, init=[], attrs=attributes)
         p.attach(f"{name}_{role}_ram", ram)
         ports.append((ram.read_port(), ram.write_port()))
     (read, write), (read_copy, write_copy) = ports
@@ -162,6 +164,7 @@ def _add_rams(
         write_copy.data.eq(read.data),
         write_copy.en.eq(copy.valid),
         read_copy.addr.eq(send.row.make()),
+        read_copy.en.eq(send.running),
     ]
     return sent, words
 

@@ -135,5 +135,6 @@ def with_unknown_collisions(verilog):
 @pytest.mark.parametrize("beats", [1, 2, 3])
 def test_a_ram_without_a_bypass_is_never_read_where_it_is_written(beats):
     stages = {"kind": "fir", "taps": [0.5, 1, 0.25]}, {"kind": "moving_average", "length": 16}
+    stages += ({"kind": "calibrate", "tunable": True},)
     design = make(*stages, channels=beats, hardware={"interleave": beats})
     assert_matches_on_noise(design, with_unknown_collisions(design.verilog))
