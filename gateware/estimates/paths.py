@@ -35,8 +35,8 @@ Times = list[float]
 """When each bit of a value has settled, in ns after the clock, with the lowest bit first."""
 
 CONSTANT = -math.inf
-# After its subtraction, a comparison looks at the signs and at equality.
-_LUTS_TO_COMPARE = 1.5
+# After its subtraction, a comparison looks at the signs and at equality. A constant's are known.
+_LUTS_TO_COMPARE, _LUTS_FOR_A_LIMIT = 1.5, 0.5
 # Up to this size, the placer keeps all routes short.
 _COMPACT_LUTS = 2000
 
@@ -178,7 +178,9 @@ class _Paths:
         if operator in ("+", "-"):
             return self._carried(map(max, columns))
         if operator in ORDERINGS:
-            return [self._carried(map(max, columns))[-1] + _LUTS_TO_COMPARE * self.delays.lut]
+            is_limit = any(isinstance(x, Const) for x in operands)
+            luts = _LUTS_FOR_A_LIMIT if is_limit else _LUTS_TO_COMPARE
+            return [self._carried(map(max, columns))[-1] + luts * self.delays.lut]
         bits = [time for x in operands for time in self.times(x)]
         if operator in DIVISIONS:  # each bit of the quotient waits for a subtraction and a choice
             step = self._carried([0.0] * width)[-1] + self.delays.lut
