@@ -227,4 +227,5 @@ def simulable(keys):
     """The design; one whose core would keep a simulator busy for minutes is drawn again."""
     design = loaded(keys)
     assume(len(design.verilog) < 200_000)
+    assume(len(design.verilog) * design.built.interval < 4_000_000)
     return design
