@@ -24,7 +24,7 @@ from beamdsp.gateware.datapath.options import Options
 from beamdsp.gateware.datapath.pipeline import Pipeline, adder_delay
 from beamdsp.models.blocks.section import Section
 from beamdsp.models.errors import counted
-from beamdsp.models.fixed.settings import Coefficient
+from beamdsp.models.fixed.settings import Coefficient, RegisterValues
 from beamdsp.models.proof.stream import Word
 
 # Chained adders overlap their carries, so a loop may hold more logic than is planned elsewhere.
@@ -70,7 +70,7 @@ class LoopSchedule:
     in_time: bool
     clocks: int = 1
     is_flat: bool = False
-    """The newest result enters the sum digit by digit. That takes more adders, in fewer rows."""
+    """Each digit of a weight is a term of the sum. That takes more adders, in fewer rows."""
 
 
 def schedule(
@@ -205,7 +205,7 @@ def close_by_samples(p: Pipeline, loop: Loop, forward: list[Term], chosen: LoopS
     inputs = registered([resolve(p, f"forward{k}_negated", t) for k, t in enumerate(forward)])
     p.explain(f"The loop is a pipeline of {reach} steps, which moves only when a sample arrives.")
     if chosen.is_flat:
-        p.explain("The newest result enters the sum digit by digit, which makes the loop shorter.")
+        p.explain("The earlier results enter the sum digit by digit, which makes the loop shorter.")
     for lane, x in enumerate(inputs):
         name = lane_name("loop", lane, lanes)
         p.paragraph(f"the feedback {name}; its sum is rounded a second time for the output")
@@ -231,10 +231,9 @@ def _feed_back(
         # A value from `reach` samples ago is simply one that was ready that much earlier.
         older.append(p.node(p.at(y, y.time + 1), y.low, y.high, y.time + 1 - reach, y.valid))
     with p.modulo(*loop.sum_range):
-        newest, *others = loop.weights
-        if is_flat and isinstance(newest, int):
-            terms = [Term(y).times(digit) for digit in signed_digits(newest)]
-            terms += dot(p, name, older[1:], others)
+        if is_flat:
+            pairs = zip(older, loop.weights, strict=True)
+            terms = [Term(x).times(d) for x, a in pairs for d in signed_digits(RegisterValues()[a])]
         else:
             terms = dot(p, name, older, loop.weights)
         if not terms:

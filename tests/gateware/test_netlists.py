@@ -142,7 +142,9 @@ def test_the_most_negative_constant_keeps_its_sign_in_a_wider_product(tmp_path):
 def test_the_sum_behind_a_mixer_stays_in_its_dsp_block(family, tmp_path):
     mixer = {"kind": "iq_mixer", "period": 7, "harmonic": 2, "fields": ["i"], "structure": "sparse"}
     mean = {"kind": "mean", "window": {"length": 8, "offset": 2, "trigger": "external"}}
-    design = chain(mixer, mean | {"structure": "sparse"}, hardware={"family": "xc7"}, format="Q16.0")
+    design = chain(
+        mixer, mean | {"structure": "sparse"}, hardware={"family": "xc7"}, format="Q16.0"
+    )
     text = mapped(design, family, FAMILIES[family].script, tmp_path)
     assert_matches(design, hdl=tmp_path, samples=80)
     assert family != "xc7" or ".PREG(32'd1)" in text.replace("32'sd", "32'd")
