@@ -170,7 +170,7 @@ class _Paths:
         if operator == "+" and operator_of(operands[0]) in ("+", "-") and operands[1].width == 1:
             carry = self.times(operands[1])[0]  # it enters the chain of the sum before it
             entered = self._carried([carry] * width)
-            return [*map(max, self.extended(operands[0], width), entered)]
+            return [*map(max, self.extended(operands[0], width), entered, strict=True)]
         widest = max(width, *(x.width for x in operands))
         columns = zip(*(self.extended(x, widest) for x in operands), strict=True)
         if operator in BITWISE:

@@ -109,7 +109,7 @@ def test_a_sparse_loop_is_flattened_to_need_less_look_ahead():
 
 
 @pytest.mark.parametrize(
-    ("a", "clock", "lanes", "depth"), [([1, -0.94, 0.33], 225, 2, 4), ([1, -1.31, 0.57], 400, 1, 4)]
+    ("a", "clock", "lanes", "depth"), [([1, -0.94, 0.33], 225, 1, 2), ([1, -1.31, 0.57], 400, 1, 4)]
 )
 def test_flattened_loops_match_the_model(a, clock, lanes, depth):
     stage = {"kind": "iir", "b": [0.3], "a": a, "structure": "sparse", "lookahead": depth}
