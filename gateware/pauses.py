@@ -22,7 +22,8 @@ def schedule_for(chain: Chain, hardware: Hardware) -> Schedule:
     if hardware.allows_pauses or schedule.interval == 1:
         return schedule
     steps = (timed for plan in schedule.plans.values() for timed in plan.steps)
-    pauses = any(_needs(timed, schedule.options).clocks > timed.given.spacing for timed in steps)
+    options = replace(schedule.options, avoids_dsp=False)  # a longer product is no reason to pause
+    pauses = any(_needs(timed, options).clocks > timed.given.spacing for timed in steps)
     return schedule if pauses else schedule.without_pauses()
 
 
@@ -31,11 +32,15 @@ def late_stages(chain: Chain, hardware: Hardware) -> set[str]:
     if not hardware.clock:
         return set()
     schedule = Schedule(chain, hardware)
+    # The look-ahead of a literal stage decides the formats of registers, so it must not change.
+    plain = replace(schedule.options, flattens_loops=False)
+    literal = {sized.name for sized in chain.stages if sized.stage.is_literal}
     return {
         stage
         for stage, plan in schedule.plans.items()
         for timed in plan.steps
-        if pole_pairs(timed.step.block) and not _needs(timed, schedule.options).in_time
+        if pole_pairs(timed.step.block)
+        and not _needs(timed, plain if stage in literal else schedule.options).in_time
     }
 
 

@@ -7,6 +7,7 @@ from itertools import product
 
 from amaranth.hdl import Cat, Const, Shape, Value
 
+from beamdsp.gateware.arithmetic.logic_product import partial_products
 from beamdsp.gateware.arithmetic.shift_add import Part, plan
 from beamdsp.gateware.datapath.device import DSP_COST
 from beamdsp.gateware.datapath.node import Node, constant, resized, shape_of
@@ -33,6 +34,11 @@ class Term:
     def times(self, part: Part) -> Term:
         """The term with the shift and the sign of `part`."""
         return Term(self.node, self.shift + part.shift, self.negative != part.negative)
+
+    def without(self, bits: int) -> Term:
+        """Give the term with so many low bits dropped, before its sign is applied."""
+        lost = max(bits - self.shift, 0)
+        return Term(self.node.shifted(-lost), self.shift - bits + lost, self.negative)
 
     @property
     def scale(self) -> Part:
@@ -87,14 +93,23 @@ def add(p: Pipeline, name: str, a: Term, b: Term, bounds: tuple[int, int] | None
     return Term(node, adder.shift, adder.negative)
 
 
-def total(p: Pipeline, name: str, terms: Iterable[Term]) -> Term:
-    """An adder tree, which joins the terms that are ready first."""
+def _short_add(p: Pipeline, name: str, a: Term, b: Term) -> Term:
+    """Add, and give the sum the sign of the lower term, whose low bits then pass by the adder."""
+    if not min(a, b, key=lambda term: term.shift).negative:
+        return add(p, name, a, b)
+    minus = Part.of(-1)
+    return add(p, name, a.times(minus), b.times(minus)).times(minus)
+
+
+def total(p: Pipeline, name: str, terms: Iterable[Term], *, any_sign: bool = False) -> Term:
+    """An adder tree, which joins the terms that are ready first. With `any_sign` it is shorter."""
+    join = _short_add if any_sign else add
     queue = [(t.node.time, t.node.delay, order, t) for order, t in enumerate(terms)]
     heapq.heapify(queue)
     count = len(queue)
     for number in range(1, count):
         a, b = heapq.heappop(queue)[-1], heapq.heappop(queue)[-1]
-        joined = add(p, f"{name}_part{number}" if queue else name, a, b)
+        joined = join(p, f"{name}_part{number}" if queue else name, a, b)
         heapq.heappush(queue, (joined.node.time, joined.node.delay, count + number, joined))
     return queue[0][-1]
 
@@ -107,8 +122,10 @@ def resolve(p: Pipeline, name: str, term: Term) -> Node:
     return node.shifted(term.shift)
 
 
-def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[int, Term]:
-    """`x` times each constant that is not zero.
+def products(
+    p: Pipeline, name: str, x: Node, constants: Sequence[int], dropped: int = 0
+) -> dict[int, Term]:
+    """`x` times each constant that is not zero, with the low `dropped` bits gone before the sign.
 
     Constants that differ only in sign or by a power of two share one product, and so symmetric
     taps are folded. A constant that one adder can make never takes a multiplier.
@@ -118,8 +135,9 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     in_logic = set(factors) - on_dsp(p, x, factors)
     made, steps = {1: Term(x)}, plan(in_logic)
     # In a long sum, a product's sign is free. Otherwise only the helpers may be negated.
-    negated = _negated(steps, steps.keys() if len(factors) > 2 else steps.keys() - in_logic)
-    if len(factors) <= 2 and negated & in_logic:
+    is_sign_free = len(factors) > 2 and not dropped
+    negated = _negated(steps, steps.keys() if is_sign_free else steps.keys() - in_logic)
+    if not is_sign_free and negated & in_logic:
         negated = _negated(steps, ())
     for factor, pair in steps.items():
         a, b = (made[part.factor].times(part) for part in pair)
@@ -132,7 +150,9 @@ def products(p: Pipeline, name: str, x: Node, constants: Sequence[int]) -> dict[
     for factor in factors:
         if factor not in made:
             made[factor] = Term(multiply(p, f"{name}_times_{factor}", x, constant(factor, x)))
-    return {constant: made[part.factor].times(part) for constant, part in parts.items()}
+    return {
+        constant: made[part.factor].times(part).without(dropped) for constant, part in parts.items()
+    }
 
 
 def _negated(steps: Mapping[int, tuple[Part, Part]], free: Collection[int]) -> set[int]:
@@ -205,10 +225,29 @@ def limbs(x: Node, bits: int) -> list[Node]:
     return [*pieces, x]
 
 
+def _outruns_dsp(p: Pipeline) -> bool:
+    """Tell whether a product belongs in logic. A loop that stretches its period cannot wait."""
+    return p.options.avoids_dsp and p.options.period < p.options.device.delays.multiplier
+
+
+def _by_halves(p: Pipeline, name: str, terms: Sequence[Term]) -> Term:
+    """Add terms that stand in the order of their shifts, so that each adder is short."""
+    if len(terms) == 1:
+        return terms[0]
+    half = (len(terms) + 1) // 2
+    low, high = _by_halves(p, f"{name}_l", terms[:half]), _by_halves(p, f"{name}_h", terms[half:])
+    return add(p, name, low, high)
+
+
 def multiply(p: Pipeline, name: str, x: Node, y: Node) -> Node:
-    """A product on DSP blocks. A wide one is tiled, so that its adders are pipelined too."""
+    """Give a product. A wide one is tiled on DSP blocks, so that its adders are pipelined too."""
     corners = [a * b for a in (x.low, x.high) for b in (y.low, y.high)]
     bounds, device = (0 if x is y else min(corners), max(corners)), p.options.device
+    if _outruns_dsp(p) and x.low < x.high and y.low < y.high:
+        p.explain("The DSP blocks are too slow for this clock, so adders make the products.")
+        rows = [Term(*row) for row in partial_products(p, name, x, y)]
+        with p.modulo(*p.kept(*bounds)):
+            return _by_halves(p, name, rows).node.narrowed(*p.kept(*bounds))
     narrow, wide = sorted(map(signed_width, (x, y)))
     blocks = device.dsp_blocks(narrow, wide)
     delay = MULTIPLIER_DELAY + adder_delay(wide) * (blocks - 1).bit_length()

@@ -8,6 +8,8 @@ Family = Literal["ecp5", "xc7", "xcu", "ice40"]
 
 DSP_COST = 100
 RAM_COST = 200
+# The routes to a DSP block grow by so many ns each time that the count of blocks doubles.
+_CROWDING = 0.25
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class Delays(NamedTuple):
     block_ram: float
     fan_out: float
     """This much is added each time that the loads on a signal double."""
+    bypass: float = 0.0
+    """Synthesis adds this behind a block RAM that cannot give the old word while it is written."""
+    growth: float = 0.0
+    """The routes of a large core grow by this share each time that its LUTs double."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +73,18 @@ class Device:
     @property
     def ram_bits(self) -> int:
         return max(depth * width for depth, width in self.ram_shapes)
+
+    def is_dsp_slower_than(self, period: float) -> bool:
+        """Tell whether a few DSP blocks miss a clock of this period, in ns.
+
+        Synthesis moves registers into the blocks of those families whose adders it finds.
+        """
+        return not self.has_adders and self.delays.register + self.multiplier_delay(8) > period
+
+    def multiplier_delay(self, blocks: int) -> float:
+        """Give the delay of one of so many DSP blocks, with the routes to its registers."""
+        doublings = 0 if self.has_adders else math.log2(max(blocks / 2, 1))
+        return self.delays.multiplier + _CROWDING * doublings
 
     def dsp_blocks(self, *widths: int) -> int:
         """For a product of two signed operands. Only an operand's top piece has a sign."""
@@ -97,7 +115,7 @@ DEVICES: dict[Family, Device] = {
         lut_inputs=4,
         ram_shapes=_18_KBIT,
         largest=Resources(83_640, 83_640, 156, 208),
-        delays=Delays(0.6, 0.75, 1.45, 0.015, 4.0, 3.8, 0.1),
+        delays=Delays(0.6, 0.75, 1.45, 0.015, 4.0, 2.2, 0.1, bypass=0.75, growth=0.11),
     ),
     "xc7": Device(
         title="7-series",

@@ -18,6 +18,9 @@ from amaranth.lib.memory import Memory
 from beamdsp.gateware.datapath.module import ModuleBuilder
 from beamdsp.gateware.datapath.node import Node
 
+NO_COLLISION = {"no_rw_check": 1}
+"""A RAM with this attribute is never read where it is being written, so Yosys adds no bypass."""
+
 
 @dataclass(frozen=True)
 class Beat:
@@ -53,12 +56,20 @@ class Frames:
 
     def beat(self, builder: ModuleBuilder, valid: Value, last: Value) -> Beat:
         if id(valid) not in self._beats:
-            number = builder.state("beat", range(self.beats))
-            reached = builder.state("beats_reached", range(self.beats + 1))
-            following = builder.wire("next_beat", Mux(last, 0, number + 1), number.shape())
-            is_new = builder.wire("beat_is_new", number == reached)
+            # These are registers, since a RAM's address and every bit of a state wait for them.
+            number, after, highest = (
+                builder.state(name, range(self.beats), first)
+                for name, first in (("beat", 0), ("beat_after", 1), ("highest_beat", 0))
+            )
+            is_new = builder.state("beat_is_new", 1, 1)
+            following = builder.wire("next_beat", Mux(last, 0, after), number.shape())
             with builder.m.If(valid):
-                builder.m.d.sync += [number.eq(following), reached.eq(reached + is_new)]
+                builder.m.d.sync += [
+                    number.eq(following),
+                    after.eq(Mux(last, 1, after + 1)),
+                    highest.eq(Mux(is_new, number, highest)),
+                    is_new.eq(~last & (is_new | (number == highest))),
+                ]
             self._beats[id(valid)] = Beat(valid, last, number, following, is_new)
         return self._beats[id(valid)]
 
@@ -80,7 +91,10 @@ class Frames:
     ) -> None:
         """Gives each beat its own copy of the registers that `updates` assign to."""
         states = [update.lhs for update in updates]
-        ram = Memory(shape=sum(map(len, states)), depth=self.beats, init=[])
+        # A sample has at least two beats, so the next is never this one. One that is written later
+        # can be, after a sample that was cut short.
+        attributes = NO_COLLISION if read is write else {}
+        ram = Memory(shape=sum(map(len, states)), depth=self.beats, init=[], attrs=attributes)
         builder.attach("state_ram", ram)
         reader, writer, low = ram.read_port(), ram.write_port(), 0
         reader.data.name = f"{states[0].name}_stored"
