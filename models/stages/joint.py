@@ -22,7 +22,7 @@ from beamdsp.models.fixed.formats import magnitude_bits, rounded_up
 from beamdsp.models.proof.stream import Stream
 from beamdsp.models.stages.base import DESIGN_BITS, Stage
 from beamdsp.models.stages.building.builder import Builder
-from beamdsp.models.stages.building.constants import add_fir, add_taps, coefficients_for
+from beamdsp.models.stages.building.constants import add_gain, add_taps, coefficients_for
 from beamdsp.models.stages.building.endings import finish
 from beamdsp.models.stages.feedforward import DecimateStage, add_decimation
 from beamdsp.models.stages.windowed import PeakStage
@@ -91,7 +91,7 @@ def build_joint(stage: Stage, builder: Builder) -> None:
             add_decimation(builder, last.factor, last.offset)
     elif isinstance(stage, PeakStage):
         builder.add(Peak(name=builder.name("largest"), **stage.block_keys(builder)))
-        add_fir(builder, "gain", (owed_gain(first.built_as("merged", run), rate),))
+        add_gain(builder, "gain", owed_gain(first.built_as("merged", run), rate))
     if stage.name == last.name:
         finish(builder)
 
@@ -157,4 +157,4 @@ def _add_factored(stage: Stage, builder: Builder) -> None:
     add_decimation(builder, (stage.sampling.rate_change or Fraction(1)).denominator)
     builder.trim("sum")
     if not stage.merged:
-        add_fir(builder, "gain", (gain,))
+        add_gain(builder, "gain", gain)

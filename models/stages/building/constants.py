@@ -70,9 +70,9 @@ def power_below(gain: Fraction) -> Fraction:
 
 
 def add_gain(
-    builder: Builder, role: str, gain: Fraction, field: Chosen = None, *, trim: str
+    builder: Builder, role: str, gain: Fraction, field: Chosen = None, *, trim: str = ""
 ) -> None:
-    """Multiply by `gain`, and by what the signal owes, after a rounding called `trim`.
+    """Multiply by `gain`, and by what the signal owes, after any rounding called `trim`.
 
     If later stages take the gain over, this only moves the binary point.
     """
