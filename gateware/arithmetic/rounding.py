@@ -1,9 +1,8 @@
 """Rounding is one addition, and saturation one choice made from the bits above the format."""
 
 import operator
-from functools import partial
 
-from amaranth.hdl import Cat, Const, Mux, Value
+from amaranth.hdl import Const, Mux, Value
 
 from beamdsp.gateware.datapath.node import Node, resized, shape_of
 from beamdsp.gateware.datapath.pipeline import GATE_DELAY, Pipeline, adder_delay
@@ -59,30 +58,23 @@ def round_off(p: Pipeline, name: str, x: Node, shift: int, rule: Rule) -> Node:
         reach, delay = (fine.low + bias, fine.high + bias), adder_delay(fine.width)
         return p.apply(f"{name}_biased", lambda a: a + bias, [fine], reach, delay).shifted(-kept)
 
-    limits = round_shift(x.low, shift, rule), round_shift(x.high, shift, rule)
-    if rule == "even":
-        delay = max(adder_delay(floor.width), GATE_DELAY * (1 + shift / 16))
-        return p.apply(f"{name}_rounded", partial(_to_even, shift), [x], limits, delay)
-
-    def goes_up(value: Value) -> Value:
-        return value[-1] & value[:shift].any()
-
-    if rule == "half_up":
-        up = x.view(lambda value: bit(value, shift - 1), 0, 1)
+    low, high = (round_shift(code, shift, rule) for code in (x.low, x.high))
+    gates, adder = GATE_DELAY * (1 + shift / 16), adder_delay(floor.width)
+    if rule == "zero":
+        up = p.apply(f"{name}_round_up", lambda a: a[-1] & a[:shift].any(), [x], (0, 1), gates)
     else:
-        up = p.apply(f"{name}_round_up", goes_up, [x], (0, 1), GATE_DELAY * (1 + shift / 16))
-    return p.apply(f"{name}_rounded", operator.add, [floor, up], limits, adder_delay(floor.width))
+        up = x.view(lambda value: bit(value, shift - 1), 0, 1)
+    if rule != "even":
+        return p.apply(f"{name}_rounded", operator.add, [floor, up], (low, high), adder)
 
+    # A tie matters only to the lowest bit, so the adder need not wait for the bits below.
+    def lowest(value: Value) -> Value:
+        half, odd = bit(value, shift - 1), bit(value, shift)
+        return Mux(odd, ~half, half & value[: shift - 1].any()) if shift > 1 else odd & ~half
 
-def _to_even(shift: int, x: Value) -> Value:
-    """A tie matters only to the lowest bit, so the adder need not wait for the bits below."""
-    half, odd = bit(x, shift - 1), bit(x, shift)
-    lowest = odd & ~half
-    if shift > 1:
-        lowest = Mux(odd, ~half, half & x[: shift - 1].any())
-    above = x.shift_right(shift + 1) if shift + 1 < len(x) or x.shape().signed else Const(0, 1)
-    rounded = Cat(lowest, above + (odd & half))
-    return rounded.as_signed() if x.shape().signed else rounded
+    reach = min(low, round_shift(x.low, shift, "half_up")), round_shift(x.high, shift, "half_up")
+    above = p.apply(f"{name}_half_up", operator.add, [floor, up], reach, adder).shifted(-1)
+    return above.above(p.apply(f"{name}_lowest", lowest, [x], (0, 1), gates)).narrowed(low, high)
 
 
 def saturate(p: Pipeline, name: str, x: Node, limit: Format) -> Node:
