@@ -17,8 +17,8 @@ from beamdsp.gateware.datapath.selection import count_modulo, look_up
 from beamdsp.models.blocks.base import Step
 from beamdsp.models.blocks.mixer import Mixer
 
-# While each bit takes no more LUTs than this, a table is smaller than the logic to halve it.
-_LUTS_A_BIT = 4
+# Up to this many words, a table is smaller than the logic that would halve it.
+_LONGEST_WHOLE = 64
 
 
 def build(p: Pipeline, block: Mixer, step: Step, bus: Bus) -> Bus:
@@ -38,7 +38,7 @@ def _wave(p: Pipeline, block: Mixer, order: Sequence[int], place: Node, is_sine:
     wave = [table[k] for k in order]
     half, mirrored = len(wave) // 2, [wave[-k] for k in range(len(wave))]
     is_odd = wave == [-code for code in mirrored]
-    if len(wave) <= _LUTS_A_BIT << p.options.device.lut_inputs or not (wave == mirrored or is_odd):
+    if len(wave) <= _LONGEST_WHOLE or not (wave == mirrored or is_odd):
         return look_up(p, name, wave, place)
     p.explain("The second half of a turn mirrors the first, so the tables hold only that.")
     if (key := ("mirrored", id(place))) not in p.shared:

@@ -26,23 +26,19 @@ def look_up(p: Pipeline, name: str, table: Sequence[int], address: Node) -> Node
     low, high = min(*table, 0), max(*table, 0)
     if len(set(table)) == 1:
         return constant(table[0], address)
-    (address,), shape, bits = (
+    (address,), shape, inputs = (
         registered([address]),
         shape_of(low, high),
         p.options.device.lut_inputs,
     )
-    in_luts = shape.width * -(-len(table) >> bits) < RAM_COST
-    has_wide_luts = in_luts and bits == 6
-    if has_wide_luts and len(table) > 1 << bits:  # synthesis finds no such plan by itself
-        starts, place = range(0, len(table), 1 << bits), bits_of(address, 0, bits)
-        banks = [look_up(p, f"{name}_from{k}", table[k : k + (1 << bits)], place) for k in starts]
-        return select(p, f"{name}_bank", banks, address.shifted(-bits)).narrowed(low, high)
+    in_luts = shape.width * -(-len(table) >> inputs) < RAM_COST
     rom = Memory(shape=shape, depth=len(table), init=table)
     p.attach(f"{name}_rom", rom)
     port = rom.read_port()
     p.m.d.comb += port.addr.eq(p.at(address, address.time))
     word = p.from_memory(name, port, low, high, address.time + 1, address.valid)
-    word = replace(word, delay=0.0) if has_wide_luts else word
+    if in_luts and inputs == 6:  # with narrower LUTs, synthesis may still take a block RAM
+        word = replace(word, delay=0.0)
     if address.room == 1 or not in_luts:
         return word
     # In LUTs, the table's own register can keep the word until the next sample.
