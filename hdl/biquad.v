@@ -7,8 +7,8 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 18 clocks.
-// Error bound of x, against real arithmetic: 0.964 LSB.
+// Latency: 14 clocks.
+// Error bound of x, against real arithmetic: 0.957 LSB.
 // Warning: stage 'iir': Q1.15 (16 bits) saturates on the worst-case input, which reaches -1.11313
 //   to 1.1131; Q2.15 (17 bits) would hold it.
 // rst is synchronous and active high. One clock of it clears all signal history, and
@@ -71,43 +71,37 @@ endmodule
 
 // Stage iir
 //   In: Q1.15 (16 bits)
-//   Out: Q1.15 (16 bits), 17 clocks later
+//   Out: Q1.15 (16 bits), 13 clocks later
 //
-// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21
+// section_ahead1: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-21, each product without its
+//   low 15 bits
 //   h = [209716, 398459, 209716] * 2^-21
-//   The result is in Q0.36 (36 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead1_output: y[n] = x[n], rounded down at 21 fraction bits
 //   The result is in Q0.21 (21 bits).
+//   It is in transposed form: taps of one size share a product, and only one adder stands between
+//     two registers of the chain.
 //
-// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-16
+// section_ahead1_output: y[n] = x[n], rounded down at 19 fraction bits
+//   The result is in Q0.19 (19 bits).
+//
+// section_ahead2: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-16, each product without its
+//   low 16 bits
 //   h = [65536, 61604, 21627] * 2^-16
-//   The result is in Q1.37 (38 bits).
-//   It is in transposed form: taps of one size share a product, and only one adder stands between
-//     two registers of the chain.
-//
-// section_ahead2_output: y[n] = x[n], rounded down at 19 fraction bits
 //   The result is in Q1.19 (20 bits).
-//
-// section_ahead3: y[n] = sum of h[k] x[n-k], 5 taps, in units of 2^-19
-//   h = [524288, 0, 117231, 0, 57095] * 2^-19
-//   The result is in Q2.38 (40 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 //
-// section_ahead3_output: y[n] = x[n], rounded down at 19 fraction bits
-//   The result is in Q2.19 (21 bits).
+// section_ahead2_output: y[n] = x[n], rounded down at 18 fraction bits
+//   The result is in Q1.18 (19 bits).
 //
-// section: y[n] = b0 x[n] - a1 y[n-4] - a2 y[n-8], rounded down at 19 fraction bits; b = [1, 0,
-//   0] * 2^0, a = [10997, 777] * 2^-16
-//   The result is in Q2.19 (21 bits).
-//   Look-ahead: the filters before it cancel its extra poles, and the loop has 4 samples to
+// section: y[n] = b0 x[n] - a1 y[n-2] - a2 y[n-4], rounded down at 18 fraction bits; b = [1, 0,
+//   0] * 2^0, a = [-117231, 57095] * 2^-19
+//   The result is in Q2.18 (20 bits).
+//   Look-ahead: the filters before it cancel its extra poles, and the loop has 2 samples to
 //     finish in.
-//   The loop is a pipeline of 4 steps, which moves only when a sample arrives.
+//   The loop is a pipeline of 2 steps, which moves only when a sample arrives.
+//   The earlier results enter the sum digit by digit, which makes the loop shorter.
 //
-// output: y[n] = x[n], plus 9/16 LSB against an offset, rounded down at 15 fraction bits
+// output: y[n] = x[n], plus 3/4 LSB against an offset, rounded down at 15 fraction bits
 //   The result is in Q1.15 (16 bits).
 module biquad__iir (
   input  wire                clk,
@@ -133,10 +127,6 @@ module biquad__iir (
   reg                 in_valid_d11;
   reg                 in_valid_d12;
   reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
   always @(posedge clk) begin
     in_data_d1 <= in_data;
     in_data_d2 <= in_data_d1;
@@ -153,10 +143,6 @@ module biquad__iir (
     in_valid_d11 <= in_valid_d10;
     in_valid_d12 <= in_valid_d11;
     in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -171,16 +157,11 @@ module biquad__iir (
       in_valid_d11 <= 1'b0;
       in_valid_d12 <= 1'b0;
       in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
     end
   end
   initial begin in_data_d1 = 0; in_data_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0;
       in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0;
-      in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0;
-      in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; end
+      in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; end
 
   // section_ahead1: the multiples of x; a sign or a power of two costs no logic
   reg  signed [18:0]  section_ahead1_x_times_5;
@@ -224,30 +205,29 @@ module biquad__iir (
       section_ahead1_x_times_52429 = 0; section_ahead1_x_times_398459 = 0; end
 
   // section_ahead1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [31:0]  section_ahead1_sum2;
-  reg  signed [35:0]  section_ahead1_sum1;
-  reg  signed [35:0]  section_ahead1_sum0;
-  reg  signed [35:0]  section_ahead1_sum0_d1;
-  reg  signed [35:0]  section_ahead1_sum0_d2;
-  reg  signed [35:0]  section_ahead1_sum0_d3;
-  reg  signed [35:0]  section_ahead1_sum0_d4;
+  reg  signed [18:0]  section_ahead1_sum2;
+  reg  signed [20:0]  section_ahead1_sum1;
+  reg  signed [20:0]  section_ahead1_sum0;
+  reg  signed [20:0]  section_ahead1_sum0_d1;
+  reg  signed [20:0]  section_ahead1_sum0_d2;
+  reg  signed [20:0]  section_ahead1_sum0_d3;
+  reg  signed [20:0]  section_ahead1_sum0_d4;
   always @(posedge clk) begin
     section_ahead1_sum0_d1 <= section_ahead1_sum0;
     section_ahead1_sum0_d2 <= section_ahead1_sum0_d1;
     section_ahead1_sum0_d3 <= section_ahead1_sum0_d2;
     section_ahead1_sum0_d4 <= section_ahead1_sum0_d3;
     if (in_valid_d4) begin
-      section_ahead1_sum2 <= section_ahead1_x_times_52429;
-      section_ahead1_sum1 <=
-          {{section_ahead1_x_times_398459[34], section_ahead1_x_times_398459[34:2]} +
-          {{2{section_ahead1_sum2[31]}}, section_ahead1_sum2}, section_ahead1_x_times_398459[1:0]};
-      section_ahead1_sum0 <= {section_ahead1_sum1[35:2] +
-          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429}, section_ahead1_sum1[1:0]};
+      section_ahead1_sum2 <= section_ahead1_x_times_52429[31:13];
+      section_ahead1_sum1 <= {{2{section_ahead1_sum2[18]}}, section_ahead1_sum2} +
+          {section_ahead1_x_times_398459[34], section_ahead1_x_times_398459[34:15]};
+      section_ahead1_sum0 <= section_ahead1_sum1 +
+          {{2{section_ahead1_x_times_52429[31]}}, section_ahead1_x_times_52429[31:13]};
     end
     if (rst) begin
-      section_ahead1_sum2 <= 32'd0;
-      section_ahead1_sum1 <= 36'd0;
-      section_ahead1_sum0 <= 36'd0;
+      section_ahead1_sum2 <= 19'd0;
+      section_ahead1_sum1 <= 21'd0;
+      section_ahead1_sum0 <= 21'd0;
     end
   end
   initial begin section_ahead1_sum2 = 0; section_ahead1_sum1 = 0; section_ahead1_sum0 = 0;
@@ -255,30 +235,30 @@ module biquad__iir (
       section_ahead1_sum0_d4 = 0; end
 
   // section_ahead2: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [23:0]  section_ahead2_x_times_9;
-  reg  signed [25:0]  section_ahead2_x_times_minus_31;
-  reg  signed [30:0]  section_ahead2_x_times_minus_983;
-  reg  signed [32:0]  section_ahead2_x_times_3113;
-  reg  signed [34:0]  section_ahead2_x_times_15401;
-  reg  signed [35:0]  section_ahead2_x_times_21627;
-  reg  signed [34:0]  section_ahead2_x_times_15401_d1;
+  reg  signed [21:0]  section_ahead2_x_times_9;
+  reg  signed [23:0]  section_ahead2_x_times_minus_31;
+  reg  signed [28:0]  section_ahead2_x_times_minus_983;
+  reg  signed [30:0]  section_ahead2_x_times_3113;
+  reg  signed [32:0]  section_ahead2_x_times_15401;
+  reg  signed [33:0]  section_ahead2_x_times_21627;
+  reg  signed [32:0]  section_ahead2_x_times_15401_d1;
   always @(posedge clk) begin
-    section_ahead2_x_times_9 <= {{{3{section_ahead1_sum0[35]}}, section_ahead1_sum0[35:18]} +
-        section_ahead1_sum0[35:15], section_ahead1_sum0[17:15]};
-    section_ahead2_x_times_minus_31 <= {{{5{section_ahead1_sum0[35]}}, section_ahead1_sum0[35:20]} -
-        section_ahead1_sum0[35:15], section_ahead1_sum0[19:15]};
+    section_ahead2_x_times_9 <= {{{3{section_ahead1_sum0[20]}}, section_ahead1_sum0[20:5]} +
+        section_ahead1_sum0[20:2], section_ahead1_sum0[4:2]};
+    section_ahead2_x_times_minus_31 <= {{{5{section_ahead1_sum0[20]}}, section_ahead1_sum0[20:7]} -
+        section_ahead1_sum0[20:2], section_ahead1_sum0[6:2]};
     section_ahead2_x_times_minus_983 <=
-        {{{7{section_ahead2_x_times_9[23]}}, section_ahead2_x_times_9[23:5]} +
+        {{{7{section_ahead2_x_times_9[21]}}, section_ahead2_x_times_9[21:5]} +
         section_ahead2_x_times_minus_31, section_ahead2_x_times_9[4:0]};
     section_ahead2_x_times_3113 <=
-        {{{2{section_ahead2_x_times_minus_983[30]}}, section_ahead2_x_times_minus_983[30:12]} +
-        section_ahead1_sum0_d2[35:15], section_ahead2_x_times_minus_983[11:0]};
+        {{{2{section_ahead2_x_times_minus_983[28]}}, section_ahead2_x_times_minus_983[28:12]} +
+        section_ahead1_sum0_d2[20:2], section_ahead2_x_times_minus_983[11:0]};
     section_ahead2_x_times_15401 <=
-        {{{4{section_ahead2_x_times_minus_983[30]}}, section_ahead2_x_times_minus_983[30:14]} +
-        section_ahead1_sum0_d2[35:15], section_ahead2_x_times_minus_983[13:0]};
+        {{{4{section_ahead2_x_times_minus_983[28]}}, section_ahead2_x_times_minus_983[28:14]} +
+        section_ahead1_sum0_d2[20:2], section_ahead2_x_times_minus_983[13:0]};
     section_ahead2_x_times_21627 <=
-        {{section_ahead2_x_times_15401[34], section_ahead2_x_times_15401[34:1]} +
-        {{2{section_ahead2_x_times_3113[32]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
+        {{section_ahead2_x_times_15401[32], section_ahead2_x_times_15401[32:1]} +
+        {{2{section_ahead2_x_times_3113[30]}}, section_ahead2_x_times_3113}, section_ahead2_x_times_15401[0]};
     section_ahead2_x_times_15401_d1 <= section_ahead2_x_times_15401;
   end
   initial begin section_ahead2_x_times_9 = 0; section_ahead2_x_times_minus_31 = 0;
@@ -287,181 +267,104 @@ module biquad__iir (
       section_ahead2_x_times_15401_d1 = 0; end
 
   // section_ahead2: the chain of sums; sumK holds what is due K beats later
-  reg  signed [35:0]  section_ahead2_sum2;
-  reg  signed [36:0]  section_ahead2_sum1;
-  reg  signed [37:0]  section_ahead2_sum0;
-  reg  signed [37:0]  section_ahead2_sum0_d1;
-  reg  signed [37:0]  section_ahead2_sum0_d2;
-  reg  signed [37:0]  section_ahead2_sum0_d3;
+  reg  signed [17:0]  section_ahead2_sum2;
+  reg  signed [18:0]  section_ahead2_sum1;
+  reg  signed [19:0]  section_ahead2_sum0;
   always @(posedge clk) begin
-    section_ahead2_sum0_d1 <= section_ahead2_sum0;
-    section_ahead2_sum0_d2 <= section_ahead2_sum0_d1;
-    section_ahead2_sum0_d3 <= section_ahead2_sum0_d2;
     if (in_valid_d9) begin
-      section_ahead2_sum2 <= section_ahead2_x_times_21627;
-      section_ahead2_sum1 <= {{section_ahead2_sum2[35], section_ahead2_sum2[35:2]} +
-          section_ahead2_x_times_15401_d1, section_ahead2_sum2[1:0]};
-      section_ahead2_sum0 <= {{section_ahead2_sum1[36], section_ahead2_sum1[36:16]} +
-          {section_ahead1_sum0_d4[35], section_ahead1_sum0_d4[35:15]}, section_ahead2_sum1[15:0]};
+      section_ahead2_sum2 <= section_ahead2_x_times_21627[33:16];
+      section_ahead2_sum1 <= {section_ahead2_sum2[17], section_ahead2_sum2} +
+          section_ahead2_x_times_15401_d1[32:14];
+      section_ahead2_sum0 <= {section_ahead2_sum1[18], section_ahead2_sum1} +
+          {section_ahead1_sum0_d4[20], section_ahead1_sum0_d4[20:2]};
     end
     if (rst) begin
-      section_ahead2_sum2 <= 36'd0;
-      section_ahead2_sum1 <= 37'd0;
-      section_ahead2_sum0 <= 38'd0;
+      section_ahead2_sum2 <= 18'd0;
+      section_ahead2_sum1 <= 19'd0;
+      section_ahead2_sum0 <= 20'd0;
     end
   end
-  initial begin section_ahead2_sum2 = 0; section_ahead2_sum1 = 0; section_ahead2_sum0 = 0;
-      section_ahead2_sum0_d1 = 0; section_ahead2_sum0_d2 = 0; section_ahead2_sum0_d3 = 0; end
-
-  // section_ahead3: the multiples of x; a sign or a power of two costs no logic
-  reg  signed [22:0]  section_ahead3_x_times_minus_7;
-  reg  signed [24:0]  section_ahead3_x_times_33;
-  reg  signed [32:0]  section_ahead3_x_times_8441;
-  reg  signed [23:0]  section_ahead3_x_times_17;
-  reg  signed [22:0]  section_ahead3_x_times_5;
-  reg  signed [22:0]  section_ahead3_x_times_minus_7_d1;
-  reg  signed [31:0]  section_ahead3_x_times_minus_2543;
-  reg  signed [35:0]  section_ahead3_x_times_minus_57095;
-  reg  signed [36:0]  section_ahead3_x_times_minus_117231;
-  always @(posedge clk) begin
-    section_ahead3_x_times_minus_7 <= {{{3{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:21]} -
-        section_ahead2_sum0[37:18], section_ahead2_sum0[20:18]};
-    section_ahead3_x_times_33 <= {{{5{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:23]} +
-        section_ahead2_sum0[37:18], section_ahead2_sum0[22:18]};
-    section_ahead3_x_times_8441 <=
-        {{{10{section_ahead3_x_times_minus_7[22]}}, section_ahead3_x_times_minus_7[22:8]} +
-        section_ahead3_x_times_33, section_ahead3_x_times_minus_7[7:0]};
-    section_ahead3_x_times_17 <= {{{4{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:22]} +
-        section_ahead2_sum0[37:18], section_ahead2_sum0[21:18]};
-    section_ahead3_x_times_5 <= {{{3{section_ahead2_sum0[37]}}, section_ahead2_sum0[37:20]} +
-        {section_ahead2_sum0[37], section_ahead2_sum0[37:18]}, section_ahead2_sum0[19:18]};
-    section_ahead3_x_times_minus_7_d1 <= section_ahead3_x_times_minus_7;
-    section_ahead3_x_times_minus_2543 <=
-        {{{8{section_ahead3_x_times_17[23]}}, section_ahead3_x_times_17[23:9]} -
-        section_ahead3_x_times_5, section_ahead3_x_times_17[8:0]};
-    section_ahead3_x_times_minus_57095 <=
-        {{{3{section_ahead3_x_times_8441[32]}}, section_ahead3_x_times_8441[32:16]} -
-        section_ahead2_sum0_d2[37:18], section_ahead3_x_times_8441[15:0]};
-    section_ahead3_x_times_minus_117231 <=
-        {{{5{section_ahead3_x_times_minus_2543[31]}}, section_ahead3_x_times_minus_2543[31:14]} +
-        section_ahead3_x_times_minus_7_d1, section_ahead3_x_times_minus_2543[13:0]};
-  end
-  initial begin section_ahead3_x_times_minus_7 = 0; section_ahead3_x_times_33 = 0;
-      section_ahead3_x_times_8441 = 0; section_ahead3_x_times_17 = 0; section_ahead3_x_times_5 = 0;
-      section_ahead3_x_times_minus_7_d1 = 0; section_ahead3_x_times_minus_2543 = 0;
-      section_ahead3_x_times_minus_57095 = 0; section_ahead3_x_times_minus_117231 = 0; end
-
-  // section_ahead3: the chain of sums; sumK holds what is due K beats later
-  reg  signed [35:0]  section_ahead3_sum4;
-  reg  signed [35:0]  section_ahead3_sum3;
-  reg  signed [37:0]  section_ahead3_sum2;
-  reg  signed [37:0]  section_ahead3_sum1;
-  reg  signed [39:0]  section_ahead3_sum0;
-  always @(posedge clk) begin
-    if (in_valid_d13) begin
-      section_ahead3_sum4 <= section_ahead3_x_times_minus_57095;
-      section_ahead3_sum3 <= section_ahead3_sum4;
-      section_ahead3_sum2 <= {{2{section_ahead3_sum3[35]}}, section_ahead3_sum3} +
-          {section_ahead3_x_times_minus_117231[36], section_ahead3_x_times_minus_117231};
-      section_ahead3_sum1 <= section_ahead3_sum2;
-      section_ahead3_sum0 <= {section_ahead2_sum0_d3[37], section_ahead2_sum0_d3[37:18], 19'd0} -
-          {{2{section_ahead3_sum1[37]}}, section_ahead3_sum1};
-    end
-    if (rst) begin
-      section_ahead3_sum4 <= 36'd0;
-      section_ahead3_sum3 <= 36'd0;
-      section_ahead3_sum2 <= 38'd0;
-      section_ahead3_sum1 <= 38'd0;
-      section_ahead3_sum0 <= 40'd0;
-    end
-  end
-  initial begin section_ahead3_sum4 = 0; section_ahead3_sum3 = 0; section_ahead3_sum2 = 0;
-      section_ahead3_sum1 = 0; section_ahead3_sum0 = 0; end
+  initial begin section_ahead2_sum2 = 0; section_ahead2_sum1 = 0; section_ahead2_sum0 = 0; end
 
   // section: the feedback loop; its sum is rounded a second time for the output
-  reg  signed [36:0]  section_loop_sum;
-  wire signed [36:0]  section_value;
-  reg  signed [36:0]  section_loop_sum_d1;
-  wire signed [20:0]  section_value_2;
-  wire signed [22:0]  section_loop_times_5;
-  reg  signed [23:0]  section_loop_times_minus_11;
-  wire signed [25:0]  section_loop_times_minus_43;
-  wire signed [23:0]  section_loop_times_9;
-  wire signed [21:0]  section_loop_times_minus_3;
-  reg  signed [29:0]  section_loop_times_777;
-  reg  signed [29:0]  section_loop_times_777_d1;
-  reg  signed [29:0]  section_loop_times_777_d2;
-  reg  signed [29:0]  section_loop_times_777_d3;
-  reg  signed [29:0]  section_loop_times_777_d4;
-  reg  signed [33:0]  section_loop_times_10997;
-  reg  signed [33:0]  section_loop_feedback;
-  wire signed [36:0]  section_loop_next;
-  assign section_value = {section_ahead3_sum0[39:19], 16'd0};
-  assign section_value_2 = section_loop_sum_d1[36:16];
-  assign section_loop_times_5 = {{{2{section_loop_sum[36]}}, section_loop_sum[36:18]} +
-      section_loop_sum[36:16], section_loop_sum[17:16]};
-  assign section_loop_times_minus_43 =
-      {{{2{section_loop_times_minus_11[23]}}, section_loop_times_minus_11[23:5]} -
-      section_loop_sum_d1[36:16], section_loop_times_minus_11[4:0]};
-  assign section_loop_times_9 = {{{3{section_value_2[20]}}, section_value_2[20:3]} +
+  reg  signed [38:0]  section_loop_sum;
+  wire signed [37:0]  section_value;
+  reg  signed [38:0]  section_loop_sum_d1;
+  wire signed [19:0]  section_value_2;
+  wire signed [22:0]  section_loop_feedback_part1;
+  reg  signed [24:0]  section_loop_feedback_part2;
+  reg  signed [35:0]  section_loop_feedback_part3;
+  wire signed [21:0]  section_loop_feedback_part6;
+  wire signed [22:0]  section_loop_feedback_part7;
+  wire signed [23:0]  section_loop_feedback_part5;
+  wire signed [35:0]  section_loop_feedback_part4;
+  reg  signed [35:0]  section_loop_feedback_part9;
+  reg  signed [27:0]  section_loop_feedback_part8;
+  wire signed [36:0]  section_loop_feedback;
+  wire signed [38:0]  section_loop_next;
+  assign section_value = {section_ahead2_sum0[19:1], 19'd0};
+  assign section_value_2 = section_loop_sum_d1[38:19];
+  assign section_loop_feedback_part1 = {{{3{section_value_2[19]}}, section_value_2[19:3]} -
       section_value_2, section_value_2[2:0]};
-  assign section_loop_times_minus_3 = {{section_value_2[20], section_value_2[20:2]} -
-      section_value_2[19:0], section_value_2[1:0]};
-  assign section_loop_next = section_value -
-      {{3{section_loop_feedback[33]}}, section_loop_feedback};
+  assign section_loop_feedback_part6 = {{{2{section_loop_sum[38]}}, section_loop_sum[38:21]} +
+      section_loop_sum[38:19], section_loop_sum[20:19]};
+  assign section_loop_feedback_part7 = {{{3{section_loop_sum[38]}}, section_loop_sum[38:22]} -
+      section_loop_sum[38:19], section_loop_sum[21:19]};
+  assign section_loop_feedback_part5 = {{{4{section_loop_sum[38]}}, section_loop_sum[38:23]} +
+      section_loop_sum[38:19], section_loop_sum[22:19]};
+  assign section_loop_feedback_part4 = {section_loop_feedback_part3[35:8] +
+      {{3{section_loop_feedback_part2[24]}}, section_loop_feedback_part2}, section_loop_feedback_part3[7:0]};
+  assign section_loop_feedback =
+      {{section_loop_feedback_part9[35], section_loop_feedback_part9[35:9]} -
+      section_loop_feedback_part8, section_loop_feedback_part9[8:0]};
+  assign section_loop_next = {section_value[37], section_value} -
+      {{2{section_loop_feedback[36]}}, section_loop_feedback};
   always @(posedge clk) begin
-    if (in_valid_d14) begin
+    if (in_valid_d10) begin
       section_loop_sum_d1 <= section_loop_sum;
-      section_loop_times_minus_11 <= {{section_loop_times_5[22], section_loop_times_5[22:4]} -
-          section_loop_sum[35:16], section_loop_times_5[3:0]};
-      section_loop_times_777 <= {{{6{section_loop_times_9[23]}}, section_loop_times_9[23:8]} -
-          section_loop_times_minus_3, section_loop_times_9[7:0]};
-      section_loop_times_777_d1 <= section_loop_times_777;
-      section_loop_times_777_d2 <= section_loop_times_777_d1;
-      section_loop_times_777_d3 <= section_loop_times_777_d2;
-      section_loop_times_777_d4 <= section_loop_times_777_d3;
-      section_loop_times_10997 <=
-          {{{10{section_loop_times_minus_11[23]}}, section_loop_times_minus_11[23:8]} -
-          section_loop_times_minus_43, section_loop_times_minus_11[7:0]};
-      section_loop_feedback <= {{4{section_loop_times_777_d4[29]}}, section_loop_times_777_d4} +
-          section_loop_times_10997;
+      section_loop_feedback_part2 <= {{{5{section_value_2[19]}}, section_value_2[19:5]} +
+          section_value_2, section_value_2[4:0]};
+      section_loop_feedback_part3 <=
+          {{{13{section_loop_feedback_part1[22]}}, section_loop_feedback_part1[22:16]} -
+          section_value_2, section_loop_feedback_part1[15:0]};
+      section_loop_feedback_part9 <=
+          {{12{section_loop_feedback_part5[23]}}, section_loop_feedback_part5} -
+          section_loop_feedback_part4;
+      section_loop_feedback_part8 <=
+          {{{6{section_loop_feedback_part6[21]}}, section_loop_feedback_part6[21:5]} -
+          section_loop_feedback_part7, section_loop_feedback_part6[4:0]};
       section_loop_sum <= section_loop_next;
     end
     if (rst) begin
-      section_loop_sum <= 37'd0;
-      section_loop_sum_d1 <= 37'd0;
-      section_loop_times_minus_11 <= 24'd0;
-      section_loop_times_777 <= 30'd0;
-      section_loop_times_777_d1 <= 30'd0;
-      section_loop_times_777_d2 <= 30'd0;
-      section_loop_times_777_d3 <= 30'd0;
-      section_loop_times_777_d4 <= 30'd0;
-      section_loop_times_10997 <= 34'd0;
-      section_loop_feedback <= 34'd0;
+      section_loop_sum <= 39'd0;
+      section_loop_sum_d1 <= 39'd0;
+      section_loop_feedback_part2 <= 25'd0;
+      section_loop_feedback_part3 <= 36'd0;
+      section_loop_feedback_part9 <= 36'd0;
+      section_loop_feedback_part8 <= 28'd0;
     end
   end
-  initial begin section_loop_sum = 0; section_loop_sum_d1 = 0; section_loop_times_minus_11 = 0;
-      section_loop_times_777 = 0; section_loop_times_777_d1 = 0; section_loop_times_777_d2 = 0;
-      section_loop_times_777_d3 = 0; section_loop_times_777_d4 = 0; section_loop_times_10997 = 0;
-      section_loop_feedback = 0; end
+  initial begin section_loop_sum = 0; section_loop_sum_d1 = 0; section_loop_feedback_part2 = 0;
+      section_loop_feedback_part3 = 0; section_loop_feedback_part9 = 0;
+      section_loop_feedback_part8 = 0; end
 
   // output: round and saturate
-  reg  signed [20:0]  output_y_biased;
+  reg  signed [18:0]  output_y_biased;
   reg  signed [15:0]  output_y_saturated;
   always @(posedge clk) begin
-    output_y_biased <= section_loop_sum[36:16] + 21'd9;
-    output_y_saturated <= (output_y_biased[20] & ~output_y_biased[19]) ? 16'd32768 :
-        (~output_y_biased[20] & output_y_biased[19]) ? 16'd32767 : output_y_biased[19:4];
+    output_y_biased <= section_loop_sum[38:20] + 19'd3;
+    output_y_saturated <= (output_y_biased[18] & ~output_y_biased[17]) ? 16'd32768 :
+        (~output_y_biased[18] & output_y_biased[17]) ? 16'd32767 : output_y_biased[17:2];
   end
   initial begin output_y_biased = 0; output_y_saturated = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d17;
+  assign out_valid = in_valid_d13;
   assign out_data = output_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, section_ahead1_sum0_d4[14:0], section_ahead2_sum0_d3[17:0], section_ahead3_sum0[18:0], section_loop_sum_d1[15:0], output_y_biased[3:0]};
+      &{1'b0, section_ahead1_x_times_52429[12:0], section_ahead1_x_times_398459[14:0], section_ahead1_sum0_d4[1:0], section_ahead2_x_times_21627[15:0], section_ahead2_x_times_15401_d1[13:0], section_ahead2_sum0[0], section_loop_sum_d1[18:0], output_y_biased[1:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -11,14 +11,14 @@
 //   s_axis_tdata[64:64]    marker, channel 0, lane 2: UQ1.0 (1 bit)
 //   s_axis_tdata[85:72]    x, channel 0, lane 3: Q1.13 (14 bits)
 //   s_axis_tdata[88:88]    marker, channel 0, lane 3: UQ1.0 (1 bit)
-// Output bunch, for each trigger, 3592 clocks late:
+// Output bunch, for each trigger, 3588 clocks late:
 //   m_axis_bunch_tdata[19:0] charge, channel 0, 1, ..., 3563 in turn, lane 0: Q2.18 (20 bits)
 //   A sample of this output takes 3564 beats.
-// Output beam, for each trigger, 3590 clocks late:
+// Output beam, for each trigger, 3586 clocks late:
 //   m_axis_beam_tdata[20:0] total, channel 0, lane 0: Q13.8 (21 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 3592 clocks.
+// Latency: 3588 clocks.
 // Error bound of bunch.charge, against real arithmetic: 0.891 LSB.
 // Error bound of beam.total, against real arithmetic: 0.988 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
@@ -880,7 +880,7 @@ endmodule
 
 // Stage linear (formula)
 //   In: pulse_x in Q1.16 (17 bits), baseline_x in Q1.15 (16 bits)
-//   Out: Q2.20 (22 bits), 13 clocks later
+//   Out: Q2.20 (22 bits), 9 clocks later
 //   Beats come 4 clocks apart or more.
 //
 // charge by these equations:
@@ -908,10 +908,6 @@ module bunch_current__linear (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -922,10 +918,6 @@ module bunch_current__linear (
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -936,48 +928,38 @@ module bunch_current__linear (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; end
+      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
 
   // charge = interp(pulse - baseline, measured, actual)
   wire signed [17:0]  charge_sum;
   reg         [15:0]  charge_start1;
   reg                 charge_start1_test;
   reg  signed [17:0]  charge_sum_d1;
-  reg         [15:0]  charge_start1_d1;
   wire                charge_start0_test;
   reg  signed [17:0]  charge_start0;
   reg         [1:0]   charge_start0_sum;
-  reg  signed [17:0]  charge_sum_d2;
-  reg  signed [17:0]  charge_start0_d1;
   wire                charge_line_test;
   reg         [21:0]  charge_slope;
   reg         [2:0]   charge_line;
-  reg         [21:0]  charge_slope_d1;
-  reg  signed [17:0]  charge_sum_d3;
+  reg  signed [17:0]  charge_sum_d2;
   reg  signed [24:0]  charge_offset;
-  reg  signed [24:0]  charge_offset_d1;
   reg  signed [39:0]  charge_product;
   reg  signed [39:0]  charge;
   assign charge_sum = {{in_pulse_x[16], in_pulse_x[16:1]} -
       {in_baseline_x[15], in_baseline_x}, in_pulse_x[0]};
-  assign charge_start0_test = charge_sum_d1 >= $signed({2'd0, charge_start1_d1});
-  assign charge_line_test = charge_sum_d2 >= charge_start0_d1;
+  assign charge_start0_test = charge_sum_d1 >= $signed({2'd0, charge_start1});
+  assign charge_line_test = charge_sum_d1 >= charge_start0;
   always @(posedge clk) begin
-    case (charge_start1_test)
+    if (in_valid_d1) case (charge_start1_test)
       1'b0: charge_start1 <= 16'd0;
       1'b1: charge_start1 <= 16'd55706;
     endcase
   end
   always @(posedge clk) begin
-    case (charge_start0_sum)
+    if (in_valid_d3) case (charge_start0_sum)
       2'd0: charge_start0 <= -18'sd6553;
       2'd1: charge_start0 <= 18'sd16384;
       2'd2: charge_start0 <= 18'sd45876;
@@ -985,7 +967,7 @@ module bunch_current__linear (
     endcase
   end
   always @(posedge clk) begin
-    case (charge_line)
+    if (in_valid_d5) case (charge_line)
       3'd0: charge_slope <= 22'd0;
       3'd1: charge_slope <= 22'd2097152;
       3'd2: charge_slope <= 22'd2097152;
@@ -997,7 +979,7 @@ module bunch_current__linear (
     endcase
   end
   always @(posedge clk) begin
-    case (charge_line)
+    if (in_valid_d5) case (charge_line)
       3'd0: charge_offset <= -25'sd838861;
       3'd1: charge_offset <= 25'sd0;
       3'd2: charge_offset <= 25'sd0;
@@ -1009,54 +991,40 @@ module bunch_current__linear (
     endcase
   end
   always @(posedge clk) begin
-    charge_start1_d1 <= charge_start1;
-    charge_start0_d1 <= charge_start0;
     charge_line <= {2'd0 + charge_start0_sum, charge_line_test};
-    charge_slope_d1 <= charge_slope;
-    charge_product <= $signed({1'b0, charge_slope_d1}) * charge_sum_d3;
+    charge_product <= $signed({1'b0, charge_slope}) * charge_sum_d2;
+    charge <= {charge_product[39:14] + {charge_offset[24], charge_offset}, charge_product[13:0]};
     if (in_valid) begin
       charge_start1_test <= charge_sum >= 18'sd32768;
       charge_sum_d1 <= charge_sum;
     end
-    if (in_valid_d3) begin
+    if (in_valid_d2) begin
       charge_start0_sum <= {1'b0 + charge_start1_test, charge_start0_test};
     end
     if (in_valid_d4) begin
       charge_sum_d2 <= charge_sum_d1;
     end
-    if (in_valid_d5) begin
-      charge_sum_d3 <= charge_sum_d2;
-    end
-    if (in_valid_d8) begin
-      charge_offset_d1 <= charge_offset;
-    end
-    if (in_valid_d10) begin
-      charge <= {charge_product[39:14] +
-          {charge_offset_d1[24], charge_offset_d1}, charge_product[13:0]};
-    end
   end
-  initial begin charge_start1_test = 0; charge_sum_d1 = 0; charge_start1_d1 = 0;
-      charge_start0_sum = 0; charge_sum_d2 = 0; charge_start0_d1 = 0; charge_line = 0;
-      charge_slope_d1 = 0; charge_sum_d3 = 0; charge_offset_d1 = 0; charge_product = 0; charge = 0;
-      end
+  initial begin charge_start1_test = 0; charge_sum_d1 = 0; charge_start0_sum = 0; charge_line = 0;
+      charge_sum_d2 = 0; charge_product = 0; charge = 0; end
 
   // charge_output: round
-  reg                 charge_output_y_round_up;
-  reg  signed [21:0]  charge_output_y_rounded;
+  reg  signed [22:0]  charge_output_y_half_up;
+  reg                 charge_output_y_lowest;
   always @(posedge clk) begin
-    charge_output_y_round_up <= charge[16] & (charge[17] | (|charge[15:0]));
-    if (in_valid_d12) begin
-      charge_output_y_rounded <= charge[38:17] + {21'd0, charge_output_y_round_up};
+    if (in_valid_d8) begin
+      charge_output_y_half_up <= charge[39:17] + {22'd0, charge[16]};
+      charge_output_y_lowest <= charge[17] ? ~charge[16] : (charge[16] & (|charge[15:0]));
     end
   end
-  initial begin charge_output_y_round_up = 0; charge_output_y_rounded = 0; end
+  initial begin charge_output_y_half_up = 0; charge_output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d13;
-  assign out_data = charge_output_y_rounded;
+  assign out_valid = in_valid_d9;
+  assign out_data = {charge_output_y_half_up[21:1], charge_output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, charge[39]};
+  wire unused = &{1'b0, charge_output_y_half_up[0], charge_output_y_half_up[22]};
 endmodule
 
 // Stage average (leaky_average)
@@ -1109,30 +1077,30 @@ module bunch_current__average (
   // section: the feedback loop; yK is the result of K samples ago
   wire signed [24:0]  section_y1;
   reg  signed [28:0]  section_loop_times_15;
+  reg  signed [28:0]  section_loop_2;
   wire signed [28:0]  section_loop;
-  reg  signed [28:0]  section_loop_d1;
-  reg                 section_loop_round_up;
-  wire signed [24:0]  section_loop_rounded;
+  wire signed [24:0]  section_loop_half_up;
+  reg                 section_loop_lowest;
   reg         [11:0]  section_beat_2;
-  reg         [11:0]  section_beats_reached;
+  reg         [11:0]  section_beat_after;
+  reg         [11:0]  section_highest_beat;
+  reg                 section_beat_is_new;
   wire        [11:0]  section_next_beat;
-  wire                section_beat_is_new;
   reg         [11:0]  section_beat;
-  reg         [11:0]  section_beats_reached_2;
+  reg         [11:0]  section_beat_after_2;
+  reg         [11:0]  section_highest_beat_2;
+  reg                 section_beat_is_new_2;
   wire        [11:0]  section_next_beat_2;
-  wire                section_beat_is_new_2;
   reg         [24:0]  section_y1_stored;
   wire signed [24:0]  section_y1_next;
   reg  signed [24:0]  section_y1_next_d1;
   reg         [24:0]  section_state_ram [0:3563];
   assign section_loop = {section_loop_times_15[28:3] +
       {{4{in_data_d1[21]}}, in_data_d1}, section_loop_times_15[2:0]};
-  assign section_loop_rounded = section_loop_d1[28:4] + {24'd0, section_loop_round_up};
-  assign section_next_beat = in_last ? 12'd0 : (section_beat_2 + 12'd1);
-  assign section_beat_is_new = section_beat_2 == section_beats_reached;
-  assign section_next_beat_2 = in_last_d2 ? 12'd0 : (section_beat + 12'd1);
-  assign section_beat_is_new_2 = section_beat == section_beats_reached_2;
-  assign section_y1_next = section_loop_rounded;
+  assign section_loop_half_up = section_loop_2[28:4] + {24'd0, section_loop_2[3]};
+  assign section_next_beat = in_last ? 12'd0 : section_beat_after;
+  assign section_next_beat_2 = in_last_d2 ? 12'd0 : section_beat_after_2;
+  assign section_y1_next = {section_loop_half_up[24:1], section_loop_lowest};
   assign section_y1 = section_beat_is_new ? 25'd0 : section_y1_stored;
   always @(posedge clk) begin
     if (in_valid_d2) section_state_ram[section_beat] <= section_y1_next;
@@ -1140,44 +1108,58 @@ module bunch_current__average (
   end
   always @(posedge clk) begin
     section_loop_times_15 <= {section_y1, 4'd0} - {{4{section_y1[24]}}, section_y1};
-    section_loop_d1 <= section_loop;
-    section_loop_round_up <= section_loop[3] & (section_loop[4] | (|section_loop[2:0]));
+    section_loop_2 <= {section_loop_times_15[28:3] +
+        {{4{in_data_d1[21]}}, in_data_d1}, section_loop_times_15[2:0]};
+    section_loop_lowest <= section_loop[4] ? ~section_loop[3] : (section_loop[3] &
+        (|section_loop[2:0]));
     section_y1_next_d1 <= section_y1_next;
     if (in_valid) begin
       section_beat_2 <= section_next_beat;
-      section_beats_reached <= section_beats_reached + {11'd0, section_beat_is_new};
+      section_beat_after <= in_last ? 12'd1 : (section_beat_after + 12'd1);
+      section_highest_beat <= section_beat_is_new ? section_beat_2 : section_highest_beat;
+      section_beat_is_new <= ~in_last & (section_beat_is_new | (section_beat_2 ==
+          section_highest_beat));
     end
     if (in_valid_d2) begin
       section_beat <= section_next_beat_2;
-      section_beats_reached_2 <= section_beats_reached_2 + {11'd0, section_beat_is_new_2};
+      section_beat_after_2 <= in_last_d2 ? 12'd1 : (section_beat_after_2 + 12'd1);
+      section_highest_beat_2 <= section_beat_is_new_2 ? section_beat : section_highest_beat_2;
+      section_beat_is_new_2 <= ~in_last_d2 & (section_beat_is_new_2 | (section_beat ==
+          section_highest_beat_2));
     end
     if (rst) begin
       section_beat_2 <= 12'd0;
-      section_beats_reached <= 12'd0;
+      section_beat_after <= 12'd1;
+      section_highest_beat <= 12'd0;
+      section_beat_is_new <= 1'b1;
       section_beat <= 12'd0;
-      section_beats_reached_2 <= 12'd0;
+      section_beat_after_2 <= 12'd1;
+      section_highest_beat_2 <= 12'd0;
+      section_beat_is_new_2 <= 1'b1;
     end
   end
-  initial begin section_loop_times_15 = 0; section_loop_d1 = 0; section_loop_round_up = 0;
-      section_beat_2 = 0; section_beats_reached = 0; section_beat = 0; section_beats_reached_2 = 0;
-      section_y1_next_d1 = 0; end
+  initial begin section_loop_times_15 = 0; section_loop_2 = 0; section_loop_lowest = 0;
+      section_beat_2 = 0; section_beat_after = 12'd1; section_highest_beat = 0;
+      section_beat_is_new = 1'b1; section_beat = 0; section_beat_after_2 = 12'd1;
+      section_highest_beat_2 = 0; section_beat_is_new_2 = 1'b1; section_y1_next_d1 = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [19:0]  output_y_rounded;
-  assign output_y_round_up = section_y1_next_d1[4] & (section_y1_next_d1[5] |
-      (|section_y1_next_d1[3:0]));
+  reg  signed [19:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_rounded <= section_y1_next_d1[24:5] + {19'd0, output_y_round_up};
+    output_y_half_up <= section_y1_next_d1[24:5] + {19'd0, section_y1_next_d1[4]};
+    output_y_lowest <= section_y1_next_d1[5] ? ~section_y1_next_d1[4] : (section_y1_next_d1[4] &
+        (|section_y1_next_d1[3:0]));
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d4;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[19:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_loop_d1[3:0]};
+  wire unused =
+      &{1'b0, section_loop[28:5], section_loop_half_up[0], section_loop_2[2:0], output_y_half_up[0]};
 endmodule
 
 // Stage beam.pass1 (formula)
@@ -1248,19 +1230,22 @@ module bunch_current__beam (
   initial begin in_valid_d1 = 0; end
 
   // total_output: round
-  wire                total_output_y_round_up;
-  reg  signed [20:0]  total_output_y_rounded;
-  assign total_output_y_round_up = in_data[11] & (in_data[12] | (|in_data[10:0]));
+  reg  signed [20:0]  total_output_y_half_up;
+  reg                 total_output_y_lowest;
   always @(posedge clk) begin
     if (in_valid) begin
-      total_output_y_rounded <= in_data[32:12] + {20'd0, total_output_y_round_up};
+      total_output_y_half_up <= in_data[32:12] + {20'd0, in_data[11]};
+      total_output_y_lowest <= in_data[12] ? ~in_data[11] : (in_data[11] & (|in_data[10:0]));
     end
   end
-  initial begin total_output_y_rounded = 0; end
+  initial begin total_output_y_half_up = 0; total_output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d1;
-  assign out_data = total_output_y_rounded;
+  assign out_data = {total_output_y_half_up[20:1], total_output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, total_output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -10,7 +10,7 @@
 //   m_axis_tdata[31:16]    x, channel 1, 3, ..., 935 in turn, lane 0: Q3.13 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 25 clocks.
+// Latency: 23 clocks.
 // A sample takes 468 beats, each with the next channels, and tlast marks its last. A wrong tlast
 //   sets tlast_error until reset, and the next one puts the core in step.
 // Error bound of x, against real arithmetic: 0.962 LSB.
@@ -219,8 +219,8 @@ module bunch_filter (
 
   // A sample ends with its last beat, or with tlast if that comes too early
   reg         [8:0]   beat;
-  wire                at_end;
-  wire                at_start;
+  reg                 at_end;
+  reg                 at_start;
   wire                framed;
   wire                last;
   reg                 tlast_was_wrong;
@@ -251,10 +251,6 @@ module bunch_filter (
   reg                 last_d21;
   reg                 last_d22;
   reg                 last_d23;
-  reg                 last_d24;
-  reg                 last_d25;
-  assign at_end = beat == 9'd467;
-  assign at_start = beat == 9'd0;
   assign framed = taken & ~(at_start & s_axis_tlast);
   assign last = at_end | s_axis_tlast;
   assign between = framed ? last : at_start;
@@ -286,22 +282,24 @@ module bunch_filter (
     last_d21 <= last_d20;
     last_d22 <= last_d21;
     last_d23 <= last_d22;
-    last_d24 <= last_d23;
-    last_d25 <= last_d24;
     if (framed) begin
       beat <= last ? 9'd0 : (beat + 9'd1);
+      at_end <= ~last & (beat == 9'd466);
+      at_start <= last;
     end
     if (rst) begin
       beat <= 9'd0;
+      at_end <= 1'b0;
+      at_start <= 1'b1;
       tlast_was_wrong <= 1'b0;
       framed_d1 <= 1'b0;
     end
   end
-  initial begin beat = 0; tlast_was_wrong = 0; framed_d1 = 0; input_x_ch0 = 0; last_d1 = 0;
-      input_x_ch1 = 0; last_d2 = 0; last_d3 = 0; last_d4 = 0; last_d5 = 0; last_d6 = 0; last_d7 = 0;
-      last_d8 = 0; last_d9 = 0; last_d10 = 0; last_d11 = 0; last_d12 = 0; last_d13 = 0;
-      last_d14 = 0; last_d15 = 0; last_d16 = 0; last_d17 = 0; last_d18 = 0; last_d19 = 0;
-      last_d20 = 0; last_d21 = 0; last_d22 = 0; last_d23 = 0; last_d24 = 0; last_d25 = 0; end
+  initial begin beat = 0; at_end = 0; at_start = 1'b1; tlast_was_wrong = 0; framed_d1 = 0;
+      input_x_ch0 = 0; last_d1 = 0; input_x_ch1 = 0; last_d2 = 0; last_d3 = 0; last_d4 = 0;
+      last_d5 = 0; last_d6 = 0; last_d7 = 0; last_d8 = 0; last_d9 = 0; last_d10 = 0; last_d11 = 0;
+      last_d12 = 0; last_d13 = 0; last_d14 = 0; last_d15 = 0; last_d16 = 0; last_d17 = 0;
+      last_d18 = 0; last_d19 = 0; last_d20 = 0; last_d21 = 0; last_d22 = 0; last_d23 = 0; end
 
   // The registers. A commit travels beside the samples, to each tunable stage.
   wire                registers_awready;
@@ -333,7 +331,6 @@ module bunch_filter (
   reg                 commit_d12;
   reg                 commit_d13;
   reg                 commit_d14;
-  reg                 commit_d15;
   reg                 sweep_d1;
   reg                 sweep_d2;
   reg                 sweep_d3;
@@ -348,7 +345,6 @@ module bunch_filter (
   reg                 sweep_d12;
   reg                 sweep_d13;
   reg                 sweep_d14;
-  reg                 sweep_d15;
   reg  signed [18:0]  calibrate_line_gain0_d1;
   reg  signed [18:0]  calibrate_line_gain0_d2;
   reg  signed [18:0]  calibrate_line_gain0_d3;
@@ -363,7 +359,6 @@ module bunch_filter (
   reg  signed [18:0]  calibrate_line_gain0_d12;
   reg  signed [18:0]  calibrate_line_gain0_d13;
   reg  signed [18:0]  calibrate_line_gain0_d14;
-  reg  signed [18:0]  calibrate_line_gain0_d15;
   reg  signed [17:0]  calibrate_line_offset0_d1;
   reg  signed [17:0]  calibrate_line_offset0_d2;
   reg  signed [17:0]  calibrate_line_offset0_d3;
@@ -378,7 +373,6 @@ module bunch_filter (
   reg  signed [17:0]  calibrate_line_offset0_d12;
   reg  signed [17:0]  calibrate_line_offset0_d13;
   reg  signed [17:0]  calibrate_line_offset0_d14;
-  reg  signed [17:0]  calibrate_line_offset0_d15;
   wire                calibrate_ch1_overflow;
   reg  signed [18:0]  calibrate_line_gain1_d1;
   reg  signed [18:0]  calibrate_line_gain1_d2;
@@ -394,7 +388,6 @@ module bunch_filter (
   reg  signed [18:0]  calibrate_line_gain1_d12;
   reg  signed [18:0]  calibrate_line_gain1_d13;
   reg  signed [18:0]  calibrate_line_gain1_d14;
-  reg  signed [18:0]  calibrate_line_gain1_d15;
   reg  signed [17:0]  calibrate_line_offset1_d1;
   reg  signed [17:0]  calibrate_line_offset1_d2;
   reg  signed [17:0]  calibrate_line_offset1_d3;
@@ -409,9 +402,8 @@ module bunch_filter (
   reg  signed [17:0]  calibrate_line_offset1_d12;
   reg  signed [17:0]  calibrate_line_offset1_d13;
   reg  signed [17:0]  calibrate_line_offset1_d14;
-  reg  signed [17:0]  calibrate_line_offset1_d15;
   reg                 misframed;
-  reg                 commit_after453;
+  reg                 commit_after454;
   bunch_filter__registers registers (
     .clk(clk),
     .rst(rst),
@@ -433,7 +425,7 @@ module bunch_filter (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(framed & last),
-    .settled(commit_after453),
+    .settled(commit_after454),
     .overflow({|{calibrate_ch1_overflow, calibrate_ch0_overflow}}),
     .commit(registers_commit),
     .between(between),
@@ -459,7 +451,6 @@ module bunch_filter (
     commit_d12 <= commit_d11;
     commit_d13 <= commit_d12;
     commit_d14 <= commit_d13;
-    commit_d15 <= commit_d14;
     sweep_d1 <= registers_sweep;
     sweep_d2 <= sweep_d1;
     sweep_d3 <= sweep_d2;
@@ -474,7 +465,6 @@ module bunch_filter (
     sweep_d12 <= sweep_d11;
     sweep_d13 <= sweep_d12;
     sweep_d14 <= sweep_d13;
-    sweep_d15 <= sweep_d14;
     calibrate_line_gain0_d1 <= registers_calibrate_line_gain0;
     calibrate_line_gain0_d2 <= calibrate_line_gain0_d1;
     calibrate_line_gain0_d3 <= calibrate_line_gain0_d2;
@@ -489,7 +479,6 @@ module bunch_filter (
     calibrate_line_gain0_d12 <= calibrate_line_gain0_d11;
     calibrate_line_gain0_d13 <= calibrate_line_gain0_d12;
     calibrate_line_gain0_d14 <= calibrate_line_gain0_d13;
-    calibrate_line_gain0_d15 <= calibrate_line_gain0_d14;
     calibrate_line_offset0_d1 <= registers_calibrate_line_offset0;
     calibrate_line_offset0_d2 <= calibrate_line_offset0_d1;
     calibrate_line_offset0_d3 <= calibrate_line_offset0_d2;
@@ -504,7 +493,6 @@ module bunch_filter (
     calibrate_line_offset0_d12 <= calibrate_line_offset0_d11;
     calibrate_line_offset0_d13 <= calibrate_line_offset0_d12;
     calibrate_line_offset0_d14 <= calibrate_line_offset0_d13;
-    calibrate_line_offset0_d15 <= calibrate_line_offset0_d14;
     calibrate_line_gain1_d1 <= registers_calibrate_line_gain1;
     calibrate_line_gain1_d2 <= calibrate_line_gain1_d1;
     calibrate_line_gain1_d3 <= calibrate_line_gain1_d2;
@@ -519,7 +507,6 @@ module bunch_filter (
     calibrate_line_gain1_d12 <= calibrate_line_gain1_d11;
     calibrate_line_gain1_d13 <= calibrate_line_gain1_d12;
     calibrate_line_gain1_d14 <= calibrate_line_gain1_d13;
-    calibrate_line_gain1_d15 <= calibrate_line_gain1_d14;
     calibrate_line_offset1_d1 <= registers_calibrate_line_offset1;
     calibrate_line_offset1_d2 <= calibrate_line_offset1_d1;
     calibrate_line_offset1_d3 <= calibrate_line_offset1_d2;
@@ -534,7 +521,6 @@ module bunch_filter (
     calibrate_line_offset1_d12 <= calibrate_line_offset1_d11;
     calibrate_line_offset1_d13 <= calibrate_line_offset1_d12;
     calibrate_line_offset1_d14 <= calibrate_line_offset1_d13;
-    calibrate_line_offset1_d15 <= calibrate_line_offset1_d14;
     if (rst) begin
       commit_d1 <= 1'b0;
       commit_d2 <= 1'b0;
@@ -550,7 +536,6 @@ module bunch_filter (
       commit_d12 <= 1'b0;
       commit_d13 <= 1'b0;
       commit_d14 <= 1'b0;
-      commit_d15 <= 1'b0;
       sweep_d1 <= 1'b0;
       sweep_d2 <= 1'b0;
       sweep_d3 <= 1'b0;
@@ -565,36 +550,33 @@ module bunch_filter (
       sweep_d12 <= 1'b0;
       sweep_d13 <= 1'b0;
       sweep_d14 <= 1'b0;
-      sweep_d15 <= 1'b0;
     end
   end
   initial begin commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0;
       commit_d6 = 0; commit_d7 = 0; commit_d8 = 0; commit_d9 = 0; commit_d10 = 0; commit_d11 = 0;
-      commit_d12 = 0; commit_d13 = 0; commit_d14 = 0; commit_d15 = 0; sweep_d1 = 0; sweep_d2 = 0;
-      sweep_d3 = 0; sweep_d4 = 0; sweep_d5 = 0; sweep_d6 = 0; sweep_d7 = 0; sweep_d8 = 0;
-      sweep_d9 = 0; sweep_d10 = 0; sweep_d11 = 0; sweep_d12 = 0; sweep_d13 = 0; sweep_d14 = 0;
-      sweep_d15 = 0; calibrate_line_gain0_d1 = 0; calibrate_line_gain0_d2 = 0;
-      calibrate_line_gain0_d3 = 0; calibrate_line_gain0_d4 = 0; calibrate_line_gain0_d5 = 0;
-      calibrate_line_gain0_d6 = 0; calibrate_line_gain0_d7 = 0; calibrate_line_gain0_d8 = 0;
-      calibrate_line_gain0_d9 = 0; calibrate_line_gain0_d10 = 0; calibrate_line_gain0_d11 = 0;
-      calibrate_line_gain0_d12 = 0; calibrate_line_gain0_d13 = 0; calibrate_line_gain0_d14 = 0;
-      calibrate_line_gain0_d15 = 0; calibrate_line_offset0_d1 = 0; calibrate_line_offset0_d2 = 0;
-      calibrate_line_offset0_d3 = 0; calibrate_line_offset0_d4 = 0; calibrate_line_offset0_d5 = 0;
-      calibrate_line_offset0_d6 = 0; calibrate_line_offset0_d7 = 0; calibrate_line_offset0_d8 = 0;
-      calibrate_line_offset0_d9 = 0; calibrate_line_offset0_d10 = 0; calibrate_line_offset0_d11 = 0;
-      calibrate_line_offset0_d12 = 0; calibrate_line_offset0_d13 = 0;
-      calibrate_line_offset0_d14 = 0; calibrate_line_offset0_d15 = 0; calibrate_line_gain1_d1 = 0;
+      commit_d12 = 0; commit_d13 = 0; commit_d14 = 0; sweep_d1 = 0; sweep_d2 = 0; sweep_d3 = 0;
+      sweep_d4 = 0; sweep_d5 = 0; sweep_d6 = 0; sweep_d7 = 0; sweep_d8 = 0; sweep_d9 = 0;
+      sweep_d10 = 0; sweep_d11 = 0; sweep_d12 = 0; sweep_d13 = 0; sweep_d14 = 0;
+      calibrate_line_gain0_d1 = 0; calibrate_line_gain0_d2 = 0; calibrate_line_gain0_d3 = 0;
+      calibrate_line_gain0_d4 = 0; calibrate_line_gain0_d5 = 0; calibrate_line_gain0_d6 = 0;
+      calibrate_line_gain0_d7 = 0; calibrate_line_gain0_d8 = 0; calibrate_line_gain0_d9 = 0;
+      calibrate_line_gain0_d10 = 0; calibrate_line_gain0_d11 = 0; calibrate_line_gain0_d12 = 0;
+      calibrate_line_gain0_d13 = 0; calibrate_line_gain0_d14 = 0; calibrate_line_offset0_d1 = 0;
+      calibrate_line_offset0_d2 = 0; calibrate_line_offset0_d3 = 0; calibrate_line_offset0_d4 = 0;
+      calibrate_line_offset0_d5 = 0; calibrate_line_offset0_d6 = 0; calibrate_line_offset0_d7 = 0;
+      calibrate_line_offset0_d8 = 0; calibrate_line_offset0_d9 = 0; calibrate_line_offset0_d10 = 0;
+      calibrate_line_offset0_d11 = 0; calibrate_line_offset0_d12 = 0;
+      calibrate_line_offset0_d13 = 0; calibrate_line_offset0_d14 = 0; calibrate_line_gain1_d1 = 0;
       calibrate_line_gain1_d2 = 0; calibrate_line_gain1_d3 = 0; calibrate_line_gain1_d4 = 0;
       calibrate_line_gain1_d5 = 0; calibrate_line_gain1_d6 = 0; calibrate_line_gain1_d7 = 0;
       calibrate_line_gain1_d8 = 0; calibrate_line_gain1_d9 = 0; calibrate_line_gain1_d10 = 0;
       calibrate_line_gain1_d11 = 0; calibrate_line_gain1_d12 = 0; calibrate_line_gain1_d13 = 0;
-      calibrate_line_gain1_d14 = 0; calibrate_line_gain1_d15 = 0; calibrate_line_offset1_d1 = 0;
-      calibrate_line_offset1_d2 = 0; calibrate_line_offset1_d3 = 0; calibrate_line_offset1_d4 = 0;
-      calibrate_line_offset1_d5 = 0; calibrate_line_offset1_d6 = 0; calibrate_line_offset1_d7 = 0;
-      calibrate_line_offset1_d8 = 0; calibrate_line_offset1_d9 = 0; calibrate_line_offset1_d10 = 0;
-      calibrate_line_offset1_d11 = 0; calibrate_line_offset1_d12 = 0;
-      calibrate_line_offset1_d13 = 0; calibrate_line_offset1_d14 = 0;
-      calibrate_line_offset1_d15 = 0; end
+      calibrate_line_gain1_d14 = 0; calibrate_line_offset1_d1 = 0; calibrate_line_offset1_d2 = 0;
+      calibrate_line_offset1_d3 = 0; calibrate_line_offset1_d4 = 0; calibrate_line_offset1_d5 = 0;
+      calibrate_line_offset1_d6 = 0; calibrate_line_offset1_d7 = 0; calibrate_line_offset1_d8 = 0;
+      calibrate_line_offset1_d9 = 0; calibrate_line_offset1_d10 = 0; calibrate_line_offset1_d11 = 0;
+      calibrate_line_offset1_d12 = 0; calibrate_line_offset1_d13 = 0;
+      calibrate_line_offset1_d14 = 0; end
 
   // Stage fir
   wire                fir_ch0_valid;
@@ -631,11 +613,11 @@ module bunch_filter (
     .rst(rst),
     .in_valid(fir_ch0_valid),
     .in_data(fir_ch0_data),
-    .in_last(last_d15),
-    .in_commit(commit_d15),
-    .in_sweep(sweep_d15),
-    .set_calibrate_line_gain0(calibrate_line_gain0_d15),
-    .set_calibrate_line_offset0(calibrate_line_offset0_d15),
+    .in_last(last_d14),
+    .in_commit(commit_d14),
+    .in_sweep(sweep_d14),
+    .set_calibrate_line_gain0(calibrate_line_gain0_d14),
+    .set_calibrate_line_offset0(calibrate_line_offset0_d14),
     .out_overflow(calibrate_ch0_overflow),
     .out_valid(calibrate_ch0_valid),
     .out_data(calibrate_ch0_data)
@@ -645,26 +627,28 @@ module bunch_filter (
     .rst(rst),
     .in_valid(fir_ch1_valid),
     .in_data(fir_ch1_data),
-    .in_last(last_d15),
-    .in_commit(commit_d15),
-    .in_sweep(sweep_d15),
-    .set_calibrate_line_gain1(calibrate_line_gain1_d15),
-    .set_calibrate_line_offset1(calibrate_line_offset1_d15),
+    .in_last(last_d14),
+    .in_commit(commit_d14),
+    .in_sweep(sweep_d14),
+    .set_calibrate_line_gain1(calibrate_line_gain1_d14),
+    .set_calibrate_line_offset1(calibrate_line_offset1_d14),
     .out_overflow(calibrate_ch1_overflow),
     .out_valid(calibrate_ch1_valid),
     .out_data(calibrate_ch1_data)
   );
   always @(posedge clk) begin
     misframed <= misframed | tlast_was_wrong;
-    commit_in <= commit_d15 ? 9'd452 : (commit_in - {8'd0, commit_in != 9'd0});
-    commit_after453 <= commit_in == 9'd1;
+    commit_after454 <= commit_in == 9'd1;
+    if (commit_d14 | (commit_in != 9'd0)) begin
+      commit_in <= commit_d14 ? 9'd453 : (commit_in - 9'd1);
+    end
     if (rst) begin
       misframed <= 1'b0;
       commit_in <= 9'd0;
-      commit_after453 <= 1'b0;
+      commit_after454 <= 1'b0;
     end
   end
-  initial begin misframed = 0; commit_in = 0; commit_after453 = 0; end
+  initial begin misframed = 0; commit_in = 0; commit_after454 = 0; end
 
   // The words of m_axis, each extended to whole bytes
   assign tlast_error = misframed;
@@ -678,7 +662,7 @@ module bunch_filter (
   assign s_axil_rvalid = registers_rvalid;
   assign m_axis_tvalid = calibrate_ch0_valid;
   assign m_axis_tdata = {calibrate_ch1_data, calibrate_ch0_data};
-  assign m_axis_tlast = last_d25;
+  assign m_axis_tlast = last_d23;
   assign s_axis_tready = ~rst;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
@@ -769,25 +753,31 @@ module bunch_filter__registers (
 
   // An order waits for the end of a sample, and the bus for 1024 clocks
   wire                occupied;
+  reg                 is_free;
+  wire                is_written;
   reg                 commit_asked;
   reg         [10:0]  patience_left;
-  wire                is_patient;
+  reg                 is_patient;
   wire                unanswered;
   assign occupied = (in_flight | copy_due) | copying;
-  assign goes = between & ~occupied;
+  assign is_written = {control_write0 & data[0]};
+  assign goes = between & is_free;
   assign pending = commit_asked;
-  assign is_patient = patience_left != 11'd0;
   assign unanswered = occupied | (pending & is_patient);
   always @(posedge clk) begin
+    is_free <= ~occupied & ~is_written;
     commit_asked <= (control_write0 & data[0]) | (commit_asked & ~goes);
-    patience_left <= {control_write0 & data[0]} ? 11'd1024 : (patience_left - ({10'd0, is_patient} &
-        {10'd0, ~occupied}));
+    if (is_written | is_free) begin
+      patience_left <= is_written ? 11'd1024 : (patience_left - 11'd1);
+      is_patient <= is_written | (is_patient & (patience_left != 11'd1));
+    end
     if (rst) begin
+      is_free <= 1'b0;
       commit_asked <= 1'b0;
-      patience_left <= 11'd0;
+      is_patient <= 1'b0;
     end
   end
-  initial begin commit_asked = 0; patience_left = 0; end
+  initial begin is_free = 0; commit_asked = 0; patience_left = 0; is_patient = 0; end
 
   // The overflow flags
   reg                 status;
@@ -809,7 +799,10 @@ module bunch_filter__registers (
   // The samples up to the latest order
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
-  wire        [31:0]  counted;
+  reg                 taken_d1;
+  wire                ordered;
+  reg                 ordered_d1;
+  reg                 ordered_d2;
   reg                 start_d1;
   reg                 start_d2;
   reg                 start_d3;
@@ -818,10 +811,11 @@ module bunch_filter__registers (
   reg         [10:0]  word_d2;
   reg                 start_d5;
   reg                 start_d6;
-  assign counted = taken ? (samples + 32'd1) : samples;
+  assign ordered = commit_asked & goes;
   always @(posedge clk) begin
-    samples <= counted;
-    committed_at <= (commit_asked & goes) ? counted : committed_at;
+    taken_d1 <= taken;
+    ordered_d1 <= ordered;
+    ordered_d2 <= ordered_d1;
     start_d1 <= start;
     start_d2 <= start_d1;
     start_d3 <= start_d2;
@@ -830,9 +824,18 @@ module bunch_filter__registers (
     word_d2 <= word_d1;
     start_d5 <= start_d4;
     start_d6 <= start_d5;
+    if (taken_d1) begin
+      samples <= samples + 32'd1;
+    end
+    if (ordered_d2) begin
+      committed_at <= samples;
+    end
     if (rst) begin
       samples <= 32'd0;
       committed_at <= 32'd0;
+      taken_d1 <= 1'b0;
+      ordered_d1 <= 1'b0;
+      ordered_d2 <= 1'b0;
       start_d1 <= 1'b0;
       start_d2 <= 1'b0;
       start_d3 <= 1'b0;
@@ -841,8 +844,9 @@ module bunch_filter__registers (
       start_d6 <= 1'b0;
     end
   end
-  initial begin samples = 0; committed_at = 0; start_d1 = 0; start_d2 = 0; start_d3 = 0;
-      start_d4 = 0; word_d1 = 0; word_d2 = 0; start_d5 = 0; start_d6 = 0; end
+  initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
+      start_d1 = 0; start_d2 = 0; start_d3 = 0; start_d4 = 0; word_d1 = 0; word_d2 = 0;
+      start_d5 = 0; start_d6 = 0; end
 
   // The sweep that copies the written settings of all beats
   reg                 copy_running;
@@ -922,14 +926,14 @@ module bunch_filter__registers (
   reg         [73:0]  calibrate_line_gain0_committed;
   reg         [73:0]  calibrate_line_gain0_read_d1;
   reg         [73:0]  calibrate_line_gain0_written_ram [0:467];
-  reg         [73:0]  calibrate_line_gain0_committed_ram [0:467];
+  (* no_rw_check = 1 *) reg         [73:0]  calibrate_line_gain0_committed_ram [0:467];
   always @(posedge clk) begin
     if (copy_resetting ? copy_valid : ((start_d4 & inside_d3) & writing)) calibrate_line_gain0_written_ram[copy_resetting ? copy_row_d1 : offset_d3[10:2]] <= copy_resetting ? 74'd9007199254806528 : {{((place_d2[1:0] == 2'd3) & strobes[2]) ? data[17:16] : calibrate_line_gain0_read_d1[73:72], ((place_d2[1:0] == 2'd3) & strobes[1]) ? data[15:8] : calibrate_line_gain0_read_d1[71:64], ((place_d2[1:0] == 2'd3) & strobes[0]) ? data[7:0] : calibrate_line_gain0_read_d1[63:56]}, {((place_d2[1:0] == 2'd2) & strobes[2]) ? data[18:16] : calibrate_line_gain0_read_d1[55:53], ((place_d2[1:0] == 2'd2) & strobes[1]) ? data[15:8] : calibrate_line_gain0_read_d1[52:45], ((place_d2[1:0] == 2'd2) & strobes[0]) ? data[7:0] : calibrate_line_gain0_read_d1[44:37]}, {((place_d2[1:0] == 2'd1) & strobes[2]) ? data[17:16] : calibrate_line_gain0_read_d1[36:35], ((place_d2[1:0] == 2'd1) & strobes[1]) ? data[15:8] : calibrate_line_gain0_read_d1[34:27], ((place_d2[1:0] == 2'd1) & strobes[0]) ? data[7:0] : calibrate_line_gain0_read_d1[26:19]}, {((place_d2[1:0] == 2'd0) & strobes[2]) ? data[18:16] : calibrate_line_gain0_read_d1[18:16], ((place_d2[1:0] == 2'd0) & strobes[1]) ? data[15:8] : calibrate_line_gain0_read_d1[15:8], ((place_d2[1:0] == 2'd0) & strobes[0]) ? data[7:0] : calibrate_line_gain0_read_d1[7:0]}};
     calibrate_line_gain0_read <= calibrate_line_gain0_written_ram[copy_running ? copy_row : offset_d1[10:2]];
   end
   always @(posedge clk) begin
     if (copy_valid) calibrate_line_gain0_committed_ram[copy_row_d1] <= calibrate_line_gain0_read;
-    calibrate_line_gain0_committed <= calibrate_line_gain0_committed_ram[send_row];
+    if (send_running) calibrate_line_gain0_committed <= calibrate_line_gain0_committed_ram[send_row];
   end
   always @(posedge clk) begin
     calibrate_line_gain0_read_d1 <= calibrate_line_gain0_read;
@@ -1025,7 +1029,7 @@ endmodule
 
 // Stage fir
 //   In: Q1.11 (12 bits)
-//   Out: Q2.17 (19 bits), 14 clocks later
+//   Out: Q2.17 (19 bits), 13 clocks later
 //
 // taps: y[n] = sum of h[k] x[n-k], 16 taps, in units of 2^-20
 //   h = [119643, 13107, -133274, -81579, 84201, 94686, -67214, -138412, -3146, 118804, 29150,
@@ -1060,7 +1064,6 @@ module bunch_filter__fir (
   reg                 in_valid_d11;
   reg                 in_valid_d12;
   reg                 in_valid_d13;
-  reg                 in_valid_d14;
   always @(posedge clk) begin
     in_data_d1 <= in_data;
     in_valid_d1 <= in_valid;
@@ -1076,7 +1079,6 @@ module bunch_filter__fir (
     in_valid_d11 <= in_valid_d10;
     in_valid_d12 <= in_valid_d11;
     in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1091,12 +1093,11 @@ module bunch_filter__fir (
       in_valid_d11 <= 1'b0;
       in_valid_d12 <= 1'b0;
       in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
     end
   end
   initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
       in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; end
+      in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; end
 
   // taps: the delay line
   wire signed [11:0]  taps_x15;
@@ -1115,9 +1116,10 @@ module bunch_filter__fir (
   wire signed [11:0]  taps_x2;
   wire signed [11:0]  taps_x1;
   reg         [8:0]   taps_beat;
-  reg         [8:0]   taps_beats_reached;
+  reg         [8:0]   taps_beat_after;
+  reg         [8:0]   taps_highest_beat;
+  reg                 taps_beat_is_new;
   wire        [8:0]   taps_next_beat;
-  wire                taps_beat_is_new;
   reg         [179:0] taps_x15_stored;
   wire signed [11:0]  taps_x15_next;
   wire signed [11:0]  taps_x14_next;
@@ -1162,9 +1164,8 @@ module bunch_filter__fir (
   reg  signed [11:0]  taps_x8_d5;
   reg  signed [11:0]  taps_x14_d2;
   reg  signed [11:0]  taps_x6_d2;
-  reg         [179:0] taps_state_ram [0:467];
-  assign taps_next_beat = in_last ? 9'd0 : (taps_beat + 9'd1);
-  assign taps_beat_is_new = taps_beat == taps_beats_reached;
+  (* no_rw_check = 1 *) reg         [179:0] taps_state_ram [0:467];
+  assign taps_next_beat = in_last ? 9'd0 : taps_beat_after;
   assign taps_x15_next = taps_x14;
   assign taps_x15 = taps_beat_is_new ? 12'd0 : taps_x15_stored[11:0];
   assign taps_x14_next = taps_x13;
@@ -1230,20 +1231,24 @@ module bunch_filter__fir (
     taps_x6_d2 <= taps_x6_d1;
     if (in_valid) begin
       taps_beat <= taps_next_beat;
-      taps_beats_reached <= taps_beats_reached + {8'd0, taps_beat_is_new};
+      taps_beat_after <= in_last ? 9'd1 : (taps_beat_after + 9'd1);
+      taps_highest_beat <= taps_beat_is_new ? taps_beat : taps_highest_beat;
+      taps_beat_is_new <= ~in_last & (taps_beat_is_new | (taps_beat == taps_highest_beat));
     end
     if (rst) begin
       taps_beat <= 9'd0;
-      taps_beats_reached <= 9'd0;
+      taps_beat_after <= 9'd1;
+      taps_highest_beat <= 9'd0;
+      taps_beat_is_new <= 1'b1;
     end
   end
-  initial begin taps_beat = 0; taps_beats_reached = 0; taps_x2_d1 = 0; taps_x6_d1 = 0;
-      taps_x11_d1 = 0; taps_x12_d1 = 0; taps_x12_d2 = 0; taps_x4_d1 = 0; taps_x7_d1 = 0;
-      taps_x13_d1 = 0; taps_x13_d2 = 0; taps_x3_d1 = 0; taps_x15_d1 = 0; taps_x15_d2 = 0;
-      taps_x1_d1 = 0; taps_x1_d2 = 0; taps_x13_d3 = 0; taps_x5_d1 = 0; taps_x10_d1 = 0;
-      taps_x10_d2 = 0; taps_x10_d3 = 0; taps_x14_d1 = 0; taps_x9_d1 = 0; taps_x8_d1 = 0;
-      taps_x8_d2 = 0; taps_x8_d3 = 0; taps_x8_d4 = 0; taps_x8_d5 = 0; taps_x14_d2 = 0;
-      taps_x6_d2 = 0; end
+  initial begin taps_beat = 0; taps_beat_after = 9'd1; taps_highest_beat = 0;
+      taps_beat_is_new = 1'b1; taps_x2_d1 = 0; taps_x6_d1 = 0; taps_x11_d1 = 0; taps_x12_d1 = 0;
+      taps_x12_d2 = 0; taps_x4_d1 = 0; taps_x7_d1 = 0; taps_x13_d1 = 0; taps_x13_d2 = 0;
+      taps_x3_d1 = 0; taps_x15_d1 = 0; taps_x15_d2 = 0; taps_x1_d1 = 0; taps_x1_d2 = 0;
+      taps_x13_d3 = 0; taps_x5_d1 = 0; taps_x10_d1 = 0; taps_x10_d2 = 0; taps_x10_d3 = 0;
+      taps_x14_d1 = 0; taps_x9_d1 = 0; taps_x8_d1 = 0; taps_x8_d2 = 0; taps_x8_d3 = 0;
+      taps_x8_d4 = 0; taps_x8_d5 = 0; taps_x14_d2 = 0; taps_x6_d2 = 0; end
 
   // taps: the products and their sum, for y
   reg  signed [12:0]  taps_y_for_31667_part1;
@@ -1316,7 +1321,6 @@ module bunch_filter__fir (
   reg  signed [31:0]  taps_y_part7;
   reg  signed [32:0]  taps_y_part8;
   reg  signed [32:0]  taps_y;
-  reg  signed [32:0]  taps_y_d1;
   always @(posedge clk) begin
     taps_y_for_31667_part1 <= {taps_x2_d1[11], taps_x2_d1} - {taps_x6_d1[11], taps_x6_d1};
     taps_y_for_31667_part3 <= {{{3{taps_x12_d2[11]}}, taps_x12_d2[11:1]} +
@@ -1414,7 +1418,6 @@ module bunch_filter__fir (
     taps_y_part7 <= {taps_y_for_5_d1, 2'd0} - {{3{taps_y_for_15[28]}}, taps_y_for_15};
     taps_y_part8 <= {{taps_y_part6[31], taps_y_part6[31:4]} + taps_y_for_15, taps_y_part6[3:0]};
     taps_y <= {taps_y_part7[31], taps_y_part7} + taps_y_part8;
-    taps_y_d1 <= taps_y;
   end
   initial begin taps_y_for_31667_part1 = 0; taps_y_for_31667_part3 = 0; taps_y_for_31667_part2 = 0;
       taps_y_for_31667_part2_d1 = 0; taps_y_for_84201 = 0; taps_y_for_145_part1 = 0;
@@ -1436,28 +1439,28 @@ module bunch_filter__fir (
       taps_y_for_5_part4_d1 = 0; taps_y_part1 = 0; taps_y_part2 = 0; taps_y_part2_d1 = 0;
       taps_y_part2_d2 = 0; taps_y_part2_d3 = 0; taps_y_for_2043_d1 = 0; taps_y_part3 = 0;
       taps_y_part4 = 0; taps_y_part5 = 0; taps_y_for_5 = 0; taps_y_for_5_d1 = 0; taps_y_for_15 = 0;
-      taps_y_part6 = 0; taps_y_part7 = 0; taps_y_part8 = 0; taps_y = 0; taps_y_d1 = 0; end
+      taps_y_part6 = 0; taps_y_part7 = 0; taps_y_part8 = 0; taps_y = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg  signed [18:0]  output_y_rounded;
+  reg  signed [18:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= taps_y[13] & (taps_y[14] | (|taps_y[12:0]));
-    output_y_rounded <= taps_y_d1[32:14] + {18'd0, output_y_round_up};
+    output_y_half_up <= taps_y[32:14] + {18'd0, taps_y[13]};
+    output_y_lowest <= taps_y[14] ? ~taps_y[13] : (taps_y[13] & (|taps_y[12:0]));
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d14;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d13;
+  assign out_data = {output_y_half_up[18:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_y_d1[13:0]};
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 // Stage calibrate
 //   In: Q2.17 (19 bits)
-//   Out: Q3.13 (16 bits), 10 clocks later
+//   Out: Q3.13 (16 bits), 9 clocks later
 //
 // line: y[n] = gain * x[n] + offset, both in registers
 //   The result is in Q5.33 (38 bits).
@@ -1495,7 +1498,6 @@ module bunch_filter__calibrate (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1512,7 +1514,6 @@ module bunch_filter__calibrate (
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1523,19 +1524,18 @@ module bunch_filter__calibrate (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_last_d1 = 0; in_last_d2 = 0; in_data_d1 = 0;
       in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; end
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
 
   // line: gain * x + offset
   reg         [8:0]   line_beat;
-  reg         [8:0]   line_beats_reached;
+  reg         [8:0]   line_beat_after;
+  reg         [8:0]   line_highest_beat;
+  reg                 line_beat_is_new;
   wire        [8:0]   line_next_beat;
-  wire                line_beat_is_new;
   reg  signed [18:0]  line_gain;
   reg         [8:0]   line_gain_place;
   reg  signed [18:0]  line_gain_d1;
@@ -1548,11 +1548,9 @@ module bunch_filter__calibrate (
   reg  signed [17:0]  line_offset_d3;
   reg  signed [36:0]  line_y_product;
   reg  signed [37:0]  line_y;
-  reg  signed [37:0]  line_y_d1;
   reg  signed [18:0]  line_gain_ram [0:467];
   reg  signed [17:0]  line_offset_ram [0:467];
-  assign line_next_beat = in_last_d2 ? 9'd0 : (line_beat + 9'd1);
-  assign line_beat_is_new = line_beat == line_beats_reached;
+  assign line_next_beat = in_last_d2 ? 9'd0 : line_beat_after;
   always @(posedge clk) begin
     if (in_sweep) line_gain_ram[line_gain_place] <= set_calibrate_line_gain0;
     line_gain <= line_gain_ram[line_beat];
@@ -1572,10 +1570,11 @@ module bunch_filter__calibrate (
         line_y_product_tile1_0[19:0], line_y_product_tile0_0[16:0]};
     line_y <= {{line_y_product[36], line_y_product[36:18]} +
         {{2{line_offset_d3[17]}}, line_offset_d3}, line_y_product[17:0]};
-    line_y_d1 <= line_y;
     if (in_valid_d2) begin
       line_beat <= line_next_beat;
-      line_beats_reached <= line_beats_reached + {8'd0, line_beat_is_new};
+      line_beat_after <= in_last_d2 ? 9'd1 : (line_beat_after + 9'd1);
+      line_highest_beat <= line_beat_is_new ? line_beat : line_highest_beat;
+      line_beat_is_new <= ~in_last_d2 & (line_beat_is_new | (line_beat == line_highest_beat));
     end
     if (in_sweep) begin
       line_gain_place <= (line_gain_place == 9'd467) ? 9'd0 : (line_gain_place + 9'd1);
@@ -1583,38 +1582,42 @@ module bunch_filter__calibrate (
     end
     if (rst) begin
       line_beat <= 9'd0;
-      line_beats_reached <= 9'd0;
+      line_beat_after <= 9'd1;
+      line_highest_beat <= 9'd0;
+      line_beat_is_new <= 1'b1;
       line_gain_place <= 9'd0;
       line_offset_place <= 9'd0;
     end
   end
-  initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_gain_d1 = 0;
-      line_y_product_tile0_0 = 0; line_y_product_tile1_0 = 0; line_offset_place = 0;
-      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_y_product = 0; line_y = 0;
-      line_y_d1 = 0; end
+  initial begin line_beat = 0; line_beat_after = 9'd1; line_highest_beat = 0;
+      line_beat_is_new = 1'b1; line_gain_place = 0; line_gain_d1 = 0; line_y_product_tile0_0 = 0;
+      line_y_product_tile1_0 = 0; line_offset_place = 0; line_offset_d1 = 0; line_offset_d2 = 0;
+      line_offset_d3 = 0; line_y_product = 0; line_y = 0; end
 
   // output: round and saturate
-  reg                 output_y_round_up;
-  reg  signed [17:0]  output_y_rounded;
+  reg  signed [17:0]  output_y_half_up;
+  reg                 output_y_lowest;
   reg                 output_y_overflow;
   reg  signed [15:0]  output_y_saturated;
   always @(posedge clk) begin
-    output_y_round_up <= line_y[19] & (line_y[20] | (|line_y[18:0]));
-    output_y_rounded <= line_y_d1[37:20] + {17'd0, output_y_round_up};
-    output_y_overflow <= (output_y_rounded < -18'sd32768) | (output_y_rounded > 18'sd32767);
-    output_y_saturated <= (output_y_rounded[17] & ~(&output_y_rounded[16:15])) ? 16'd32768 :
-        (~output_y_rounded[17] & (|output_y_rounded[16:15])) ? 16'd32767 : output_y_rounded[15:0];
+    output_y_half_up <= line_y[37:20] + {17'd0, line_y[19]};
+    output_y_lowest <= line_y[20] ? ~line_y[19] : (line_y[19] & (|line_y[18:0]));
+    output_y_overflow <= ($signed({output_y_half_up[17:1], output_y_lowest}) < -18'sd32768) |
+        ($signed({output_y_half_up[17:1], output_y_lowest}) > 18'sd32767);
+    output_y_saturated <= (output_y_half_up[17] & ~(&output_y_half_up[16:15])) ? 16'd32768 :
+        (~output_y_half_up[17] & (|output_y_half_up[16:15])) ? 16'd32767 :
+        {output_y_half_up[15:1], output_y_lowest};
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_overflow = 0;
+  initial begin output_y_half_up = 0; output_y_lowest = 0; output_y_overflow = 0;
       output_y_saturated = 0; end
 
   // The outputs
   reg                 overflowed;
   assign out_overflow = overflowed;
-  assign out_valid = in_valid_d10;
+  assign out_valid = in_valid_d9;
   assign out_data = output_y_saturated;
   always @(posedge clk) begin
-    overflowed <= {output_y_overflow & in_valid_d10};
+    overflowed <= {output_y_overflow & in_valid_d9};
     if (rst) begin
       overflowed <= 1'b0;
     end
@@ -1622,12 +1625,12 @@ module bunch_filter__calibrate (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_commit, line_y_product_tile1_0[20], line_y_d1[19:0]};
+  wire unused = &{1'b0, in_commit, line_y_product_tile1_0[20], output_y_half_up[0]};
 endmodule
 
 // Stage calibrate
 //   In: Q2.17 (19 bits)
-//   Out: Q3.13 (16 bits), 10 clocks later
+//   Out: Q3.13 (16 bits), 9 clocks later
 //
 // line: y[n] = gain * x[n] + offset, both in registers
 //   The result is in Q5.33 (38 bits).
@@ -1665,7 +1668,6 @@ module bunch_filter__calibrate_2 (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1682,7 +1684,6 @@ module bunch_filter__calibrate_2 (
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1693,19 +1694,18 @@ module bunch_filter__calibrate_2 (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_last_d1 = 0; in_last_d2 = 0; in_data_d1 = 0;
       in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0;
-      in_valid_d10 = 0; end
+      in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; end
 
   // line: gain * x + offset
   reg         [8:0]   line_beat;
-  reg         [8:0]   line_beats_reached;
+  reg         [8:0]   line_beat_after;
+  reg         [8:0]   line_highest_beat;
+  reg                 line_beat_is_new;
   wire        [8:0]   line_next_beat;
-  wire                line_beat_is_new;
   reg  signed [18:0]  line_gain;
   reg         [8:0]   line_gain_place;
   reg  signed [18:0]  line_gain_d1;
@@ -1718,11 +1718,9 @@ module bunch_filter__calibrate_2 (
   reg  signed [17:0]  line_offset_d3;
   reg  signed [36:0]  line_y_product;
   reg  signed [37:0]  line_y;
-  reg  signed [37:0]  line_y_d1;
   reg  signed [18:0]  line_gain_ram [0:467];
   reg  signed [17:0]  line_offset_ram [0:467];
-  assign line_next_beat = in_last_d2 ? 9'd0 : (line_beat + 9'd1);
-  assign line_beat_is_new = line_beat == line_beats_reached;
+  assign line_next_beat = in_last_d2 ? 9'd0 : line_beat_after;
   always @(posedge clk) begin
     if (in_sweep) line_gain_ram[line_gain_place] <= set_calibrate_line_gain1;
     line_gain <= line_gain_ram[line_beat];
@@ -1742,10 +1740,11 @@ module bunch_filter__calibrate_2 (
         line_y_product_tile1_0[19:0], line_y_product_tile0_0[16:0]};
     line_y <= {{line_y_product[36], line_y_product[36:18]} +
         {{2{line_offset_d3[17]}}, line_offset_d3}, line_y_product[17:0]};
-    line_y_d1 <= line_y;
     if (in_valid_d2) begin
       line_beat <= line_next_beat;
-      line_beats_reached <= line_beats_reached + {8'd0, line_beat_is_new};
+      line_beat_after <= in_last_d2 ? 9'd1 : (line_beat_after + 9'd1);
+      line_highest_beat <= line_beat_is_new ? line_beat : line_highest_beat;
+      line_beat_is_new <= ~in_last_d2 & (line_beat_is_new | (line_beat == line_highest_beat));
     end
     if (in_sweep) begin
       line_gain_place <= (line_gain_place == 9'd467) ? 9'd0 : (line_gain_place + 9'd1);
@@ -1753,38 +1752,42 @@ module bunch_filter__calibrate_2 (
     end
     if (rst) begin
       line_beat <= 9'd0;
-      line_beats_reached <= 9'd0;
+      line_beat_after <= 9'd1;
+      line_highest_beat <= 9'd0;
+      line_beat_is_new <= 1'b1;
       line_gain_place <= 9'd0;
       line_offset_place <= 9'd0;
     end
   end
-  initial begin line_beat = 0; line_beats_reached = 0; line_gain_place = 0; line_gain_d1 = 0;
-      line_y_product_tile0_0 = 0; line_y_product_tile1_0 = 0; line_offset_place = 0;
-      line_offset_d1 = 0; line_offset_d2 = 0; line_offset_d3 = 0; line_y_product = 0; line_y = 0;
-      line_y_d1 = 0; end
+  initial begin line_beat = 0; line_beat_after = 9'd1; line_highest_beat = 0;
+      line_beat_is_new = 1'b1; line_gain_place = 0; line_gain_d1 = 0; line_y_product_tile0_0 = 0;
+      line_y_product_tile1_0 = 0; line_offset_place = 0; line_offset_d1 = 0; line_offset_d2 = 0;
+      line_offset_d3 = 0; line_y_product = 0; line_y = 0; end
 
   // output: round and saturate
-  reg                 output_y_round_up;
-  reg  signed [17:0]  output_y_rounded;
+  reg  signed [17:0]  output_y_half_up;
+  reg                 output_y_lowest;
   reg                 output_y_overflow;
   reg  signed [15:0]  output_y_saturated;
   always @(posedge clk) begin
-    output_y_round_up <= line_y[19] & (line_y[20] | (|line_y[18:0]));
-    output_y_rounded <= line_y_d1[37:20] + {17'd0, output_y_round_up};
-    output_y_overflow <= (output_y_rounded < -18'sd32768) | (output_y_rounded > 18'sd32767);
-    output_y_saturated <= (output_y_rounded[17] & ~(&output_y_rounded[16:15])) ? 16'd32768 :
-        (~output_y_rounded[17] & (|output_y_rounded[16:15])) ? 16'd32767 : output_y_rounded[15:0];
+    output_y_half_up <= line_y[37:20] + {17'd0, line_y[19]};
+    output_y_lowest <= line_y[20] ? ~line_y[19] : (line_y[19] & (|line_y[18:0]));
+    output_y_overflow <= ($signed({output_y_half_up[17:1], output_y_lowest}) < -18'sd32768) |
+        ($signed({output_y_half_up[17:1], output_y_lowest}) > 18'sd32767);
+    output_y_saturated <= (output_y_half_up[17] & ~(&output_y_half_up[16:15])) ? 16'd32768 :
+        (~output_y_half_up[17] & (|output_y_half_up[16:15])) ? 16'd32767 :
+        {output_y_half_up[15:1], output_y_lowest};
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_overflow = 0;
+  initial begin output_y_half_up = 0; output_y_lowest = 0; output_y_overflow = 0;
       output_y_saturated = 0; end
 
   // The outputs
   reg                 overflowed;
   assign out_overflow = overflowed;
-  assign out_valid = in_valid_d10;
+  assign out_valid = in_valid_d9;
   assign out_data = output_y_saturated;
   always @(posedge clk) begin
-    overflowed <= {output_y_overflow & in_valid_d10};
+    overflowed <= {output_y_overflow & in_valid_d9};
     if (rst) begin
       overflowed <= 1'b0;
     end
@@ -1792,7 +1795,7 @@ module bunch_filter__calibrate_2 (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_commit, line_y_product_tile1_0[20], line_y_d1[19:0]};
+  wire unused = &{1'b0, in_commit, line_y_product_tile1_0[20], output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -13,15 +13,15 @@
 //   m_axis_tdata[47:32]    charge, channel 0, lane 0: UQ2.14 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 144 clocks.
-// Error bound of x, against real arithmetic: 0.995 LSB.
-// Error bound of y, against real arithmetic: 0.995 LSB.
-// Error bound of charge, against real arithmetic: 0.751 LSB.
+// Latency: 88 clocks.
+// Error bound of x, against real arithmetic: 0.992 LSB.
+// Error bound of y, against real arithmetic: 0.992 LSB.
+// Error bound of charge, against real arithmetic: 0.870 LSB.
 // The bound holds while abs(reference) >= 0.02 at stage 'beam'.
 // Warning: stage 'beam': Q3.13 (16 bits) saturates on the worst-case input, which reaches
 //   -106.066 to 106.066; Q8.13 (21 bits) would hold it.
 //
-// Registers, on axi4-lite, which answers within 309 clocks:
+// Registers, on axi4-lite, which answers within 197 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
@@ -100,9 +100,6 @@ module cavity_bpm (
   reg                 marker;
   reg                 marker_d1;
   reg                 marker_d2;
-  reg                 marker_d3;
-  reg                 marker_d4;
-  reg                 marker_d5;
   assign taken = s_axis_tvalid & s_axis_tready;
   always @(posedge clk) begin
     taken_d1 <= taken;
@@ -112,15 +109,12 @@ module cavity_bpm (
     marker <= s_axis_tdata[48];
     marker_d1 <= marker;
     marker_d2 <= marker_d1;
-    marker_d3 <= marker_d2;
-    marker_d4 <= marker_d3;
-    marker_d5 <= marker_d4;
     if (rst) begin
       taken_d1 <= 1'b0;
     end
   end
   initial begin taken_d1 = 0; input_x_ch0 = 0; input_x_ch1 = 0; input_x_ch2 = 0; marker = 0;
-      marker_d1 = 0; marker_d2 = 0; marker_d3 = 0; marker_d4 = 0; marker_d5 = 0; end
+      marker_d1 = 0; marker_d2 = 0; end
 
   // The registers. A commit travels beside the samples, to each tunable stage.
   wire                registers_awready;
@@ -135,7 +129,12 @@ module cavity_bpm (
   wire signed [31:0]  registers_beam_x_phase;
   wire signed [31:0]  registers_beam_y_phase;
   wire                beam_overflow;
-  reg                 commit_after84;
+  reg                 commit_d1;
+  reg                 commit_d2;
+  reg                 commit_d3;
+  reg                 commit_d4;
+  reg                 commit_d5;
+  reg                 commit_after83;
   cavity_bpm__registers registers (
     .clk(clk),
     .rst(rst),
@@ -157,21 +156,36 @@ module cavity_bpm (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(taken),
-    .settled(commit_after84),
+    .settled(commit_after83),
     .overflow(beam_overflow),
     .commit(registers_commit),
     .beam_x_phase(registers_beam_x_phase),
     .beam_y_phase(registers_beam_y_phase)
   );
+  always @(posedge clk) begin
+    commit_d1 <= registers_commit;
+    commit_d2 <= commit_d1;
+    commit_d3 <= commit_d2;
+    commit_d4 <= commit_d3;
+    commit_d5 <= commit_d4;
+    if (rst) begin
+      commit_d1 <= 1'b0;
+      commit_d2 <= 1'b0;
+      commit_d3 <= 1'b0;
+      commit_d4 <= 1'b0;
+      commit_d5 <= 1'b0;
+    end
+  end
+  initial begin commit_d1 = 0; commit_d2 = 0; commit_d3 = 0; commit_d4 = 0; commit_d5 = 0; end
 
   // Stage iq_mixer
   wire                iq_mixer_valid;
-  wire signed [36:0]  iq_mixer_ch0_i;
-  wire signed [35:0]  iq_mixer_ch0_q;
-  wire signed [36:0]  iq_mixer_ch1_i;
-  wire signed [35:0]  iq_mixer_ch1_q;
-  wire signed [36:0]  iq_mixer_ch2_i;
-  wire signed [35:0]  iq_mixer_ch2_q;
+  wire signed [39:0]  iq_mixer_ch0_i;
+  wire signed [39:0]  iq_mixer_ch0_q;
+  wire signed [39:0]  iq_mixer_ch1_i;
+  wire signed [39:0]  iq_mixer_ch1_q;
+  wire signed [39:0]  iq_mixer_ch2_i;
+  wire signed [39:0]  iq_mixer_ch2_q;
   cavity_bpm__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
@@ -190,12 +204,12 @@ module cavity_bpm (
 
   // Stage pulse
   wire                pulse_valid;
-  wire signed [34:0]  pulse_ch0_i;
-  wire signed [34:0]  pulse_ch0_q;
-  wire signed [34:0]  pulse_ch1_i;
-  wire signed [34:0]  pulse_ch1_q;
-  wire signed [34:0]  pulse_ch2_i;
-  wire signed [34:0]  pulse_ch2_q;
+  wire signed [32:0]  pulse_ch0_i;
+  wire signed [32:0]  pulse_ch0_q;
+  wire signed [32:0]  pulse_ch1_i;
+  wire signed [32:0]  pulse_ch1_q;
+  wire signed [32:0]  pulse_ch2_i;
+  wire signed [32:0]  pulse_ch2_q;
   cavity_bpm__pulse pulse (
     .clk(clk),
     .rst(rst),
@@ -206,7 +220,7 @@ module cavity_bpm (
     .in_ch1_q(iq_mixer_ch1_q),
     .in_ch2_i(iq_mixer_ch2_i),
     .in_ch2_q(iq_mixer_ch2_q),
-    .in_marker(marker_d5),
+    .in_marker(marker_d2),
     .out_valid(pulse_valid),
     .out_ch0_i(pulse_ch0_i),
     .out_ch0_q(pulse_ch0_q),
@@ -221,9 +235,7 @@ module cavity_bpm (
   wire signed [15:0]  beam_x;
   wire signed [15:0]  beam_y;
   wire        [15:0]  beam_charge;
-  reg         [5:0]   commit_in;
-  reg                 commit_after60;
-  reg         [6:0]   commit_in_2;
+  reg         [6:0]   commit_in;
   cavity_bpm__beam beam (
     .clk(clk),
     .rst(rst),
@@ -234,7 +246,7 @@ module cavity_bpm (
     .in_pulse1_q(pulse_ch1_q),
     .in_pulse2_i(pulse_ch2_i),
     .in_pulse2_q(pulse_ch2_q),
-    .in_commit(commit_after60),
+    .in_commit(commit_d5),
     .beam_x_phase(registers_beam_x_phase),
     .beam_y_phase(registers_beam_y_phase),
     .out_overflow(beam_overflow),
@@ -244,18 +256,16 @@ module cavity_bpm (
     .out_charge(beam_charge)
   );
   always @(posedge clk) begin
-    commit_in <= registers_commit ? 6'd59 : (commit_in - {5'd0, commit_in != 6'd0});
-    commit_after60 <= commit_in == 6'd1;
-    commit_in_2 <= commit_after60 ? 7'd83 : (commit_in_2 - {6'd0, commit_in_2 != 7'd0});
-    commit_after84 <= commit_in_2 == 7'd1;
+    commit_after83 <= commit_in == 7'd1;
+    if (commit_d5 | (commit_in != 7'd0)) begin
+      commit_in <= commit_d5 ? 7'd82 : (commit_in - 7'd1);
+    end
     if (rst) begin
-      commit_in <= 6'd0;
-      commit_after60 <= 1'b0;
-      commit_in_2 <= 7'd0;
-      commit_after84 <= 1'b0;
+      commit_in <= 7'd0;
+      commit_after83 <= 1'b0;
     end
   end
-  initial begin commit_in = 0; commit_after60 = 0; commit_in_2 = 0; commit_after84 = 0; end
+  initial begin commit_in = 0; commit_after83 = 0; end
 
   // The words of m_axis, each extended to whole bytes
   assign s_axil_awready = registers_awready;
@@ -417,20 +427,34 @@ module cavity_bpm__registers (
   // The samples up to the latest order
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
-  wire        [31:0]  counted;
+  reg                 taken_d1;
+  wire                ordered;
+  reg                 ordered_d1;
+  reg                 ordered_d2;
   reg                 start_d1;
-  assign counted = taken ? (samples + 32'd1) : samples;
+  assign ordered = commit_asked;
   always @(posedge clk) begin
-    samples <= counted;
-    committed_at <= commit_asked ? counted : committed_at;
+    taken_d1 <= taken;
+    ordered_d1 <= ordered;
+    ordered_d2 <= ordered_d1;
     start_d1 <= start;
+    if (taken_d1) begin
+      samples <= samples + 32'd1;
+    end
+    if (ordered_d2) begin
+      committed_at <= samples;
+    end
     if (rst) begin
       samples <= 32'd0;
       committed_at <= 32'd0;
+      taken_d1 <= 1'b0;
+      ordered_d1 <= 1'b0;
+      ordered_d2 <= 1'b0;
       start_d1 <= 1'b0;
     end
   end
-  initial begin samples = 0; committed_at = 0; start_d1 = 0; end
+  initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
+      start_d1 = 0; end
 
   // Reading
   wire        [31:0]  read0_0;
@@ -439,7 +463,7 @@ module cavity_bpm__registers (
   reg                 done;
   reg         [31:0]  read1_0;
   assign read0_0 = word[1] ? (word[0] ? committed_at : {31'd0, status}) : word[0] ? 32'd0 :
-      32'd2579016612;
+      32'd1025993822;
   assign read0_1 = word[1] ? 32'd0 : word[0] ? beam_y_phase_held : beam_x_phase_held;
   always @(posedge clk) begin
     waiting <= (start_d1 | waiting) & settling;
@@ -491,14 +515,12 @@ endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.35 (37 bits), q in Q2.35 (37 bits), 5 clocks later
+//   Out: i in Q1.39 (40 bits), q in Q1.39 (40 bits), 2 clocks later
 //
-// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 3 / 14; the table is in units of 2^-35
-//   The result is in Q2.50 (52 bits).
+// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 3 / 14; the table is in units of
+//   2^-24; its waves have the amplitude 0.904529095
+//   The result is in Q1.39 (40 bits).
 //   One turn of each wave is a table of 14 words, so no phase is rounded.
-//
-// output: y[n] = x[n], rounded to even at 35 fraction bits
-//   The result is in Q2.35 (37 bits).
 module cavity_bpm__iq_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -507,48 +529,31 @@ module cavity_bpm__iq_mixer (
   input  wire signed [15:0]  in_ch1,             // LSB = 2^-15
   input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [36:0]  out_ch0_i,          // LSB = 2^-35
-  output wire signed [35:0]  out_ch0_q,          // LSB = 2^-35
-  output wire signed [36:0]  out_ch1_i,          // LSB = 2^-35
-  output wire signed [35:0]  out_ch1_q,          // LSB = 2^-35
-  output wire signed [36:0]  out_ch2_i,          // LSB = 2^-35
-  output wire signed [35:0]  out_ch2_q           // LSB = 2^-35
+  output wire signed [39:0]  out_ch0_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch0_q,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch1_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch1_q,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch2_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch2_q           // LSB = 2^-39
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_ch0_d1;
-  reg  signed [15:0]  in_ch0_d2;
   reg  signed [15:0]  in_ch1_d1;
-  reg  signed [15:0]  in_ch1_d2;
   reg  signed [15:0]  in_ch2_d1;
-  reg  signed [15:0]  in_ch2_d2;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
   always @(posedge clk) begin
     in_ch0_d1 <= in_ch0;
-    in_ch0_d2 <= in_ch0_d1;
     in_ch1_d1 <= in_ch1;
-    in_ch1_d2 <= in_ch1_d1;
     in_ch2_d1 <= in_ch2;
-    in_ch2_d2 <= in_ch2_d1;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
     end
   end
-  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch1_d1 = 0; in_ch1_d2 = 0; in_ch2_d1 = 0;
-      in_ch2_d2 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0;
-      in_valid_d5 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch1_d1 = 0; in_ch2_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // mix: the place in the tables
   reg         [3:0]   mix_place;
@@ -563,305 +568,137 @@ module cavity_bpm__iq_mixer (
   initial begin mix_place = 0; end
 
   // mix: the table of cos
-  reg  signed [36:0]  mix_i_wave;
-  reg  signed [36:0]  mix_i_wave_d1;
+  reg  signed [24:0]  mix_i_wave;
   always @(posedge clk) begin
     case (mix_place)
-      4'd0: mix_i_wave <= 37'sd34359738368;
-      4'd1: mix_i_wave <= 37'sd7645761072;
-      4'd2: mix_i_wave <= -37'sd30957054579;
-      4'd3: mix_i_wave <= -37'sd21422946467;
-      4'd4: mix_i_wave <= 37'sd21422946467;
-      4'd5: mix_i_wave <= 37'sd30957054579;
-      4'd6: mix_i_wave <= -37'sd7645761072;
-      4'd7: mix_i_wave <= -37'sd34359738368;
-      4'd8: mix_i_wave <= -37'sd7645761072;
-      4'd9: mix_i_wave <= 37'sd30957054579;
-      4'd10: mix_i_wave <= 37'sd21422946467;
-      4'd11: mix_i_wave <= -37'sd21422946467;
-      4'd12: mix_i_wave <= -37'sd30957054579;
-      4'd13: mix_i_wave <= 37'sd7645761072;
-      default: mix_i_wave <= 37'sd0;
+      4'd0: mix_i_wave <= 25'sd15175480;
+      4'd1: mix_i_wave <= 25'sd3376862;
+      4'd2: mix_i_wave <= -25'sd13672635;
+      4'd3: mix_i_wave <= -25'sd9461757;
+      4'd4: mix_i_wave <= 25'sd9461757;
+      4'd5: mix_i_wave <= 25'sd13672635;
+      4'd6: mix_i_wave <= -25'sd3376862;
+      4'd7: mix_i_wave <= -25'sd15175480;
+      4'd8: mix_i_wave <= -25'sd3376862;
+      4'd9: mix_i_wave <= 25'sd13672635;
+      4'd10: mix_i_wave <= 25'sd9461757;
+      4'd11: mix_i_wave <= -25'sd9461757;
+      4'd12: mix_i_wave <= -25'sd13672635;
+      4'd13: mix_i_wave <= 25'sd3376862;
+      default: mix_i_wave <= 25'sd0;
     endcase
   end
-  always @(posedge clk) begin
-    mix_i_wave_d1 <= mix_i_wave;
-  end
-  initial begin mix_i_wave_d1 = 0; end
-
-  // mix: ch0_i is the input times the waves
-  reg  signed [39:0]  mix_ch0_i_tile0_0;
-  reg  signed [27:0]  mix_ch0_i_tile0_1;
-  wire signed [51:0]  mix_ch0_i;
-  reg  signed [51:0]  mix_ch0_i_d1;
-  assign mix_ch0_i = {{{12{mix_ch0_i_tile0_0[39]}}, mix_ch0_i_tile0_0[39:24]} +
-      mix_ch0_i_tile0_1, mix_ch0_i_tile0_0[23:0]};
-  always @(posedge clk) begin
-    mix_ch0_i_tile0_0 <= in_ch0_d2 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch0_i_tile0_1 <= in_ch0_d2 * $signed(mix_i_wave_d1[36:24]);
-    mix_ch0_i_d1 <= mix_ch0_i;
-  end
-  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i_d1 = 0; end
 
   // mix: the table of -sin
-  reg  signed [35:0]  mix_q_wave;
-  reg  signed [35:0]  mix_q_wave_d1;
+  reg  signed [24:0]  mix_q_wave;
   always @(posedge clk) begin
     case (mix_place)
-      4'd0: mix_q_wave <= 36'sd0;
-      4'd1: mix_q_wave <= -36'sd33498267990;
-      4'd2: mix_q_wave <= -36'sd14908131758;
-      4'd3: mix_q_wave <= 36'sd26863525185;
-      4'd4: mix_q_wave <= 36'sd26863525185;
-      4'd5: mix_q_wave <= -36'sd14908131758;
-      4'd6: mix_q_wave <= -36'sd33498267990;
-      4'd7: mix_q_wave <= 36'sd0;
-      4'd8: mix_q_wave <= 36'sd33498267990;
-      4'd9: mix_q_wave <= 36'sd14908131758;
-      4'd10: mix_q_wave <= -36'sd26863525185;
-      4'd11: mix_q_wave <= -36'sd26863525185;
-      4'd12: mix_q_wave <= 36'sd14908131758;
-      4'd13: mix_q_wave <= 36'sd33498267990;
-      default: mix_q_wave <= 36'sd0;
+      4'd0: mix_q_wave <= 25'sd0;
+      4'd1: mix_q_wave <= -25'sd14794999;
+      4'd2: mix_q_wave <= -25'sd6584394;
+      4'd3: mix_q_wave <= 25'sd11864668;
+      4'd4: mix_q_wave <= 25'sd11864668;
+      4'd5: mix_q_wave <= -25'sd6584394;
+      4'd6: mix_q_wave <= -25'sd14794999;
+      4'd7: mix_q_wave <= 25'sd0;
+      4'd8: mix_q_wave <= 25'sd14794999;
+      4'd9: mix_q_wave <= 25'sd6584394;
+      4'd10: mix_q_wave <= -25'sd11864668;
+      4'd11: mix_q_wave <= -25'sd11864668;
+      4'd12: mix_q_wave <= 25'sd6584394;
+      4'd13: mix_q_wave <= 25'sd14794999;
+      default: mix_q_wave <= 25'sd0;
     endcase
   end
+
+  // mix: ch0_i is the input times the waves
+  reg  signed [39:0]  mix_ch0_i;
   always @(posedge clk) begin
-    mix_q_wave_d1 <= mix_q_wave;
+    mix_ch0_i <= in_ch0_d1 * mix_i_wave;
   end
-  initial begin mix_q_wave_d1 = 0; end
+  initial begin mix_ch0_i = 0; end
 
   // mix: ch0_q is the input times the waves
-  reg  signed [39:0]  mix_ch0_q_tile0_0;
-  reg  signed [26:0]  mix_ch0_q_tile0_1;
-  wire signed [50:0]  mix_ch0_q;
-  reg  signed [50:0]  mix_ch0_q_d1;
-  assign mix_ch0_q = {{{11{mix_ch0_q_tile0_0[39]}}, mix_ch0_q_tile0_0[39:24]} +
-      mix_ch0_q_tile0_1, mix_ch0_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch0_q;
   always @(posedge clk) begin
-    mix_ch0_q_tile0_0 <= in_ch0_d2 * $signed({1'b0, mix_q_wave_d1[23:0]});
-    mix_ch0_q_tile0_1 <= in_ch0_d2 * $signed(mix_q_wave_d1[35:24]);
-    mix_ch0_q_d1 <= mix_ch0_q;
+    mix_ch0_q <= in_ch0_d1 * mix_q_wave;
   end
-  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q_d1 = 0; end
+  initial begin mix_ch0_q = 0; end
 
   // mix: ch1_i is the input times the waves
-  reg  signed [39:0]  mix_ch1_i_tile0_0;
-  reg  signed [27:0]  mix_ch1_i_tile0_1;
-  wire signed [51:0]  mix_ch1_i;
-  reg  signed [51:0]  mix_ch1_i_d1;
-  assign mix_ch1_i = {{{12{mix_ch1_i_tile0_0[39]}}, mix_ch1_i_tile0_0[39:24]} +
-      mix_ch1_i_tile0_1, mix_ch1_i_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch1_i;
   always @(posedge clk) begin
-    mix_ch1_i_tile0_0 <= in_ch1_d2 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch1_i_tile0_1 <= in_ch1_d2 * $signed(mix_i_wave_d1[36:24]);
-    mix_ch1_i_d1 <= mix_ch1_i;
+    mix_ch1_i <= in_ch1_d1 * mix_i_wave;
   end
-  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i_d1 = 0; end
+  initial begin mix_ch1_i = 0; end
 
   // mix: ch1_q is the input times the waves
-  reg  signed [39:0]  mix_ch1_q_tile0_0;
-  reg  signed [26:0]  mix_ch1_q_tile0_1;
-  wire signed [50:0]  mix_ch1_q;
-  reg  signed [50:0]  mix_ch1_q_d1;
-  assign mix_ch1_q = {{{11{mix_ch1_q_tile0_0[39]}}, mix_ch1_q_tile0_0[39:24]} +
-      mix_ch1_q_tile0_1, mix_ch1_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch1_q;
   always @(posedge clk) begin
-    mix_ch1_q_tile0_0 <= in_ch1_d2 * $signed({1'b0, mix_q_wave_d1[23:0]});
-    mix_ch1_q_tile0_1 <= in_ch1_d2 * $signed(mix_q_wave_d1[35:24]);
-    mix_ch1_q_d1 <= mix_ch1_q;
+    mix_ch1_q <= in_ch1_d1 * mix_q_wave;
   end
-  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q_d1 = 0; end
+  initial begin mix_ch1_q = 0; end
 
   // mix: ch2_i is the input times the waves
-  reg  signed [39:0]  mix_ch2_i_tile0_0;
-  reg  signed [27:0]  mix_ch2_i_tile0_1;
-  wire signed [51:0]  mix_ch2_i;
-  reg  signed [51:0]  mix_ch2_i_d1;
-  assign mix_ch2_i = {{{12{mix_ch2_i_tile0_0[39]}}, mix_ch2_i_tile0_0[39:24]} +
-      mix_ch2_i_tile0_1, mix_ch2_i_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch2_i;
   always @(posedge clk) begin
-    mix_ch2_i_tile0_0 <= in_ch2_d2 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch2_i_tile0_1 <= in_ch2_d2 * $signed(mix_i_wave_d1[36:24]);
-    mix_ch2_i_d1 <= mix_ch2_i;
+    mix_ch2_i <= in_ch2_d1 * mix_i_wave;
   end
-  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i_d1 = 0; end
+  initial begin mix_ch2_i = 0; end
 
   // mix: ch2_q is the input times the waves
-  reg  signed [39:0]  mix_ch2_q_tile0_0;
-  reg  signed [26:0]  mix_ch2_q_tile0_1;
-  wire signed [50:0]  mix_ch2_q;
-  reg  signed [50:0]  mix_ch2_q_d1;
-  assign mix_ch2_q = {{{11{mix_ch2_q_tile0_0[39]}}, mix_ch2_q_tile0_0[39:24]} +
-      mix_ch2_q_tile0_1, mix_ch2_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch2_q;
   always @(posedge clk) begin
-    mix_ch2_q_tile0_0 <= in_ch2_d2 * $signed({1'b0, mix_q_wave_d1[23:0]});
-    mix_ch2_q_tile0_1 <= in_ch2_d2 * $signed(mix_q_wave_d1[35:24]);
-    mix_ch2_q_d1 <= mix_ch2_q;
+    mix_ch2_q <= in_ch2_d1 * mix_q_wave;
   end
-  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q_d1 = 0; end
-
-  // output_ch0_i: round
-  reg                 output_ch0_i_y_round_up;
-  reg  signed [36:0]  output_ch0_i_y_rounded;
-  always @(posedge clk) begin
-    output_ch0_i_y_round_up <= mix_ch0_i[14] & (mix_ch0_i[15] | (|mix_ch0_i[13:0]));
-    output_ch0_i_y_rounded <= mix_ch0_i_d1[51:15] + {36'd0, output_ch0_i_y_round_up};
-  end
-  initial begin output_ch0_i_y_round_up = 0; output_ch0_i_y_rounded = 0; end
-
-  // output_ch0_q: round
-  reg                 output_ch0_q_y_round_up;
-  reg  signed [35:0]  output_ch0_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch0_q_y_round_up <= mix_ch0_q[14] & (mix_ch0_q[15] | (|mix_ch0_q[13:0]));
-    output_ch0_q_y_rounded <= mix_ch0_q_d1[50:15] + {35'd0, output_ch0_q_y_round_up};
-  end
-  initial begin output_ch0_q_y_round_up = 0; output_ch0_q_y_rounded = 0; end
-
-  // output_ch1_i: round
-  reg                 output_ch1_i_y_round_up;
-  reg  signed [36:0]  output_ch1_i_y_rounded;
-  always @(posedge clk) begin
-    output_ch1_i_y_round_up <= mix_ch1_i[14] & (mix_ch1_i[15] | (|mix_ch1_i[13:0]));
-    output_ch1_i_y_rounded <= mix_ch1_i_d1[51:15] + {36'd0, output_ch1_i_y_round_up};
-  end
-  initial begin output_ch1_i_y_round_up = 0; output_ch1_i_y_rounded = 0; end
-
-  // output_ch1_q: round
-  reg                 output_ch1_q_y_round_up;
-  reg  signed [35:0]  output_ch1_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch1_q_y_round_up <= mix_ch1_q[14] & (mix_ch1_q[15] | (|mix_ch1_q[13:0]));
-    output_ch1_q_y_rounded <= mix_ch1_q_d1[50:15] + {35'd0, output_ch1_q_y_round_up};
-  end
-  initial begin output_ch1_q_y_round_up = 0; output_ch1_q_y_rounded = 0; end
-
-  // output_ch2_i: round
-  reg                 output_ch2_i_y_round_up;
-  reg  signed [36:0]  output_ch2_i_y_rounded;
-  always @(posedge clk) begin
-    output_ch2_i_y_round_up <= mix_ch2_i[14] & (mix_ch2_i[15] | (|mix_ch2_i[13:0]));
-    output_ch2_i_y_rounded <= mix_ch2_i_d1[51:15] + {36'd0, output_ch2_i_y_round_up};
-  end
-  initial begin output_ch2_i_y_round_up = 0; output_ch2_i_y_rounded = 0; end
-
-  // output_ch2_q: round
-  reg                 output_ch2_q_y_round_up;
-  reg  signed [35:0]  output_ch2_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch2_q_y_round_up <= mix_ch2_q[14] & (mix_ch2_q[15] | (|mix_ch2_q[13:0]));
-    output_ch2_q_y_rounded <= mix_ch2_q_d1[50:15] + {35'd0, output_ch2_q_y_round_up};
-  end
-  initial begin output_ch2_q_y_round_up = 0; output_ch2_q_y_rounded = 0; end
+  initial begin mix_ch2_q = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d5;
-  assign out_ch0_i = output_ch0_i_y_rounded;
-  assign out_ch0_q = output_ch0_q_y_rounded;
-  assign out_ch1_i = output_ch1_i_y_rounded;
-  assign out_ch1_q = output_ch1_q_y_rounded;
-  assign out_ch2_i = output_ch2_i_y_rounded;
-  assign out_ch2_q = output_ch2_q_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, mix_ch0_i_d1[14:0], mix_ch0_q_d1[14:0], mix_ch1_i_d1[14:0], mix_ch1_q_d1[14:0], mix_ch2_i_d1[14:0], mix_ch2_q_d1[14:0]};
+  assign out_valid = in_valid_d2;
+  assign out_ch0_i = mix_ch0_i;
+  assign out_ch0_q = mix_ch0_q;
+  assign out_ch1_i = mix_ch1_i;
+  assign out_ch1_q = mix_ch1_q;
+  assign out_ch2_i = mix_ch2_i;
+  assign out_ch2_q = mix_ch2_q;
 endmodule
 
 // Stage pulse (mean)
-//   In: i in Q2.35 (37 bits), q in Q2.35 (37 bits)
-//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 54 clocks later
+//   In: i in Q1.39 (40 bits), q in Q1.39 (40 bits)
+//   Out: i in Q1.32 (33 bits), q in Q1.32 (33 bits), 2 clocks later
 //
 // sum: y[k] = the sum of 56 samples, 0 of them before sample 8 from a marker
-//   The result is in Q7.35 (42 bits).
-//   There are two trees, because one window may end in the clock in which the next opens.
+//   The result is in Q7.39 (46 bits).
 //
-//   Samples are far apart, so 6 words take turns on one unit.
+// scale: y[n] = 1 * 2^-6 * x[n]; the stage's gain is 1.14285714 times that
+//   The result is in Q1.45 (46 bits).
 //
-// total: y[n] = x[n], rounded to even at 30 fraction bits
-//   The result is in Q7.30 (37 bits).
-//
-// scale: y[n] = 78536544841 * 2^-42 * x[n]
-//   The result is in Q1.72 (73 bits).
-//
-// output: y[n] = x[n], rounded to even at 33 fraction bits
-//   The result is in Q2.33 (35 bits).
+// output: y[n] = x[n], rounded to even at 32 fraction bits
+//   The result is in Q1.32 (33 bits).
 module cavity_bpm__pulse (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [36:0]  in_ch0_i,           // LSB = 2^-35
-  input  wire signed [35:0]  in_ch0_q,           // LSB = 2^-35
-  input  wire signed [36:0]  in_ch1_i,           // LSB = 2^-35
-  input  wire signed [35:0]  in_ch1_q,           // LSB = 2^-35
-  input  wire signed [36:0]  in_ch2_i,           // LSB = 2^-35
-  input  wire signed [35:0]  in_ch2_q,           // LSB = 2^-35
+  input  wire signed [39:0]  in_ch0_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch0_q,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch1_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch1_q,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch2_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch2_q,           // LSB = 2^-39
   input  wire                in_marker,
   output wire                out_valid,
-  output wire signed [34:0]  out_ch0_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch0_q,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch1_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch1_q,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch2_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch2_q           // LSB = 2^-33
+  output wire signed [32:0]  out_ch0_i,          // LSB = 2^-32
+  output wire signed [32:0]  out_ch0_q,          // LSB = 2^-32
+  output wire signed [32:0]  out_ch1_i,          // LSB = 2^-32
+  output wire signed [32:0]  out_ch1_q,          // LSB = 2^-32
+  output wire signed [32:0]  out_ch2_i,          // LSB = 2^-32
+  output wire signed [32:0]  out_ch2_q           // LSB = 2^-32
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg  signed [36:0]  in_ch0_i_d1;
-  reg  signed [36:0]  in_ch0_i_d2;
-  reg  signed [36:0]  in_ch0_i_d3;
-  reg                 in_valid_d3;
-  reg  signed [35:0]  in_ch0_q_d1;
-  reg  signed [35:0]  in_ch0_q_d2;
-  reg  signed [35:0]  in_ch0_q_d3;
-  reg  signed [36:0]  in_ch1_i_d1;
-  reg  signed [36:0]  in_ch1_i_d2;
-  reg  signed [36:0]  in_ch1_i_d3;
-  reg  signed [35:0]  in_ch1_q_d1;
-  reg  signed [35:0]  in_ch1_q_d2;
-  reg  signed [35:0]  in_ch1_q_d3;
-  reg  signed [36:0]  in_ch2_i_d1;
-  reg  signed [36:0]  in_ch2_i_d2;
-  reg  signed [36:0]  in_ch2_i_d3;
-  reg  signed [35:0]  in_ch2_q_d1;
-  reg  signed [35:0]  in_ch2_q_d2;
-  reg  signed [35:0]  in_ch2_q_d3;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_ch0_i_d1 <= in_ch0_i;
-    in_ch0_i_d2 <= in_ch0_i_d1;
-    in_ch0_i_d3 <= in_ch0_i_d2;
-    in_valid_d3 <= in_valid_d2;
-    in_ch0_q_d1 <= in_ch0_q;
-    in_ch0_q_d2 <= in_ch0_q_d1;
-    in_ch0_q_d3 <= in_ch0_q_d2;
-    in_ch1_i_d1 <= in_ch1_i;
-    in_ch1_i_d2 <= in_ch1_i_d1;
-    in_ch1_i_d3 <= in_ch1_i_d2;
-    in_ch1_q_d1 <= in_ch1_q;
-    in_ch1_q_d2 <= in_ch1_q_d1;
-    in_ch1_q_d3 <= in_ch1_q_d2;
-    in_ch2_i_d1 <= in_ch2_i;
-    in_ch2_i_d2 <= in_ch2_i_d1;
-    in_ch2_i_d3 <= in_ch2_i_d2;
-    in_ch2_q_d1 <= in_ch2_q;
-    in_ch2_q_d2 <= in_ch2_q_d1;
-    in_ch2_q_d3 <= in_ch2_q_d2;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_ch0_i_d1 = 0; in_ch0_i_d2 = 0; in_ch0_i_d3 = 0;
-      in_valid_d3 = 0; in_ch0_q_d1 = 0; in_ch0_q_d2 = 0; in_ch0_q_d3 = 0; in_ch1_i_d1 = 0;
-      in_ch1_i_d2 = 0; in_ch1_i_d3 = 0; in_ch1_q_d1 = 0; in_ch1_q_d2 = 0; in_ch1_q_d3 = 0;
-      in_ch2_i_d1 = 0; in_ch2_i_d2 = 0; in_ch2_i_d3 = 0; in_ch2_q_d1 = 0; in_ch2_q_d2 = 0;
-      in_ch2_q_d3 = 0; end
-
-  // sum: the samples that would open a window
+  // sum: deaf counts the samples in which no marker counts
+  reg         [6:0]   sum_deaf;
+  reg                 sum_deaf_armed;
+  wire                sum_deaf_able;
+  wire                sum_deaf_takes;
   reg                 sum_marker8;
   reg                 sum_marker7;
   reg                 sum_marker6;
@@ -870,10 +707,12 @@ module cavity_bpm__pulse (
   reg                 sum_marker3;
   reg                 sum_marker2;
   reg                 sum_marker1;
-  reg                 sum_marker8_d1;
+  assign sum_deaf_able = in_marker & sum_deaf_armed;
+  assign sum_deaf_takes = sum_deaf_able;
   always @(posedge clk) begin
-    sum_marker8_d1 <= sum_marker8;
     if (in_valid) begin
+      sum_deaf <= sum_deaf_able ? 7'd63 : (sum_deaf > 7'd1) ? (sum_deaf - 7'd1) : 7'd0;
+      sum_deaf_armed <= {sum_deaf_able ? 1'b0 : (sum_deaf <= 7'd1)};
       sum_marker8 <= sum_marker7;
       sum_marker7 <= sum_marker6;
       sum_marker6 <= sum_marker5;
@@ -881,9 +720,11 @@ module cavity_bpm__pulse (
       sum_marker4 <= sum_marker3;
       sum_marker3 <= sum_marker2;
       sum_marker2 <= sum_marker1;
-      sum_marker1 <= in_marker;
+      sum_marker1 <= sum_deaf_takes;
     end
     if (rst) begin
+      sum_deaf <= 7'd0;
+      sum_deaf_armed <= 1'b1;
       sum_marker8 <= 1'b0;
       sum_marker7 <= 1'b0;
       sum_marker6 <= 1'b0;
@@ -894,47 +735,23 @@ module cavity_bpm__pulse (
       sum_marker1 <= 1'b0;
     end
   end
-  initial begin sum_marker8 = 0; sum_marker7 = 0; sum_marker6 = 0; sum_marker5 = 0; sum_marker4 = 0;
-      sum_marker3 = 0; sum_marker2 = 0; sum_marker1 = 0; sum_marker8_d1 = 0; end
-
-  // sum: deaf counts the samples in which no marker counts
-  reg         [6:0]   sum_deaf;
-  reg                 sum_deaf_armed;
-  wire                sum_deaf_able;
-  wire                sum_deaf_takes;
-  wire                sum_counts;
-  reg                 sum_counts_d1;
-  assign sum_deaf_able = sum_marker8_d1 & sum_deaf_armed;
-  assign sum_deaf_takes = sum_deaf_able;
-  assign sum_counts = sum_deaf_takes;
-  always @(posedge clk) begin
-    sum_counts_d1 <= sum_counts;
-    if (in_valid_d1) begin
-      sum_deaf <= sum_deaf_able ? 7'd63 : (sum_deaf > 7'd1) ? (sum_deaf - 7'd1) : 7'd0;
-      sum_deaf_armed <= {sum_deaf_able ? 1'b0 : (sum_deaf <= 7'd1)};
-    end
-    if (rst) begin
-      sum_deaf <= 7'd0;
-      sum_deaf_armed <= 1'b1;
-    end
-  end
-  initial begin sum_deaf = 0; sum_deaf_armed = 1'b1; sum_counts_d1 = 0; end
+  initial begin sum_deaf = 0; sum_deaf_armed = 1'b1; sum_marker8 = 0; sum_marker7 = 0;
+      sum_marker6 = 0; sum_marker5 = 0; sum_marker4 = 0; sum_marker3 = 0; sum_marker2 = 0;
+      sum_marker1 = 0; end
 
   // sum: left counts the samples that the open window still takes
   reg         [5:0]   sum_left;
   reg                 sum_left_armed;
   wire                sum_left_able;
   wire                sum_left_takes;
-  wire                sum_first;
-  reg                 sum_ends;
-  reg                 sum_opens;
-  assign sum_left_able = sum_counts_d1 & sum_left_armed;
+  wire                sum_ends;
+  wire                sum_idle;
+  assign sum_left_able = sum_marker8 & sum_left_armed;
   assign sum_left_takes = sum_left_able;
-  assign sum_first = sum_left_takes ? (sum_left_takes ? 1'b0 : 1'b0) : 1'b1;
+  assign sum_ends = (sum_left_takes ? 6'd56 : sum_left) == 6'd1;
+  assign sum_idle = (sum_left == 6'd0) & ~sum_left_takes;
   always @(posedge clk) begin
-    sum_ends <= (sum_left != 6'd0) & (sum_left <= 6'd1);
-    sum_opens <= sum_first != 1'b1;
-    if (in_valid_d2) begin
+    if (in_valid) begin
       sum_left <= sum_left_able ? 6'd55 : (sum_left > 6'd1) ? (sum_left - 6'd1) : 6'd0;
       sum_left_armed <= {sum_left_able ? 1'b0 : (sum_left <= 6'd1)};
     end
@@ -943,323 +760,236 @@ module cavity_bpm__pulse (
       sum_left_armed <= 1'b1;
     end
   end
-  initial begin sum_left = 0; sum_left_armed = 1'b1; sum_ends = 0; sum_opens = 0; end
+  initial begin sum_left = 0; sum_left_armed = 1'b1; end
 
-  // sum_ch0_i: head continues the open window, and tail starts a new one
-  reg  signed [41:0]  sum_ch0_i_total;
-  reg  signed [41:0]  sum_ch0_i_y;
+  // sum_ch0_i: accumulate over the window
+  reg  signed [45:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_fresh;
   reg                 sum_ch0_i_done;
-  wire signed [41:0]  sum_ch0_i_joined;
-  assign sum_ch0_i_joined = sum_ch0_i_total + {{5{in_ch0_i_d3[36]}}, in_ch0_i_d3};
   always @(posedge clk) begin
-    sum_ch0_i_done <= in_valid_d3 & sum_ends;
-    if (in_valid_d3) begin
-      sum_ch0_i_total <= sum_opens ? {{5{in_ch0_i_d3[36]}}, in_ch0_i_d3} : sum_ch0_i_joined;
-      sum_ch0_i_y <= sum_ch0_i_joined;
+    sum_ch0_i_done <= in_valid & sum_ends;
+    if (in_valid) begin
+      sum_ch0_i_total <= {{6{in_ch0_i[39]}}, in_ch0_i} + (sum_ch0_i_fresh ? 46'd0 :
+          sum_ch0_i_total);
+      sum_ch0_i_fresh <= sum_ends | sum_idle;
     end
     if (rst) begin
-      sum_ch0_i_total <= 42'd0;
-      sum_ch0_i_y <= 42'd0;
+      sum_ch0_i_total <= 46'd0;
+      sum_ch0_i_fresh <= 1'b1;
       sum_ch0_i_done <= 1'b0;
     end
   end
-  initial begin sum_ch0_i_total = 0; sum_ch0_i_y = 0; sum_ch0_i_done = 0; end
+  initial begin sum_ch0_i_total = 0; sum_ch0_i_fresh = 1'b1; sum_ch0_i_done = 0; end
 
-  // sum_ch0_q: head continues the open window, and tail starts a new one
-  reg  signed [41:0]  sum_ch0_q_total;
-  reg  signed [41:0]  sum_ch0_q_y;
+  // sum_ch0_q: accumulate over the window
+  reg  signed [45:0]  sum_ch0_q_total;
+  reg                 sum_ch0_q_fresh;
   reg                 sum_ch0_q_done;
-  wire signed [41:0]  sum_ch0_q_joined;
-  assign sum_ch0_q_joined = sum_ch0_q_total + {{6{in_ch0_q_d3[35]}}, in_ch0_q_d3};
   always @(posedge clk) begin
-    sum_ch0_q_done <= in_valid_d3 & sum_ends;
-    if (in_valid_d3) begin
-      sum_ch0_q_total <= sum_opens ? {{6{in_ch0_q_d3[35]}}, in_ch0_q_d3} : sum_ch0_q_joined;
-      sum_ch0_q_y <= sum_ch0_q_joined;
+    sum_ch0_q_done <= in_valid & sum_ends;
+    if (in_valid) begin
+      sum_ch0_q_total <= {{6{in_ch0_q[39]}}, in_ch0_q} + (sum_ch0_q_fresh ? 46'd0 :
+          sum_ch0_q_total);
+      sum_ch0_q_fresh <= sum_ends | sum_idle;
     end
     if (rst) begin
-      sum_ch0_q_total <= 42'd0;
-      sum_ch0_q_y <= 42'd0;
+      sum_ch0_q_total <= 46'd0;
+      sum_ch0_q_fresh <= 1'b1;
       sum_ch0_q_done <= 1'b0;
     end
   end
-  initial begin sum_ch0_q_total = 0; sum_ch0_q_y = 0; sum_ch0_q_done = 0; end
+  initial begin sum_ch0_q_total = 0; sum_ch0_q_fresh = 1'b1; sum_ch0_q_done = 0; end
 
-  // sum_ch1_i: head continues the open window, and tail starts a new one
-  reg  signed [41:0]  sum_ch1_i_total;
-  reg  signed [41:0]  sum_ch1_i_y;
+  // sum_ch1_i: accumulate over the window
+  reg  signed [45:0]  sum_ch1_i_total;
+  reg                 sum_ch1_i_fresh;
   reg                 sum_ch1_i_done;
-  wire signed [41:0]  sum_ch1_i_joined;
-  assign sum_ch1_i_joined = sum_ch1_i_total + {{5{in_ch1_i_d3[36]}}, in_ch1_i_d3};
   always @(posedge clk) begin
-    sum_ch1_i_done <= in_valid_d3 & sum_ends;
-    if (in_valid_d3) begin
-      sum_ch1_i_total <= sum_opens ? {{5{in_ch1_i_d3[36]}}, in_ch1_i_d3} : sum_ch1_i_joined;
-      sum_ch1_i_y <= sum_ch1_i_joined;
+    sum_ch1_i_done <= in_valid & sum_ends;
+    if (in_valid) begin
+      sum_ch1_i_total <= {{6{in_ch1_i[39]}}, in_ch1_i} + (sum_ch1_i_fresh ? 46'd0 :
+          sum_ch1_i_total);
+      sum_ch1_i_fresh <= sum_ends | sum_idle;
     end
     if (rst) begin
-      sum_ch1_i_total <= 42'd0;
-      sum_ch1_i_y <= 42'd0;
+      sum_ch1_i_total <= 46'd0;
+      sum_ch1_i_fresh <= 1'b1;
       sum_ch1_i_done <= 1'b0;
     end
   end
-  initial begin sum_ch1_i_total = 0; sum_ch1_i_y = 0; sum_ch1_i_done = 0; end
+  initial begin sum_ch1_i_total = 0; sum_ch1_i_fresh = 1'b1; sum_ch1_i_done = 0; end
 
-  // sum_ch1_q: head continues the open window, and tail starts a new one
-  reg  signed [41:0]  sum_ch1_q_total;
-  reg  signed [41:0]  sum_ch1_q_y;
+  // sum_ch1_q: accumulate over the window
+  reg  signed [45:0]  sum_ch1_q_total;
+  reg                 sum_ch1_q_fresh;
   reg                 sum_ch1_q_done;
-  wire signed [41:0]  sum_ch1_q_joined;
-  assign sum_ch1_q_joined = sum_ch1_q_total + {{6{in_ch1_q_d3[35]}}, in_ch1_q_d3};
   always @(posedge clk) begin
-    sum_ch1_q_done <= in_valid_d3 & sum_ends;
-    if (in_valid_d3) begin
-      sum_ch1_q_total <= sum_opens ? {{6{in_ch1_q_d3[35]}}, in_ch1_q_d3} : sum_ch1_q_joined;
-      sum_ch1_q_y <= sum_ch1_q_joined;
+    sum_ch1_q_done <= in_valid & sum_ends;
+    if (in_valid) begin
+      sum_ch1_q_total <= {{6{in_ch1_q[39]}}, in_ch1_q} + (sum_ch1_q_fresh ? 46'd0 :
+          sum_ch1_q_total);
+      sum_ch1_q_fresh <= sum_ends | sum_idle;
     end
     if (rst) begin
-      sum_ch1_q_total <= 42'd0;
-      sum_ch1_q_y <= 42'd0;
+      sum_ch1_q_total <= 46'd0;
+      sum_ch1_q_fresh <= 1'b1;
       sum_ch1_q_done <= 1'b0;
     end
   end
-  initial begin sum_ch1_q_total = 0; sum_ch1_q_y = 0; sum_ch1_q_done = 0; end
+  initial begin sum_ch1_q_total = 0; sum_ch1_q_fresh = 1'b1; sum_ch1_q_done = 0; end
 
-  // sum_ch2_i: head continues the open window, and tail starts a new one
-  reg  signed [41:0]  sum_ch2_i_total;
-  reg  signed [41:0]  sum_ch2_i_y;
+  // sum_ch2_i: accumulate over the window
+  reg  signed [45:0]  sum_ch2_i_total;
+  reg                 sum_ch2_i_fresh;
   reg                 sum_ch2_i_done;
-  wire signed [41:0]  sum_ch2_i_joined;
-  assign sum_ch2_i_joined = sum_ch2_i_total + {{5{in_ch2_i_d3[36]}}, in_ch2_i_d3};
   always @(posedge clk) begin
-    sum_ch2_i_done <= in_valid_d3 & sum_ends;
-    if (in_valid_d3) begin
-      sum_ch2_i_total <= sum_opens ? {{5{in_ch2_i_d3[36]}}, in_ch2_i_d3} : sum_ch2_i_joined;
-      sum_ch2_i_y <= sum_ch2_i_joined;
+    sum_ch2_i_done <= in_valid & sum_ends;
+    if (in_valid) begin
+      sum_ch2_i_total <= {{6{in_ch2_i[39]}}, in_ch2_i} + (sum_ch2_i_fresh ? 46'd0 :
+          sum_ch2_i_total);
+      sum_ch2_i_fresh <= sum_ends | sum_idle;
     end
     if (rst) begin
-      sum_ch2_i_total <= 42'd0;
-      sum_ch2_i_y <= 42'd0;
+      sum_ch2_i_total <= 46'd0;
+      sum_ch2_i_fresh <= 1'b1;
       sum_ch2_i_done <= 1'b0;
     end
   end
-  initial begin sum_ch2_i_total = 0; sum_ch2_i_y = 0; sum_ch2_i_done = 0; end
+  initial begin sum_ch2_i_total = 0; sum_ch2_i_fresh = 1'b1; sum_ch2_i_done = 0; end
 
-  // sum_ch2_q: head continues the open window, and tail starts a new one
-  reg  signed [41:0]  sum_ch2_q_total;
-  reg  signed [41:0]  sum_ch2_q_y;
+  // sum_ch2_q: accumulate over the window
+  reg  signed [45:0]  sum_ch2_q_total;
+  reg                 sum_ch2_q_fresh;
   reg                 sum_ch2_q_done;
-  wire signed [41:0]  sum_ch2_q_joined;
-  reg  signed [41:0]  sum_ch0_i_y_2;
-  reg  signed [41:0]  sum_ch0_q_y_2;
-  reg  signed [41:0]  sum_ch1_i_y_2;
-  reg  signed [41:0]  sum_ch1_q_y_2;
-  reg  signed [41:0]  sum_ch2_i_y_2;
-  reg  signed [41:0]  sum_ch2_q_y_2;
-  assign sum_ch2_q_joined = sum_ch2_q_total + {{6{in_ch2_q_d3[35]}}, in_ch2_q_d3};
+  wire signed [45:0]  sum_ch0_i_total_2;
+  wire signed [45:0]  sum_ch0_q_total_2;
+  wire signed [45:0]  sum_ch1_i_total_2;
+  wire signed [45:0]  sum_ch1_q_total_2;
+  wire signed [45:0]  sum_ch2_i_total_2;
+  wire signed [45:0]  sum_ch2_q_total_2;
+  reg                 sum_ch0_i_done_d1;
+  assign sum_ch0_i_total_2 = sum_ch0_i_total;
+  assign sum_ch0_q_total_2 = sum_ch0_q_total;
+  assign sum_ch1_i_total_2 = sum_ch1_i_total;
+  assign sum_ch1_q_total_2 = sum_ch1_q_total;
+  assign sum_ch2_i_total_2 = sum_ch2_i_total;
+  assign sum_ch2_q_total_2 = sum_ch2_q_total;
   always @(posedge clk) begin
-    sum_ch2_q_done <= in_valid_d3 & sum_ends;
-    if (in_valid_d3) begin
-      sum_ch2_q_total <= sum_opens ? {{6{in_ch2_q_d3[35]}}, in_ch2_q_d3} : sum_ch2_q_joined;
-      sum_ch2_q_y <= sum_ch2_q_joined;
-    end
-    if (sum_ch0_i_done) begin
-      sum_ch0_i_y_2 <= sum_ch0_i_y;
-      sum_ch0_q_y_2 <= sum_ch0_q_y;
-      sum_ch1_i_y_2 <= sum_ch1_i_y;
-      sum_ch1_q_y_2 <= sum_ch1_q_y;
-      sum_ch2_i_y_2 <= sum_ch2_i_y;
-      sum_ch2_q_y_2 <= sum_ch2_q_y;
+    sum_ch2_q_done <= in_valid & sum_ends;
+    sum_ch0_i_done_d1 <= sum_ch0_i_done;
+    if (in_valid) begin
+      sum_ch2_q_total <= {{6{in_ch2_q[39]}}, in_ch2_q} + (sum_ch2_q_fresh ? 46'd0 :
+          sum_ch2_q_total);
+      sum_ch2_q_fresh <= sum_ends | sum_idle;
     end
     if (rst) begin
-      sum_ch2_q_total <= 42'd0;
-      sum_ch2_q_y <= 42'd0;
+      sum_ch2_q_total <= 46'd0;
+      sum_ch2_q_fresh <= 1'b1;
       sum_ch2_q_done <= 1'b0;
+      sum_ch0_i_done_d1 <= 1'b0;
     end
   end
-  initial begin sum_ch2_q_total = 0; sum_ch2_q_y = 0; sum_ch2_q_done = 0; sum_ch0_i_y_2 = 0;
-      sum_ch0_q_y_2 = 0; sum_ch1_i_y_2 = 0; sum_ch1_q_y_2 = 0; sum_ch2_i_y_2 = 0; sum_ch2_q_y_2 = 0;
-      end
+  initial begin sum_ch2_q_total = 0; sum_ch2_q_fresh = 1'b1; sum_ch2_q_done = 0;
+      sum_ch0_i_done_d1 = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [2:0]   step;
-  reg                 stepping_d1;
-  reg                 stepping_d2;
-  reg                 stepping_d3;
-  reg                 stepping_d4;
-  reg                 stepping_d5;
-  reg                 stepping_d6;
-  reg                 stepping_d7;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 3'd5;
+  // output_ch0_i: round
+  reg  signed [32:0]  output_ch0_i_y_half_up;
+  reg                 output_ch0_i_y_lowest;
   always @(posedge clk) begin
-    stepping_d1 <= stepping;
-    stepping_d2 <= stepping_d1;
-    stepping_d3 <= stepping_d2;
-    stepping_d4 <= stepping_d3;
-    stepping_d5 <= stepping_d4;
-    stepping_d6 <= stepping_d5;
-    stepping_d7 <= stepping_d6;
-    stepping <= sum_ch0_i_done | (stepping_d7 & ~last_step);
-    steps_done <= stepping_d7 & last_step;
-    if (sum_ch0_i_done | stepping_d7) begin
-      step <= sum_ch0_i_done ? 3'd0 : (step + 3'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_d1 <= 1'b0;
-      stepping_d2 <= 1'b0;
-      stepping_d3 <= 1'b0;
-      stepping_d4 <= 1'b0;
-      stepping_d5 <= 1'b0;
-      stepping_d6 <= 1'b0;
-      stepping_d7 <= 1'b0;
-      steps_done <= 1'b0;
+    if (sum_ch0_i_done) begin
+      output_ch0_i_y_half_up <= sum_ch0_i_total_2[45:13] + {32'd0, sum_ch0_i_total_2[12]};
+      output_ch0_i_y_lowest <= sum_ch0_i_total_2[13] ? ~sum_ch0_i_total_2[12] :
+          (sum_ch0_i_total_2[12] & (|sum_ch0_i_total_2[11:0]));
     end
   end
-  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
-      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; steps_done = 0; end
+  initial begin output_ch0_i_y_half_up = 0; output_ch0_i_y_lowest = 0; end
 
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [41:0]  turn_x;
-  reg                 turn_is_last;
-  reg                 turn_valid_d1;
-  reg                 turn_valid_d2;
-  reg                 turn_valid_d3;
-  reg                 turn_valid_d4;
-  reg                 turn_valid_d5;
-  reg                 turn_valid_d6;
-  reg                 turn_valid_d7;
+  // output_ch0_q: round
+  reg  signed [32:0]  output_ch0_q_y_half_up;
+  reg                 output_ch0_q_y_lowest;
   always @(posedge clk) begin
-    turn_valid_d1 <= turn_valid;
-    turn_valid_d2 <= turn_valid_d1;
-    turn_valid_d3 <= turn_valid_d2;
-    turn_valid_d4 <= turn_valid_d3;
-    turn_valid_d5 <= turn_valid_d4;
-    turn_valid_d6 <= turn_valid_d5;
-    turn_valid_d7 <= turn_valid_d6;
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 3'd5;
-      turn_x <= step[2] ? (step[0] ? sum_ch2_q_y_2 : sum_ch2_i_y_2) : step[1] ? (step[0] ?
-          sum_ch1_q_y_2 : sum_ch1_i_y_2) : step[0] ? sum_ch0_q_y_2 : sum_ch0_i_y_2;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-      turn_valid_d1 <= 1'b0;
-      turn_valid_d2 <= 1'b0;
-      turn_valid_d3 <= 1'b0;
-      turn_valid_d4 <= 1'b0;
-      turn_valid_d5 <= 1'b0;
-      turn_valid_d6 <= 1'b0;
-      turn_valid_d7 <= 1'b0;
+    if (sum_ch0_i_done) begin
+      output_ch0_q_y_half_up <= sum_ch0_q_total_2[45:13] + {32'd0, sum_ch0_q_total_2[12]};
+      output_ch0_q_y_lowest <= sum_ch0_q_total_2[13] ? ~sum_ch0_q_total_2[12] :
+          (sum_ch0_q_total_2[12] & (|sum_ch0_q_total_2[11:0]));
     end
   end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d2 = 0;
-      turn_valid_d3 = 0; turn_valid_d4 = 0; turn_valid_d5 = 0; turn_valid_d6 = 0; turn_valid_d7 = 0;
-      end
+  initial begin output_ch0_q_y_half_up = 0; output_ch0_q_y_lowest = 0; end
 
-  // total: round
-  wire                total_y_round_up;
-  reg  signed [36:0]  total_y_rounded;
-  assign total_y_round_up = turn_x[4] & (turn_x[5] | (|turn_x[3:0]));
+  // output_ch1_i: round
+  reg  signed [32:0]  output_ch1_i_y_half_up;
+  reg                 output_ch1_i_y_lowest;
   always @(posedge clk) begin
-    if (turn_valid) begin
-      total_y_rounded <= turn_x[41:5] + {36'd0, total_y_round_up};
+    if (sum_ch0_i_done) begin
+      output_ch1_i_y_half_up <= sum_ch1_i_total_2[45:13] + {32'd0, sum_ch1_i_total_2[12]};
+      output_ch1_i_y_lowest <= sum_ch1_i_total_2[13] ? ~sum_ch1_i_total_2[12] :
+          (sum_ch1_i_total_2[12] & (|sum_ch1_i_total_2[11:0]));
     end
   end
-  initial begin total_y_rounded = 0; end
+  initial begin output_ch1_i_y_half_up = 0; output_ch1_i_y_lowest = 0; end
 
-  // scale: x times 78536544841
-  reg  signed [39:0]  scale_x_times_9;
-  reg  signed [42:0]  scale_x_times_73;
-  reg  signed [51:0]  scale_x_times_37449;
-  reg  signed [54:0]  scale_x_times_299593;
-  reg  signed [72:0]  scale_x_times_78536544841;
+  // output_ch1_q: round
+  reg  signed [32:0]  output_ch1_q_y_half_up;
+  reg                 output_ch1_q_y_lowest;
   always @(posedge clk) begin
-    scale_x_times_9 <= {{{3{total_y_rounded[36]}}, total_y_rounded[36:3]} +
-        total_y_rounded, total_y_rounded[2:0]};
-    scale_x_times_73 <= {{{3{scale_x_times_9[39]}}, scale_x_times_9[39:6]} +
-        total_y_rounded, scale_x_times_9[5:0]};
-    scale_x_times_299593 <= {{{3{scale_x_times_37449[51]}}, scale_x_times_37449[51:18]} +
-        total_y_rounded, scale_x_times_37449[17:0]};
-    if (turn_valid_d3) begin
-      scale_x_times_37449 <= {{{9{scale_x_times_73[42]}}, scale_x_times_73[42:9]} +
-          scale_x_times_73, scale_x_times_73[8:0]};
-    end
-    if (turn_valid_d5) begin
-      scale_x_times_78536544841 <= {{{21{scale_x_times_37449[51]}}, scale_x_times_37449[51:18]} +
-          scale_x_times_299593, scale_x_times_37449[17:0]};
+    if (sum_ch0_i_done) begin
+      output_ch1_q_y_half_up <= sum_ch1_q_total_2[45:13] + {32'd0, sum_ch1_q_total_2[12]};
+      output_ch1_q_y_lowest <= sum_ch1_q_total_2[13] ? ~sum_ch1_q_total_2[12] :
+          (sum_ch1_q_total_2[12] & (|sum_ch1_q_total_2[11:0]));
     end
   end
-  initial begin scale_x_times_9 = 0; scale_x_times_73 = 0; scale_x_times_37449 = 0;
-      scale_x_times_299593 = 0; scale_x_times_78536544841 = 0; end
+  initial begin output_ch1_q_y_half_up = 0; output_ch1_q_y_lowest = 0; end
 
-  // output: round
-  reg                 output_y_round_up;
-  wire signed [34:0]  output_y_rounded;
-  assign output_y_rounded = {scale_x_times_78536544841[72], scale_x_times_78536544841[72:39]} +
-      {34'd0, output_y_round_up};
+  // output_ch2_i: round
+  reg  signed [32:0]  output_ch2_i_y_half_up;
+  reg                 output_ch2_i_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= scale_x_times_78536544841[38] & (scale_x_times_78536544841[39] |
-        (|scale_x_times_78536544841[37:0]));
+    if (sum_ch0_i_done) begin
+      output_ch2_i_y_half_up <= sum_ch2_i_total_2[45:13] + {32'd0, sum_ch2_i_total_2[12]};
+      output_ch2_i_y_lowest <= sum_ch2_i_total_2[13] ? ~sum_ch2_i_total_2[12] :
+          (sum_ch2_i_total_2[12] & (|sum_ch2_i_total_2[11:0]));
+    end
   end
-  initial begin output_y_round_up = 0; end
+  initial begin output_ch2_i_y_half_up = 0; output_ch2_i_y_lowest = 0; end
 
-  // the results of all turns, side by side
-  reg  signed [34:0]  y_of_turn0;
-  reg  signed [34:0]  y_of_turn1;
-  reg  signed [34:0]  y_of_turn2;
-  reg  signed [34:0]  y_of_turn3;
-  reg  signed [34:0]  y_of_turn4;
-  reg  signed [34:0]  y_of_turn5;
-  reg                 turns_done;
+  // output_ch2_q: round
+  reg  signed [32:0]  output_ch2_q_y_half_up;
+  reg                 output_ch2_q_y_lowest;
   always @(posedge clk) begin
-    turns_done <= turn_valid_d7 & turn_is_last;
-    if (turn_valid_d7) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= y_of_turn4;
-      y_of_turn4 <= y_of_turn5;
-      y_of_turn5 <= output_y_rounded;
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
+    if (sum_ch0_i_done) begin
+      output_ch2_q_y_half_up <= sum_ch2_q_total_2[45:13] + {32'd0, sum_ch2_q_total_2[12]};
+      output_ch2_q_y_lowest <= sum_ch2_q_total_2[13] ? ~sum_ch2_q_total_2[12] :
+          (sum_ch2_q_total_2[12] & (|sum_ch2_q_total_2[11:0]));
     end
   end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
-      y_of_turn5 = 0; turns_done = 0; end
+  initial begin output_ch2_q_y_half_up = 0; output_ch2_q_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-  assign out_ch2_i = y_of_turn4;
-  assign out_ch2_q = y_of_turn5;
+  assign out_valid = sum_ch0_i_done_d1;
+  assign out_ch0_i = {output_ch0_i_y_half_up[32:1], output_ch0_i_y_lowest};
+  assign out_ch0_q = {output_ch0_q_y_half_up[32:1], output_ch0_q_y_lowest};
+  assign out_ch1_i = {output_ch1_i_y_half_up[32:1], output_ch1_i_y_lowest};
+  assign out_ch1_q = {output_ch1_q_y_half_up[32:1], output_ch1_q_y_lowest};
+  assign out_ch2_i = {output_ch2_i_y_half_up[32:1], output_ch2_i_y_lowest};
+  assign out_ch2_q = {output_ch2_q_y_half_up[32:1], output_ch2_q_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, sum_ch0_q_done, sum_ch1_i_done, sum_ch1_q_done, sum_ch2_i_done, sum_ch2_q_done, steps_done};
+      &{1'b0, sum_ch0_q_done, sum_ch1_i_done, sum_ch1_q_done, sum_ch2_i_done, sum_ch2_q_done, output_ch0_i_y_half_up[0], output_ch0_q_y_half_up[0], output_ch1_i_y_half_up[0], output_ch1_q_y_half_up[0], output_ch2_i_y_half_up[0], output_ch2_q_y_half_up[0]};
 endmodule
 
 // Stage beam (formula)
-//   In: pulse0_i in Q2.33 (35 bits), pulse0_q in Q2.33 (35 bits), pulse1_i in Q2.33 (35 bits),
-//     pulse1_q in Q2.33 (35 bits), pulse2_i in Q2.33 (35 bits), pulse2_q in Q2.33 (35 bits)
-//   Out: x in Q3.13 (16 bits), y in Q3.13 (16 bits), charge in UQ2.14 (16 bits), 84 clocks later
-//   Beats come 63 clocks apart or more, and the inputs stay until the next is near.
+//   In: pulse0_i in Q1.32 (33 bits), pulse0_q in Q1.32 (33 bits), pulse1_i in Q1.32 (33 bits),
+//     pulse1_q in Q1.32 (33 bits), pulse2_i in Q1.32 (33 bits), pulse2_q in Q1.32 (33 bits)
+//   Out: x in Q3.13 (16 bits), y in Q3.13 (16 bits), charge in UQ2.14 (16 bits), 83 clocks later
+//   Beats come 50 clocks apart or more, and the inputs stay until the next is near.
 //
 // x, y, charge by these equations:
 //   reference = pulse[0]
 //   x = scale * real(pulse[1] / reference * exp(1j * pi * x_phase))
 //   y = scale * real(pulse[2] / reference * exp(1j * pi * y_phase))
 //   charge = 2 * abs(reference)
-//   The result is in Q5.19 (24 bits) and UQ2.15 (17 bits).
+//   The result is in Q5.19 (24 bits) and UQ2.30 (32 bits).
 //   Samples are far apart, so the products take turns on a multiplier.
 //   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
@@ -1279,12 +1009,12 @@ module cavity_bpm__beam (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [34:0]  in_pulse0_i,        // LSB = 2^-33
-  input  wire signed [34:0]  in_pulse0_q,        // LSB = 2^-33
-  input  wire signed [34:0]  in_pulse1_i,        // LSB = 2^-33
-  input  wire signed [34:0]  in_pulse1_q,        // LSB = 2^-33
-  input  wire signed [34:0]  in_pulse2_i,        // LSB = 2^-33
-  input  wire signed [34:0]  in_pulse2_q,        // LSB = 2^-33
+  input  wire signed [32:0]  in_pulse0_i,        // LSB = 2^-32
+  input  wire signed [32:0]  in_pulse0_q,        // LSB = 2^-32
+  input  wire signed [32:0]  in_pulse1_i,        // LSB = 2^-32
+  input  wire signed [32:0]  in_pulse1_q,        // LSB = 2^-32
+  input  wire signed [32:0]  in_pulse2_i,        // LSB = 2^-32
+  input  wire signed [32:0]  in_pulse2_q,        // LSB = 2^-32
   input  wire                in_commit,
   input  wire signed [31:0]  beam_x_phase,
   input  wire signed [31:0]  beam_y_phase,
@@ -1377,7 +1107,6 @@ module cavity_bpm__beam (
   reg                 in_valid_d80;
   reg                 in_valid_d81;
   reg                 in_valid_d82;
-  reg                 in_valid_d83;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1461,7 +1190,6 @@ module cavity_bpm__beam (
     in_valid_d80 <= in_valid_d79;
     in_valid_d81 <= in_valid_d80;
     in_valid_d82 <= in_valid_d81;
-    in_valid_d83 <= in_valid_d82;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1545,7 +1273,6 @@ module cavity_bpm__beam (
       in_valid_d80 <= 1'b0;
       in_valid_d81 <= 1'b0;
       in_valid_d82 <= 1'b0;
-      in_valid_d83 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
@@ -1564,790 +1291,463 @@ module cavity_bpm__beam (
       in_valid_d66 = 0; in_valid_d67 = 0; in_valid_d68 = 0; in_valid_d69 = 0; in_valid_d70 = 0;
       in_valid_d71 = 0; in_valid_d72 = 0; in_valid_d73 = 0; in_valid_d74 = 0; in_valid_d75 = 0;
       in_valid_d76 = 0; in_valid_d77 = 0; in_valid_d78 = 0; in_valid_d79 = 0; in_valid_d80 = 0;
-      in_valid_d81 = 0; in_valid_d82 = 0; in_valid_d83 = 0; end
+      in_valid_d81 = 0; in_valid_d82 = 0; end
 
   // x = scale * real(pulse[1] / reference * exp(1j * pi * x_phase))
   reg  signed [31:0]  beam_x_phase_now;
-  wire                x_phase_test;
-  reg  signed [31:0]  x_phase_choice;
+  wire signed [30:0]  x_phase_rounded;
+  reg                 x_phase_test;
+  reg  signed [30:0]  x_phase_rounded_d1;
+  wire signed [30:0]  x_phase_choice;
   wire                x_phase_test_2;
-  reg  signed [33:0]  x_cos_c0;
-  reg         [30:0]  x_cos_c0_wrapped;
-  wire signed [31:0]  x_phase;
-  reg  signed [28:0]  x_cos_c1;
-  reg  signed [22:0]  x_cos_c2;
-  reg  signed [15:0]  x_cos_c3;
+  reg  signed [29:0]  x_cos_c0;
+  reg         [28:0]  x_cos_c0_wrapped;
+  wire signed [29:0]  x_phase;
+  reg  signed [25:0]  x_cos_c1;
+  reg  signed [20:0]  x_cos_c2;
+  reg  signed [14:0]  x_cos_c3;
   reg  signed [8:0]   x_cos_c4;
-  reg         [23:0]  x_cos_t_wrapped;
-  wire        [30:0]  x_cos_c0_wrapped_2;
-  reg  signed [8:0]   x_cos_c4_d1;
-  reg  signed [23:0]  x_cos_t;
-  reg  signed [15:0]  x_cos_c3_d1;
-  reg  signed [22:0]  x_cos_c2_d1;
-  reg  signed [28:0]  x_cos_c1_d1;
-  reg  signed [33:0]  x_cos_c0_d1;
-  reg  signed [31:0]  x_phase_d1;
-  assign x_phase_test = beam_x_phase_now > -32'sd1073741824;
-  assign x_phase_test_2 = x_phase_choice < 32'sd1073741824;
-  assign x_phase = x_phase_test_2 ? x_phase_choice : 32'd1073741824;
-  assign x_cos_c0_wrapped_2 = x_phase[30:0];
+  reg         [22:0]  x_cos_t_wrapped;
+  wire        [28:0]  x_cos_c0_wrapped_2;
+  reg  signed [22:0]  x_cos_t;
+  reg  signed [29:0]  x_phase_d1;
+  assign x_phase_rounded = {beam_x_phase_now[31], beam_x_phase_now[31:2]} +
+      {30'd0, beam_x_phase_now[1]};
+  assign x_phase_choice = x_phase_test ? x_phase_rounded_d1 : (-31'd268435456);
+  assign x_phase_test_2 = x_phase_choice < 31'sd268435456;
+  assign x_phase = x_phase_test_2 ? x_phase_choice[29:0] : 30'd268435456;
+  assign x_cos_c0_wrapped_2 = x_phase[28:0];
   always @(posedge clk) begin
-    case (x_cos_c0_wrapped[30:24])
-      7'd0: x_cos_c0 <= 34'sd8587347464;
-      7'd1: x_cos_c0 <= 34'sd8566659792;
-      7'd2: x_cos_c0 <= 34'sd8525334286;
-      7'd3: x_cos_c0 <= 34'sd8463470503;
-      7'd4: x_cos_c0 <= 34'sd8381217478;
-      7'd5: x_cos_c0 <= 34'sd8278773367;
-      7'd6: x_cos_c0 <= 34'sd8156384965;
-      7'd7: x_cos_c0 <= 34'sd8014347117;
-      7'd8: x_cos_c0 <= 34'sd7853002005;
-      7'd9: x_cos_c0 <= 34'sd7672738323;
-      7'd10: x_cos_c0 <= 34'sd7473990343;
-      7'd11: x_cos_c0 <= 34'sd7257236865;
-      7'd12: x_cos_c0 <= 34'sd7023000068;
-      7'd13: x_cos_c0 <= 34'sd6771844249;
-      7'd14: x_cos_c0 <= 34'sd6504374464;
-      7'd15: x_cos_c0 <= 34'sd6221235071;
-      7'd16: x_cos_c0 <= 34'sd5923108178;
-      7'd17: x_cos_c0 <= 34'sd5610711998;
-      7'd18: x_cos_c0 <= 34'sd5284799122;
-      7'd19: x_cos_c0 <= 34'sd4946154702;
-      7'd20: x_cos_c0 <= 34'sd4595594562;
-      7'd21: x_cos_c0 <= 34'sd4233963232;
-      7'd22: x_cos_c0 <= 34'sd3862131914;
-      7'd23: x_cos_c0 <= 34'sd3480996381;
-      7'd24: x_cos_c0 <= 34'sd3091474824;
-      7'd25: x_cos_c0 <= 34'sd2694505633;
-      7'd26: x_cos_c0 <= 34'sd2291045142;
-      7'd27: x_cos_c0 <= 34'sd1882065322;
-      7'd28: x_cos_c0 <= 34'sd1468551442;
-      7'd29: x_cos_c0 <= 34'sd1051499693;
-      7'd30: x_cos_c0 <= 34'sd631914790;
-      7'd31: x_cos_c0 <= 34'sd210807548;
-      7'd32: x_cos_c0 <= -34'sd210807548;
-      7'd33: x_cos_c0 <= -34'sd631914790;
-      7'd34: x_cos_c0 <= -34'sd1051499693;
-      7'd35: x_cos_c0 <= -34'sd1468551442;
-      7'd36: x_cos_c0 <= -34'sd1882065322;
-      7'd37: x_cos_c0 <= -34'sd2291045142;
-      7'd38: x_cos_c0 <= -34'sd2694505633;
-      7'd39: x_cos_c0 <= -34'sd3091474824;
-      7'd40: x_cos_c0 <= -34'sd3480996381;
-      7'd41: x_cos_c0 <= -34'sd3862131914;
-      7'd42: x_cos_c0 <= -34'sd4233963232;
-      7'd43: x_cos_c0 <= -34'sd4595594562;
-      7'd44: x_cos_c0 <= -34'sd4946154702;
-      7'd45: x_cos_c0 <= -34'sd5284799122;
-      7'd46: x_cos_c0 <= -34'sd5610711998;
-      7'd47: x_cos_c0 <= -34'sd5923108178;
-      7'd48: x_cos_c0 <= -34'sd6221235071;
-      7'd49: x_cos_c0 <= -34'sd6504374464;
-      7'd50: x_cos_c0 <= -34'sd6771844249;
-      7'd51: x_cos_c0 <= -34'sd7023000068;
-      7'd52: x_cos_c0 <= -34'sd7257236865;
-      7'd53: x_cos_c0 <= -34'sd7473990343;
-      7'd54: x_cos_c0 <= -34'sd7672738323;
-      7'd55: x_cos_c0 <= -34'sd7853002005;
-      7'd56: x_cos_c0 <= -34'sd8014347117;
-      7'd57: x_cos_c0 <= -34'sd8156384965;
-      7'd58: x_cos_c0 <= -34'sd8278773367;
-      7'd59: x_cos_c0 <= -34'sd8381217478;
-      7'd60: x_cos_c0 <= -34'sd8463470503;
-      7'd61: x_cos_c0 <= -34'sd8525334286;
-      7'd62: x_cos_c0 <= -34'sd8566659792;
-      7'd63: x_cos_c0 <= -34'sd8587347464;
-      7'd64: x_cos_c0 <= -34'sd8587347464;
-      7'd65: x_cos_c0 <= -34'sd8566659792;
-      7'd66: x_cos_c0 <= -34'sd8525334286;
-      7'd67: x_cos_c0 <= -34'sd8463470503;
-      7'd68: x_cos_c0 <= -34'sd8381217478;
-      7'd69: x_cos_c0 <= -34'sd8278773367;
-      7'd70: x_cos_c0 <= -34'sd8156384965;
-      7'd71: x_cos_c0 <= -34'sd8014347117;
-      7'd72: x_cos_c0 <= -34'sd7853002005;
-      7'd73: x_cos_c0 <= -34'sd7672738323;
-      7'd74: x_cos_c0 <= -34'sd7473990343;
-      7'd75: x_cos_c0 <= -34'sd7257236865;
-      7'd76: x_cos_c0 <= -34'sd7023000068;
-      7'd77: x_cos_c0 <= -34'sd6771844249;
-      7'd78: x_cos_c0 <= -34'sd6504374464;
-      7'd79: x_cos_c0 <= -34'sd6221235071;
-      7'd80: x_cos_c0 <= -34'sd5923108178;
-      7'd81: x_cos_c0 <= -34'sd5610711998;
-      7'd82: x_cos_c0 <= -34'sd5284799122;
-      7'd83: x_cos_c0 <= -34'sd4946154702;
-      7'd84: x_cos_c0 <= -34'sd4595594562;
-      7'd85: x_cos_c0 <= -34'sd4233963232;
-      7'd86: x_cos_c0 <= -34'sd3862131914;
-      7'd87: x_cos_c0 <= -34'sd3480996381;
-      7'd88: x_cos_c0 <= -34'sd3091474824;
-      7'd89: x_cos_c0 <= -34'sd2694505633;
-      7'd90: x_cos_c0 <= -34'sd2291045142;
-      7'd91: x_cos_c0 <= -34'sd1882065322;
-      7'd92: x_cos_c0 <= -34'sd1468551442;
-      7'd93: x_cos_c0 <= -34'sd1051499693;
-      7'd94: x_cos_c0 <= -34'sd631914790;
-      7'd95: x_cos_c0 <= -34'sd210807548;
-      7'd96: x_cos_c0 <= 34'sd210807548;
-      7'd97: x_cos_c0 <= 34'sd631914790;
-      7'd98: x_cos_c0 <= 34'sd1051499693;
-      7'd99: x_cos_c0 <= 34'sd1468551442;
-      7'd100: x_cos_c0 <= 34'sd1882065322;
-      7'd101: x_cos_c0 <= 34'sd2291045142;
-      7'd102: x_cos_c0 <= 34'sd2694505633;
-      7'd103: x_cos_c0 <= 34'sd3091474824;
-      7'd104: x_cos_c0 <= 34'sd3480996381;
-      7'd105: x_cos_c0 <= 34'sd3862131914;
-      7'd106: x_cos_c0 <= 34'sd4233963232;
-      7'd107: x_cos_c0 <= 34'sd4595594562;
-      7'd108: x_cos_c0 <= 34'sd4946154702;
-      7'd109: x_cos_c0 <= 34'sd5284799122;
-      7'd110: x_cos_c0 <= 34'sd5610711998;
-      7'd111: x_cos_c0 <= 34'sd5923108178;
-      7'd112: x_cos_c0 <= 34'sd6221235071;
-      7'd113: x_cos_c0 <= 34'sd6504374464;
-      7'd114: x_cos_c0 <= 34'sd6771844249;
-      7'd115: x_cos_c0 <= 34'sd7023000068;
-      7'd116: x_cos_c0 <= 34'sd7257236865;
-      7'd117: x_cos_c0 <= 34'sd7473990343;
-      7'd118: x_cos_c0 <= 34'sd7672738323;
-      7'd119: x_cos_c0 <= 34'sd7853002005;
-      7'd120: x_cos_c0 <= 34'sd8014347117;
-      7'd121: x_cos_c0 <= 34'sd8156384965;
-      7'd122: x_cos_c0 <= 34'sd8278773367;
-      7'd123: x_cos_c0 <= 34'sd8381217478;
-      7'd124: x_cos_c0 <= 34'sd8463470503;
-      7'd125: x_cos_c0 <= 34'sd8525334286;
-      7'd126: x_cos_c0 <= 34'sd8566659792;
-      7'd127: x_cos_c0 <= 34'sd8587347464;
+    if (in_valid_d2) case (x_cos_c0_wrapped[28:23])
+      6'd0: x_cos_c0 <= 30'sd536224227;
+      6'd1: x_cos_c0 <= 30'sd531060095;
+      6'd2: x_cos_c0 <= 30'sd520781564;
+      6'd3: x_cos_c0 <= 30'sd505487621;
+      6'd4: x_cos_c0 <= 30'sd485325556;
+      6'd5: x_cos_c0 <= 30'sd460489541;
+      6'd6: x_cos_c0 <= 30'sd431218760;
+      6'd7: x_cos_c0 <= 30'sd397795106;
+      6'd8: x_cos_c0 <= 30'sd360540469;
+      6'd9: x_cos_c0 <= 30'sd319813629;
+      6'd10: x_cos_c0 <= 30'sd276006809;
+      6'd11: x_cos_c0 <= 30'sd229541893;
+      6'd12: x_cos_c0 <= 30'sd180866363;
+      6'd13: x_cos_c0 <= 30'sd130448991;
+      6'd14: x_cos_c0 <= 30'sd78775324;
+      6'd15: x_cos_c0 <= 30'sd26343007;
+      6'd16: x_cos_c0 <= -30'sd26343007;
+      6'd17: x_cos_c0 <= -30'sd78775324;
+      6'd18: x_cos_c0 <= -30'sd130448991;
+      6'd19: x_cos_c0 <= -30'sd180866363;
+      6'd20: x_cos_c0 <= -30'sd229541893;
+      6'd21: x_cos_c0 <= -30'sd276006809;
+      6'd22: x_cos_c0 <= -30'sd319813629;
+      6'd23: x_cos_c0 <= -30'sd360540469;
+      6'd24: x_cos_c0 <= -30'sd397795106;
+      6'd25: x_cos_c0 <= -30'sd431218760;
+      6'd26: x_cos_c0 <= -30'sd460489541;
+      6'd27: x_cos_c0 <= -30'sd485325556;
+      6'd28: x_cos_c0 <= -30'sd505487621;
+      6'd29: x_cos_c0 <= -30'sd520781564;
+      6'd30: x_cos_c0 <= -30'sd531060095;
+      6'd31: x_cos_c0 <= -30'sd536224227;
+      6'd32: x_cos_c0 <= -30'sd536224227;
+      6'd33: x_cos_c0 <= -30'sd531060095;
+      6'd34: x_cos_c0 <= -30'sd520781564;
+      6'd35: x_cos_c0 <= -30'sd505487621;
+      6'd36: x_cos_c0 <= -30'sd485325556;
+      6'd37: x_cos_c0 <= -30'sd460489541;
+      6'd38: x_cos_c0 <= -30'sd431218760;
+      6'd39: x_cos_c0 <= -30'sd397795106;
+      6'd40: x_cos_c0 <= -30'sd360540469;
+      6'd41: x_cos_c0 <= -30'sd319813629;
+      6'd42: x_cos_c0 <= -30'sd276006809;
+      6'd43: x_cos_c0 <= -30'sd229541893;
+      6'd44: x_cos_c0 <= -30'sd180866363;
+      6'd45: x_cos_c0 <= -30'sd130448991;
+      6'd46: x_cos_c0 <= -30'sd78775324;
+      6'd47: x_cos_c0 <= -30'sd26343007;
+      6'd48: x_cos_c0 <= 30'sd26343007;
+      6'd49: x_cos_c0 <= 30'sd78775324;
+      6'd50: x_cos_c0 <= 30'sd130448991;
+      6'd51: x_cos_c0 <= 30'sd180866363;
+      6'd52: x_cos_c0 <= 30'sd229541893;
+      6'd53: x_cos_c0 <= 30'sd276006809;
+      6'd54: x_cos_c0 <= 30'sd319813629;
+      6'd55: x_cos_c0 <= 30'sd360540469;
+      6'd56: x_cos_c0 <= 30'sd397795106;
+      6'd57: x_cos_c0 <= 30'sd431218760;
+      6'd58: x_cos_c0 <= 30'sd460489541;
+      6'd59: x_cos_c0 <= 30'sd485325556;
+      6'd60: x_cos_c0 <= 30'sd505487621;
+      6'd61: x_cos_c0 <= 30'sd520781564;
+      6'd62: x_cos_c0 <= 30'sd531060095;
+      6'd63: x_cos_c0 <= 30'sd536224227;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos_c0_wrapped[30:24])
-      7'd0: x_cos_c1 <= -29'sd5173996;
-      7'd1: x_cos_c1 <= -29'sd15509522;
-      7'd2: x_cos_c1 <= -29'sd25807685;
-      7'd3: x_cos_c1 <= -29'sd36043675;
-      7'd4: x_cos_c1 <= -29'sd46192833;
-      7'd5: x_cos_c1 <= -29'sd56230708;
-      7'd6: x_cos_c1 <= -29'sd66133118;
-      7'd7: x_cos_c1 <= -29'sd75876208;
-      7'd8: x_cos_c1 <= -29'sd85436505;
-      7'd9: x_cos_c1 <= -29'sd94790978;
-      7'd10: x_cos_c1 <= -29'sd103917092;
-      7'd11: x_cos_c1 <= -29'sd112792860;
-      7'd12: x_cos_c1 <= -29'sd121396900;
-      7'd13: x_cos_c1 <= -29'sd129708485;
-      7'd14: x_cos_c1 <= -29'sd137707590;
-      7'd15: x_cos_c1 <= -29'sd145374946;
-      7'd16: x_cos_c1 <= -29'sd152692081;
-      7'd17: x_cos_c1 <= -29'sd159641367;
-      7'd18: x_cos_c1 <= -29'sd166206063;
-      7'd19: x_cos_c1 <= -29'sd172370355;
-      7'd20: x_cos_c1 <= -29'sd178119391;
-      7'd21: x_cos_c1 <= -29'sd183439321;
-      7'd22: x_cos_c1 <= -29'sd188317331;
-      7'd23: x_cos_c1 <= -29'sd192741667;
-      7'd24: x_cos_c1 <= -29'sd196701672;
-      7'd25: x_cos_c1 <= -29'sd200187805;
-      7'd26: x_cos_c1 <= -29'sd203191668;
-      7'd27: x_cos_c1 <= -29'sd205706025;
-      7'd28: x_cos_c1 <= -29'sd207724818;
-      7'd29: x_cos_c1 <= -29'sd209243184;
-      7'd30: x_cos_c1 <= -29'sd210257464;
-      7'd31: x_cos_c1 <= -29'sd210765216;
-      7'd32: x_cos_c1 <= -29'sd210765216;
-      7'd33: x_cos_c1 <= -29'sd210257464;
-      7'd34: x_cos_c1 <= -29'sd209243184;
-      7'd35: x_cos_c1 <= -29'sd207724818;
-      7'd36: x_cos_c1 <= -29'sd205706025;
-      7'd37: x_cos_c1 <= -29'sd203191668;
-      7'd38: x_cos_c1 <= -29'sd200187805;
-      7'd39: x_cos_c1 <= -29'sd196701672;
-      7'd40: x_cos_c1 <= -29'sd192741667;
-      7'd41: x_cos_c1 <= -29'sd188317331;
-      7'd42: x_cos_c1 <= -29'sd183439321;
-      7'd43: x_cos_c1 <= -29'sd178119391;
-      7'd44: x_cos_c1 <= -29'sd172370355;
-      7'd45: x_cos_c1 <= -29'sd166206063;
-      7'd46: x_cos_c1 <= -29'sd159641367;
-      7'd47: x_cos_c1 <= -29'sd152692081;
-      7'd48: x_cos_c1 <= -29'sd145374946;
-      7'd49: x_cos_c1 <= -29'sd137707590;
-      7'd50: x_cos_c1 <= -29'sd129708485;
-      7'd51: x_cos_c1 <= -29'sd121396900;
-      7'd52: x_cos_c1 <= -29'sd112792860;
-      7'd53: x_cos_c1 <= -29'sd103917092;
-      7'd54: x_cos_c1 <= -29'sd94790978;
-      7'd55: x_cos_c1 <= -29'sd85436505;
-      7'd56: x_cos_c1 <= -29'sd75876208;
-      7'd57: x_cos_c1 <= -29'sd66133118;
-      7'd58: x_cos_c1 <= -29'sd56230708;
-      7'd59: x_cos_c1 <= -29'sd46192833;
-      7'd60: x_cos_c1 <= -29'sd36043675;
-      7'd61: x_cos_c1 <= -29'sd25807685;
-      7'd62: x_cos_c1 <= -29'sd15509522;
-      7'd63: x_cos_c1 <= -29'sd5173996;
-      7'd64: x_cos_c1 <= 29'sd5173996;
-      7'd65: x_cos_c1 <= 29'sd15509522;
-      7'd66: x_cos_c1 <= 29'sd25807685;
-      7'd67: x_cos_c1 <= 29'sd36043675;
-      7'd68: x_cos_c1 <= 29'sd46192833;
-      7'd69: x_cos_c1 <= 29'sd56230708;
-      7'd70: x_cos_c1 <= 29'sd66133118;
-      7'd71: x_cos_c1 <= 29'sd75876208;
-      7'd72: x_cos_c1 <= 29'sd85436505;
-      7'd73: x_cos_c1 <= 29'sd94790978;
-      7'd74: x_cos_c1 <= 29'sd103917092;
-      7'd75: x_cos_c1 <= 29'sd112792860;
-      7'd76: x_cos_c1 <= 29'sd121396900;
-      7'd77: x_cos_c1 <= 29'sd129708485;
-      7'd78: x_cos_c1 <= 29'sd137707590;
-      7'd79: x_cos_c1 <= 29'sd145374946;
-      7'd80: x_cos_c1 <= 29'sd152692081;
-      7'd81: x_cos_c1 <= 29'sd159641367;
-      7'd82: x_cos_c1 <= 29'sd166206063;
-      7'd83: x_cos_c1 <= 29'sd172370355;
-      7'd84: x_cos_c1 <= 29'sd178119391;
-      7'd85: x_cos_c1 <= 29'sd183439321;
-      7'd86: x_cos_c1 <= 29'sd188317331;
-      7'd87: x_cos_c1 <= 29'sd192741667;
-      7'd88: x_cos_c1 <= 29'sd196701672;
-      7'd89: x_cos_c1 <= 29'sd200187805;
-      7'd90: x_cos_c1 <= 29'sd203191668;
-      7'd91: x_cos_c1 <= 29'sd205706025;
-      7'd92: x_cos_c1 <= 29'sd207724818;
-      7'd93: x_cos_c1 <= 29'sd209243184;
-      7'd94: x_cos_c1 <= 29'sd210257464;
-      7'd95: x_cos_c1 <= 29'sd210765216;
-      7'd96: x_cos_c1 <= 29'sd210765216;
-      7'd97: x_cos_c1 <= 29'sd210257464;
-      7'd98: x_cos_c1 <= 29'sd209243184;
-      7'd99: x_cos_c1 <= 29'sd207724818;
-      7'd100: x_cos_c1 <= 29'sd205706025;
-      7'd101: x_cos_c1 <= 29'sd203191668;
-      7'd102: x_cos_c1 <= 29'sd200187805;
-      7'd103: x_cos_c1 <= 29'sd196701672;
-      7'd104: x_cos_c1 <= 29'sd192741667;
-      7'd105: x_cos_c1 <= 29'sd188317331;
-      7'd106: x_cos_c1 <= 29'sd183439321;
-      7'd107: x_cos_c1 <= 29'sd178119391;
-      7'd108: x_cos_c1 <= 29'sd172370355;
-      7'd109: x_cos_c1 <= 29'sd166206063;
-      7'd110: x_cos_c1 <= 29'sd159641367;
-      7'd111: x_cos_c1 <= 29'sd152692081;
-      7'd112: x_cos_c1 <= 29'sd145374946;
-      7'd113: x_cos_c1 <= 29'sd137707590;
-      7'd114: x_cos_c1 <= 29'sd129708485;
-      7'd115: x_cos_c1 <= 29'sd121396900;
-      7'd116: x_cos_c1 <= 29'sd112792860;
-      7'd117: x_cos_c1 <= 29'sd103917092;
-      7'd118: x_cos_c1 <= 29'sd94790978;
-      7'd119: x_cos_c1 <= 29'sd85436505;
-      7'd120: x_cos_c1 <= 29'sd75876208;
-      7'd121: x_cos_c1 <= 29'sd66133118;
-      7'd122: x_cos_c1 <= 29'sd56230708;
-      7'd123: x_cos_c1 <= 29'sd46192833;
-      7'd124: x_cos_c1 <= 29'sd36043675;
-      7'd125: x_cos_c1 <= 29'sd25807685;
-      7'd126: x_cos_c1 <= 29'sd15509522;
-      7'd127: x_cos_c1 <= 29'sd5173996;
+    if (in_valid_d2) case (x_cos_c0_wrapped[28:23])
+      6'd0: x_cos_c1 <= -26'sd1293109;
+      6'd1: x_cos_c1 <= -26'sd3866875;
+      6'd2: x_cos_c1 <= -26'sd6403400;
+      6'd3: x_cos_c1 <= -26'sd8878257;
+      6'd4: x_cos_c1 <= -26'sd11267611;
+      6'd5: x_cos_c1 <= -26'sd13548452;
+      6'd6: x_cos_c1 <= -26'sd15698815;
+      6'd7: x_cos_c1 <= -26'sd17697989;
+      6'd8: x_cos_c1 <= -26'sd19526721;
+      6'd9: x_cos_c1 <= -26'sd21167401;
+      6'd10: x_cos_c1 <= -26'sd22604227;
+      6'd11: x_cos_c1 <= -26'sd23823362;
+      6'd12: x_cos_c1 <= -26'sd24813065;
+      6'd13: x_cos_c1 <= -26'sd25563805;
+      6'd14: x_cos_c1 <= -26'sd26068351;
+      6'd15: x_cos_c1 <= -26'sd26321845;
+      6'd16: x_cos_c1 <= -26'sd26321845;
+      6'd17: x_cos_c1 <= -26'sd26068351;
+      6'd18: x_cos_c1 <= -26'sd25563805;
+      6'd19: x_cos_c1 <= -26'sd24813065;
+      6'd20: x_cos_c1 <= -26'sd23823362;
+      6'd21: x_cos_c1 <= -26'sd22604227;
+      6'd22: x_cos_c1 <= -26'sd21167401;
+      6'd23: x_cos_c1 <= -26'sd19526721;
+      6'd24: x_cos_c1 <= -26'sd17697989;
+      6'd25: x_cos_c1 <= -26'sd15698815;
+      6'd26: x_cos_c1 <= -26'sd13548452;
+      6'd27: x_cos_c1 <= -26'sd11267611;
+      6'd28: x_cos_c1 <= -26'sd8878257;
+      6'd29: x_cos_c1 <= -26'sd6403400;
+      6'd30: x_cos_c1 <= -26'sd3866875;
+      6'd31: x_cos_c1 <= -26'sd1293109;
+      6'd32: x_cos_c1 <= 26'sd1293109;
+      6'd33: x_cos_c1 <= 26'sd3866875;
+      6'd34: x_cos_c1 <= 26'sd6403400;
+      6'd35: x_cos_c1 <= 26'sd8878257;
+      6'd36: x_cos_c1 <= 26'sd11267611;
+      6'd37: x_cos_c1 <= 26'sd13548452;
+      6'd38: x_cos_c1 <= 26'sd15698815;
+      6'd39: x_cos_c1 <= 26'sd17697989;
+      6'd40: x_cos_c1 <= 26'sd19526721;
+      6'd41: x_cos_c1 <= 26'sd21167401;
+      6'd42: x_cos_c1 <= 26'sd22604227;
+      6'd43: x_cos_c1 <= 26'sd23823362;
+      6'd44: x_cos_c1 <= 26'sd24813065;
+      6'd45: x_cos_c1 <= 26'sd25563805;
+      6'd46: x_cos_c1 <= 26'sd26068351;
+      6'd47: x_cos_c1 <= 26'sd26321845;
+      6'd48: x_cos_c1 <= 26'sd26321845;
+      6'd49: x_cos_c1 <= 26'sd26068351;
+      6'd50: x_cos_c1 <= 26'sd25563805;
+      6'd51: x_cos_c1 <= 26'sd24813065;
+      6'd52: x_cos_c1 <= 26'sd23823362;
+      6'd53: x_cos_c1 <= 26'sd22604227;
+      6'd54: x_cos_c1 <= 26'sd21167401;
+      6'd55: x_cos_c1 <= 26'sd19526721;
+      6'd56: x_cos_c1 <= 26'sd17697989;
+      6'd57: x_cos_c1 <= 26'sd15698815;
+      6'd58: x_cos_c1 <= 26'sd13548452;
+      6'd59: x_cos_c1 <= 26'sd11267611;
+      6'd60: x_cos_c1 <= 26'sd8878257;
+      6'd61: x_cos_c1 <= 26'sd6403400;
+      6'd62: x_cos_c1 <= 26'sd3866875;
+      6'd63: x_cos_c1 <= 26'sd1293109;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos_c0_wrapped[30:24])
-      7'd0: x_cos_c2 <= -23'sd2586478;
-      7'd1: x_cos_c2 <= -23'sd2580247;
-      7'd2: x_cos_c2 <= -23'sd2567800;
-      7'd3: x_cos_c2 <= -23'sd2549167;
-      7'd4: x_cos_c2 <= -23'sd2524393;
-      7'd5: x_cos_c2 <= -23'sd2493537;
-      7'd6: x_cos_c2 <= -23'sd2456674;
-      7'd7: x_cos_c2 <= -23'sd2413893;
-      7'd8: x_cos_c2 <= -23'sd2365296;
-      7'd9: x_cos_c2 <= -23'sd2311001;
-      7'd10: x_cos_c2 <= -23'sd2251139;
-      7'd11: x_cos_c2 <= -23'sd2185854;
-      7'd12: x_cos_c2 <= -23'sd2115303;
-      7'd13: x_cos_c2 <= -23'sd2039655;
-      7'd14: x_cos_c2 <= -23'sd1959094;
-      7'd15: x_cos_c2 <= -23'sd1873814;
-      7'd16: x_cos_c2 <= -23'sd1784019;
-      7'd17: x_cos_c2 <= -23'sd1689926;
-      7'd18: x_cos_c2 <= -23'sd1591763;
-      7'd19: x_cos_c2 <= -23'sd1489764;
-      7'd20: x_cos_c2 <= -23'sd1384177;
-      7'd21: x_cos_c2 <= -23'sd1275255;
-      7'd22: x_cos_c2 <= -23'sd1163260;
-      7'd23: x_cos_c2 <= -23'sd1048464;
-      7'd24: x_cos_c2 <= -23'sd931141;
-      7'd25: x_cos_c2 <= -23'sd811575;
-      7'd26: x_cos_c2 <= -23'sd690055;
-      7'd27: x_cos_c2 <= -23'sd566871;
-      7'd28: x_cos_c2 <= -23'sd442322;
-      7'd29: x_cos_c2 <= -23'sd316708;
-      7'd30: x_cos_c2 <= -23'sd190330;
-      7'd31: x_cos_c2 <= -23'sd63494;
-      7'd32: x_cos_c2 <= 23'sd63494;
-      7'd33: x_cos_c2 <= 23'sd190330;
-      7'd34: x_cos_c2 <= 23'sd316708;
-      7'd35: x_cos_c2 <= 23'sd442322;
-      7'd36: x_cos_c2 <= 23'sd566871;
-      7'd37: x_cos_c2 <= 23'sd690055;
-      7'd38: x_cos_c2 <= 23'sd811575;
-      7'd39: x_cos_c2 <= 23'sd931141;
-      7'd40: x_cos_c2 <= 23'sd1048464;
-      7'd41: x_cos_c2 <= 23'sd1163260;
-      7'd42: x_cos_c2 <= 23'sd1275255;
-      7'd43: x_cos_c2 <= 23'sd1384177;
-      7'd44: x_cos_c2 <= 23'sd1489764;
-      7'd45: x_cos_c2 <= 23'sd1591763;
-      7'd46: x_cos_c2 <= 23'sd1689926;
-      7'd47: x_cos_c2 <= 23'sd1784019;
-      7'd48: x_cos_c2 <= 23'sd1873814;
-      7'd49: x_cos_c2 <= 23'sd1959094;
-      7'd50: x_cos_c2 <= 23'sd2039655;
-      7'd51: x_cos_c2 <= 23'sd2115303;
-      7'd52: x_cos_c2 <= 23'sd2185854;
-      7'd53: x_cos_c2 <= 23'sd2251139;
-      7'd54: x_cos_c2 <= 23'sd2311001;
-      7'd55: x_cos_c2 <= 23'sd2365296;
-      7'd56: x_cos_c2 <= 23'sd2413893;
-      7'd57: x_cos_c2 <= 23'sd2456674;
-      7'd58: x_cos_c2 <= 23'sd2493537;
-      7'd59: x_cos_c2 <= 23'sd2524393;
-      7'd60: x_cos_c2 <= 23'sd2549167;
-      7'd61: x_cos_c2 <= 23'sd2567800;
-      7'd62: x_cos_c2 <= 23'sd2580247;
-      7'd63: x_cos_c2 <= 23'sd2586478;
-      7'd64: x_cos_c2 <= 23'sd2586478;
-      7'd65: x_cos_c2 <= 23'sd2580247;
-      7'd66: x_cos_c2 <= 23'sd2567800;
-      7'd67: x_cos_c2 <= 23'sd2549167;
-      7'd68: x_cos_c2 <= 23'sd2524393;
-      7'd69: x_cos_c2 <= 23'sd2493537;
-      7'd70: x_cos_c2 <= 23'sd2456674;
-      7'd71: x_cos_c2 <= 23'sd2413893;
-      7'd72: x_cos_c2 <= 23'sd2365296;
-      7'd73: x_cos_c2 <= 23'sd2311001;
-      7'd74: x_cos_c2 <= 23'sd2251139;
-      7'd75: x_cos_c2 <= 23'sd2185854;
-      7'd76: x_cos_c2 <= 23'sd2115303;
-      7'd77: x_cos_c2 <= 23'sd2039655;
-      7'd78: x_cos_c2 <= 23'sd1959094;
-      7'd79: x_cos_c2 <= 23'sd1873814;
-      7'd80: x_cos_c2 <= 23'sd1784019;
-      7'd81: x_cos_c2 <= 23'sd1689926;
-      7'd82: x_cos_c2 <= 23'sd1591763;
-      7'd83: x_cos_c2 <= 23'sd1489764;
-      7'd84: x_cos_c2 <= 23'sd1384177;
-      7'd85: x_cos_c2 <= 23'sd1275255;
-      7'd86: x_cos_c2 <= 23'sd1163260;
-      7'd87: x_cos_c2 <= 23'sd1048464;
-      7'd88: x_cos_c2 <= 23'sd931141;
-      7'd89: x_cos_c2 <= 23'sd811575;
-      7'd90: x_cos_c2 <= 23'sd690055;
-      7'd91: x_cos_c2 <= 23'sd566871;
-      7'd92: x_cos_c2 <= 23'sd442322;
-      7'd93: x_cos_c2 <= 23'sd316708;
-      7'd94: x_cos_c2 <= 23'sd190330;
-      7'd95: x_cos_c2 <= 23'sd63494;
-      7'd96: x_cos_c2 <= -23'sd63494;
-      7'd97: x_cos_c2 <= -23'sd190330;
-      7'd98: x_cos_c2 <= -23'sd316708;
-      7'd99: x_cos_c2 <= -23'sd442322;
-      7'd100: x_cos_c2 <= -23'sd566871;
-      7'd101: x_cos_c2 <= -23'sd690055;
-      7'd102: x_cos_c2 <= -23'sd811575;
-      7'd103: x_cos_c2 <= -23'sd931141;
-      7'd104: x_cos_c2 <= -23'sd1048464;
-      7'd105: x_cos_c2 <= -23'sd1163260;
-      7'd106: x_cos_c2 <= -23'sd1275255;
-      7'd107: x_cos_c2 <= -23'sd1384177;
-      7'd108: x_cos_c2 <= -23'sd1489764;
-      7'd109: x_cos_c2 <= -23'sd1591763;
-      7'd110: x_cos_c2 <= -23'sd1689926;
-      7'd111: x_cos_c2 <= -23'sd1784019;
-      7'd112: x_cos_c2 <= -23'sd1873814;
-      7'd113: x_cos_c2 <= -23'sd1959094;
-      7'd114: x_cos_c2 <= -23'sd2039655;
-      7'd115: x_cos_c2 <= -23'sd2115303;
-      7'd116: x_cos_c2 <= -23'sd2185854;
-      7'd117: x_cos_c2 <= -23'sd2251139;
-      7'd118: x_cos_c2 <= -23'sd2311001;
-      7'd119: x_cos_c2 <= -23'sd2365296;
-      7'd120: x_cos_c2 <= -23'sd2413893;
-      7'd121: x_cos_c2 <= -23'sd2456674;
-      7'd122: x_cos_c2 <= -23'sd2493537;
-      7'd123: x_cos_c2 <= -23'sd2524393;
-      7'd124: x_cos_c2 <= -23'sd2549167;
-      7'd125: x_cos_c2 <= -23'sd2567800;
-      7'd126: x_cos_c2 <= -23'sd2580247;
-      7'd127: x_cos_c2 <= -23'sd2586478;
+    if (in_valid_d2) case (x_cos_c0_wrapped[28:23])
+      6'd0: x_cos_c2 <= -21'sd646035;
+      6'd1: x_cos_c2 <= -21'sd639814;
+      6'd2: x_cos_c2 <= -21'sd627430;
+      6'd3: x_cos_c2 <= -21'sd609004;
+      6'd4: x_cos_c2 <= -21'sd584713;
+      6'd5: x_cos_c2 <= -21'sd554791;
+      6'd6: x_cos_c2 <= -21'sd519526;
+      6'd7: x_cos_c2 <= -21'sd479258;
+      6'd8: x_cos_c2 <= -21'sd434374;
+      6'd9: x_cos_c2 <= -21'sd385307;
+      6'd10: x_cos_c2 <= -21'sd332529;
+      6'd11: x_cos_c2 <= -21'sd276549;
+      6'd12: x_cos_c2 <= -21'sd217905;
+      6'd13: x_cos_c2 <= -21'sd157163;
+      6'd14: x_cos_c2 <= -21'sd94907;
+      6'd15: x_cos_c2 <= -21'sd31738;
+      6'd16: x_cos_c2 <= 21'sd31738;
+      6'd17: x_cos_c2 <= 21'sd94907;
+      6'd18: x_cos_c2 <= 21'sd157163;
+      6'd19: x_cos_c2 <= 21'sd217905;
+      6'd20: x_cos_c2 <= 21'sd276549;
+      6'd21: x_cos_c2 <= 21'sd332529;
+      6'd22: x_cos_c2 <= 21'sd385307;
+      6'd23: x_cos_c2 <= 21'sd434374;
+      6'd24: x_cos_c2 <= 21'sd479258;
+      6'd25: x_cos_c2 <= 21'sd519526;
+      6'd26: x_cos_c2 <= 21'sd554791;
+      6'd27: x_cos_c2 <= 21'sd584713;
+      6'd28: x_cos_c2 <= 21'sd609004;
+      6'd29: x_cos_c2 <= 21'sd627430;
+      6'd30: x_cos_c2 <= 21'sd639814;
+      6'd31: x_cos_c2 <= 21'sd646035;
+      6'd32: x_cos_c2 <= 21'sd646035;
+      6'd33: x_cos_c2 <= 21'sd639814;
+      6'd34: x_cos_c2 <= 21'sd627430;
+      6'd35: x_cos_c2 <= 21'sd609004;
+      6'd36: x_cos_c2 <= 21'sd584713;
+      6'd37: x_cos_c2 <= 21'sd554791;
+      6'd38: x_cos_c2 <= 21'sd519526;
+      6'd39: x_cos_c2 <= 21'sd479258;
+      6'd40: x_cos_c2 <= 21'sd434374;
+      6'd41: x_cos_c2 <= 21'sd385307;
+      6'd42: x_cos_c2 <= 21'sd332529;
+      6'd43: x_cos_c2 <= 21'sd276549;
+      6'd44: x_cos_c2 <= 21'sd217905;
+      6'd45: x_cos_c2 <= 21'sd157163;
+      6'd46: x_cos_c2 <= 21'sd94907;
+      6'd47: x_cos_c2 <= 21'sd31738;
+      6'd48: x_cos_c2 <= -21'sd31738;
+      6'd49: x_cos_c2 <= -21'sd94907;
+      6'd50: x_cos_c2 <= -21'sd157163;
+      6'd51: x_cos_c2 <= -21'sd217905;
+      6'd52: x_cos_c2 <= -21'sd276549;
+      6'd53: x_cos_c2 <= -21'sd332529;
+      6'd54: x_cos_c2 <= -21'sd385307;
+      6'd55: x_cos_c2 <= -21'sd434374;
+      6'd56: x_cos_c2 <= -21'sd479258;
+      6'd57: x_cos_c2 <= -21'sd519526;
+      6'd58: x_cos_c2 <= -21'sd554791;
+      6'd59: x_cos_c2 <= -21'sd584713;
+      6'd60: x_cos_c2 <= -21'sd609004;
+      6'd61: x_cos_c2 <= -21'sd627430;
+      6'd62: x_cos_c2 <= -21'sd639814;
+      6'd63: x_cos_c2 <= -21'sd646035;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos_c0_wrapped[30:24])
-      7'd0: x_cos_c3 <= 16'sd519;
-      7'd1: x_cos_c3 <= 16'sd1557;
-      7'd2: x_cos_c3 <= 16'sd2591;
-      7'd3: x_cos_c3 <= 16'sd3619;
-      7'd4: x_cos_c3 <= 16'sd4638;
-      7'd5: x_cos_c3 <= 16'sd5645;
-      7'd6: x_cos_c3 <= 16'sd6639;
-      7'd7: x_cos_c3 <= 16'sd7618;
-      7'd8: x_cos_c3 <= 16'sd8577;
-      7'd9: x_cos_c3 <= 16'sd9517;
-      7'd10: x_cos_c3 <= 16'sd10433;
-      7'd11: x_cos_c3 <= 16'sd11324;
-      7'd12: x_cos_c3 <= 16'sd12188;
-      7'd13: x_cos_c3 <= 16'sd13022;
-      7'd14: x_cos_c3 <= 16'sd13825;
-      7'd15: x_cos_c3 <= 16'sd14595;
-      7'd16: x_cos_c3 <= 16'sd15330;
-      7'd17: x_cos_c3 <= 16'sd16027;
-      7'd18: x_cos_c3 <= 16'sd16686;
-      7'd19: x_cos_c3 <= 16'sd17305;
-      7'd20: x_cos_c3 <= 16'sd17882;
-      7'd21: x_cos_c3 <= 16'sd18416;
-      7'd22: x_cos_c3 <= 16'sd18906;
-      7'd23: x_cos_c3 <= 16'sd19350;
-      7'd24: x_cos_c3 <= 16'sd19748;
-      7'd25: x_cos_c3 <= 16'sd20098;
-      7'd26: x_cos_c3 <= 16'sd20399;
-      7'd27: x_cos_c3 <= 16'sd20652;
-      7'd28: x_cos_c3 <= 16'sd20855;
-      7'd29: x_cos_c3 <= 16'sd21007;
-      7'd30: x_cos_c3 <= 16'sd21109;
-      7'd31: x_cos_c3 <= 16'sd21160;
-      7'd32: x_cos_c3 <= 16'sd21160;
-      7'd33: x_cos_c3 <= 16'sd21109;
-      7'd34: x_cos_c3 <= 16'sd21007;
-      7'd35: x_cos_c3 <= 16'sd20855;
-      7'd36: x_cos_c3 <= 16'sd20652;
-      7'd37: x_cos_c3 <= 16'sd20399;
-      7'd38: x_cos_c3 <= 16'sd20098;
-      7'd39: x_cos_c3 <= 16'sd19748;
-      7'd40: x_cos_c3 <= 16'sd19350;
-      7'd41: x_cos_c3 <= 16'sd18906;
-      7'd42: x_cos_c3 <= 16'sd18416;
-      7'd43: x_cos_c3 <= 16'sd17882;
-      7'd44: x_cos_c3 <= 16'sd17305;
-      7'd45: x_cos_c3 <= 16'sd16686;
-      7'd46: x_cos_c3 <= 16'sd16027;
-      7'd47: x_cos_c3 <= 16'sd15330;
-      7'd48: x_cos_c3 <= 16'sd14595;
-      7'd49: x_cos_c3 <= 16'sd13825;
-      7'd50: x_cos_c3 <= 16'sd13022;
-      7'd51: x_cos_c3 <= 16'sd12188;
-      7'd52: x_cos_c3 <= 16'sd11324;
-      7'd53: x_cos_c3 <= 16'sd10433;
-      7'd54: x_cos_c3 <= 16'sd9517;
-      7'd55: x_cos_c3 <= 16'sd8577;
-      7'd56: x_cos_c3 <= 16'sd7618;
-      7'd57: x_cos_c3 <= 16'sd6639;
-      7'd58: x_cos_c3 <= 16'sd5645;
-      7'd59: x_cos_c3 <= 16'sd4638;
-      7'd60: x_cos_c3 <= 16'sd3619;
-      7'd61: x_cos_c3 <= 16'sd2591;
-      7'd62: x_cos_c3 <= 16'sd1557;
-      7'd63: x_cos_c3 <= 16'sd519;
-      7'd64: x_cos_c3 <= -16'sd519;
-      7'd65: x_cos_c3 <= -16'sd1557;
-      7'd66: x_cos_c3 <= -16'sd2591;
-      7'd67: x_cos_c3 <= -16'sd3619;
-      7'd68: x_cos_c3 <= -16'sd4638;
-      7'd69: x_cos_c3 <= -16'sd5645;
-      7'd70: x_cos_c3 <= -16'sd6639;
-      7'd71: x_cos_c3 <= -16'sd7618;
-      7'd72: x_cos_c3 <= -16'sd8577;
-      7'd73: x_cos_c3 <= -16'sd9517;
-      7'd74: x_cos_c3 <= -16'sd10433;
-      7'd75: x_cos_c3 <= -16'sd11324;
-      7'd76: x_cos_c3 <= -16'sd12188;
-      7'd77: x_cos_c3 <= -16'sd13022;
-      7'd78: x_cos_c3 <= -16'sd13825;
-      7'd79: x_cos_c3 <= -16'sd14595;
-      7'd80: x_cos_c3 <= -16'sd15330;
-      7'd81: x_cos_c3 <= -16'sd16027;
-      7'd82: x_cos_c3 <= -16'sd16686;
-      7'd83: x_cos_c3 <= -16'sd17305;
-      7'd84: x_cos_c3 <= -16'sd17882;
-      7'd85: x_cos_c3 <= -16'sd18416;
-      7'd86: x_cos_c3 <= -16'sd18906;
-      7'd87: x_cos_c3 <= -16'sd19350;
-      7'd88: x_cos_c3 <= -16'sd19748;
-      7'd89: x_cos_c3 <= -16'sd20098;
-      7'd90: x_cos_c3 <= -16'sd20399;
-      7'd91: x_cos_c3 <= -16'sd20652;
-      7'd92: x_cos_c3 <= -16'sd20855;
-      7'd93: x_cos_c3 <= -16'sd21007;
-      7'd94: x_cos_c3 <= -16'sd21109;
-      7'd95: x_cos_c3 <= -16'sd21160;
-      7'd96: x_cos_c3 <= -16'sd21160;
-      7'd97: x_cos_c3 <= -16'sd21109;
-      7'd98: x_cos_c3 <= -16'sd21007;
-      7'd99: x_cos_c3 <= -16'sd20855;
-      7'd100: x_cos_c3 <= -16'sd20652;
-      7'd101: x_cos_c3 <= -16'sd20399;
-      7'd102: x_cos_c3 <= -16'sd20098;
-      7'd103: x_cos_c3 <= -16'sd19748;
-      7'd104: x_cos_c3 <= -16'sd19350;
-      7'd105: x_cos_c3 <= -16'sd18906;
-      7'd106: x_cos_c3 <= -16'sd18416;
-      7'd107: x_cos_c3 <= -16'sd17882;
-      7'd108: x_cos_c3 <= -16'sd17305;
-      7'd109: x_cos_c3 <= -16'sd16686;
-      7'd110: x_cos_c3 <= -16'sd16027;
-      7'd111: x_cos_c3 <= -16'sd15330;
-      7'd112: x_cos_c3 <= -16'sd14595;
-      7'd113: x_cos_c3 <= -16'sd13825;
-      7'd114: x_cos_c3 <= -16'sd13022;
-      7'd115: x_cos_c3 <= -16'sd12188;
-      7'd116: x_cos_c3 <= -16'sd11324;
-      7'd117: x_cos_c3 <= -16'sd10433;
-      7'd118: x_cos_c3 <= -16'sd9517;
-      7'd119: x_cos_c3 <= -16'sd8577;
-      7'd120: x_cos_c3 <= -16'sd7618;
-      7'd121: x_cos_c3 <= -16'sd6639;
-      7'd122: x_cos_c3 <= -16'sd5645;
-      7'd123: x_cos_c3 <= -16'sd4638;
-      7'd124: x_cos_c3 <= -16'sd3619;
-      7'd125: x_cos_c3 <= -16'sd2591;
-      7'd126: x_cos_c3 <= -16'sd1557;
-      7'd127: x_cos_c3 <= -16'sd519;
+    if (in_valid_d2) case (x_cos_c0_wrapped[28:23])
+      6'd0: x_cos_c3 <= 15'sd519;
+      6'd1: x_cos_c3 <= 15'sd1553;
+      6'd2: x_cos_c3 <= 15'sd2571;
+      6'd3: x_cos_c3 <= 15'sd3565;
+      6'd4: x_cos_c3 <= 15'sd4524;
+      6'd5: x_cos_c3 <= 15'sd5440;
+      6'd6: x_cos_c3 <= 15'sd6304;
+      6'd7: x_cos_c3 <= 15'sd7106;
+      6'd8: x_cos_c3 <= 15'sd7841;
+      6'd9: x_cos_c3 <= 15'sd8499;
+      6'd10: x_cos_c3 <= 15'sd9076;
+      6'd11: x_cos_c3 <= 15'sd9566;
+      6'd12: x_cos_c3 <= 15'sd9963;
+      6'd13: x_cos_c3 <= 15'sd10265;
+      6'd14: x_cos_c3 <= 15'sd10467;
+      6'd15: x_cos_c3 <= 15'sd10569;
+      6'd16: x_cos_c3 <= 15'sd10569;
+      6'd17: x_cos_c3 <= 15'sd10467;
+      6'd18: x_cos_c3 <= 15'sd10265;
+      6'd19: x_cos_c3 <= 15'sd9963;
+      6'd20: x_cos_c3 <= 15'sd9566;
+      6'd21: x_cos_c3 <= 15'sd9076;
+      6'd22: x_cos_c3 <= 15'sd8499;
+      6'd23: x_cos_c3 <= 15'sd7841;
+      6'd24: x_cos_c3 <= 15'sd7106;
+      6'd25: x_cos_c3 <= 15'sd6304;
+      6'd26: x_cos_c3 <= 15'sd5440;
+      6'd27: x_cos_c3 <= 15'sd4524;
+      6'd28: x_cos_c3 <= 15'sd3565;
+      6'd29: x_cos_c3 <= 15'sd2571;
+      6'd30: x_cos_c3 <= 15'sd1553;
+      6'd31: x_cos_c3 <= 15'sd519;
+      6'd32: x_cos_c3 <= -15'sd519;
+      6'd33: x_cos_c3 <= -15'sd1553;
+      6'd34: x_cos_c3 <= -15'sd2571;
+      6'd35: x_cos_c3 <= -15'sd3565;
+      6'd36: x_cos_c3 <= -15'sd4524;
+      6'd37: x_cos_c3 <= -15'sd5440;
+      6'd38: x_cos_c3 <= -15'sd6304;
+      6'd39: x_cos_c3 <= -15'sd7106;
+      6'd40: x_cos_c3 <= -15'sd7841;
+      6'd41: x_cos_c3 <= -15'sd8499;
+      6'd42: x_cos_c3 <= -15'sd9076;
+      6'd43: x_cos_c3 <= -15'sd9566;
+      6'd44: x_cos_c3 <= -15'sd9963;
+      6'd45: x_cos_c3 <= -15'sd10265;
+      6'd46: x_cos_c3 <= -15'sd10467;
+      6'd47: x_cos_c3 <= -15'sd10569;
+      6'd48: x_cos_c3 <= -15'sd10569;
+      6'd49: x_cos_c3 <= -15'sd10467;
+      6'd50: x_cos_c3 <= -15'sd10265;
+      6'd51: x_cos_c3 <= -15'sd9963;
+      6'd52: x_cos_c3 <= -15'sd9566;
+      6'd53: x_cos_c3 <= -15'sd9076;
+      6'd54: x_cos_c3 <= -15'sd8499;
+      6'd55: x_cos_c3 <= -15'sd7841;
+      6'd56: x_cos_c3 <= -15'sd7106;
+      6'd57: x_cos_c3 <= -15'sd6304;
+      6'd58: x_cos_c3 <= -15'sd5440;
+      6'd59: x_cos_c3 <= -15'sd4524;
+      6'd60: x_cos_c3 <= -15'sd3565;
+      6'd61: x_cos_c3 <= -15'sd2571;
+      6'd62: x_cos_c3 <= -15'sd1553;
+      6'd63: x_cos_c3 <= -15'sd519;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos_c0_wrapped[30:24])
-      7'd0: x_cos_c4 <= 9'sd130;
-      7'd1: x_cos_c4 <= 9'sd130;
-      7'd2: x_cos_c4 <= 9'sd129;
-      7'd3: x_cos_c4 <= 9'sd128;
-      7'd4: x_cos_c4 <= 9'sd127;
-      7'd5: x_cos_c4 <= 9'sd125;
-      7'd6: x_cos_c4 <= 9'sd123;
-      7'd7: x_cos_c4 <= 9'sd121;
-      7'd8: x_cos_c4 <= 9'sd119;
-      7'd9: x_cos_c4 <= 9'sd116;
-      7'd10: x_cos_c4 <= 9'sd113;
-      7'd11: x_cos_c4 <= 9'sd110;
-      7'd12: x_cos_c4 <= 9'sd106;
-      7'd13: x_cos_c4 <= 9'sd102;
-      7'd14: x_cos_c4 <= 9'sd98;
-      7'd15: x_cos_c4 <= 9'sd94;
-      7'd16: x_cos_c4 <= 9'sd90;
-      7'd17: x_cos_c4 <= 9'sd85;
-      7'd18: x_cos_c4 <= 9'sd80;
-      7'd19: x_cos_c4 <= 9'sd75;
-      7'd20: x_cos_c4 <= 9'sd69;
-      7'd21: x_cos_c4 <= 9'sd64;
-      7'd22: x_cos_c4 <= 9'sd58;
-      7'd23: x_cos_c4 <= 9'sd53;
-      7'd24: x_cos_c4 <= 9'sd47;
-      7'd25: x_cos_c4 <= 9'sd41;
-      7'd26: x_cos_c4 <= 9'sd35;
-      7'd27: x_cos_c4 <= 9'sd28;
-      7'd28: x_cos_c4 <= 9'sd22;
-      7'd29: x_cos_c4 <= 9'sd16;
-      7'd30: x_cos_c4 <= 9'sd10;
-      7'd31: x_cos_c4 <= 9'sd3;
-      7'd32: x_cos_c4 <= -9'sd3;
-      7'd33: x_cos_c4 <= -9'sd10;
-      7'd34: x_cos_c4 <= -9'sd16;
-      7'd35: x_cos_c4 <= -9'sd22;
-      7'd36: x_cos_c4 <= -9'sd28;
-      7'd37: x_cos_c4 <= -9'sd35;
-      7'd38: x_cos_c4 <= -9'sd41;
-      7'd39: x_cos_c4 <= -9'sd47;
-      7'd40: x_cos_c4 <= -9'sd53;
-      7'd41: x_cos_c4 <= -9'sd58;
-      7'd42: x_cos_c4 <= -9'sd64;
-      7'd43: x_cos_c4 <= -9'sd69;
-      7'd44: x_cos_c4 <= -9'sd75;
-      7'd45: x_cos_c4 <= -9'sd80;
-      7'd46: x_cos_c4 <= -9'sd85;
-      7'd47: x_cos_c4 <= -9'sd90;
-      7'd48: x_cos_c4 <= -9'sd94;
-      7'd49: x_cos_c4 <= -9'sd98;
-      7'd50: x_cos_c4 <= -9'sd102;
-      7'd51: x_cos_c4 <= -9'sd106;
-      7'd52: x_cos_c4 <= -9'sd110;
-      7'd53: x_cos_c4 <= -9'sd113;
-      7'd54: x_cos_c4 <= -9'sd116;
-      7'd55: x_cos_c4 <= -9'sd119;
-      7'd56: x_cos_c4 <= -9'sd121;
-      7'd57: x_cos_c4 <= -9'sd123;
-      7'd58: x_cos_c4 <= -9'sd125;
-      7'd59: x_cos_c4 <= -9'sd127;
-      7'd60: x_cos_c4 <= -9'sd128;
-      7'd61: x_cos_c4 <= -9'sd129;
-      7'd62: x_cos_c4 <= -9'sd130;
-      7'd63: x_cos_c4 <= -9'sd130;
-      7'd64: x_cos_c4 <= -9'sd130;
-      7'd65: x_cos_c4 <= -9'sd130;
-      7'd66: x_cos_c4 <= -9'sd129;
-      7'd67: x_cos_c4 <= -9'sd128;
-      7'd68: x_cos_c4 <= -9'sd127;
-      7'd69: x_cos_c4 <= -9'sd125;
-      7'd70: x_cos_c4 <= -9'sd123;
-      7'd71: x_cos_c4 <= -9'sd121;
-      7'd72: x_cos_c4 <= -9'sd119;
-      7'd73: x_cos_c4 <= -9'sd116;
-      7'd74: x_cos_c4 <= -9'sd113;
-      7'd75: x_cos_c4 <= -9'sd110;
-      7'd76: x_cos_c4 <= -9'sd106;
-      7'd77: x_cos_c4 <= -9'sd102;
-      7'd78: x_cos_c4 <= -9'sd98;
-      7'd79: x_cos_c4 <= -9'sd94;
-      7'd80: x_cos_c4 <= -9'sd90;
-      7'd81: x_cos_c4 <= -9'sd85;
-      7'd82: x_cos_c4 <= -9'sd80;
-      7'd83: x_cos_c4 <= -9'sd75;
-      7'd84: x_cos_c4 <= -9'sd69;
-      7'd85: x_cos_c4 <= -9'sd64;
-      7'd86: x_cos_c4 <= -9'sd58;
-      7'd87: x_cos_c4 <= -9'sd53;
-      7'd88: x_cos_c4 <= -9'sd47;
-      7'd89: x_cos_c4 <= -9'sd41;
-      7'd90: x_cos_c4 <= -9'sd35;
-      7'd91: x_cos_c4 <= -9'sd28;
-      7'd92: x_cos_c4 <= -9'sd22;
-      7'd93: x_cos_c4 <= -9'sd16;
-      7'd94: x_cos_c4 <= -9'sd10;
-      7'd95: x_cos_c4 <= -9'sd3;
-      7'd96: x_cos_c4 <= 9'sd3;
-      7'd97: x_cos_c4 <= 9'sd10;
-      7'd98: x_cos_c4 <= 9'sd16;
-      7'd99: x_cos_c4 <= 9'sd22;
-      7'd100: x_cos_c4 <= 9'sd28;
-      7'd101: x_cos_c4 <= 9'sd35;
-      7'd102: x_cos_c4 <= 9'sd41;
-      7'd103: x_cos_c4 <= 9'sd47;
-      7'd104: x_cos_c4 <= 9'sd53;
-      7'd105: x_cos_c4 <= 9'sd58;
-      7'd106: x_cos_c4 <= 9'sd64;
-      7'd107: x_cos_c4 <= 9'sd69;
-      7'd108: x_cos_c4 <= 9'sd75;
-      7'd109: x_cos_c4 <= 9'sd80;
-      7'd110: x_cos_c4 <= 9'sd85;
-      7'd111: x_cos_c4 <= 9'sd90;
-      7'd112: x_cos_c4 <= 9'sd94;
-      7'd113: x_cos_c4 <= 9'sd98;
-      7'd114: x_cos_c4 <= 9'sd102;
-      7'd115: x_cos_c4 <= 9'sd106;
-      7'd116: x_cos_c4 <= 9'sd110;
-      7'd117: x_cos_c4 <= 9'sd113;
-      7'd118: x_cos_c4 <= 9'sd116;
-      7'd119: x_cos_c4 <= 9'sd119;
-      7'd120: x_cos_c4 <= 9'sd121;
-      7'd121: x_cos_c4 <= 9'sd123;
-      7'd122: x_cos_c4 <= 9'sd125;
-      7'd123: x_cos_c4 <= 9'sd127;
-      7'd124: x_cos_c4 <= 9'sd128;
-      7'd125: x_cos_c4 <= 9'sd129;
-      7'd126: x_cos_c4 <= 9'sd130;
-      7'd127: x_cos_c4 <= 9'sd130;
+    if (in_valid_d2) case (x_cos_c0_wrapped[28:23])
+      6'd0: x_cos_c4 <= 9'sd130;
+      6'd1: x_cos_c4 <= 9'sd128;
+      6'd2: x_cos_c4 <= 9'sd126;
+      6'd3: x_cos_c4 <= 9'sd122;
+      6'd4: x_cos_c4 <= 9'sd117;
+      6'd5: x_cos_c4 <= 9'sd111;
+      6'd6: x_cos_c4 <= 9'sd104;
+      6'd7: x_cos_c4 <= 9'sd96;
+      6'd8: x_cos_c4 <= 9'sd87;
+      6'd9: x_cos_c4 <= 9'sd77;
+      6'd10: x_cos_c4 <= 9'sd67;
+      6'd11: x_cos_c4 <= 9'sd56;
+      6'd12: x_cos_c4 <= 9'sd44;
+      6'd13: x_cos_c4 <= 9'sd32;
+      6'd14: x_cos_c4 <= 9'sd19;
+      6'd15: x_cos_c4 <= 9'sd6;
+      6'd16: x_cos_c4 <= -9'sd6;
+      6'd17: x_cos_c4 <= -9'sd19;
+      6'd18: x_cos_c4 <= -9'sd32;
+      6'd19: x_cos_c4 <= -9'sd44;
+      6'd20: x_cos_c4 <= -9'sd56;
+      6'd21: x_cos_c4 <= -9'sd67;
+      6'd22: x_cos_c4 <= -9'sd77;
+      6'd23: x_cos_c4 <= -9'sd87;
+      6'd24: x_cos_c4 <= -9'sd96;
+      6'd25: x_cos_c4 <= -9'sd104;
+      6'd26: x_cos_c4 <= -9'sd111;
+      6'd27: x_cos_c4 <= -9'sd117;
+      6'd28: x_cos_c4 <= -9'sd122;
+      6'd29: x_cos_c4 <= -9'sd126;
+      6'd30: x_cos_c4 <= -9'sd128;
+      6'd31: x_cos_c4 <= -9'sd130;
+      6'd32: x_cos_c4 <= -9'sd130;
+      6'd33: x_cos_c4 <= -9'sd128;
+      6'd34: x_cos_c4 <= -9'sd126;
+      6'd35: x_cos_c4 <= -9'sd122;
+      6'd36: x_cos_c4 <= -9'sd117;
+      6'd37: x_cos_c4 <= -9'sd111;
+      6'd38: x_cos_c4 <= -9'sd104;
+      6'd39: x_cos_c4 <= -9'sd96;
+      6'd40: x_cos_c4 <= -9'sd87;
+      6'd41: x_cos_c4 <= -9'sd77;
+      6'd42: x_cos_c4 <= -9'sd67;
+      6'd43: x_cos_c4 <= -9'sd56;
+      6'd44: x_cos_c4 <= -9'sd44;
+      6'd45: x_cos_c4 <= -9'sd32;
+      6'd46: x_cos_c4 <= -9'sd19;
+      6'd47: x_cos_c4 <= -9'sd6;
+      6'd48: x_cos_c4 <= 9'sd6;
+      6'd49: x_cos_c4 <= 9'sd19;
+      6'd50: x_cos_c4 <= 9'sd32;
+      6'd51: x_cos_c4 <= 9'sd44;
+      6'd52: x_cos_c4 <= 9'sd56;
+      6'd53: x_cos_c4 <= 9'sd67;
+      6'd54: x_cos_c4 <= 9'sd77;
+      6'd55: x_cos_c4 <= 9'sd87;
+      6'd56: x_cos_c4 <= 9'sd96;
+      6'd57: x_cos_c4 <= 9'sd104;
+      6'd58: x_cos_c4 <= 9'sd111;
+      6'd59: x_cos_c4 <= 9'sd117;
+      6'd60: x_cos_c4 <= 9'sd122;
+      6'd61: x_cos_c4 <= 9'sd126;
+      6'd62: x_cos_c4 <= 9'sd128;
+      6'd63: x_cos_c4 <= 9'sd130;
     endcase
   end
   always @(posedge clk) begin
-    x_phase_choice <= x_phase_test ? beam_x_phase_now : (-32'd1073741824);
-    x_cos_c0_wrapped <= x_phase[30:0];
-    x_cos_t_wrapped <= x_cos_c0_wrapped_2[23:0];
-    x_cos_c4_d1 <= x_cos_c4;
+    x_phase_test <= x_phase_rounded > -31'sd268435456;
+    x_phase_rounded_d1 <= x_phase_rounded;
+    x_cos_c0_wrapped <= x_phase[28:0];
+    x_cos_t_wrapped <= x_cos_c0_wrapped_2[22:0];
     x_phase_d1 <= x_phase;
     if (in_commit) begin
       beam_x_phase_now <= beam_x_phase;
     end
     if (in_valid_d2) begin
-      x_cos_t <= 24'd8388608 + x_cos_t_wrapped;
-    end
-    if (in_valid_d3) begin
-      x_cos_c3_d1 <= x_cos_c3;
-      x_cos_c2_d1 <= x_cos_c2;
-      x_cos_c1_d1 <= x_cos_c1;
-      x_cos_c0_d1 <= x_cos_c0;
+      x_cos_t <= 23'd4194304 + x_cos_t_wrapped;
     end
     if (rst) begin
       beam_x_phase_now <= 32'd134217728;
     end
   end
-  initial begin beam_x_phase_now = 32'd134217728; x_phase_choice = 0; x_cos_c0_wrapped = 0;
-      x_cos_t_wrapped = 0; x_cos_c4_d1 = 0; x_cos_t = 0; x_cos_c3_d1 = 0; x_cos_c2_d1 = 0;
-      x_cos_c1_d1 = 0; x_cos_c0_d1 = 0; x_phase_d1 = 0; end
+  initial begin beam_x_phase_now = 32'd134217728; x_phase_test = 0; x_phase_rounded_d1 = 0;
+      x_cos_c0_wrapped = 0; x_cos_t_wrapped = 0; x_cos_t = 0; x_phase_d1 = 0; end
 
   // multiplier: it is shared, and each of its uses loads its operands in its own clock
   reg                 multiplier_starts;
-  reg  signed [34:0]  multiplier_a;
-  reg  signed [34:0]  multiplier_b;
+  reg  signed [32:0]  multiplier_a;
+  reg  signed [32:0]  multiplier_b;
   reg         [40:0]  multiplier_product_tile0_0;
-  reg  signed [26:0]  multiplier_product_tile0_1;
-  reg  signed [40:0]  multiplier_product_tile1_0;
-  reg  signed [26:0]  multiplier_product_tile1_1;
-  reg  signed [50:0]  multiplier_product_part2;
-  reg  signed [51:0]  multiplier_product_part1;
-  reg  signed [67:0]  multiplier_product;
-  reg  signed [15:0]  x_cos_from_c3_sum;
-  reg  signed [22:0]  x_cos_from_c2_sum;
-  reg  signed [28:0]  x_cos_from_c1_sum;
-  reg  signed [30:0]  x_cos_rounded;
+  reg  signed [25:0]  multiplier_product_tile0_1;
+  reg  signed [39:0]  multiplier_product_tile1_0;
+  reg  signed [23:0]  multiplier_product_tile1_1;
+  reg  signed [47:0]  multiplier_product_part2;
+  reg  signed [49:0]  multiplier_product_part1;
+  reg  signed [64:0]  multiplier_product;
+  reg  signed [14:0]  x_cos_from_c3_sum;
+  reg  signed [20:0]  x_cos_from_c2_sum;
+  reg  signed [25:0]  x_cos_from_c1_sum;
+  reg  signed [25:0]  x_cos_rounded;
   reg  signed [31:0]  x_sum1;
-  reg  signed [8:0]   x_cos1_c4_d1;
-  reg  signed [23:0]  x_cos1_t;
-  reg  signed [15:0]  x_cos1_from_c3_sum;
-  reg  signed [22:0]  x_cos1_from_c2_sum;
-  reg  signed [28:0]  x_cos1_from_c1_sum;
-  reg  signed [30:0]  x_cos1_rounded;
+  reg  signed [8:0]   x_cos1_c4;
+  reg  signed [22:0]  x_cos1_t;
+  reg  signed [14:0]  x_cos1_from_c3_sum;
+  reg  signed [20:0]  x_cos1_from_c2_sum;
+  reg  signed [25:0]  x_cos1_from_c1_sum;
+  reg  signed [25:0]  x_cos1_rounded;
   reg  signed [31:0]  x_sum2;
-  reg  signed [8:0]   y_cos_c4_d1;
-  reg  signed [23:0]  y_cos_t;
-  reg  signed [15:0]  y_cos_from_c3_sum;
-  reg  signed [22:0]  y_cos_from_c2_sum;
-  reg  signed [28:0]  y_cos_from_c1_sum;
-  reg  signed [30:0]  y_cos_rounded;
+  reg  signed [8:0]   y_cos_c4;
+  reg  signed [22:0]  y_cos_t;
+  reg  signed [14:0]  y_cos_from_c3_sum;
+  reg  signed [20:0]  y_cos_from_c2_sum;
+  reg  signed [25:0]  y_cos_from_c1_sum;
+  reg  signed [25:0]  y_cos_rounded;
   reg  signed [31:0]  y_sum1;
-  reg  signed [8:0]   y_cos1_c4_d1;
-  reg  signed [23:0]  y_cos1_t;
-  reg  signed [15:0]  y_cos1_from_c3_sum;
-  reg  signed [22:0]  y_cos1_from_c2_sum;
-  reg  signed [28:0]  y_cos1_from_c1_sum;
-  reg  signed [30:0]  y_cos1_rounded;
+  reg  signed [8:0]   y_cos1_c4;
+  reg  signed [22:0]  y_cos1_t;
+  reg  signed [14:0]  y_cos1_from_c3_sum;
+  reg  signed [20:0]  y_cos1_from_c2_sum;
+  reg  signed [25:0]  y_cos1_from_c1_sum;
+  reg  signed [25:0]  y_cos1_rounded;
   reg  signed [31:0]  y_sum2;
+  reg         [17:0]  charge_length_y_rounded;
   always @(posedge clk) begin
     multiplier_starts <= 1'b0;
     multiplier_product_tile0_0 <= multiplier_a[16:0] * multiplier_b[23:0];
     multiplier_product_tile0_1 <= $signed({1'b0, multiplier_a[16:0]}) *
-        $signed(multiplier_b[34:24]);
-    multiplier_product_tile1_0 <= $signed(multiplier_a[34:17]) *
+        $signed(multiplier_b[32:24]);
+    multiplier_product_tile1_0 <= $signed(multiplier_a[32:17]) *
         $signed({1'b0, multiplier_b[23:0]});
-    multiplier_product_tile1_1 <= $signed(multiplier_a[34:17]) * $signed(multiplier_b[34:24]);
+    multiplier_product_tile1_1 <= $signed(multiplier_a[32:17]) * $signed(multiplier_b[32:24]);
     multiplier_product_part2 <=
-        {{{10{multiplier_product_tile1_0[40]}}, multiplier_product_tile1_0[40:24]} +
+        {{{8{multiplier_product_tile1_0[39]}}, multiplier_product_tile1_0[39:24]} +
         multiplier_product_tile1_1, multiplier_product_tile1_0[23:0]};
-    multiplier_product_part1 <= {{11'd0, multiplier_product_tile0_0[40:24]} +
-        {multiplier_product_tile0_1[26], multiplier_product_tile0_1}, multiplier_product_tile0_0[23:0]};
-    multiplier_product <= {{{16{multiplier_product_part1[51]}}, multiplier_product_part1[51:17]} +
+    multiplier_product_part1 <= {{9'd0, multiplier_product_tile0_0[40:24]} +
+        multiplier_product_tile0_1, multiplier_product_tile0_0[23:0]};
+    multiplier_product <= {{{15{multiplier_product_part1[49]}}, multiplier_product_part1[49:17]} +
         multiplier_product_part2, multiplier_product_part1[16:0]};
-    if (in_valid_d4) begin
+    if (in_valid_d3) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{26{x_cos_c4_d1[8]}}, x_cos_c4_d1};
-      multiplier_b <= {{11{x_cos_t[23]}}, x_cos_t};
+      multiplier_a <= {{24{x_cos_c4[8]}}, x_cos_c4};
+      multiplier_b <= {{10{x_cos_t[22]}}, x_cos_t};
     end
-    if (in_valid_d9) begin
+    if (in_valid_d8) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{19{x_cos_from_c3_sum[15]}}, x_cos_from_c3_sum};
-      multiplier_b <= {{11{x_cos_t[23]}}, x_cos_t};
+      multiplier_a <= {{18{x_cos_from_c3_sum[14]}}, x_cos_from_c3_sum};
+      multiplier_b <= {{10{x_cos_t[22]}}, x_cos_t};
     end
-    if (in_valid_d14) begin
+    if (in_valid_d13) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{12{x_cos_from_c2_sum[22]}}, x_cos_from_c2_sum};
-      multiplier_b <= {{11{x_cos_t[23]}}, x_cos_t};
+      multiplier_a <= {{12{x_cos_from_c2_sum[20]}}, x_cos_from_c2_sum};
+      multiplier_b <= {{10{x_cos_t[22]}}, x_cos_t};
     end
-    if (in_valid_d19) begin
+    if (in_valid_d18) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{6{x_cos_from_c1_sum[28]}}, x_cos_from_c1_sum};
-      multiplier_b <= {{11{x_cos_t[23]}}, x_cos_t};
+      multiplier_a <= {{7{x_cos_from_c1_sum[25]}}, x_cos_from_c1_sum};
+      multiplier_b <= {{10{x_cos_t[22]}}, x_cos_t};
     end
     if (in_valid) begin
       multiplier_starts <= 1'b1;
@@ -2359,45 +1759,45 @@ module cavity_bpm__beam (
       multiplier_a <= in_pulse0_q;
       multiplier_b <= in_pulse1_q;
     end
-    if (in_valid_d24) begin
+    if (in_valid_d23) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{4{x_cos_rounded[30]}}, x_cos_rounded};
-      multiplier_b <= {{3{x_sum1[31]}}, x_sum1};
+      multiplier_a <= {{7{x_cos_rounded[25]}}, x_cos_rounded};
+      multiplier_b <= {x_sum1[31], x_sum1};
     end
-    if (in_valid_d5) begin
+    if (in_valid_d4) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{26{x_cos1_c4_d1[8]}}, x_cos1_c4_d1};
-      multiplier_b <= {{11{x_cos1_t[23]}}, x_cos1_t};
+      multiplier_a <= {{24{x_cos1_c4[8]}}, x_cos1_c4};
+      multiplier_b <= {{10{x_cos1_t[22]}}, x_cos1_t};
     end
-    if (in_valid_d10) begin
+    if (in_valid_d9) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{19{x_cos1_from_c3_sum[15]}}, x_cos1_from_c3_sum};
-      multiplier_b <= {{11{x_cos1_t[23]}}, x_cos1_t};
+      multiplier_a <= {{18{x_cos1_from_c3_sum[14]}}, x_cos1_from_c3_sum};
+      multiplier_b <= {{10{x_cos1_t[22]}}, x_cos1_t};
     end
-    if (in_valid_d15) begin
+    if (in_valid_d14) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{12{x_cos1_from_c2_sum[22]}}, x_cos1_from_c2_sum};
-      multiplier_b <= {{11{x_cos1_t[23]}}, x_cos1_t};
+      multiplier_a <= {{12{x_cos1_from_c2_sum[20]}}, x_cos1_from_c2_sum};
+      multiplier_b <= {{10{x_cos1_t[22]}}, x_cos1_t};
     end
-    if (in_valid_d20) begin
+    if (in_valid_d19) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{6{x_cos1_from_c1_sum[28]}}, x_cos1_from_c1_sum};
-      multiplier_b <= {{11{x_cos1_t[23]}}, x_cos1_t};
+      multiplier_a <= {{7{x_cos1_from_c1_sum[25]}}, x_cos1_from_c1_sum};
+      multiplier_b <= {{10{x_cos1_t[22]}}, x_cos1_t};
     end
     if (in_valid_d2) begin
       multiplier_starts <= 1'b1;
       multiplier_a <= in_pulse0_q;
       multiplier_b <= in_pulse1_i;
     end
-    if (in_valid_d3) begin
+    if (in_valid_d5) begin
       multiplier_starts <= 1'b1;
       multiplier_a <= in_pulse0_i;
       multiplier_b <= in_pulse1_q;
     end
-    if (in_valid_d25) begin
+    if (in_valid_d24) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{4{x_cos1_rounded[30]}}, x_cos1_rounded};
-      multiplier_b <= {{3{x_sum2[31]}}, x_sum2};
+      multiplier_a <= {{7{x_cos1_rounded[25]}}, x_cos1_rounded};
+      multiplier_b <= {x_sum2[31], x_sum2};
     end
     if (in_valid_d6) begin
       multiplier_starts <= 1'b1;
@@ -2409,25 +1809,25 @@ module cavity_bpm__beam (
       multiplier_a <= in_pulse0_q;
       multiplier_b <= in_pulse0_q;
     end
-    if (in_valid_d8) begin
+    if (in_valid_d10) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{26{y_cos_c4_d1[8]}}, y_cos_c4_d1};
-      multiplier_b <= {{11{y_cos_t[23]}}, y_cos_t};
+      multiplier_a <= {{24{y_cos_c4[8]}}, y_cos_c4};
+      multiplier_b <= {{10{y_cos_t[22]}}, y_cos_t};
     end
-    if (in_valid_d13) begin
+    if (in_valid_d15) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{19{y_cos_from_c3_sum[15]}}, y_cos_from_c3_sum};
-      multiplier_b <= {{11{y_cos_t[23]}}, y_cos_t};
+      multiplier_a <= {{18{y_cos_from_c3_sum[14]}}, y_cos_from_c3_sum};
+      multiplier_b <= {{10{y_cos_t[22]}}, y_cos_t};
     end
-    if (in_valid_d18) begin
+    if (in_valid_d20) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{12{y_cos_from_c2_sum[22]}}, y_cos_from_c2_sum};
-      multiplier_b <= {{11{y_cos_t[23]}}, y_cos_t};
+      multiplier_a <= {{12{y_cos_from_c2_sum[20]}}, y_cos_from_c2_sum};
+      multiplier_b <= {{10{y_cos_t[22]}}, y_cos_t};
     end
-    if (in_valid_d23) begin
+    if (in_valid_d25) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{6{y_cos_from_c1_sum[28]}}, y_cos_from_c1_sum};
-      multiplier_b <= {{11{y_cos_t[23]}}, y_cos_t};
+      multiplier_a <= {{7{y_cos_from_c1_sum[25]}}, y_cos_from_c1_sum};
+      multiplier_b <= {{10{y_cos_t[22]}}, y_cos_t};
     end
     if (in_valid_d11) begin
       multiplier_starts <= 1'b1;
@@ -2439,30 +1839,30 @@ module cavity_bpm__beam (
       multiplier_a <= in_pulse0_q;
       multiplier_b <= in_pulse2_q;
     end
-    if (in_valid_d28) begin
+    if (in_valid_d30) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{4{y_cos_rounded[30]}}, y_cos_rounded};
-      multiplier_b <= {{3{y_sum1[31]}}, y_sum1};
+      multiplier_a <= {{7{y_cos_rounded[25]}}, y_cos_rounded};
+      multiplier_b <= {y_sum1[31], y_sum1};
     end
     if (in_valid_d16) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{26{y_cos1_c4_d1[8]}}, y_cos1_c4_d1};
-      multiplier_b <= {{11{y_cos1_t[23]}}, y_cos1_t};
+      multiplier_a <= {{24{y_cos1_c4[8]}}, y_cos1_c4};
+      multiplier_b <= {{10{y_cos1_t[22]}}, y_cos1_t};
     end
     if (in_valid_d21) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{19{y_cos1_from_c3_sum[15]}}, y_cos1_from_c3_sum};
-      multiplier_b <= {{11{y_cos1_t[23]}}, y_cos1_t};
+      multiplier_a <= {{18{y_cos1_from_c3_sum[14]}}, y_cos1_from_c3_sum};
+      multiplier_b <= {{10{y_cos1_t[22]}}, y_cos1_t};
     end
     if (in_valid_d26) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{12{y_cos1_from_c2_sum[22]}}, y_cos1_from_c2_sum};
-      multiplier_b <= {{11{y_cos1_t[23]}}, y_cos1_t};
+      multiplier_a <= {{12{y_cos1_from_c2_sum[20]}}, y_cos1_from_c2_sum};
+      multiplier_b <= {{10{y_cos1_t[22]}}, y_cos1_t};
     end
     if (in_valid_d31) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{6{y_cos1_from_c1_sum[28]}}, y_cos1_from_c1_sum};
-      multiplier_b <= {{11{y_cos1_t[23]}}, y_cos1_t};
+      multiplier_a <= {{7{y_cos1_from_c1_sum[25]}}, y_cos1_from_c1_sum};
+      multiplier_b <= {{10{y_cos1_t[22]}}, y_cos1_t};
     end
     if (in_valid_d17) begin
       multiplier_starts <= 1'b1;
@@ -2476,8 +1876,13 @@ module cavity_bpm__beam (
     end
     if (in_valid_d36) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {{4{y_cos1_rounded[30]}}, y_cos1_rounded};
-      multiplier_b <= {{3{y_sum2[31]}}, y_sum2};
+      multiplier_a <= {{7{y_cos1_rounded[25]}}, y_cos1_rounded};
+      multiplier_b <= {y_sum2[31], y_sum2};
+    end
+    if (in_valid_d32) begin
+      multiplier_starts <= 1'b1;
+      multiplier_a <= {15'd0, charge_length_y_rounded};
+      multiplier_b <= 33'd20701;
     end
     if (rst) begin
       multiplier_starts <= 1'b0;
@@ -2489,750 +1894,421 @@ module cavity_bpm__beam (
       multiplier_product_part1 = 0; multiplier_product = 0; end
 
   // x = scale * real(pulse[1] / reference * exp(1j * pi * x_phase))
-  wire signed [31:0]  x_cos_from_c4;
-  wire signed [38:0]  x_cos_from_c3;
-  wire signed [45:0]  x_cos_from_c2;
-  wire signed [51:0]  x_cos_from_c1;
-  wire signed [34:0]  x_cos_sum;
-  wire signed [67:0]  x;
-  wire signed [67:0]  x_2;
+  wire signed [30:0]  x_cos_from_c4;
+  wire signed [36:0]  x_cos_from_c3;
+  wire signed [42:0]  x_cos_from_c2;
+  wire signed [47:0]  x_cos_from_c1;
+  wire signed [30:0]  x_cos_sum;
+  wire signed [64:0]  x;
+  wire signed [64:0]  x_2;
   reg  signed [30:0]  x_product_rounded;
   wire signed [30:0]  x_product1_rounded;
-  wire signed [60:0]  x_cos;
-  reg  signed [33:0]  x_cos1_c0;
-  reg         [30:0]  x_cos1_c0_wrapped;
-  wire signed [31:0]  x_sum;
-  reg  signed [28:0]  x_cos1_c1;
-  reg  signed [22:0]  x_cos1_c2;
-  reg  signed [15:0]  x_cos1_c3;
-  reg  signed [8:0]   x_cos1_c4;
-  wire        [23:0]  x_cos1_t_wrapped;
-  wire        [30:0]  x_cos1_c0_wrapped_2;
-  reg  signed [15:0]  x_cos1_c3_d1;
-  wire signed [31:0]  x_cos1_from_c4;
-  reg  signed [22:0]  x_cos1_c2_d1;
-  wire signed [38:0]  x_cos1_from_c3;
-  reg  signed [28:0]  x_cos1_c1_d1;
-  wire signed [45:0]  x_cos1_from_c2;
-  reg  signed [33:0]  x_cos1_c0_d1;
-  wire signed [51:0]  x_cos1_from_c1;
-  wire signed [34:0]  x_cos1_sum;
-  wire signed [67:0]  x_3;
-  wire signed [67:0]  x_4;
+  wire signed [55:0]  x_cos;
+  reg  signed [29:0]  x_cos1_c0;
+  reg         [28:0]  x_cos1_c0_wrapped;
+  wire signed [29:0]  x_sum;
+  reg  signed [25:0]  x_cos1_c1;
+  reg  signed [20:0]  x_cos1_c2;
+  reg  signed [14:0]  x_cos1_c3;
+  wire        [22:0]  x_cos1_t_wrapped;
+  wire        [28:0]  x_cos1_c0_wrapped_2;
+  wire signed [30:0]  x_cos1_from_c4;
+  wire signed [36:0]  x_cos1_from_c3;
+  wire signed [42:0]  x_cos1_from_c2;
+  wire signed [47:0]  x_cos1_from_c1;
+  wire signed [30:0]  x_cos1_sum;
+  wire signed [64:0]  x_3;
+  wire signed [64:0]  x_4;
   reg  signed [30:0]  x_product2_rounded;
   wire signed [30:0]  x_product3_rounded;
-  wire signed [60:0]  x_cos1;
+  wire signed [55:0]  x_cos1;
   reg  signed [31:0]  x_product6_rounded;
   wire signed [31:0]  x_product7_rounded;
-  wire signed [67:0]  x_5;
-  wire signed [67:0]  x_6;
-  reg         [30:0]  x_product4_rounded;
-  wire        [30:0]  x_product5_rounded;
+  wire signed [64:0]  x_5;
+  wire signed [64:0]  x_6;
+  reg         [31:0]  x_product4_rounded;
+  wire        [31:0]  x_product5_rounded;
   reg  signed [32:0]  x_sum4;
-  reg         [31:0]  x_sum3;
-  reg  signed [67:0]  x_d1;
-  assign x_cos_from_c4 = multiplier_product[31:0];
-  assign x_cos_from_c3 = multiplier_product[38:0];
-  assign x_cos_from_c2 = multiplier_product[45:0];
-  assign x_cos_from_c1 = multiplier_product[51:0];
-  assign x_cos_sum = {x_cos_c0_d1[33], x_cos_c0_d1} +
-      {{6{x_cos_from_c1[51]}}, x_cos_from_c1[51:23]};
+  reg         [32:0]  x_sum3;
+  reg  signed [64:0]  x_d1;
+  assign x_cos_from_c4 = multiplier_product[30:0];
+  assign x_cos_from_c3 = multiplier_product[36:0];
+  assign x_cos_from_c2 = multiplier_product[42:0];
+  assign x_cos_from_c1 = multiplier_product[47:0];
+  assign x_cos_sum = {x_cos_c0[29], x_cos_c0} + {{5{x_cos_from_c1[47]}}, x_cos_from_c1[47:22]};
   assign x = multiplier_product;
   assign x_2 = multiplier_product;
-  assign x_product1_rounded = x_2[67:37] + {30'd0, x_2[36]};
-  assign x_cos = multiplier_product[60:0];
-  assign x_sum = (-32'd536870912) + x_phase_d1;
-  assign x_cos1_c0_wrapped_2 = x_sum[30:0];
-  assign x_cos1_t_wrapped = x_cos1_c0_wrapped_2[23:0];
-  assign x_cos1_from_c4 = multiplier_product[31:0];
-  assign x_cos1_from_c3 = multiplier_product[38:0];
-  assign x_cos1_from_c2 = multiplier_product[45:0];
-  assign x_cos1_from_c1 = multiplier_product[51:0];
-  assign x_cos1_sum = {x_cos1_c0_d1[33], x_cos1_c0_d1} +
-      {{6{x_cos1_from_c1[51]}}, x_cos1_from_c1[51:23]};
+  assign x_product1_rounded = x_2[64:34] + {30'd0, x_2[33]};
+  assign x_cos = multiplier_product[55:0];
+  assign x_sum = (-30'd134217728) + x_phase_d1;
+  assign x_cos1_c0_wrapped_2 = x_sum[28:0];
+  assign x_cos1_t_wrapped = x_cos1_c0_wrapped_2[22:0];
+  assign x_cos1_from_c4 = multiplier_product[30:0];
+  assign x_cos1_from_c3 = multiplier_product[36:0];
+  assign x_cos1_from_c2 = multiplier_product[42:0];
+  assign x_cos1_from_c1 = multiplier_product[47:0];
+  assign x_cos1_sum = {x_cos1_c0[29], x_cos1_c0} + {{5{x_cos1_from_c1[47]}}, x_cos1_from_c1[47:22]};
   assign x_3 = multiplier_product;
   assign x_4 = multiplier_product;
-  assign x_product3_rounded = x_4[67:37] + {30'd0, x_4[36]};
-  assign x_cos1 = multiplier_product[60:0];
-  assign x_product7_rounded = x_cos1[60:29] + {31'd0, x_cos1[28]};
+  assign x_product3_rounded = x_4[64:34] + {30'd0, x_4[33]};
+  assign x_cos1 = multiplier_product[55:0];
+  assign x_product7_rounded = x_cos1[55:24] + {31'd0, x_cos1[23]};
   assign x_5 = multiplier_product;
   assign x_6 = multiplier_product;
-  assign x_product5_rounded = x_6[66:36] + {30'd0, x_6[35]};
+  assign x_product5_rounded = x_6[63:32] + {31'd0, x_6[31]};
   always @(posedge clk) begin
-    case (x_cos1_c0_wrapped[30:24])
-      7'd0: x_cos1_c0 <= 34'sd8587347464;
-      7'd1: x_cos1_c0 <= 34'sd8566659792;
-      7'd2: x_cos1_c0 <= 34'sd8525334286;
-      7'd3: x_cos1_c0 <= 34'sd8463470503;
-      7'd4: x_cos1_c0 <= 34'sd8381217478;
-      7'd5: x_cos1_c0 <= 34'sd8278773367;
-      7'd6: x_cos1_c0 <= 34'sd8156384965;
-      7'd7: x_cos1_c0 <= 34'sd8014347117;
-      7'd8: x_cos1_c0 <= 34'sd7853002005;
-      7'd9: x_cos1_c0 <= 34'sd7672738323;
-      7'd10: x_cos1_c0 <= 34'sd7473990343;
-      7'd11: x_cos1_c0 <= 34'sd7257236865;
-      7'd12: x_cos1_c0 <= 34'sd7023000068;
-      7'd13: x_cos1_c0 <= 34'sd6771844249;
-      7'd14: x_cos1_c0 <= 34'sd6504374464;
-      7'd15: x_cos1_c0 <= 34'sd6221235071;
-      7'd16: x_cos1_c0 <= 34'sd5923108178;
-      7'd17: x_cos1_c0 <= 34'sd5610711998;
-      7'd18: x_cos1_c0 <= 34'sd5284799122;
-      7'd19: x_cos1_c0 <= 34'sd4946154702;
-      7'd20: x_cos1_c0 <= 34'sd4595594562;
-      7'd21: x_cos1_c0 <= 34'sd4233963232;
-      7'd22: x_cos1_c0 <= 34'sd3862131914;
-      7'd23: x_cos1_c0 <= 34'sd3480996381;
-      7'd24: x_cos1_c0 <= 34'sd3091474824;
-      7'd25: x_cos1_c0 <= 34'sd2694505633;
-      7'd26: x_cos1_c0 <= 34'sd2291045142;
-      7'd27: x_cos1_c0 <= 34'sd1882065322;
-      7'd28: x_cos1_c0 <= 34'sd1468551442;
-      7'd29: x_cos1_c0 <= 34'sd1051499693;
-      7'd30: x_cos1_c0 <= 34'sd631914790;
-      7'd31: x_cos1_c0 <= 34'sd210807548;
-      7'd32: x_cos1_c0 <= -34'sd210807548;
-      7'd33: x_cos1_c0 <= -34'sd631914790;
-      7'd34: x_cos1_c0 <= -34'sd1051499693;
-      7'd35: x_cos1_c0 <= -34'sd1468551442;
-      7'd36: x_cos1_c0 <= -34'sd1882065322;
-      7'd37: x_cos1_c0 <= -34'sd2291045142;
-      7'd38: x_cos1_c0 <= -34'sd2694505633;
-      7'd39: x_cos1_c0 <= -34'sd3091474824;
-      7'd40: x_cos1_c0 <= -34'sd3480996381;
-      7'd41: x_cos1_c0 <= -34'sd3862131914;
-      7'd42: x_cos1_c0 <= -34'sd4233963232;
-      7'd43: x_cos1_c0 <= -34'sd4595594562;
-      7'd44: x_cos1_c0 <= -34'sd4946154702;
-      7'd45: x_cos1_c0 <= -34'sd5284799122;
-      7'd46: x_cos1_c0 <= -34'sd5610711998;
-      7'd47: x_cos1_c0 <= -34'sd5923108178;
-      7'd48: x_cos1_c0 <= -34'sd6221235071;
-      7'd49: x_cos1_c0 <= -34'sd6504374464;
-      7'd50: x_cos1_c0 <= -34'sd6771844249;
-      7'd51: x_cos1_c0 <= -34'sd7023000068;
-      7'd52: x_cos1_c0 <= -34'sd7257236865;
-      7'd53: x_cos1_c0 <= -34'sd7473990343;
-      7'd54: x_cos1_c0 <= -34'sd7672738323;
-      7'd55: x_cos1_c0 <= -34'sd7853002005;
-      7'd56: x_cos1_c0 <= -34'sd8014347117;
-      7'd57: x_cos1_c0 <= -34'sd8156384965;
-      7'd58: x_cos1_c0 <= -34'sd8278773367;
-      7'd59: x_cos1_c0 <= -34'sd8381217478;
-      7'd60: x_cos1_c0 <= -34'sd8463470503;
-      7'd61: x_cos1_c0 <= -34'sd8525334286;
-      7'd62: x_cos1_c0 <= -34'sd8566659792;
-      7'd63: x_cos1_c0 <= -34'sd8587347464;
-      7'd64: x_cos1_c0 <= -34'sd8587347464;
-      7'd65: x_cos1_c0 <= -34'sd8566659792;
-      7'd66: x_cos1_c0 <= -34'sd8525334286;
-      7'd67: x_cos1_c0 <= -34'sd8463470503;
-      7'd68: x_cos1_c0 <= -34'sd8381217478;
-      7'd69: x_cos1_c0 <= -34'sd8278773367;
-      7'd70: x_cos1_c0 <= -34'sd8156384965;
-      7'd71: x_cos1_c0 <= -34'sd8014347117;
-      7'd72: x_cos1_c0 <= -34'sd7853002005;
-      7'd73: x_cos1_c0 <= -34'sd7672738323;
-      7'd74: x_cos1_c0 <= -34'sd7473990343;
-      7'd75: x_cos1_c0 <= -34'sd7257236865;
-      7'd76: x_cos1_c0 <= -34'sd7023000068;
-      7'd77: x_cos1_c0 <= -34'sd6771844249;
-      7'd78: x_cos1_c0 <= -34'sd6504374464;
-      7'd79: x_cos1_c0 <= -34'sd6221235071;
-      7'd80: x_cos1_c0 <= -34'sd5923108178;
-      7'd81: x_cos1_c0 <= -34'sd5610711998;
-      7'd82: x_cos1_c0 <= -34'sd5284799122;
-      7'd83: x_cos1_c0 <= -34'sd4946154702;
-      7'd84: x_cos1_c0 <= -34'sd4595594562;
-      7'd85: x_cos1_c0 <= -34'sd4233963232;
-      7'd86: x_cos1_c0 <= -34'sd3862131914;
-      7'd87: x_cos1_c0 <= -34'sd3480996381;
-      7'd88: x_cos1_c0 <= -34'sd3091474824;
-      7'd89: x_cos1_c0 <= -34'sd2694505633;
-      7'd90: x_cos1_c0 <= -34'sd2291045142;
-      7'd91: x_cos1_c0 <= -34'sd1882065322;
-      7'd92: x_cos1_c0 <= -34'sd1468551442;
-      7'd93: x_cos1_c0 <= -34'sd1051499693;
-      7'd94: x_cos1_c0 <= -34'sd631914790;
-      7'd95: x_cos1_c0 <= -34'sd210807548;
-      7'd96: x_cos1_c0 <= 34'sd210807548;
-      7'd97: x_cos1_c0 <= 34'sd631914790;
-      7'd98: x_cos1_c0 <= 34'sd1051499693;
-      7'd99: x_cos1_c0 <= 34'sd1468551442;
-      7'd100: x_cos1_c0 <= 34'sd1882065322;
-      7'd101: x_cos1_c0 <= 34'sd2291045142;
-      7'd102: x_cos1_c0 <= 34'sd2694505633;
-      7'd103: x_cos1_c0 <= 34'sd3091474824;
-      7'd104: x_cos1_c0 <= 34'sd3480996381;
-      7'd105: x_cos1_c0 <= 34'sd3862131914;
-      7'd106: x_cos1_c0 <= 34'sd4233963232;
-      7'd107: x_cos1_c0 <= 34'sd4595594562;
-      7'd108: x_cos1_c0 <= 34'sd4946154702;
-      7'd109: x_cos1_c0 <= 34'sd5284799122;
-      7'd110: x_cos1_c0 <= 34'sd5610711998;
-      7'd111: x_cos1_c0 <= 34'sd5923108178;
-      7'd112: x_cos1_c0 <= 34'sd6221235071;
-      7'd113: x_cos1_c0 <= 34'sd6504374464;
-      7'd114: x_cos1_c0 <= 34'sd6771844249;
-      7'd115: x_cos1_c0 <= 34'sd7023000068;
-      7'd116: x_cos1_c0 <= 34'sd7257236865;
-      7'd117: x_cos1_c0 <= 34'sd7473990343;
-      7'd118: x_cos1_c0 <= 34'sd7672738323;
-      7'd119: x_cos1_c0 <= 34'sd7853002005;
-      7'd120: x_cos1_c0 <= 34'sd8014347117;
-      7'd121: x_cos1_c0 <= 34'sd8156384965;
-      7'd122: x_cos1_c0 <= 34'sd8278773367;
-      7'd123: x_cos1_c0 <= 34'sd8381217478;
-      7'd124: x_cos1_c0 <= 34'sd8463470503;
-      7'd125: x_cos1_c0 <= 34'sd8525334286;
-      7'd126: x_cos1_c0 <= 34'sd8566659792;
-      7'd127: x_cos1_c0 <= 34'sd8587347464;
+    if (in_valid_d3) case (x_cos1_c0_wrapped[28:23])
+      6'd0: x_cos1_c0 <= 30'sd536224227;
+      6'd1: x_cos1_c0 <= 30'sd531060095;
+      6'd2: x_cos1_c0 <= 30'sd520781564;
+      6'd3: x_cos1_c0 <= 30'sd505487621;
+      6'd4: x_cos1_c0 <= 30'sd485325556;
+      6'd5: x_cos1_c0 <= 30'sd460489541;
+      6'd6: x_cos1_c0 <= 30'sd431218760;
+      6'd7: x_cos1_c0 <= 30'sd397795106;
+      6'd8: x_cos1_c0 <= 30'sd360540469;
+      6'd9: x_cos1_c0 <= 30'sd319813629;
+      6'd10: x_cos1_c0 <= 30'sd276006809;
+      6'd11: x_cos1_c0 <= 30'sd229541893;
+      6'd12: x_cos1_c0 <= 30'sd180866363;
+      6'd13: x_cos1_c0 <= 30'sd130448991;
+      6'd14: x_cos1_c0 <= 30'sd78775324;
+      6'd15: x_cos1_c0 <= 30'sd26343007;
+      6'd16: x_cos1_c0 <= -30'sd26343007;
+      6'd17: x_cos1_c0 <= -30'sd78775324;
+      6'd18: x_cos1_c0 <= -30'sd130448991;
+      6'd19: x_cos1_c0 <= -30'sd180866363;
+      6'd20: x_cos1_c0 <= -30'sd229541893;
+      6'd21: x_cos1_c0 <= -30'sd276006809;
+      6'd22: x_cos1_c0 <= -30'sd319813629;
+      6'd23: x_cos1_c0 <= -30'sd360540469;
+      6'd24: x_cos1_c0 <= -30'sd397795106;
+      6'd25: x_cos1_c0 <= -30'sd431218760;
+      6'd26: x_cos1_c0 <= -30'sd460489541;
+      6'd27: x_cos1_c0 <= -30'sd485325556;
+      6'd28: x_cos1_c0 <= -30'sd505487621;
+      6'd29: x_cos1_c0 <= -30'sd520781564;
+      6'd30: x_cos1_c0 <= -30'sd531060095;
+      6'd31: x_cos1_c0 <= -30'sd536224227;
+      6'd32: x_cos1_c0 <= -30'sd536224227;
+      6'd33: x_cos1_c0 <= -30'sd531060095;
+      6'd34: x_cos1_c0 <= -30'sd520781564;
+      6'd35: x_cos1_c0 <= -30'sd505487621;
+      6'd36: x_cos1_c0 <= -30'sd485325556;
+      6'd37: x_cos1_c0 <= -30'sd460489541;
+      6'd38: x_cos1_c0 <= -30'sd431218760;
+      6'd39: x_cos1_c0 <= -30'sd397795106;
+      6'd40: x_cos1_c0 <= -30'sd360540469;
+      6'd41: x_cos1_c0 <= -30'sd319813629;
+      6'd42: x_cos1_c0 <= -30'sd276006809;
+      6'd43: x_cos1_c0 <= -30'sd229541893;
+      6'd44: x_cos1_c0 <= -30'sd180866363;
+      6'd45: x_cos1_c0 <= -30'sd130448991;
+      6'd46: x_cos1_c0 <= -30'sd78775324;
+      6'd47: x_cos1_c0 <= -30'sd26343007;
+      6'd48: x_cos1_c0 <= 30'sd26343007;
+      6'd49: x_cos1_c0 <= 30'sd78775324;
+      6'd50: x_cos1_c0 <= 30'sd130448991;
+      6'd51: x_cos1_c0 <= 30'sd180866363;
+      6'd52: x_cos1_c0 <= 30'sd229541893;
+      6'd53: x_cos1_c0 <= 30'sd276006809;
+      6'd54: x_cos1_c0 <= 30'sd319813629;
+      6'd55: x_cos1_c0 <= 30'sd360540469;
+      6'd56: x_cos1_c0 <= 30'sd397795106;
+      6'd57: x_cos1_c0 <= 30'sd431218760;
+      6'd58: x_cos1_c0 <= 30'sd460489541;
+      6'd59: x_cos1_c0 <= 30'sd485325556;
+      6'd60: x_cos1_c0 <= 30'sd505487621;
+      6'd61: x_cos1_c0 <= 30'sd520781564;
+      6'd62: x_cos1_c0 <= 30'sd531060095;
+      6'd63: x_cos1_c0 <= 30'sd536224227;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos1_c0_wrapped[30:24])
-      7'd0: x_cos1_c1 <= -29'sd5173996;
-      7'd1: x_cos1_c1 <= -29'sd15509522;
-      7'd2: x_cos1_c1 <= -29'sd25807685;
-      7'd3: x_cos1_c1 <= -29'sd36043675;
-      7'd4: x_cos1_c1 <= -29'sd46192833;
-      7'd5: x_cos1_c1 <= -29'sd56230708;
-      7'd6: x_cos1_c1 <= -29'sd66133118;
-      7'd7: x_cos1_c1 <= -29'sd75876208;
-      7'd8: x_cos1_c1 <= -29'sd85436505;
-      7'd9: x_cos1_c1 <= -29'sd94790978;
-      7'd10: x_cos1_c1 <= -29'sd103917092;
-      7'd11: x_cos1_c1 <= -29'sd112792860;
-      7'd12: x_cos1_c1 <= -29'sd121396900;
-      7'd13: x_cos1_c1 <= -29'sd129708485;
-      7'd14: x_cos1_c1 <= -29'sd137707590;
-      7'd15: x_cos1_c1 <= -29'sd145374946;
-      7'd16: x_cos1_c1 <= -29'sd152692081;
-      7'd17: x_cos1_c1 <= -29'sd159641367;
-      7'd18: x_cos1_c1 <= -29'sd166206063;
-      7'd19: x_cos1_c1 <= -29'sd172370355;
-      7'd20: x_cos1_c1 <= -29'sd178119391;
-      7'd21: x_cos1_c1 <= -29'sd183439321;
-      7'd22: x_cos1_c1 <= -29'sd188317331;
-      7'd23: x_cos1_c1 <= -29'sd192741667;
-      7'd24: x_cos1_c1 <= -29'sd196701672;
-      7'd25: x_cos1_c1 <= -29'sd200187805;
-      7'd26: x_cos1_c1 <= -29'sd203191668;
-      7'd27: x_cos1_c1 <= -29'sd205706025;
-      7'd28: x_cos1_c1 <= -29'sd207724818;
-      7'd29: x_cos1_c1 <= -29'sd209243184;
-      7'd30: x_cos1_c1 <= -29'sd210257464;
-      7'd31: x_cos1_c1 <= -29'sd210765216;
-      7'd32: x_cos1_c1 <= -29'sd210765216;
-      7'd33: x_cos1_c1 <= -29'sd210257464;
-      7'd34: x_cos1_c1 <= -29'sd209243184;
-      7'd35: x_cos1_c1 <= -29'sd207724818;
-      7'd36: x_cos1_c1 <= -29'sd205706025;
-      7'd37: x_cos1_c1 <= -29'sd203191668;
-      7'd38: x_cos1_c1 <= -29'sd200187805;
-      7'd39: x_cos1_c1 <= -29'sd196701672;
-      7'd40: x_cos1_c1 <= -29'sd192741667;
-      7'd41: x_cos1_c1 <= -29'sd188317331;
-      7'd42: x_cos1_c1 <= -29'sd183439321;
-      7'd43: x_cos1_c1 <= -29'sd178119391;
-      7'd44: x_cos1_c1 <= -29'sd172370355;
-      7'd45: x_cos1_c1 <= -29'sd166206063;
-      7'd46: x_cos1_c1 <= -29'sd159641367;
-      7'd47: x_cos1_c1 <= -29'sd152692081;
-      7'd48: x_cos1_c1 <= -29'sd145374946;
-      7'd49: x_cos1_c1 <= -29'sd137707590;
-      7'd50: x_cos1_c1 <= -29'sd129708485;
-      7'd51: x_cos1_c1 <= -29'sd121396900;
-      7'd52: x_cos1_c1 <= -29'sd112792860;
-      7'd53: x_cos1_c1 <= -29'sd103917092;
-      7'd54: x_cos1_c1 <= -29'sd94790978;
-      7'd55: x_cos1_c1 <= -29'sd85436505;
-      7'd56: x_cos1_c1 <= -29'sd75876208;
-      7'd57: x_cos1_c1 <= -29'sd66133118;
-      7'd58: x_cos1_c1 <= -29'sd56230708;
-      7'd59: x_cos1_c1 <= -29'sd46192833;
-      7'd60: x_cos1_c1 <= -29'sd36043675;
-      7'd61: x_cos1_c1 <= -29'sd25807685;
-      7'd62: x_cos1_c1 <= -29'sd15509522;
-      7'd63: x_cos1_c1 <= -29'sd5173996;
-      7'd64: x_cos1_c1 <= 29'sd5173996;
-      7'd65: x_cos1_c1 <= 29'sd15509522;
-      7'd66: x_cos1_c1 <= 29'sd25807685;
-      7'd67: x_cos1_c1 <= 29'sd36043675;
-      7'd68: x_cos1_c1 <= 29'sd46192833;
-      7'd69: x_cos1_c1 <= 29'sd56230708;
-      7'd70: x_cos1_c1 <= 29'sd66133118;
-      7'd71: x_cos1_c1 <= 29'sd75876208;
-      7'd72: x_cos1_c1 <= 29'sd85436505;
-      7'd73: x_cos1_c1 <= 29'sd94790978;
-      7'd74: x_cos1_c1 <= 29'sd103917092;
-      7'd75: x_cos1_c1 <= 29'sd112792860;
-      7'd76: x_cos1_c1 <= 29'sd121396900;
-      7'd77: x_cos1_c1 <= 29'sd129708485;
-      7'd78: x_cos1_c1 <= 29'sd137707590;
-      7'd79: x_cos1_c1 <= 29'sd145374946;
-      7'd80: x_cos1_c1 <= 29'sd152692081;
-      7'd81: x_cos1_c1 <= 29'sd159641367;
-      7'd82: x_cos1_c1 <= 29'sd166206063;
-      7'd83: x_cos1_c1 <= 29'sd172370355;
-      7'd84: x_cos1_c1 <= 29'sd178119391;
-      7'd85: x_cos1_c1 <= 29'sd183439321;
-      7'd86: x_cos1_c1 <= 29'sd188317331;
-      7'd87: x_cos1_c1 <= 29'sd192741667;
-      7'd88: x_cos1_c1 <= 29'sd196701672;
-      7'd89: x_cos1_c1 <= 29'sd200187805;
-      7'd90: x_cos1_c1 <= 29'sd203191668;
-      7'd91: x_cos1_c1 <= 29'sd205706025;
-      7'd92: x_cos1_c1 <= 29'sd207724818;
-      7'd93: x_cos1_c1 <= 29'sd209243184;
-      7'd94: x_cos1_c1 <= 29'sd210257464;
-      7'd95: x_cos1_c1 <= 29'sd210765216;
-      7'd96: x_cos1_c1 <= 29'sd210765216;
-      7'd97: x_cos1_c1 <= 29'sd210257464;
-      7'd98: x_cos1_c1 <= 29'sd209243184;
-      7'd99: x_cos1_c1 <= 29'sd207724818;
-      7'd100: x_cos1_c1 <= 29'sd205706025;
-      7'd101: x_cos1_c1 <= 29'sd203191668;
-      7'd102: x_cos1_c1 <= 29'sd200187805;
-      7'd103: x_cos1_c1 <= 29'sd196701672;
-      7'd104: x_cos1_c1 <= 29'sd192741667;
-      7'd105: x_cos1_c1 <= 29'sd188317331;
-      7'd106: x_cos1_c1 <= 29'sd183439321;
-      7'd107: x_cos1_c1 <= 29'sd178119391;
-      7'd108: x_cos1_c1 <= 29'sd172370355;
-      7'd109: x_cos1_c1 <= 29'sd166206063;
-      7'd110: x_cos1_c1 <= 29'sd159641367;
-      7'd111: x_cos1_c1 <= 29'sd152692081;
-      7'd112: x_cos1_c1 <= 29'sd145374946;
-      7'd113: x_cos1_c1 <= 29'sd137707590;
-      7'd114: x_cos1_c1 <= 29'sd129708485;
-      7'd115: x_cos1_c1 <= 29'sd121396900;
-      7'd116: x_cos1_c1 <= 29'sd112792860;
-      7'd117: x_cos1_c1 <= 29'sd103917092;
-      7'd118: x_cos1_c1 <= 29'sd94790978;
-      7'd119: x_cos1_c1 <= 29'sd85436505;
-      7'd120: x_cos1_c1 <= 29'sd75876208;
-      7'd121: x_cos1_c1 <= 29'sd66133118;
-      7'd122: x_cos1_c1 <= 29'sd56230708;
-      7'd123: x_cos1_c1 <= 29'sd46192833;
-      7'd124: x_cos1_c1 <= 29'sd36043675;
-      7'd125: x_cos1_c1 <= 29'sd25807685;
-      7'd126: x_cos1_c1 <= 29'sd15509522;
-      7'd127: x_cos1_c1 <= 29'sd5173996;
+    if (in_valid_d3) case (x_cos1_c0_wrapped[28:23])
+      6'd0: x_cos1_c1 <= -26'sd1293109;
+      6'd1: x_cos1_c1 <= -26'sd3866875;
+      6'd2: x_cos1_c1 <= -26'sd6403400;
+      6'd3: x_cos1_c1 <= -26'sd8878257;
+      6'd4: x_cos1_c1 <= -26'sd11267611;
+      6'd5: x_cos1_c1 <= -26'sd13548452;
+      6'd6: x_cos1_c1 <= -26'sd15698815;
+      6'd7: x_cos1_c1 <= -26'sd17697989;
+      6'd8: x_cos1_c1 <= -26'sd19526721;
+      6'd9: x_cos1_c1 <= -26'sd21167401;
+      6'd10: x_cos1_c1 <= -26'sd22604227;
+      6'd11: x_cos1_c1 <= -26'sd23823362;
+      6'd12: x_cos1_c1 <= -26'sd24813065;
+      6'd13: x_cos1_c1 <= -26'sd25563805;
+      6'd14: x_cos1_c1 <= -26'sd26068351;
+      6'd15: x_cos1_c1 <= -26'sd26321845;
+      6'd16: x_cos1_c1 <= -26'sd26321845;
+      6'd17: x_cos1_c1 <= -26'sd26068351;
+      6'd18: x_cos1_c1 <= -26'sd25563805;
+      6'd19: x_cos1_c1 <= -26'sd24813065;
+      6'd20: x_cos1_c1 <= -26'sd23823362;
+      6'd21: x_cos1_c1 <= -26'sd22604227;
+      6'd22: x_cos1_c1 <= -26'sd21167401;
+      6'd23: x_cos1_c1 <= -26'sd19526721;
+      6'd24: x_cos1_c1 <= -26'sd17697989;
+      6'd25: x_cos1_c1 <= -26'sd15698815;
+      6'd26: x_cos1_c1 <= -26'sd13548452;
+      6'd27: x_cos1_c1 <= -26'sd11267611;
+      6'd28: x_cos1_c1 <= -26'sd8878257;
+      6'd29: x_cos1_c1 <= -26'sd6403400;
+      6'd30: x_cos1_c1 <= -26'sd3866875;
+      6'd31: x_cos1_c1 <= -26'sd1293109;
+      6'd32: x_cos1_c1 <= 26'sd1293109;
+      6'd33: x_cos1_c1 <= 26'sd3866875;
+      6'd34: x_cos1_c1 <= 26'sd6403400;
+      6'd35: x_cos1_c1 <= 26'sd8878257;
+      6'd36: x_cos1_c1 <= 26'sd11267611;
+      6'd37: x_cos1_c1 <= 26'sd13548452;
+      6'd38: x_cos1_c1 <= 26'sd15698815;
+      6'd39: x_cos1_c1 <= 26'sd17697989;
+      6'd40: x_cos1_c1 <= 26'sd19526721;
+      6'd41: x_cos1_c1 <= 26'sd21167401;
+      6'd42: x_cos1_c1 <= 26'sd22604227;
+      6'd43: x_cos1_c1 <= 26'sd23823362;
+      6'd44: x_cos1_c1 <= 26'sd24813065;
+      6'd45: x_cos1_c1 <= 26'sd25563805;
+      6'd46: x_cos1_c1 <= 26'sd26068351;
+      6'd47: x_cos1_c1 <= 26'sd26321845;
+      6'd48: x_cos1_c1 <= 26'sd26321845;
+      6'd49: x_cos1_c1 <= 26'sd26068351;
+      6'd50: x_cos1_c1 <= 26'sd25563805;
+      6'd51: x_cos1_c1 <= 26'sd24813065;
+      6'd52: x_cos1_c1 <= 26'sd23823362;
+      6'd53: x_cos1_c1 <= 26'sd22604227;
+      6'd54: x_cos1_c1 <= 26'sd21167401;
+      6'd55: x_cos1_c1 <= 26'sd19526721;
+      6'd56: x_cos1_c1 <= 26'sd17697989;
+      6'd57: x_cos1_c1 <= 26'sd15698815;
+      6'd58: x_cos1_c1 <= 26'sd13548452;
+      6'd59: x_cos1_c1 <= 26'sd11267611;
+      6'd60: x_cos1_c1 <= 26'sd8878257;
+      6'd61: x_cos1_c1 <= 26'sd6403400;
+      6'd62: x_cos1_c1 <= 26'sd3866875;
+      6'd63: x_cos1_c1 <= 26'sd1293109;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos1_c0_wrapped[30:24])
-      7'd0: x_cos1_c2 <= -23'sd2586478;
-      7'd1: x_cos1_c2 <= -23'sd2580247;
-      7'd2: x_cos1_c2 <= -23'sd2567800;
-      7'd3: x_cos1_c2 <= -23'sd2549167;
-      7'd4: x_cos1_c2 <= -23'sd2524393;
-      7'd5: x_cos1_c2 <= -23'sd2493537;
-      7'd6: x_cos1_c2 <= -23'sd2456674;
-      7'd7: x_cos1_c2 <= -23'sd2413893;
-      7'd8: x_cos1_c2 <= -23'sd2365296;
-      7'd9: x_cos1_c2 <= -23'sd2311001;
-      7'd10: x_cos1_c2 <= -23'sd2251139;
-      7'd11: x_cos1_c2 <= -23'sd2185854;
-      7'd12: x_cos1_c2 <= -23'sd2115303;
-      7'd13: x_cos1_c2 <= -23'sd2039655;
-      7'd14: x_cos1_c2 <= -23'sd1959094;
-      7'd15: x_cos1_c2 <= -23'sd1873814;
-      7'd16: x_cos1_c2 <= -23'sd1784019;
-      7'd17: x_cos1_c2 <= -23'sd1689926;
-      7'd18: x_cos1_c2 <= -23'sd1591763;
-      7'd19: x_cos1_c2 <= -23'sd1489764;
-      7'd20: x_cos1_c2 <= -23'sd1384177;
-      7'd21: x_cos1_c2 <= -23'sd1275255;
-      7'd22: x_cos1_c2 <= -23'sd1163260;
-      7'd23: x_cos1_c2 <= -23'sd1048464;
-      7'd24: x_cos1_c2 <= -23'sd931141;
-      7'd25: x_cos1_c2 <= -23'sd811575;
-      7'd26: x_cos1_c2 <= -23'sd690055;
-      7'd27: x_cos1_c2 <= -23'sd566871;
-      7'd28: x_cos1_c2 <= -23'sd442322;
-      7'd29: x_cos1_c2 <= -23'sd316708;
-      7'd30: x_cos1_c2 <= -23'sd190330;
-      7'd31: x_cos1_c2 <= -23'sd63494;
-      7'd32: x_cos1_c2 <= 23'sd63494;
-      7'd33: x_cos1_c2 <= 23'sd190330;
-      7'd34: x_cos1_c2 <= 23'sd316708;
-      7'd35: x_cos1_c2 <= 23'sd442322;
-      7'd36: x_cos1_c2 <= 23'sd566871;
-      7'd37: x_cos1_c2 <= 23'sd690055;
-      7'd38: x_cos1_c2 <= 23'sd811575;
-      7'd39: x_cos1_c2 <= 23'sd931141;
-      7'd40: x_cos1_c2 <= 23'sd1048464;
-      7'd41: x_cos1_c2 <= 23'sd1163260;
-      7'd42: x_cos1_c2 <= 23'sd1275255;
-      7'd43: x_cos1_c2 <= 23'sd1384177;
-      7'd44: x_cos1_c2 <= 23'sd1489764;
-      7'd45: x_cos1_c2 <= 23'sd1591763;
-      7'd46: x_cos1_c2 <= 23'sd1689926;
-      7'd47: x_cos1_c2 <= 23'sd1784019;
-      7'd48: x_cos1_c2 <= 23'sd1873814;
-      7'd49: x_cos1_c2 <= 23'sd1959094;
-      7'd50: x_cos1_c2 <= 23'sd2039655;
-      7'd51: x_cos1_c2 <= 23'sd2115303;
-      7'd52: x_cos1_c2 <= 23'sd2185854;
-      7'd53: x_cos1_c2 <= 23'sd2251139;
-      7'd54: x_cos1_c2 <= 23'sd2311001;
-      7'd55: x_cos1_c2 <= 23'sd2365296;
-      7'd56: x_cos1_c2 <= 23'sd2413893;
-      7'd57: x_cos1_c2 <= 23'sd2456674;
-      7'd58: x_cos1_c2 <= 23'sd2493537;
-      7'd59: x_cos1_c2 <= 23'sd2524393;
-      7'd60: x_cos1_c2 <= 23'sd2549167;
-      7'd61: x_cos1_c2 <= 23'sd2567800;
-      7'd62: x_cos1_c2 <= 23'sd2580247;
-      7'd63: x_cos1_c2 <= 23'sd2586478;
-      7'd64: x_cos1_c2 <= 23'sd2586478;
-      7'd65: x_cos1_c2 <= 23'sd2580247;
-      7'd66: x_cos1_c2 <= 23'sd2567800;
-      7'd67: x_cos1_c2 <= 23'sd2549167;
-      7'd68: x_cos1_c2 <= 23'sd2524393;
-      7'd69: x_cos1_c2 <= 23'sd2493537;
-      7'd70: x_cos1_c2 <= 23'sd2456674;
-      7'd71: x_cos1_c2 <= 23'sd2413893;
-      7'd72: x_cos1_c2 <= 23'sd2365296;
-      7'd73: x_cos1_c2 <= 23'sd2311001;
-      7'd74: x_cos1_c2 <= 23'sd2251139;
-      7'd75: x_cos1_c2 <= 23'sd2185854;
-      7'd76: x_cos1_c2 <= 23'sd2115303;
-      7'd77: x_cos1_c2 <= 23'sd2039655;
-      7'd78: x_cos1_c2 <= 23'sd1959094;
-      7'd79: x_cos1_c2 <= 23'sd1873814;
-      7'd80: x_cos1_c2 <= 23'sd1784019;
-      7'd81: x_cos1_c2 <= 23'sd1689926;
-      7'd82: x_cos1_c2 <= 23'sd1591763;
-      7'd83: x_cos1_c2 <= 23'sd1489764;
-      7'd84: x_cos1_c2 <= 23'sd1384177;
-      7'd85: x_cos1_c2 <= 23'sd1275255;
-      7'd86: x_cos1_c2 <= 23'sd1163260;
-      7'd87: x_cos1_c2 <= 23'sd1048464;
-      7'd88: x_cos1_c2 <= 23'sd931141;
-      7'd89: x_cos1_c2 <= 23'sd811575;
-      7'd90: x_cos1_c2 <= 23'sd690055;
-      7'd91: x_cos1_c2 <= 23'sd566871;
-      7'd92: x_cos1_c2 <= 23'sd442322;
-      7'd93: x_cos1_c2 <= 23'sd316708;
-      7'd94: x_cos1_c2 <= 23'sd190330;
-      7'd95: x_cos1_c2 <= 23'sd63494;
-      7'd96: x_cos1_c2 <= -23'sd63494;
-      7'd97: x_cos1_c2 <= -23'sd190330;
-      7'd98: x_cos1_c2 <= -23'sd316708;
-      7'd99: x_cos1_c2 <= -23'sd442322;
-      7'd100: x_cos1_c2 <= -23'sd566871;
-      7'd101: x_cos1_c2 <= -23'sd690055;
-      7'd102: x_cos1_c2 <= -23'sd811575;
-      7'd103: x_cos1_c2 <= -23'sd931141;
-      7'd104: x_cos1_c2 <= -23'sd1048464;
-      7'd105: x_cos1_c2 <= -23'sd1163260;
-      7'd106: x_cos1_c2 <= -23'sd1275255;
-      7'd107: x_cos1_c2 <= -23'sd1384177;
-      7'd108: x_cos1_c2 <= -23'sd1489764;
-      7'd109: x_cos1_c2 <= -23'sd1591763;
-      7'd110: x_cos1_c2 <= -23'sd1689926;
-      7'd111: x_cos1_c2 <= -23'sd1784019;
-      7'd112: x_cos1_c2 <= -23'sd1873814;
-      7'd113: x_cos1_c2 <= -23'sd1959094;
-      7'd114: x_cos1_c2 <= -23'sd2039655;
-      7'd115: x_cos1_c2 <= -23'sd2115303;
-      7'd116: x_cos1_c2 <= -23'sd2185854;
-      7'd117: x_cos1_c2 <= -23'sd2251139;
-      7'd118: x_cos1_c2 <= -23'sd2311001;
-      7'd119: x_cos1_c2 <= -23'sd2365296;
-      7'd120: x_cos1_c2 <= -23'sd2413893;
-      7'd121: x_cos1_c2 <= -23'sd2456674;
-      7'd122: x_cos1_c2 <= -23'sd2493537;
-      7'd123: x_cos1_c2 <= -23'sd2524393;
-      7'd124: x_cos1_c2 <= -23'sd2549167;
-      7'd125: x_cos1_c2 <= -23'sd2567800;
-      7'd126: x_cos1_c2 <= -23'sd2580247;
-      7'd127: x_cos1_c2 <= -23'sd2586478;
+    if (in_valid_d3) case (x_cos1_c0_wrapped[28:23])
+      6'd0: x_cos1_c2 <= -21'sd646035;
+      6'd1: x_cos1_c2 <= -21'sd639814;
+      6'd2: x_cos1_c2 <= -21'sd627430;
+      6'd3: x_cos1_c2 <= -21'sd609004;
+      6'd4: x_cos1_c2 <= -21'sd584713;
+      6'd5: x_cos1_c2 <= -21'sd554791;
+      6'd6: x_cos1_c2 <= -21'sd519526;
+      6'd7: x_cos1_c2 <= -21'sd479258;
+      6'd8: x_cos1_c2 <= -21'sd434374;
+      6'd9: x_cos1_c2 <= -21'sd385307;
+      6'd10: x_cos1_c2 <= -21'sd332529;
+      6'd11: x_cos1_c2 <= -21'sd276549;
+      6'd12: x_cos1_c2 <= -21'sd217905;
+      6'd13: x_cos1_c2 <= -21'sd157163;
+      6'd14: x_cos1_c2 <= -21'sd94907;
+      6'd15: x_cos1_c2 <= -21'sd31738;
+      6'd16: x_cos1_c2 <= 21'sd31738;
+      6'd17: x_cos1_c2 <= 21'sd94907;
+      6'd18: x_cos1_c2 <= 21'sd157163;
+      6'd19: x_cos1_c2 <= 21'sd217905;
+      6'd20: x_cos1_c2 <= 21'sd276549;
+      6'd21: x_cos1_c2 <= 21'sd332529;
+      6'd22: x_cos1_c2 <= 21'sd385307;
+      6'd23: x_cos1_c2 <= 21'sd434374;
+      6'd24: x_cos1_c2 <= 21'sd479258;
+      6'd25: x_cos1_c2 <= 21'sd519526;
+      6'd26: x_cos1_c2 <= 21'sd554791;
+      6'd27: x_cos1_c2 <= 21'sd584713;
+      6'd28: x_cos1_c2 <= 21'sd609004;
+      6'd29: x_cos1_c2 <= 21'sd627430;
+      6'd30: x_cos1_c2 <= 21'sd639814;
+      6'd31: x_cos1_c2 <= 21'sd646035;
+      6'd32: x_cos1_c2 <= 21'sd646035;
+      6'd33: x_cos1_c2 <= 21'sd639814;
+      6'd34: x_cos1_c2 <= 21'sd627430;
+      6'd35: x_cos1_c2 <= 21'sd609004;
+      6'd36: x_cos1_c2 <= 21'sd584713;
+      6'd37: x_cos1_c2 <= 21'sd554791;
+      6'd38: x_cos1_c2 <= 21'sd519526;
+      6'd39: x_cos1_c2 <= 21'sd479258;
+      6'd40: x_cos1_c2 <= 21'sd434374;
+      6'd41: x_cos1_c2 <= 21'sd385307;
+      6'd42: x_cos1_c2 <= 21'sd332529;
+      6'd43: x_cos1_c2 <= 21'sd276549;
+      6'd44: x_cos1_c2 <= 21'sd217905;
+      6'd45: x_cos1_c2 <= 21'sd157163;
+      6'd46: x_cos1_c2 <= 21'sd94907;
+      6'd47: x_cos1_c2 <= 21'sd31738;
+      6'd48: x_cos1_c2 <= -21'sd31738;
+      6'd49: x_cos1_c2 <= -21'sd94907;
+      6'd50: x_cos1_c2 <= -21'sd157163;
+      6'd51: x_cos1_c2 <= -21'sd217905;
+      6'd52: x_cos1_c2 <= -21'sd276549;
+      6'd53: x_cos1_c2 <= -21'sd332529;
+      6'd54: x_cos1_c2 <= -21'sd385307;
+      6'd55: x_cos1_c2 <= -21'sd434374;
+      6'd56: x_cos1_c2 <= -21'sd479258;
+      6'd57: x_cos1_c2 <= -21'sd519526;
+      6'd58: x_cos1_c2 <= -21'sd554791;
+      6'd59: x_cos1_c2 <= -21'sd584713;
+      6'd60: x_cos1_c2 <= -21'sd609004;
+      6'd61: x_cos1_c2 <= -21'sd627430;
+      6'd62: x_cos1_c2 <= -21'sd639814;
+      6'd63: x_cos1_c2 <= -21'sd646035;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos1_c0_wrapped[30:24])
-      7'd0: x_cos1_c3 <= 16'sd519;
-      7'd1: x_cos1_c3 <= 16'sd1557;
-      7'd2: x_cos1_c3 <= 16'sd2591;
-      7'd3: x_cos1_c3 <= 16'sd3619;
-      7'd4: x_cos1_c3 <= 16'sd4638;
-      7'd5: x_cos1_c3 <= 16'sd5645;
-      7'd6: x_cos1_c3 <= 16'sd6639;
-      7'd7: x_cos1_c3 <= 16'sd7618;
-      7'd8: x_cos1_c3 <= 16'sd8577;
-      7'd9: x_cos1_c3 <= 16'sd9517;
-      7'd10: x_cos1_c3 <= 16'sd10433;
-      7'd11: x_cos1_c3 <= 16'sd11324;
-      7'd12: x_cos1_c3 <= 16'sd12188;
-      7'd13: x_cos1_c3 <= 16'sd13022;
-      7'd14: x_cos1_c3 <= 16'sd13825;
-      7'd15: x_cos1_c3 <= 16'sd14595;
-      7'd16: x_cos1_c3 <= 16'sd15330;
-      7'd17: x_cos1_c3 <= 16'sd16027;
-      7'd18: x_cos1_c3 <= 16'sd16686;
-      7'd19: x_cos1_c3 <= 16'sd17305;
-      7'd20: x_cos1_c3 <= 16'sd17882;
-      7'd21: x_cos1_c3 <= 16'sd18416;
-      7'd22: x_cos1_c3 <= 16'sd18906;
-      7'd23: x_cos1_c3 <= 16'sd19350;
-      7'd24: x_cos1_c3 <= 16'sd19748;
-      7'd25: x_cos1_c3 <= 16'sd20098;
-      7'd26: x_cos1_c3 <= 16'sd20399;
-      7'd27: x_cos1_c3 <= 16'sd20652;
-      7'd28: x_cos1_c3 <= 16'sd20855;
-      7'd29: x_cos1_c3 <= 16'sd21007;
-      7'd30: x_cos1_c3 <= 16'sd21109;
-      7'd31: x_cos1_c3 <= 16'sd21160;
-      7'd32: x_cos1_c3 <= 16'sd21160;
-      7'd33: x_cos1_c3 <= 16'sd21109;
-      7'd34: x_cos1_c3 <= 16'sd21007;
-      7'd35: x_cos1_c3 <= 16'sd20855;
-      7'd36: x_cos1_c3 <= 16'sd20652;
-      7'd37: x_cos1_c3 <= 16'sd20399;
-      7'd38: x_cos1_c3 <= 16'sd20098;
-      7'd39: x_cos1_c3 <= 16'sd19748;
-      7'd40: x_cos1_c3 <= 16'sd19350;
-      7'd41: x_cos1_c3 <= 16'sd18906;
-      7'd42: x_cos1_c3 <= 16'sd18416;
-      7'd43: x_cos1_c3 <= 16'sd17882;
-      7'd44: x_cos1_c3 <= 16'sd17305;
-      7'd45: x_cos1_c3 <= 16'sd16686;
-      7'd46: x_cos1_c3 <= 16'sd16027;
-      7'd47: x_cos1_c3 <= 16'sd15330;
-      7'd48: x_cos1_c3 <= 16'sd14595;
-      7'd49: x_cos1_c3 <= 16'sd13825;
-      7'd50: x_cos1_c3 <= 16'sd13022;
-      7'd51: x_cos1_c3 <= 16'sd12188;
-      7'd52: x_cos1_c3 <= 16'sd11324;
-      7'd53: x_cos1_c3 <= 16'sd10433;
-      7'd54: x_cos1_c3 <= 16'sd9517;
-      7'd55: x_cos1_c3 <= 16'sd8577;
-      7'd56: x_cos1_c3 <= 16'sd7618;
-      7'd57: x_cos1_c3 <= 16'sd6639;
-      7'd58: x_cos1_c3 <= 16'sd5645;
-      7'd59: x_cos1_c3 <= 16'sd4638;
-      7'd60: x_cos1_c3 <= 16'sd3619;
-      7'd61: x_cos1_c3 <= 16'sd2591;
-      7'd62: x_cos1_c3 <= 16'sd1557;
-      7'd63: x_cos1_c3 <= 16'sd519;
-      7'd64: x_cos1_c3 <= -16'sd519;
-      7'd65: x_cos1_c3 <= -16'sd1557;
-      7'd66: x_cos1_c3 <= -16'sd2591;
-      7'd67: x_cos1_c3 <= -16'sd3619;
-      7'd68: x_cos1_c3 <= -16'sd4638;
-      7'd69: x_cos1_c3 <= -16'sd5645;
-      7'd70: x_cos1_c3 <= -16'sd6639;
-      7'd71: x_cos1_c3 <= -16'sd7618;
-      7'd72: x_cos1_c3 <= -16'sd8577;
-      7'd73: x_cos1_c3 <= -16'sd9517;
-      7'd74: x_cos1_c3 <= -16'sd10433;
-      7'd75: x_cos1_c3 <= -16'sd11324;
-      7'd76: x_cos1_c3 <= -16'sd12188;
-      7'd77: x_cos1_c3 <= -16'sd13022;
-      7'd78: x_cos1_c3 <= -16'sd13825;
-      7'd79: x_cos1_c3 <= -16'sd14595;
-      7'd80: x_cos1_c3 <= -16'sd15330;
-      7'd81: x_cos1_c3 <= -16'sd16027;
-      7'd82: x_cos1_c3 <= -16'sd16686;
-      7'd83: x_cos1_c3 <= -16'sd17305;
-      7'd84: x_cos1_c3 <= -16'sd17882;
-      7'd85: x_cos1_c3 <= -16'sd18416;
-      7'd86: x_cos1_c3 <= -16'sd18906;
-      7'd87: x_cos1_c3 <= -16'sd19350;
-      7'd88: x_cos1_c3 <= -16'sd19748;
-      7'd89: x_cos1_c3 <= -16'sd20098;
-      7'd90: x_cos1_c3 <= -16'sd20399;
-      7'd91: x_cos1_c3 <= -16'sd20652;
-      7'd92: x_cos1_c3 <= -16'sd20855;
-      7'd93: x_cos1_c3 <= -16'sd21007;
-      7'd94: x_cos1_c3 <= -16'sd21109;
-      7'd95: x_cos1_c3 <= -16'sd21160;
-      7'd96: x_cos1_c3 <= -16'sd21160;
-      7'd97: x_cos1_c3 <= -16'sd21109;
-      7'd98: x_cos1_c3 <= -16'sd21007;
-      7'd99: x_cos1_c3 <= -16'sd20855;
-      7'd100: x_cos1_c3 <= -16'sd20652;
-      7'd101: x_cos1_c3 <= -16'sd20399;
-      7'd102: x_cos1_c3 <= -16'sd20098;
-      7'd103: x_cos1_c3 <= -16'sd19748;
-      7'd104: x_cos1_c3 <= -16'sd19350;
-      7'd105: x_cos1_c3 <= -16'sd18906;
-      7'd106: x_cos1_c3 <= -16'sd18416;
-      7'd107: x_cos1_c3 <= -16'sd17882;
-      7'd108: x_cos1_c3 <= -16'sd17305;
-      7'd109: x_cos1_c3 <= -16'sd16686;
-      7'd110: x_cos1_c3 <= -16'sd16027;
-      7'd111: x_cos1_c3 <= -16'sd15330;
-      7'd112: x_cos1_c3 <= -16'sd14595;
-      7'd113: x_cos1_c3 <= -16'sd13825;
-      7'd114: x_cos1_c3 <= -16'sd13022;
-      7'd115: x_cos1_c3 <= -16'sd12188;
-      7'd116: x_cos1_c3 <= -16'sd11324;
-      7'd117: x_cos1_c3 <= -16'sd10433;
-      7'd118: x_cos1_c3 <= -16'sd9517;
-      7'd119: x_cos1_c3 <= -16'sd8577;
-      7'd120: x_cos1_c3 <= -16'sd7618;
-      7'd121: x_cos1_c3 <= -16'sd6639;
-      7'd122: x_cos1_c3 <= -16'sd5645;
-      7'd123: x_cos1_c3 <= -16'sd4638;
-      7'd124: x_cos1_c3 <= -16'sd3619;
-      7'd125: x_cos1_c3 <= -16'sd2591;
-      7'd126: x_cos1_c3 <= -16'sd1557;
-      7'd127: x_cos1_c3 <= -16'sd519;
+    if (in_valid_d3) case (x_cos1_c0_wrapped[28:23])
+      6'd0: x_cos1_c3 <= 15'sd519;
+      6'd1: x_cos1_c3 <= 15'sd1553;
+      6'd2: x_cos1_c3 <= 15'sd2571;
+      6'd3: x_cos1_c3 <= 15'sd3565;
+      6'd4: x_cos1_c3 <= 15'sd4524;
+      6'd5: x_cos1_c3 <= 15'sd5440;
+      6'd6: x_cos1_c3 <= 15'sd6304;
+      6'd7: x_cos1_c3 <= 15'sd7106;
+      6'd8: x_cos1_c3 <= 15'sd7841;
+      6'd9: x_cos1_c3 <= 15'sd8499;
+      6'd10: x_cos1_c3 <= 15'sd9076;
+      6'd11: x_cos1_c3 <= 15'sd9566;
+      6'd12: x_cos1_c3 <= 15'sd9963;
+      6'd13: x_cos1_c3 <= 15'sd10265;
+      6'd14: x_cos1_c3 <= 15'sd10467;
+      6'd15: x_cos1_c3 <= 15'sd10569;
+      6'd16: x_cos1_c3 <= 15'sd10569;
+      6'd17: x_cos1_c3 <= 15'sd10467;
+      6'd18: x_cos1_c3 <= 15'sd10265;
+      6'd19: x_cos1_c3 <= 15'sd9963;
+      6'd20: x_cos1_c3 <= 15'sd9566;
+      6'd21: x_cos1_c3 <= 15'sd9076;
+      6'd22: x_cos1_c3 <= 15'sd8499;
+      6'd23: x_cos1_c3 <= 15'sd7841;
+      6'd24: x_cos1_c3 <= 15'sd7106;
+      6'd25: x_cos1_c3 <= 15'sd6304;
+      6'd26: x_cos1_c3 <= 15'sd5440;
+      6'd27: x_cos1_c3 <= 15'sd4524;
+      6'd28: x_cos1_c3 <= 15'sd3565;
+      6'd29: x_cos1_c3 <= 15'sd2571;
+      6'd30: x_cos1_c3 <= 15'sd1553;
+      6'd31: x_cos1_c3 <= 15'sd519;
+      6'd32: x_cos1_c3 <= -15'sd519;
+      6'd33: x_cos1_c3 <= -15'sd1553;
+      6'd34: x_cos1_c3 <= -15'sd2571;
+      6'd35: x_cos1_c3 <= -15'sd3565;
+      6'd36: x_cos1_c3 <= -15'sd4524;
+      6'd37: x_cos1_c3 <= -15'sd5440;
+      6'd38: x_cos1_c3 <= -15'sd6304;
+      6'd39: x_cos1_c3 <= -15'sd7106;
+      6'd40: x_cos1_c3 <= -15'sd7841;
+      6'd41: x_cos1_c3 <= -15'sd8499;
+      6'd42: x_cos1_c3 <= -15'sd9076;
+      6'd43: x_cos1_c3 <= -15'sd9566;
+      6'd44: x_cos1_c3 <= -15'sd9963;
+      6'd45: x_cos1_c3 <= -15'sd10265;
+      6'd46: x_cos1_c3 <= -15'sd10467;
+      6'd47: x_cos1_c3 <= -15'sd10569;
+      6'd48: x_cos1_c3 <= -15'sd10569;
+      6'd49: x_cos1_c3 <= -15'sd10467;
+      6'd50: x_cos1_c3 <= -15'sd10265;
+      6'd51: x_cos1_c3 <= -15'sd9963;
+      6'd52: x_cos1_c3 <= -15'sd9566;
+      6'd53: x_cos1_c3 <= -15'sd9076;
+      6'd54: x_cos1_c3 <= -15'sd8499;
+      6'd55: x_cos1_c3 <= -15'sd7841;
+      6'd56: x_cos1_c3 <= -15'sd7106;
+      6'd57: x_cos1_c3 <= -15'sd6304;
+      6'd58: x_cos1_c3 <= -15'sd5440;
+      6'd59: x_cos1_c3 <= -15'sd4524;
+      6'd60: x_cos1_c3 <= -15'sd3565;
+      6'd61: x_cos1_c3 <= -15'sd2571;
+      6'd62: x_cos1_c3 <= -15'sd1553;
+      6'd63: x_cos1_c3 <= -15'sd519;
     endcase
   end
   always @(posedge clk) begin
-    case (x_cos1_c0_wrapped[30:24])
-      7'd0: x_cos1_c4 <= 9'sd130;
-      7'd1: x_cos1_c4 <= 9'sd130;
-      7'd2: x_cos1_c4 <= 9'sd129;
-      7'd3: x_cos1_c4 <= 9'sd128;
-      7'd4: x_cos1_c4 <= 9'sd127;
-      7'd5: x_cos1_c4 <= 9'sd125;
-      7'd6: x_cos1_c4 <= 9'sd123;
-      7'd7: x_cos1_c4 <= 9'sd121;
-      7'd8: x_cos1_c4 <= 9'sd119;
-      7'd9: x_cos1_c4 <= 9'sd116;
-      7'd10: x_cos1_c4 <= 9'sd113;
-      7'd11: x_cos1_c4 <= 9'sd110;
-      7'd12: x_cos1_c4 <= 9'sd106;
-      7'd13: x_cos1_c4 <= 9'sd102;
-      7'd14: x_cos1_c4 <= 9'sd98;
-      7'd15: x_cos1_c4 <= 9'sd94;
-      7'd16: x_cos1_c4 <= 9'sd90;
-      7'd17: x_cos1_c4 <= 9'sd85;
-      7'd18: x_cos1_c4 <= 9'sd80;
-      7'd19: x_cos1_c4 <= 9'sd75;
-      7'd20: x_cos1_c4 <= 9'sd69;
-      7'd21: x_cos1_c4 <= 9'sd64;
-      7'd22: x_cos1_c4 <= 9'sd58;
-      7'd23: x_cos1_c4 <= 9'sd53;
-      7'd24: x_cos1_c4 <= 9'sd47;
-      7'd25: x_cos1_c4 <= 9'sd41;
-      7'd26: x_cos1_c4 <= 9'sd35;
-      7'd27: x_cos1_c4 <= 9'sd28;
-      7'd28: x_cos1_c4 <= 9'sd22;
-      7'd29: x_cos1_c4 <= 9'sd16;
-      7'd30: x_cos1_c4 <= 9'sd10;
-      7'd31: x_cos1_c4 <= 9'sd3;
-      7'd32: x_cos1_c4 <= -9'sd3;
-      7'd33: x_cos1_c4 <= -9'sd10;
-      7'd34: x_cos1_c4 <= -9'sd16;
-      7'd35: x_cos1_c4 <= -9'sd22;
-      7'd36: x_cos1_c4 <= -9'sd28;
-      7'd37: x_cos1_c4 <= -9'sd35;
-      7'd38: x_cos1_c4 <= -9'sd41;
-      7'd39: x_cos1_c4 <= -9'sd47;
-      7'd40: x_cos1_c4 <= -9'sd53;
-      7'd41: x_cos1_c4 <= -9'sd58;
-      7'd42: x_cos1_c4 <= -9'sd64;
-      7'd43: x_cos1_c4 <= -9'sd69;
-      7'd44: x_cos1_c4 <= -9'sd75;
-      7'd45: x_cos1_c4 <= -9'sd80;
-      7'd46: x_cos1_c4 <= -9'sd85;
-      7'd47: x_cos1_c4 <= -9'sd90;
-      7'd48: x_cos1_c4 <= -9'sd94;
-      7'd49: x_cos1_c4 <= -9'sd98;
-      7'd50: x_cos1_c4 <= -9'sd102;
-      7'd51: x_cos1_c4 <= -9'sd106;
-      7'd52: x_cos1_c4 <= -9'sd110;
-      7'd53: x_cos1_c4 <= -9'sd113;
-      7'd54: x_cos1_c4 <= -9'sd116;
-      7'd55: x_cos1_c4 <= -9'sd119;
-      7'd56: x_cos1_c4 <= -9'sd121;
-      7'd57: x_cos1_c4 <= -9'sd123;
-      7'd58: x_cos1_c4 <= -9'sd125;
-      7'd59: x_cos1_c4 <= -9'sd127;
-      7'd60: x_cos1_c4 <= -9'sd128;
-      7'd61: x_cos1_c4 <= -9'sd129;
-      7'd62: x_cos1_c4 <= -9'sd130;
-      7'd63: x_cos1_c4 <= -9'sd130;
-      7'd64: x_cos1_c4 <= -9'sd130;
-      7'd65: x_cos1_c4 <= -9'sd130;
-      7'd66: x_cos1_c4 <= -9'sd129;
-      7'd67: x_cos1_c4 <= -9'sd128;
-      7'd68: x_cos1_c4 <= -9'sd127;
-      7'd69: x_cos1_c4 <= -9'sd125;
-      7'd70: x_cos1_c4 <= -9'sd123;
-      7'd71: x_cos1_c4 <= -9'sd121;
-      7'd72: x_cos1_c4 <= -9'sd119;
-      7'd73: x_cos1_c4 <= -9'sd116;
-      7'd74: x_cos1_c4 <= -9'sd113;
-      7'd75: x_cos1_c4 <= -9'sd110;
-      7'd76: x_cos1_c4 <= -9'sd106;
-      7'd77: x_cos1_c4 <= -9'sd102;
-      7'd78: x_cos1_c4 <= -9'sd98;
-      7'd79: x_cos1_c4 <= -9'sd94;
-      7'd80: x_cos1_c4 <= -9'sd90;
-      7'd81: x_cos1_c4 <= -9'sd85;
-      7'd82: x_cos1_c4 <= -9'sd80;
-      7'd83: x_cos1_c4 <= -9'sd75;
-      7'd84: x_cos1_c4 <= -9'sd69;
-      7'd85: x_cos1_c4 <= -9'sd64;
-      7'd86: x_cos1_c4 <= -9'sd58;
-      7'd87: x_cos1_c4 <= -9'sd53;
-      7'd88: x_cos1_c4 <= -9'sd47;
-      7'd89: x_cos1_c4 <= -9'sd41;
-      7'd90: x_cos1_c4 <= -9'sd35;
-      7'd91: x_cos1_c4 <= -9'sd28;
-      7'd92: x_cos1_c4 <= -9'sd22;
-      7'd93: x_cos1_c4 <= -9'sd16;
-      7'd94: x_cos1_c4 <= -9'sd10;
-      7'd95: x_cos1_c4 <= -9'sd3;
-      7'd96: x_cos1_c4 <= 9'sd3;
-      7'd97: x_cos1_c4 <= 9'sd10;
-      7'd98: x_cos1_c4 <= 9'sd16;
-      7'd99: x_cos1_c4 <= 9'sd22;
-      7'd100: x_cos1_c4 <= 9'sd28;
-      7'd101: x_cos1_c4 <= 9'sd35;
-      7'd102: x_cos1_c4 <= 9'sd41;
-      7'd103: x_cos1_c4 <= 9'sd47;
-      7'd104: x_cos1_c4 <= 9'sd53;
-      7'd105: x_cos1_c4 <= 9'sd58;
-      7'd106: x_cos1_c4 <= 9'sd64;
-      7'd107: x_cos1_c4 <= 9'sd69;
-      7'd108: x_cos1_c4 <= 9'sd75;
-      7'd109: x_cos1_c4 <= 9'sd80;
-      7'd110: x_cos1_c4 <= 9'sd85;
-      7'd111: x_cos1_c4 <= 9'sd90;
-      7'd112: x_cos1_c4 <= 9'sd94;
-      7'd113: x_cos1_c4 <= 9'sd98;
-      7'd114: x_cos1_c4 <= 9'sd102;
-      7'd115: x_cos1_c4 <= 9'sd106;
-      7'd116: x_cos1_c4 <= 9'sd110;
-      7'd117: x_cos1_c4 <= 9'sd113;
-      7'd118: x_cos1_c4 <= 9'sd116;
-      7'd119: x_cos1_c4 <= 9'sd119;
-      7'd120: x_cos1_c4 <= 9'sd121;
-      7'd121: x_cos1_c4 <= 9'sd123;
-      7'd122: x_cos1_c4 <= 9'sd125;
-      7'd123: x_cos1_c4 <= 9'sd127;
-      7'd124: x_cos1_c4 <= 9'sd128;
-      7'd125: x_cos1_c4 <= 9'sd129;
-      7'd126: x_cos1_c4 <= 9'sd130;
-      7'd127: x_cos1_c4 <= 9'sd130;
+    if (in_valid_d3) case (x_cos1_c0_wrapped[28:23])
+      6'd0: x_cos1_c4 <= 9'sd130;
+      6'd1: x_cos1_c4 <= 9'sd128;
+      6'd2: x_cos1_c4 <= 9'sd126;
+      6'd3: x_cos1_c4 <= 9'sd122;
+      6'd4: x_cos1_c4 <= 9'sd117;
+      6'd5: x_cos1_c4 <= 9'sd111;
+      6'd6: x_cos1_c4 <= 9'sd104;
+      6'd7: x_cos1_c4 <= 9'sd96;
+      6'd8: x_cos1_c4 <= 9'sd87;
+      6'd9: x_cos1_c4 <= 9'sd77;
+      6'd10: x_cos1_c4 <= 9'sd67;
+      6'd11: x_cos1_c4 <= 9'sd56;
+      6'd12: x_cos1_c4 <= 9'sd44;
+      6'd13: x_cos1_c4 <= 9'sd32;
+      6'd14: x_cos1_c4 <= 9'sd19;
+      6'd15: x_cos1_c4 <= 9'sd6;
+      6'd16: x_cos1_c4 <= -9'sd6;
+      6'd17: x_cos1_c4 <= -9'sd19;
+      6'd18: x_cos1_c4 <= -9'sd32;
+      6'd19: x_cos1_c4 <= -9'sd44;
+      6'd20: x_cos1_c4 <= -9'sd56;
+      6'd21: x_cos1_c4 <= -9'sd67;
+      6'd22: x_cos1_c4 <= -9'sd77;
+      6'd23: x_cos1_c4 <= -9'sd87;
+      6'd24: x_cos1_c4 <= -9'sd96;
+      6'd25: x_cos1_c4 <= -9'sd104;
+      6'd26: x_cos1_c4 <= -9'sd111;
+      6'd27: x_cos1_c4 <= -9'sd117;
+      6'd28: x_cos1_c4 <= -9'sd122;
+      6'd29: x_cos1_c4 <= -9'sd126;
+      6'd30: x_cos1_c4 <= -9'sd128;
+      6'd31: x_cos1_c4 <= -9'sd130;
+      6'd32: x_cos1_c4 <= -9'sd130;
+      6'd33: x_cos1_c4 <= -9'sd128;
+      6'd34: x_cos1_c4 <= -9'sd126;
+      6'd35: x_cos1_c4 <= -9'sd122;
+      6'd36: x_cos1_c4 <= -9'sd117;
+      6'd37: x_cos1_c4 <= -9'sd111;
+      6'd38: x_cos1_c4 <= -9'sd104;
+      6'd39: x_cos1_c4 <= -9'sd96;
+      6'd40: x_cos1_c4 <= -9'sd87;
+      6'd41: x_cos1_c4 <= -9'sd77;
+      6'd42: x_cos1_c4 <= -9'sd67;
+      6'd43: x_cos1_c4 <= -9'sd56;
+      6'd44: x_cos1_c4 <= -9'sd44;
+      6'd45: x_cos1_c4 <= -9'sd32;
+      6'd46: x_cos1_c4 <= -9'sd19;
+      6'd47: x_cos1_c4 <= -9'sd6;
+      6'd48: x_cos1_c4 <= 9'sd6;
+      6'd49: x_cos1_c4 <= 9'sd19;
+      6'd50: x_cos1_c4 <= 9'sd32;
+      6'd51: x_cos1_c4 <= 9'sd44;
+      6'd52: x_cos1_c4 <= 9'sd56;
+      6'd53: x_cos1_c4 <= 9'sd67;
+      6'd54: x_cos1_c4 <= 9'sd77;
+      6'd55: x_cos1_c4 <= 9'sd87;
+      6'd56: x_cos1_c4 <= 9'sd96;
+      6'd57: x_cos1_c4 <= 9'sd104;
+      6'd58: x_cos1_c4 <= 9'sd111;
+      6'd59: x_cos1_c4 <= 9'sd117;
+      6'd60: x_cos1_c4 <= 9'sd122;
+      6'd61: x_cos1_c4 <= 9'sd126;
+      6'd62: x_cos1_c4 <= 9'sd128;
+      6'd63: x_cos1_c4 <= 9'sd130;
     endcase
   end
   always @(posedge clk) begin
-    x_cos_from_c3_sum <= x_cos_c3_d1 + {{7{x_cos_from_c4[31]}}, x_cos_from_c4[31:23]};
-    x_cos_from_c2_sum <= x_cos_c2_d1 + {{7{x_cos_from_c3[38]}}, x_cos_from_c3[38:23]};
-    x_cos_from_c1_sum <= x_cos_c1_d1 + {{6{x_cos_from_c2[45]}}, x_cos_from_c2[45:23]};
-    x_product_rounded <= x[67:37] + {30'd0, x[36]};
-    x_cos_rounded <= x_cos_sum[34:4] + {30'd0, x_cos_sum[3]};
-    x_cos1_c0_wrapped <= x_sum[30:0];
-    x_cos1_c4_d1 <= x_cos1_c4;
-    x_cos1_from_c3_sum <= x_cos1_c3_d1 + {{7{x_cos1_from_c4[31]}}, x_cos1_from_c4[31:23]};
-    x_cos1_from_c2_sum <= x_cos1_c2_d1 + {{7{x_cos1_from_c3[38]}}, x_cos1_from_c3[38:23]};
-    x_cos1_from_c1_sum <= x_cos1_c1_d1 + {{6{x_cos1_from_c2[45]}}, x_cos1_from_c2[45:23]};
-    x_product2_rounded <= x_3[67:37] + {30'd0, x_3[36]};
-    x_cos1_rounded <= x_cos1_sum[34:4] + {30'd0, x_cos1_sum[3]};
-    x_product6_rounded <= x_cos[60:29] + {31'd0, x_cos[28]};
-    x_product4_rounded <= x_5[66:36] + {30'd0, x_5[35]};
+    x_cos_from_c3_sum <= x_cos_c3 + {{6{x_cos_from_c4[30]}}, x_cos_from_c4[30:22]};
+    x_cos_from_c2_sum <= x_cos_c2 + {{6{x_cos_from_c3[36]}}, x_cos_from_c3[36:22]};
+    x_cos_from_c1_sum <= x_cos_c1 + {{5{x_cos_from_c2[42]}}, x_cos_from_c2[42:22]};
+    x_product_rounded <= x[64:34] + {30'd0, x[33]};
+    x_cos_rounded <= x_cos_sum[30:5] + {25'd0, x_cos_sum[4]};
+    x_cos1_c0_wrapped <= x_sum[28:0];
+    x_cos1_from_c3_sum <= x_cos1_c3 + {{6{x_cos1_from_c4[30]}}, x_cos1_from_c4[30:22]};
+    x_cos1_from_c2_sum <= x_cos1_c2 + {{6{x_cos1_from_c3[36]}}, x_cos1_from_c3[36:22]};
+    x_cos1_from_c1_sum <= x_cos1_c1 + {{5{x_cos1_from_c2[42]}}, x_cos1_from_c2[42:22]};
+    x_cos1_rounded <= x_cos1_sum[30:5] + {25'd0, x_cos1_sum[4]};
+    x_product6_rounded <= x_cos[55:24] + {31'd0, x_cos[23]};
+    x_product4_rounded <= x_5[63:32] + {31'd0, x_5[31]};
     x_sum4 <= {x_product6_rounded[31], x_product6_rounded} +
         {x_product7_rounded[31], x_product7_rounded};
     x_d1 <= x_5;
@@ -3241,15 +2317,12 @@ module cavity_bpm__beam (
           {x_product1_rounded[30], x_product1_rounded};
     end
     if (in_valid_d2) begin
-      x_cos1_t <= 24'd8388608 + x_cos1_t_wrapped;
+      x_cos1_t <= 23'd4194304 + x_cos1_t_wrapped;
     end
-    if (in_valid_d4) begin
-      x_cos1_c3_d1 <= x_cos1_c3;
-      x_cos1_c2_d1 <= x_cos1_c2;
-      x_cos1_c1_d1 <= x_cos1_c1;
-      x_cos1_c0_d1 <= x_cos1_c0;
+    if (in_valid_d6) begin
+      x_product2_rounded <= x_3[64:34] + {30'd0, x_3[33]};
     end
-    if (in_valid_d7) begin
+    if (in_valid_d9) begin
       x_sum2 <= {x_product2_rounded[30], x_product2_rounded} -
           {x_product3_rounded[30], x_product3_rounded};
     end
@@ -3258,25 +2331,24 @@ module cavity_bpm__beam (
     end
   end
   initial begin x_cos_from_c3_sum = 0; x_cos_from_c2_sum = 0; x_cos_from_c1_sum = 0;
-      x_product_rounded = 0; x_cos_rounded = 0; x_sum1 = 0; x_cos1_c0_wrapped = 0; x_cos1_c4_d1 = 0;
-      x_cos1_t = 0; x_cos1_c3_d1 = 0; x_cos1_from_c3_sum = 0; x_cos1_c2_d1 = 0;
-      x_cos1_from_c2_sum = 0; x_cos1_c1_d1 = 0; x_cos1_from_c1_sum = 0; x_cos1_c0_d1 = 0;
+      x_product_rounded = 0; x_cos_rounded = 0; x_sum1 = 0; x_cos1_c0_wrapped = 0; x_cos1_t = 0;
+      x_cos1_from_c3_sum = 0; x_cos1_from_c2_sum = 0; x_cos1_from_c1_sum = 0;
       x_product2_rounded = 0; x_cos1_rounded = 0; x_sum2 = 0; x_product6_rounded = 0;
       x_product4_rounded = 0; x_sum4 = 0; x_sum3 = 0; x_d1 = 0; end
 
   // divider: it is shared, and each of its uses loads its operands in its own clock
   reg                 divider_starts;
   reg  signed [32:0]  divider_a;
-  reg         [31:0]  divider_b;
+  reg         [32:0]  divider_b;
   reg  signed [32:0]  y_sum3;
   always @(posedge clk) begin
     divider_starts <= 1'b0;
-    if (in_valid_d30) begin
+    if (in_valid_d29) begin
       divider_starts <= 1'b1;
       divider_a <= x_sum4;
       divider_b <= x_sum3;
     end
-    if (in_valid_d55) begin
+    if (in_valid_d54) begin
       divider_starts <= 1'b1;
       divider_a <= y_sum3;
       divider_b <= x_sum3;
@@ -3294,7 +2366,7 @@ module cavity_bpm__beam (
   assign divider_numerator_size = (divider_a[31:0] ^ {32{divider_a[32]}}) + {31'd0, divider_a[32]};
   always @(posedge clk) begin
     if (divider_starts) begin
-      divider_divisor_is_zero <= divider_b == 32'd0;
+      divider_divisor_is_zero <= divider_b == 33'd0;
       divider_negative <= divider_a[32];
     end
   end
@@ -3320,25 +2392,25 @@ module cavity_bpm__beam (
   initial begin divider_stepping = 0; divider_step = 0; divider_steps_done = 0; end
 
   // divider: 23 steps of 1 clock, one after the other
-  reg         [31:0]  divider_partial;
+  reg         [33:0]  divider_partial;
   reg         [22:0]  divider_quotient;
-  reg         [1:0]   divider_waiting;
-  wire signed [32:0]  divider_trial;
-  wire        [30:0]  divider_rest;
+  reg                 divider_waiting;
+  wire signed [34:0]  divider_trial;
+  wire        [32:0]  divider_rest;
   wire                divider_digit;
-  assign divider_trial = {1'b0, divider_partial} - {1'b0, divider_b};
-  assign divider_rest = divider_trial[32] ? divider_partial[30:0] : divider_trial[30:0];
-  assign divider_digit = ~divider_trial[32];
+  assign divider_trial = {1'b0, divider_partial} - {2'd0, divider_b};
+  assign divider_rest = divider_trial[34] ? divider_partial[32:0] : divider_trial[32:0];
+  assign divider_digit = ~divider_trial[34];
   always @(posedge clk) begin
     if (divider_stepping) begin
-      divider_partial <= {divider_rest, divider_waiting[1]};
+      divider_partial <= {divider_rest, divider_waiting};
       divider_quotient <= {divider_quotient[21:0], divider_digit};
-      divider_waiting <= {divider_waiting[0], 1'b0};
+      divider_waiting <= 1'b0;
     end
     if (divider_starts) begin
-      divider_partial <= {2'd0, divider_numerator_size[31:2]};
+      divider_partial <= {3'd0, divider_numerator_size[31:1]};
       divider_quotient <= 23'd0;
-      divider_waiting <= divider_numerator_size[1:0];
+      divider_waiting <= divider_numerator_size[0];
     end
   end
   initial begin divider_partial = 0; divider_quotient = 0; divider_waiting = 0; end
@@ -3369,1466 +2441,800 @@ module cavity_bpm__beam (
 
   // x = scale * real(pulse[1] / reference * exp(1j * pi * x_phase))
   wire signed [22:0]  x_quotient_times_3;
-  reg  signed [22:0]  x_quotient_times_3_d1;
   assign x_quotient_times_3 = {x_quotient, 2'd0} - {{2{x_quotient[20]}}, x_quotient};
-  always @(posedge clk) begin
-    x_quotient_times_3_d1 <= x_quotient_times_3;
-  end
-  initial begin x_quotient_times_3_d1 = 0; end
 
   // y = scale * real(pulse[2] / reference * exp(1j * pi * y_phase))
   reg  signed [31:0]  beam_y_phase_now;
-  wire                y_phase_test;
-  reg  signed [31:0]  y_phase_choice;
+  wire signed [30:0]  y_phase_rounded;
+  reg                 y_phase_test;
+  reg  signed [30:0]  y_phase_rounded_d1;
+  wire signed [30:0]  y_phase_choice;
   wire                y_phase_test_2;
-  reg  signed [33:0]  y_cos_c0;
-  reg         [30:0]  y_cos_c0_wrapped;
-  wire signed [31:0]  y_phase;
-  reg  signed [28:0]  y_cos_c1;
-  reg  signed [22:0]  y_cos_c2;
-  reg  signed [15:0]  y_cos_c3;
-  reg  signed [8:0]   y_cos_c4;
-  reg         [23:0]  y_cos_t_wrapped;
-  wire        [30:0]  y_cos_c0_wrapped_2;
-  reg  signed [15:0]  y_cos_c3_d1;
-  wire signed [31:0]  y_cos_from_c4;
-  reg  signed [22:0]  y_cos_c2_d1;
-  wire signed [38:0]  y_cos_from_c3;
-  reg  signed [28:0]  y_cos_c1_d1;
-  wire signed [45:0]  y_cos_from_c2;
-  reg  signed [33:0]  y_cos_c0_d1;
-  wire signed [51:0]  y_cos_from_c1;
-  wire signed [34:0]  y_cos_sum;
-  wire signed [67:0]  x_7;
-  wire signed [67:0]  x_8;
+  reg  signed [29:0]  y_cos_c0;
+  reg         [28:0]  y_cos_c0_wrapped;
+  wire signed [29:0]  y_phase;
+  reg  signed [25:0]  y_cos_c1;
+  reg  signed [20:0]  y_cos_c2;
+  reg  signed [14:0]  y_cos_c3;
+  reg         [22:0]  y_cos_t_wrapped;
+  wire        [28:0]  y_cos_c0_wrapped_2;
+  wire signed [30:0]  y_cos_from_c4;
+  wire signed [36:0]  y_cos_from_c3;
+  wire signed [42:0]  y_cos_from_c2;
+  wire signed [47:0]  y_cos_from_c1;
+  wire signed [30:0]  y_cos_sum;
+  wire signed [64:0]  x_7;
+  wire signed [64:0]  x_8;
   reg  signed [30:0]  y_product_rounded;
   wire signed [30:0]  y_product1_rounded;
-  wire signed [60:0]  y_cos;
-  reg  signed [31:0]  y_phase_d1;
-  reg  signed [33:0]  y_cos1_c0;
-  reg         [30:0]  y_cos1_c0_wrapped;
-  wire signed [31:0]  y_sum;
-  reg  signed [28:0]  y_cos1_c1;
-  reg  signed [22:0]  y_cos1_c2;
-  reg  signed [15:0]  y_cos1_c3;
-  reg  signed [8:0]   y_cos1_c4;
-  wire        [23:0]  y_cos1_t_wrapped;
-  wire        [30:0]  y_cos1_c0_wrapped_2;
-  reg  signed [15:0]  y_cos1_c3_d1;
-  wire signed [31:0]  y_cos1_from_c4;
-  reg  signed [22:0]  y_cos1_c2_d1;
-  wire signed [38:0]  y_cos1_from_c3;
-  reg  signed [28:0]  y_cos1_c1_d1;
-  wire signed [45:0]  y_cos1_from_c2;
-  reg  signed [33:0]  y_cos1_c0_d1;
-  wire signed [51:0]  y_cos1_from_c1;
-  wire signed [34:0]  y_cos1_sum;
-  wire signed [67:0]  x_9;
-  wire signed [67:0]  x_10;
+  wire signed [55:0]  y_cos;
+  reg  signed [29:0]  y_phase_d1;
+  reg  signed [29:0]  y_cos1_c0;
+  reg         [28:0]  y_cos1_c0_wrapped;
+  wire signed [29:0]  y_sum;
+  reg  signed [25:0]  y_cos1_c1;
+  reg  signed [20:0]  y_cos1_c2;
+  reg  signed [14:0]  y_cos1_c3;
+  wire        [22:0]  y_cos1_t_wrapped;
+  wire        [28:0]  y_cos1_c0_wrapped_2;
+  wire signed [30:0]  y_cos1_from_c4;
+  wire signed [36:0]  y_cos1_from_c3;
+  wire signed [42:0]  y_cos1_from_c2;
+  wire signed [47:0]  y_cos1_from_c1;
+  wire signed [30:0]  y_cos1_sum;
+  wire signed [64:0]  x_9;
+  wire signed [64:0]  x_10;
   reg  signed [30:0]  y_product2_rounded;
   wire signed [30:0]  y_product3_rounded;
-  wire signed [60:0]  y_cos1;
+  wire signed [55:0]  y_cos1;
   reg  signed [31:0]  y_product4_rounded;
   wire signed [31:0]  y_product5_rounded;
   wire signed [20:0]  y_quotient;
-  assign y_phase_test = beam_y_phase_now > -32'sd1073741824;
-  assign y_phase_test_2 = y_phase_choice < 32'sd1073741824;
-  assign y_phase = y_phase_test_2 ? y_phase_choice : 32'd1073741824;
-  assign y_cos_c0_wrapped_2 = y_phase[30:0];
-  assign y_cos_from_c4 = multiplier_product[31:0];
-  assign y_cos_from_c3 = multiplier_product[38:0];
-  assign y_cos_from_c2 = multiplier_product[45:0];
-  assign y_cos_from_c1 = multiplier_product[51:0];
-  assign y_cos_sum = {y_cos_c0_d1[33], y_cos_c0_d1} +
-      {{6{y_cos_from_c1[51]}}, y_cos_from_c1[51:23]};
+  assign y_phase_rounded = {beam_y_phase_now[31], beam_y_phase_now[31:2]} +
+      {30'd0, beam_y_phase_now[1]};
+  assign y_phase_choice = y_phase_test ? y_phase_rounded_d1 : (-31'd268435456);
+  assign y_phase_test_2 = y_phase_choice < 31'sd268435456;
+  assign y_phase = y_phase_test_2 ? y_phase_choice[29:0] : 30'd268435456;
+  assign y_cos_c0_wrapped_2 = y_phase[28:0];
+  assign y_cos_from_c4 = multiplier_product[30:0];
+  assign y_cos_from_c3 = multiplier_product[36:0];
+  assign y_cos_from_c2 = multiplier_product[42:0];
+  assign y_cos_from_c1 = multiplier_product[47:0];
+  assign y_cos_sum = {y_cos_c0[29], y_cos_c0} + {{5{y_cos_from_c1[47]}}, y_cos_from_c1[47:22]};
   assign x_7 = multiplier_product;
   assign x_8 = multiplier_product;
-  assign y_product1_rounded = x_8[67:37] + {30'd0, x_8[36]};
-  assign y_cos = multiplier_product[60:0];
-  assign y_sum = (-32'd536870912) + y_phase_d1;
-  assign y_cos1_c0_wrapped_2 = y_sum[30:0];
-  assign y_cos1_t_wrapped = y_cos1_c0_wrapped_2[23:0];
-  assign y_cos1_from_c4 = multiplier_product[31:0];
-  assign y_cos1_from_c3 = multiplier_product[38:0];
-  assign y_cos1_from_c2 = multiplier_product[45:0];
-  assign y_cos1_from_c1 = multiplier_product[51:0];
-  assign y_cos1_sum = {y_cos1_c0_d1[33], y_cos1_c0_d1} +
-      {{6{y_cos1_from_c1[51]}}, y_cos1_from_c1[51:23]};
+  assign y_product1_rounded = x_8[64:34] + {30'd0, x_8[33]};
+  assign y_cos = multiplier_product[55:0];
+  assign y_sum = (-30'd134217728) + y_phase_d1;
+  assign y_cos1_c0_wrapped_2 = y_sum[28:0];
+  assign y_cos1_t_wrapped = y_cos1_c0_wrapped_2[22:0];
+  assign y_cos1_from_c4 = multiplier_product[30:0];
+  assign y_cos1_from_c3 = multiplier_product[36:0];
+  assign y_cos1_from_c2 = multiplier_product[42:0];
+  assign y_cos1_from_c1 = multiplier_product[47:0];
+  assign y_cos1_sum = {y_cos1_c0[29], y_cos1_c0} + {{5{y_cos1_from_c1[47]}}, y_cos1_from_c1[47:22]};
   assign x_9 = multiplier_product;
   assign x_10 = multiplier_product;
-  assign y_product3_rounded = x_10[67:37] + {30'd0, x_10[36]};
-  assign y_cos1 = multiplier_product[60:0];
-  assign y_product5_rounded = y_cos1[60:29] + {31'd0, y_cos1[28]};
+  assign y_product3_rounded = x_10[64:34] + {30'd0, x_10[33]};
+  assign y_cos1 = multiplier_product[55:0];
+  assign y_product5_rounded = y_cos1[55:24] + {31'd0, y_cos1[23]};
   assign y_quotient = divider_y_saturated;
   always @(posedge clk) begin
-    case (y_cos_c0_wrapped[30:24])
-      7'd0: y_cos_c0 <= 34'sd8587347464;
-      7'd1: y_cos_c0 <= 34'sd8566659792;
-      7'd2: y_cos_c0 <= 34'sd8525334286;
-      7'd3: y_cos_c0 <= 34'sd8463470503;
-      7'd4: y_cos_c0 <= 34'sd8381217478;
-      7'd5: y_cos_c0 <= 34'sd8278773367;
-      7'd6: y_cos_c0 <= 34'sd8156384965;
-      7'd7: y_cos_c0 <= 34'sd8014347117;
-      7'd8: y_cos_c0 <= 34'sd7853002005;
-      7'd9: y_cos_c0 <= 34'sd7672738323;
-      7'd10: y_cos_c0 <= 34'sd7473990343;
-      7'd11: y_cos_c0 <= 34'sd7257236865;
-      7'd12: y_cos_c0 <= 34'sd7023000068;
-      7'd13: y_cos_c0 <= 34'sd6771844249;
-      7'd14: y_cos_c0 <= 34'sd6504374464;
-      7'd15: y_cos_c0 <= 34'sd6221235071;
-      7'd16: y_cos_c0 <= 34'sd5923108178;
-      7'd17: y_cos_c0 <= 34'sd5610711998;
-      7'd18: y_cos_c0 <= 34'sd5284799122;
-      7'd19: y_cos_c0 <= 34'sd4946154702;
-      7'd20: y_cos_c0 <= 34'sd4595594562;
-      7'd21: y_cos_c0 <= 34'sd4233963232;
-      7'd22: y_cos_c0 <= 34'sd3862131914;
-      7'd23: y_cos_c0 <= 34'sd3480996381;
-      7'd24: y_cos_c0 <= 34'sd3091474824;
-      7'd25: y_cos_c0 <= 34'sd2694505633;
-      7'd26: y_cos_c0 <= 34'sd2291045142;
-      7'd27: y_cos_c0 <= 34'sd1882065322;
-      7'd28: y_cos_c0 <= 34'sd1468551442;
-      7'd29: y_cos_c0 <= 34'sd1051499693;
-      7'd30: y_cos_c0 <= 34'sd631914790;
-      7'd31: y_cos_c0 <= 34'sd210807548;
-      7'd32: y_cos_c0 <= -34'sd210807548;
-      7'd33: y_cos_c0 <= -34'sd631914790;
-      7'd34: y_cos_c0 <= -34'sd1051499693;
-      7'd35: y_cos_c0 <= -34'sd1468551442;
-      7'd36: y_cos_c0 <= -34'sd1882065322;
-      7'd37: y_cos_c0 <= -34'sd2291045142;
-      7'd38: y_cos_c0 <= -34'sd2694505633;
-      7'd39: y_cos_c0 <= -34'sd3091474824;
-      7'd40: y_cos_c0 <= -34'sd3480996381;
-      7'd41: y_cos_c0 <= -34'sd3862131914;
-      7'd42: y_cos_c0 <= -34'sd4233963232;
-      7'd43: y_cos_c0 <= -34'sd4595594562;
-      7'd44: y_cos_c0 <= -34'sd4946154702;
-      7'd45: y_cos_c0 <= -34'sd5284799122;
-      7'd46: y_cos_c0 <= -34'sd5610711998;
-      7'd47: y_cos_c0 <= -34'sd5923108178;
-      7'd48: y_cos_c0 <= -34'sd6221235071;
-      7'd49: y_cos_c0 <= -34'sd6504374464;
-      7'd50: y_cos_c0 <= -34'sd6771844249;
-      7'd51: y_cos_c0 <= -34'sd7023000068;
-      7'd52: y_cos_c0 <= -34'sd7257236865;
-      7'd53: y_cos_c0 <= -34'sd7473990343;
-      7'd54: y_cos_c0 <= -34'sd7672738323;
-      7'd55: y_cos_c0 <= -34'sd7853002005;
-      7'd56: y_cos_c0 <= -34'sd8014347117;
-      7'd57: y_cos_c0 <= -34'sd8156384965;
-      7'd58: y_cos_c0 <= -34'sd8278773367;
-      7'd59: y_cos_c0 <= -34'sd8381217478;
-      7'd60: y_cos_c0 <= -34'sd8463470503;
-      7'd61: y_cos_c0 <= -34'sd8525334286;
-      7'd62: y_cos_c0 <= -34'sd8566659792;
-      7'd63: y_cos_c0 <= -34'sd8587347464;
-      7'd64: y_cos_c0 <= -34'sd8587347464;
-      7'd65: y_cos_c0 <= -34'sd8566659792;
-      7'd66: y_cos_c0 <= -34'sd8525334286;
-      7'd67: y_cos_c0 <= -34'sd8463470503;
-      7'd68: y_cos_c0 <= -34'sd8381217478;
-      7'd69: y_cos_c0 <= -34'sd8278773367;
-      7'd70: y_cos_c0 <= -34'sd8156384965;
-      7'd71: y_cos_c0 <= -34'sd8014347117;
-      7'd72: y_cos_c0 <= -34'sd7853002005;
-      7'd73: y_cos_c0 <= -34'sd7672738323;
-      7'd74: y_cos_c0 <= -34'sd7473990343;
-      7'd75: y_cos_c0 <= -34'sd7257236865;
-      7'd76: y_cos_c0 <= -34'sd7023000068;
-      7'd77: y_cos_c0 <= -34'sd6771844249;
-      7'd78: y_cos_c0 <= -34'sd6504374464;
-      7'd79: y_cos_c0 <= -34'sd6221235071;
-      7'd80: y_cos_c0 <= -34'sd5923108178;
-      7'd81: y_cos_c0 <= -34'sd5610711998;
-      7'd82: y_cos_c0 <= -34'sd5284799122;
-      7'd83: y_cos_c0 <= -34'sd4946154702;
-      7'd84: y_cos_c0 <= -34'sd4595594562;
-      7'd85: y_cos_c0 <= -34'sd4233963232;
-      7'd86: y_cos_c0 <= -34'sd3862131914;
-      7'd87: y_cos_c0 <= -34'sd3480996381;
-      7'd88: y_cos_c0 <= -34'sd3091474824;
-      7'd89: y_cos_c0 <= -34'sd2694505633;
-      7'd90: y_cos_c0 <= -34'sd2291045142;
-      7'd91: y_cos_c0 <= -34'sd1882065322;
-      7'd92: y_cos_c0 <= -34'sd1468551442;
-      7'd93: y_cos_c0 <= -34'sd1051499693;
-      7'd94: y_cos_c0 <= -34'sd631914790;
-      7'd95: y_cos_c0 <= -34'sd210807548;
-      7'd96: y_cos_c0 <= 34'sd210807548;
-      7'd97: y_cos_c0 <= 34'sd631914790;
-      7'd98: y_cos_c0 <= 34'sd1051499693;
-      7'd99: y_cos_c0 <= 34'sd1468551442;
-      7'd100: y_cos_c0 <= 34'sd1882065322;
-      7'd101: y_cos_c0 <= 34'sd2291045142;
-      7'd102: y_cos_c0 <= 34'sd2694505633;
-      7'd103: y_cos_c0 <= 34'sd3091474824;
-      7'd104: y_cos_c0 <= 34'sd3480996381;
-      7'd105: y_cos_c0 <= 34'sd3862131914;
-      7'd106: y_cos_c0 <= 34'sd4233963232;
-      7'd107: y_cos_c0 <= 34'sd4595594562;
-      7'd108: y_cos_c0 <= 34'sd4946154702;
-      7'd109: y_cos_c0 <= 34'sd5284799122;
-      7'd110: y_cos_c0 <= 34'sd5610711998;
-      7'd111: y_cos_c0 <= 34'sd5923108178;
-      7'd112: y_cos_c0 <= 34'sd6221235071;
-      7'd113: y_cos_c0 <= 34'sd6504374464;
-      7'd114: y_cos_c0 <= 34'sd6771844249;
-      7'd115: y_cos_c0 <= 34'sd7023000068;
-      7'd116: y_cos_c0 <= 34'sd7257236865;
-      7'd117: y_cos_c0 <= 34'sd7473990343;
-      7'd118: y_cos_c0 <= 34'sd7672738323;
-      7'd119: y_cos_c0 <= 34'sd7853002005;
-      7'd120: y_cos_c0 <= 34'sd8014347117;
-      7'd121: y_cos_c0 <= 34'sd8156384965;
-      7'd122: y_cos_c0 <= 34'sd8278773367;
-      7'd123: y_cos_c0 <= 34'sd8381217478;
-      7'd124: y_cos_c0 <= 34'sd8463470503;
-      7'd125: y_cos_c0 <= 34'sd8525334286;
-      7'd126: y_cos_c0 <= 34'sd8566659792;
-      7'd127: y_cos_c0 <= 34'sd8587347464;
+    if (in_valid_d2) case (y_cos_c0_wrapped[28:23])
+      6'd0: y_cos_c0 <= 30'sd536224227;
+      6'd1: y_cos_c0 <= 30'sd531060095;
+      6'd2: y_cos_c0 <= 30'sd520781564;
+      6'd3: y_cos_c0 <= 30'sd505487621;
+      6'd4: y_cos_c0 <= 30'sd485325556;
+      6'd5: y_cos_c0 <= 30'sd460489541;
+      6'd6: y_cos_c0 <= 30'sd431218760;
+      6'd7: y_cos_c0 <= 30'sd397795106;
+      6'd8: y_cos_c0 <= 30'sd360540469;
+      6'd9: y_cos_c0 <= 30'sd319813629;
+      6'd10: y_cos_c0 <= 30'sd276006809;
+      6'd11: y_cos_c0 <= 30'sd229541893;
+      6'd12: y_cos_c0 <= 30'sd180866363;
+      6'd13: y_cos_c0 <= 30'sd130448991;
+      6'd14: y_cos_c0 <= 30'sd78775324;
+      6'd15: y_cos_c0 <= 30'sd26343007;
+      6'd16: y_cos_c0 <= -30'sd26343007;
+      6'd17: y_cos_c0 <= -30'sd78775324;
+      6'd18: y_cos_c0 <= -30'sd130448991;
+      6'd19: y_cos_c0 <= -30'sd180866363;
+      6'd20: y_cos_c0 <= -30'sd229541893;
+      6'd21: y_cos_c0 <= -30'sd276006809;
+      6'd22: y_cos_c0 <= -30'sd319813629;
+      6'd23: y_cos_c0 <= -30'sd360540469;
+      6'd24: y_cos_c0 <= -30'sd397795106;
+      6'd25: y_cos_c0 <= -30'sd431218760;
+      6'd26: y_cos_c0 <= -30'sd460489541;
+      6'd27: y_cos_c0 <= -30'sd485325556;
+      6'd28: y_cos_c0 <= -30'sd505487621;
+      6'd29: y_cos_c0 <= -30'sd520781564;
+      6'd30: y_cos_c0 <= -30'sd531060095;
+      6'd31: y_cos_c0 <= -30'sd536224227;
+      6'd32: y_cos_c0 <= -30'sd536224227;
+      6'd33: y_cos_c0 <= -30'sd531060095;
+      6'd34: y_cos_c0 <= -30'sd520781564;
+      6'd35: y_cos_c0 <= -30'sd505487621;
+      6'd36: y_cos_c0 <= -30'sd485325556;
+      6'd37: y_cos_c0 <= -30'sd460489541;
+      6'd38: y_cos_c0 <= -30'sd431218760;
+      6'd39: y_cos_c0 <= -30'sd397795106;
+      6'd40: y_cos_c0 <= -30'sd360540469;
+      6'd41: y_cos_c0 <= -30'sd319813629;
+      6'd42: y_cos_c0 <= -30'sd276006809;
+      6'd43: y_cos_c0 <= -30'sd229541893;
+      6'd44: y_cos_c0 <= -30'sd180866363;
+      6'd45: y_cos_c0 <= -30'sd130448991;
+      6'd46: y_cos_c0 <= -30'sd78775324;
+      6'd47: y_cos_c0 <= -30'sd26343007;
+      6'd48: y_cos_c0 <= 30'sd26343007;
+      6'd49: y_cos_c0 <= 30'sd78775324;
+      6'd50: y_cos_c0 <= 30'sd130448991;
+      6'd51: y_cos_c0 <= 30'sd180866363;
+      6'd52: y_cos_c0 <= 30'sd229541893;
+      6'd53: y_cos_c0 <= 30'sd276006809;
+      6'd54: y_cos_c0 <= 30'sd319813629;
+      6'd55: y_cos_c0 <= 30'sd360540469;
+      6'd56: y_cos_c0 <= 30'sd397795106;
+      6'd57: y_cos_c0 <= 30'sd431218760;
+      6'd58: y_cos_c0 <= 30'sd460489541;
+      6'd59: y_cos_c0 <= 30'sd485325556;
+      6'd60: y_cos_c0 <= 30'sd505487621;
+      6'd61: y_cos_c0 <= 30'sd520781564;
+      6'd62: y_cos_c0 <= 30'sd531060095;
+      6'd63: y_cos_c0 <= 30'sd536224227;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos_c0_wrapped[30:24])
-      7'd0: y_cos_c1 <= -29'sd5173996;
-      7'd1: y_cos_c1 <= -29'sd15509522;
-      7'd2: y_cos_c1 <= -29'sd25807685;
-      7'd3: y_cos_c1 <= -29'sd36043675;
-      7'd4: y_cos_c1 <= -29'sd46192833;
-      7'd5: y_cos_c1 <= -29'sd56230708;
-      7'd6: y_cos_c1 <= -29'sd66133118;
-      7'd7: y_cos_c1 <= -29'sd75876208;
-      7'd8: y_cos_c1 <= -29'sd85436505;
-      7'd9: y_cos_c1 <= -29'sd94790978;
-      7'd10: y_cos_c1 <= -29'sd103917092;
-      7'd11: y_cos_c1 <= -29'sd112792860;
-      7'd12: y_cos_c1 <= -29'sd121396900;
-      7'd13: y_cos_c1 <= -29'sd129708485;
-      7'd14: y_cos_c1 <= -29'sd137707590;
-      7'd15: y_cos_c1 <= -29'sd145374946;
-      7'd16: y_cos_c1 <= -29'sd152692081;
-      7'd17: y_cos_c1 <= -29'sd159641367;
-      7'd18: y_cos_c1 <= -29'sd166206063;
-      7'd19: y_cos_c1 <= -29'sd172370355;
-      7'd20: y_cos_c1 <= -29'sd178119391;
-      7'd21: y_cos_c1 <= -29'sd183439321;
-      7'd22: y_cos_c1 <= -29'sd188317331;
-      7'd23: y_cos_c1 <= -29'sd192741667;
-      7'd24: y_cos_c1 <= -29'sd196701672;
-      7'd25: y_cos_c1 <= -29'sd200187805;
-      7'd26: y_cos_c1 <= -29'sd203191668;
-      7'd27: y_cos_c1 <= -29'sd205706025;
-      7'd28: y_cos_c1 <= -29'sd207724818;
-      7'd29: y_cos_c1 <= -29'sd209243184;
-      7'd30: y_cos_c1 <= -29'sd210257464;
-      7'd31: y_cos_c1 <= -29'sd210765216;
-      7'd32: y_cos_c1 <= -29'sd210765216;
-      7'd33: y_cos_c1 <= -29'sd210257464;
-      7'd34: y_cos_c1 <= -29'sd209243184;
-      7'd35: y_cos_c1 <= -29'sd207724818;
-      7'd36: y_cos_c1 <= -29'sd205706025;
-      7'd37: y_cos_c1 <= -29'sd203191668;
-      7'd38: y_cos_c1 <= -29'sd200187805;
-      7'd39: y_cos_c1 <= -29'sd196701672;
-      7'd40: y_cos_c1 <= -29'sd192741667;
-      7'd41: y_cos_c1 <= -29'sd188317331;
-      7'd42: y_cos_c1 <= -29'sd183439321;
-      7'd43: y_cos_c1 <= -29'sd178119391;
-      7'd44: y_cos_c1 <= -29'sd172370355;
-      7'd45: y_cos_c1 <= -29'sd166206063;
-      7'd46: y_cos_c1 <= -29'sd159641367;
-      7'd47: y_cos_c1 <= -29'sd152692081;
-      7'd48: y_cos_c1 <= -29'sd145374946;
-      7'd49: y_cos_c1 <= -29'sd137707590;
-      7'd50: y_cos_c1 <= -29'sd129708485;
-      7'd51: y_cos_c1 <= -29'sd121396900;
-      7'd52: y_cos_c1 <= -29'sd112792860;
-      7'd53: y_cos_c1 <= -29'sd103917092;
-      7'd54: y_cos_c1 <= -29'sd94790978;
-      7'd55: y_cos_c1 <= -29'sd85436505;
-      7'd56: y_cos_c1 <= -29'sd75876208;
-      7'd57: y_cos_c1 <= -29'sd66133118;
-      7'd58: y_cos_c1 <= -29'sd56230708;
-      7'd59: y_cos_c1 <= -29'sd46192833;
-      7'd60: y_cos_c1 <= -29'sd36043675;
-      7'd61: y_cos_c1 <= -29'sd25807685;
-      7'd62: y_cos_c1 <= -29'sd15509522;
-      7'd63: y_cos_c1 <= -29'sd5173996;
-      7'd64: y_cos_c1 <= 29'sd5173996;
-      7'd65: y_cos_c1 <= 29'sd15509522;
-      7'd66: y_cos_c1 <= 29'sd25807685;
-      7'd67: y_cos_c1 <= 29'sd36043675;
-      7'd68: y_cos_c1 <= 29'sd46192833;
-      7'd69: y_cos_c1 <= 29'sd56230708;
-      7'd70: y_cos_c1 <= 29'sd66133118;
-      7'd71: y_cos_c1 <= 29'sd75876208;
-      7'd72: y_cos_c1 <= 29'sd85436505;
-      7'd73: y_cos_c1 <= 29'sd94790978;
-      7'd74: y_cos_c1 <= 29'sd103917092;
-      7'd75: y_cos_c1 <= 29'sd112792860;
-      7'd76: y_cos_c1 <= 29'sd121396900;
-      7'd77: y_cos_c1 <= 29'sd129708485;
-      7'd78: y_cos_c1 <= 29'sd137707590;
-      7'd79: y_cos_c1 <= 29'sd145374946;
-      7'd80: y_cos_c1 <= 29'sd152692081;
-      7'd81: y_cos_c1 <= 29'sd159641367;
-      7'd82: y_cos_c1 <= 29'sd166206063;
-      7'd83: y_cos_c1 <= 29'sd172370355;
-      7'd84: y_cos_c1 <= 29'sd178119391;
-      7'd85: y_cos_c1 <= 29'sd183439321;
-      7'd86: y_cos_c1 <= 29'sd188317331;
-      7'd87: y_cos_c1 <= 29'sd192741667;
-      7'd88: y_cos_c1 <= 29'sd196701672;
-      7'd89: y_cos_c1 <= 29'sd200187805;
-      7'd90: y_cos_c1 <= 29'sd203191668;
-      7'd91: y_cos_c1 <= 29'sd205706025;
-      7'd92: y_cos_c1 <= 29'sd207724818;
-      7'd93: y_cos_c1 <= 29'sd209243184;
-      7'd94: y_cos_c1 <= 29'sd210257464;
-      7'd95: y_cos_c1 <= 29'sd210765216;
-      7'd96: y_cos_c1 <= 29'sd210765216;
-      7'd97: y_cos_c1 <= 29'sd210257464;
-      7'd98: y_cos_c1 <= 29'sd209243184;
-      7'd99: y_cos_c1 <= 29'sd207724818;
-      7'd100: y_cos_c1 <= 29'sd205706025;
-      7'd101: y_cos_c1 <= 29'sd203191668;
-      7'd102: y_cos_c1 <= 29'sd200187805;
-      7'd103: y_cos_c1 <= 29'sd196701672;
-      7'd104: y_cos_c1 <= 29'sd192741667;
-      7'd105: y_cos_c1 <= 29'sd188317331;
-      7'd106: y_cos_c1 <= 29'sd183439321;
-      7'd107: y_cos_c1 <= 29'sd178119391;
-      7'd108: y_cos_c1 <= 29'sd172370355;
-      7'd109: y_cos_c1 <= 29'sd166206063;
-      7'd110: y_cos_c1 <= 29'sd159641367;
-      7'd111: y_cos_c1 <= 29'sd152692081;
-      7'd112: y_cos_c1 <= 29'sd145374946;
-      7'd113: y_cos_c1 <= 29'sd137707590;
-      7'd114: y_cos_c1 <= 29'sd129708485;
-      7'd115: y_cos_c1 <= 29'sd121396900;
-      7'd116: y_cos_c1 <= 29'sd112792860;
-      7'd117: y_cos_c1 <= 29'sd103917092;
-      7'd118: y_cos_c1 <= 29'sd94790978;
-      7'd119: y_cos_c1 <= 29'sd85436505;
-      7'd120: y_cos_c1 <= 29'sd75876208;
-      7'd121: y_cos_c1 <= 29'sd66133118;
-      7'd122: y_cos_c1 <= 29'sd56230708;
-      7'd123: y_cos_c1 <= 29'sd46192833;
-      7'd124: y_cos_c1 <= 29'sd36043675;
-      7'd125: y_cos_c1 <= 29'sd25807685;
-      7'd126: y_cos_c1 <= 29'sd15509522;
-      7'd127: y_cos_c1 <= 29'sd5173996;
+    if (in_valid_d2) case (y_cos_c0_wrapped[28:23])
+      6'd0: y_cos_c1 <= -26'sd1293109;
+      6'd1: y_cos_c1 <= -26'sd3866875;
+      6'd2: y_cos_c1 <= -26'sd6403400;
+      6'd3: y_cos_c1 <= -26'sd8878257;
+      6'd4: y_cos_c1 <= -26'sd11267611;
+      6'd5: y_cos_c1 <= -26'sd13548452;
+      6'd6: y_cos_c1 <= -26'sd15698815;
+      6'd7: y_cos_c1 <= -26'sd17697989;
+      6'd8: y_cos_c1 <= -26'sd19526721;
+      6'd9: y_cos_c1 <= -26'sd21167401;
+      6'd10: y_cos_c1 <= -26'sd22604227;
+      6'd11: y_cos_c1 <= -26'sd23823362;
+      6'd12: y_cos_c1 <= -26'sd24813065;
+      6'd13: y_cos_c1 <= -26'sd25563805;
+      6'd14: y_cos_c1 <= -26'sd26068351;
+      6'd15: y_cos_c1 <= -26'sd26321845;
+      6'd16: y_cos_c1 <= -26'sd26321845;
+      6'd17: y_cos_c1 <= -26'sd26068351;
+      6'd18: y_cos_c1 <= -26'sd25563805;
+      6'd19: y_cos_c1 <= -26'sd24813065;
+      6'd20: y_cos_c1 <= -26'sd23823362;
+      6'd21: y_cos_c1 <= -26'sd22604227;
+      6'd22: y_cos_c1 <= -26'sd21167401;
+      6'd23: y_cos_c1 <= -26'sd19526721;
+      6'd24: y_cos_c1 <= -26'sd17697989;
+      6'd25: y_cos_c1 <= -26'sd15698815;
+      6'd26: y_cos_c1 <= -26'sd13548452;
+      6'd27: y_cos_c1 <= -26'sd11267611;
+      6'd28: y_cos_c1 <= -26'sd8878257;
+      6'd29: y_cos_c1 <= -26'sd6403400;
+      6'd30: y_cos_c1 <= -26'sd3866875;
+      6'd31: y_cos_c1 <= -26'sd1293109;
+      6'd32: y_cos_c1 <= 26'sd1293109;
+      6'd33: y_cos_c1 <= 26'sd3866875;
+      6'd34: y_cos_c1 <= 26'sd6403400;
+      6'd35: y_cos_c1 <= 26'sd8878257;
+      6'd36: y_cos_c1 <= 26'sd11267611;
+      6'd37: y_cos_c1 <= 26'sd13548452;
+      6'd38: y_cos_c1 <= 26'sd15698815;
+      6'd39: y_cos_c1 <= 26'sd17697989;
+      6'd40: y_cos_c1 <= 26'sd19526721;
+      6'd41: y_cos_c1 <= 26'sd21167401;
+      6'd42: y_cos_c1 <= 26'sd22604227;
+      6'd43: y_cos_c1 <= 26'sd23823362;
+      6'd44: y_cos_c1 <= 26'sd24813065;
+      6'd45: y_cos_c1 <= 26'sd25563805;
+      6'd46: y_cos_c1 <= 26'sd26068351;
+      6'd47: y_cos_c1 <= 26'sd26321845;
+      6'd48: y_cos_c1 <= 26'sd26321845;
+      6'd49: y_cos_c1 <= 26'sd26068351;
+      6'd50: y_cos_c1 <= 26'sd25563805;
+      6'd51: y_cos_c1 <= 26'sd24813065;
+      6'd52: y_cos_c1 <= 26'sd23823362;
+      6'd53: y_cos_c1 <= 26'sd22604227;
+      6'd54: y_cos_c1 <= 26'sd21167401;
+      6'd55: y_cos_c1 <= 26'sd19526721;
+      6'd56: y_cos_c1 <= 26'sd17697989;
+      6'd57: y_cos_c1 <= 26'sd15698815;
+      6'd58: y_cos_c1 <= 26'sd13548452;
+      6'd59: y_cos_c1 <= 26'sd11267611;
+      6'd60: y_cos_c1 <= 26'sd8878257;
+      6'd61: y_cos_c1 <= 26'sd6403400;
+      6'd62: y_cos_c1 <= 26'sd3866875;
+      6'd63: y_cos_c1 <= 26'sd1293109;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos_c0_wrapped[30:24])
-      7'd0: y_cos_c2 <= -23'sd2586478;
-      7'd1: y_cos_c2 <= -23'sd2580247;
-      7'd2: y_cos_c2 <= -23'sd2567800;
-      7'd3: y_cos_c2 <= -23'sd2549167;
-      7'd4: y_cos_c2 <= -23'sd2524393;
-      7'd5: y_cos_c2 <= -23'sd2493537;
-      7'd6: y_cos_c2 <= -23'sd2456674;
-      7'd7: y_cos_c2 <= -23'sd2413893;
-      7'd8: y_cos_c2 <= -23'sd2365296;
-      7'd9: y_cos_c2 <= -23'sd2311001;
-      7'd10: y_cos_c2 <= -23'sd2251139;
-      7'd11: y_cos_c2 <= -23'sd2185854;
-      7'd12: y_cos_c2 <= -23'sd2115303;
-      7'd13: y_cos_c2 <= -23'sd2039655;
-      7'd14: y_cos_c2 <= -23'sd1959094;
-      7'd15: y_cos_c2 <= -23'sd1873814;
-      7'd16: y_cos_c2 <= -23'sd1784019;
-      7'd17: y_cos_c2 <= -23'sd1689926;
-      7'd18: y_cos_c2 <= -23'sd1591763;
-      7'd19: y_cos_c2 <= -23'sd1489764;
-      7'd20: y_cos_c2 <= -23'sd1384177;
-      7'd21: y_cos_c2 <= -23'sd1275255;
-      7'd22: y_cos_c2 <= -23'sd1163260;
-      7'd23: y_cos_c2 <= -23'sd1048464;
-      7'd24: y_cos_c2 <= -23'sd931141;
-      7'd25: y_cos_c2 <= -23'sd811575;
-      7'd26: y_cos_c2 <= -23'sd690055;
-      7'd27: y_cos_c2 <= -23'sd566871;
-      7'd28: y_cos_c2 <= -23'sd442322;
-      7'd29: y_cos_c2 <= -23'sd316708;
-      7'd30: y_cos_c2 <= -23'sd190330;
-      7'd31: y_cos_c2 <= -23'sd63494;
-      7'd32: y_cos_c2 <= 23'sd63494;
-      7'd33: y_cos_c2 <= 23'sd190330;
-      7'd34: y_cos_c2 <= 23'sd316708;
-      7'd35: y_cos_c2 <= 23'sd442322;
-      7'd36: y_cos_c2 <= 23'sd566871;
-      7'd37: y_cos_c2 <= 23'sd690055;
-      7'd38: y_cos_c2 <= 23'sd811575;
-      7'd39: y_cos_c2 <= 23'sd931141;
-      7'd40: y_cos_c2 <= 23'sd1048464;
-      7'd41: y_cos_c2 <= 23'sd1163260;
-      7'd42: y_cos_c2 <= 23'sd1275255;
-      7'd43: y_cos_c2 <= 23'sd1384177;
-      7'd44: y_cos_c2 <= 23'sd1489764;
-      7'd45: y_cos_c2 <= 23'sd1591763;
-      7'd46: y_cos_c2 <= 23'sd1689926;
-      7'd47: y_cos_c2 <= 23'sd1784019;
-      7'd48: y_cos_c2 <= 23'sd1873814;
-      7'd49: y_cos_c2 <= 23'sd1959094;
-      7'd50: y_cos_c2 <= 23'sd2039655;
-      7'd51: y_cos_c2 <= 23'sd2115303;
-      7'd52: y_cos_c2 <= 23'sd2185854;
-      7'd53: y_cos_c2 <= 23'sd2251139;
-      7'd54: y_cos_c2 <= 23'sd2311001;
-      7'd55: y_cos_c2 <= 23'sd2365296;
-      7'd56: y_cos_c2 <= 23'sd2413893;
-      7'd57: y_cos_c2 <= 23'sd2456674;
-      7'd58: y_cos_c2 <= 23'sd2493537;
-      7'd59: y_cos_c2 <= 23'sd2524393;
-      7'd60: y_cos_c2 <= 23'sd2549167;
-      7'd61: y_cos_c2 <= 23'sd2567800;
-      7'd62: y_cos_c2 <= 23'sd2580247;
-      7'd63: y_cos_c2 <= 23'sd2586478;
-      7'd64: y_cos_c2 <= 23'sd2586478;
-      7'd65: y_cos_c2 <= 23'sd2580247;
-      7'd66: y_cos_c2 <= 23'sd2567800;
-      7'd67: y_cos_c2 <= 23'sd2549167;
-      7'd68: y_cos_c2 <= 23'sd2524393;
-      7'd69: y_cos_c2 <= 23'sd2493537;
-      7'd70: y_cos_c2 <= 23'sd2456674;
-      7'd71: y_cos_c2 <= 23'sd2413893;
-      7'd72: y_cos_c2 <= 23'sd2365296;
-      7'd73: y_cos_c2 <= 23'sd2311001;
-      7'd74: y_cos_c2 <= 23'sd2251139;
-      7'd75: y_cos_c2 <= 23'sd2185854;
-      7'd76: y_cos_c2 <= 23'sd2115303;
-      7'd77: y_cos_c2 <= 23'sd2039655;
-      7'd78: y_cos_c2 <= 23'sd1959094;
-      7'd79: y_cos_c2 <= 23'sd1873814;
-      7'd80: y_cos_c2 <= 23'sd1784019;
-      7'd81: y_cos_c2 <= 23'sd1689926;
-      7'd82: y_cos_c2 <= 23'sd1591763;
-      7'd83: y_cos_c2 <= 23'sd1489764;
-      7'd84: y_cos_c2 <= 23'sd1384177;
-      7'd85: y_cos_c2 <= 23'sd1275255;
-      7'd86: y_cos_c2 <= 23'sd1163260;
-      7'd87: y_cos_c2 <= 23'sd1048464;
-      7'd88: y_cos_c2 <= 23'sd931141;
-      7'd89: y_cos_c2 <= 23'sd811575;
-      7'd90: y_cos_c2 <= 23'sd690055;
-      7'd91: y_cos_c2 <= 23'sd566871;
-      7'd92: y_cos_c2 <= 23'sd442322;
-      7'd93: y_cos_c2 <= 23'sd316708;
-      7'd94: y_cos_c2 <= 23'sd190330;
-      7'd95: y_cos_c2 <= 23'sd63494;
-      7'd96: y_cos_c2 <= -23'sd63494;
-      7'd97: y_cos_c2 <= -23'sd190330;
-      7'd98: y_cos_c2 <= -23'sd316708;
-      7'd99: y_cos_c2 <= -23'sd442322;
-      7'd100: y_cos_c2 <= -23'sd566871;
-      7'd101: y_cos_c2 <= -23'sd690055;
-      7'd102: y_cos_c2 <= -23'sd811575;
-      7'd103: y_cos_c2 <= -23'sd931141;
-      7'd104: y_cos_c2 <= -23'sd1048464;
-      7'd105: y_cos_c2 <= -23'sd1163260;
-      7'd106: y_cos_c2 <= -23'sd1275255;
-      7'd107: y_cos_c2 <= -23'sd1384177;
-      7'd108: y_cos_c2 <= -23'sd1489764;
-      7'd109: y_cos_c2 <= -23'sd1591763;
-      7'd110: y_cos_c2 <= -23'sd1689926;
-      7'd111: y_cos_c2 <= -23'sd1784019;
-      7'd112: y_cos_c2 <= -23'sd1873814;
-      7'd113: y_cos_c2 <= -23'sd1959094;
-      7'd114: y_cos_c2 <= -23'sd2039655;
-      7'd115: y_cos_c2 <= -23'sd2115303;
-      7'd116: y_cos_c2 <= -23'sd2185854;
-      7'd117: y_cos_c2 <= -23'sd2251139;
-      7'd118: y_cos_c2 <= -23'sd2311001;
-      7'd119: y_cos_c2 <= -23'sd2365296;
-      7'd120: y_cos_c2 <= -23'sd2413893;
-      7'd121: y_cos_c2 <= -23'sd2456674;
-      7'd122: y_cos_c2 <= -23'sd2493537;
-      7'd123: y_cos_c2 <= -23'sd2524393;
-      7'd124: y_cos_c2 <= -23'sd2549167;
-      7'd125: y_cos_c2 <= -23'sd2567800;
-      7'd126: y_cos_c2 <= -23'sd2580247;
-      7'd127: y_cos_c2 <= -23'sd2586478;
+    if (in_valid_d2) case (y_cos_c0_wrapped[28:23])
+      6'd0: y_cos_c2 <= -21'sd646035;
+      6'd1: y_cos_c2 <= -21'sd639814;
+      6'd2: y_cos_c2 <= -21'sd627430;
+      6'd3: y_cos_c2 <= -21'sd609004;
+      6'd4: y_cos_c2 <= -21'sd584713;
+      6'd5: y_cos_c2 <= -21'sd554791;
+      6'd6: y_cos_c2 <= -21'sd519526;
+      6'd7: y_cos_c2 <= -21'sd479258;
+      6'd8: y_cos_c2 <= -21'sd434374;
+      6'd9: y_cos_c2 <= -21'sd385307;
+      6'd10: y_cos_c2 <= -21'sd332529;
+      6'd11: y_cos_c2 <= -21'sd276549;
+      6'd12: y_cos_c2 <= -21'sd217905;
+      6'd13: y_cos_c2 <= -21'sd157163;
+      6'd14: y_cos_c2 <= -21'sd94907;
+      6'd15: y_cos_c2 <= -21'sd31738;
+      6'd16: y_cos_c2 <= 21'sd31738;
+      6'd17: y_cos_c2 <= 21'sd94907;
+      6'd18: y_cos_c2 <= 21'sd157163;
+      6'd19: y_cos_c2 <= 21'sd217905;
+      6'd20: y_cos_c2 <= 21'sd276549;
+      6'd21: y_cos_c2 <= 21'sd332529;
+      6'd22: y_cos_c2 <= 21'sd385307;
+      6'd23: y_cos_c2 <= 21'sd434374;
+      6'd24: y_cos_c2 <= 21'sd479258;
+      6'd25: y_cos_c2 <= 21'sd519526;
+      6'd26: y_cos_c2 <= 21'sd554791;
+      6'd27: y_cos_c2 <= 21'sd584713;
+      6'd28: y_cos_c2 <= 21'sd609004;
+      6'd29: y_cos_c2 <= 21'sd627430;
+      6'd30: y_cos_c2 <= 21'sd639814;
+      6'd31: y_cos_c2 <= 21'sd646035;
+      6'd32: y_cos_c2 <= 21'sd646035;
+      6'd33: y_cos_c2 <= 21'sd639814;
+      6'd34: y_cos_c2 <= 21'sd627430;
+      6'd35: y_cos_c2 <= 21'sd609004;
+      6'd36: y_cos_c2 <= 21'sd584713;
+      6'd37: y_cos_c2 <= 21'sd554791;
+      6'd38: y_cos_c2 <= 21'sd519526;
+      6'd39: y_cos_c2 <= 21'sd479258;
+      6'd40: y_cos_c2 <= 21'sd434374;
+      6'd41: y_cos_c2 <= 21'sd385307;
+      6'd42: y_cos_c2 <= 21'sd332529;
+      6'd43: y_cos_c2 <= 21'sd276549;
+      6'd44: y_cos_c2 <= 21'sd217905;
+      6'd45: y_cos_c2 <= 21'sd157163;
+      6'd46: y_cos_c2 <= 21'sd94907;
+      6'd47: y_cos_c2 <= 21'sd31738;
+      6'd48: y_cos_c2 <= -21'sd31738;
+      6'd49: y_cos_c2 <= -21'sd94907;
+      6'd50: y_cos_c2 <= -21'sd157163;
+      6'd51: y_cos_c2 <= -21'sd217905;
+      6'd52: y_cos_c2 <= -21'sd276549;
+      6'd53: y_cos_c2 <= -21'sd332529;
+      6'd54: y_cos_c2 <= -21'sd385307;
+      6'd55: y_cos_c2 <= -21'sd434374;
+      6'd56: y_cos_c2 <= -21'sd479258;
+      6'd57: y_cos_c2 <= -21'sd519526;
+      6'd58: y_cos_c2 <= -21'sd554791;
+      6'd59: y_cos_c2 <= -21'sd584713;
+      6'd60: y_cos_c2 <= -21'sd609004;
+      6'd61: y_cos_c2 <= -21'sd627430;
+      6'd62: y_cos_c2 <= -21'sd639814;
+      6'd63: y_cos_c2 <= -21'sd646035;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos_c0_wrapped[30:24])
-      7'd0: y_cos_c3 <= 16'sd519;
-      7'd1: y_cos_c3 <= 16'sd1557;
-      7'd2: y_cos_c3 <= 16'sd2591;
-      7'd3: y_cos_c3 <= 16'sd3619;
-      7'd4: y_cos_c3 <= 16'sd4638;
-      7'd5: y_cos_c3 <= 16'sd5645;
-      7'd6: y_cos_c3 <= 16'sd6639;
-      7'd7: y_cos_c3 <= 16'sd7618;
-      7'd8: y_cos_c3 <= 16'sd8577;
-      7'd9: y_cos_c3 <= 16'sd9517;
-      7'd10: y_cos_c3 <= 16'sd10433;
-      7'd11: y_cos_c3 <= 16'sd11324;
-      7'd12: y_cos_c3 <= 16'sd12188;
-      7'd13: y_cos_c3 <= 16'sd13022;
-      7'd14: y_cos_c3 <= 16'sd13825;
-      7'd15: y_cos_c3 <= 16'sd14595;
-      7'd16: y_cos_c3 <= 16'sd15330;
-      7'd17: y_cos_c3 <= 16'sd16027;
-      7'd18: y_cos_c3 <= 16'sd16686;
-      7'd19: y_cos_c3 <= 16'sd17305;
-      7'd20: y_cos_c3 <= 16'sd17882;
-      7'd21: y_cos_c3 <= 16'sd18416;
-      7'd22: y_cos_c3 <= 16'sd18906;
-      7'd23: y_cos_c3 <= 16'sd19350;
-      7'd24: y_cos_c3 <= 16'sd19748;
-      7'd25: y_cos_c3 <= 16'sd20098;
-      7'd26: y_cos_c3 <= 16'sd20399;
-      7'd27: y_cos_c3 <= 16'sd20652;
-      7'd28: y_cos_c3 <= 16'sd20855;
-      7'd29: y_cos_c3 <= 16'sd21007;
-      7'd30: y_cos_c3 <= 16'sd21109;
-      7'd31: y_cos_c3 <= 16'sd21160;
-      7'd32: y_cos_c3 <= 16'sd21160;
-      7'd33: y_cos_c3 <= 16'sd21109;
-      7'd34: y_cos_c3 <= 16'sd21007;
-      7'd35: y_cos_c3 <= 16'sd20855;
-      7'd36: y_cos_c3 <= 16'sd20652;
-      7'd37: y_cos_c3 <= 16'sd20399;
-      7'd38: y_cos_c3 <= 16'sd20098;
-      7'd39: y_cos_c3 <= 16'sd19748;
-      7'd40: y_cos_c3 <= 16'sd19350;
-      7'd41: y_cos_c3 <= 16'sd18906;
-      7'd42: y_cos_c3 <= 16'sd18416;
-      7'd43: y_cos_c3 <= 16'sd17882;
-      7'd44: y_cos_c3 <= 16'sd17305;
-      7'd45: y_cos_c3 <= 16'sd16686;
-      7'd46: y_cos_c3 <= 16'sd16027;
-      7'd47: y_cos_c3 <= 16'sd15330;
-      7'd48: y_cos_c3 <= 16'sd14595;
-      7'd49: y_cos_c3 <= 16'sd13825;
-      7'd50: y_cos_c3 <= 16'sd13022;
-      7'd51: y_cos_c3 <= 16'sd12188;
-      7'd52: y_cos_c3 <= 16'sd11324;
-      7'd53: y_cos_c3 <= 16'sd10433;
-      7'd54: y_cos_c3 <= 16'sd9517;
-      7'd55: y_cos_c3 <= 16'sd8577;
-      7'd56: y_cos_c3 <= 16'sd7618;
-      7'd57: y_cos_c3 <= 16'sd6639;
-      7'd58: y_cos_c3 <= 16'sd5645;
-      7'd59: y_cos_c3 <= 16'sd4638;
-      7'd60: y_cos_c3 <= 16'sd3619;
-      7'd61: y_cos_c3 <= 16'sd2591;
-      7'd62: y_cos_c3 <= 16'sd1557;
-      7'd63: y_cos_c3 <= 16'sd519;
-      7'd64: y_cos_c3 <= -16'sd519;
-      7'd65: y_cos_c3 <= -16'sd1557;
-      7'd66: y_cos_c3 <= -16'sd2591;
-      7'd67: y_cos_c3 <= -16'sd3619;
-      7'd68: y_cos_c3 <= -16'sd4638;
-      7'd69: y_cos_c3 <= -16'sd5645;
-      7'd70: y_cos_c3 <= -16'sd6639;
-      7'd71: y_cos_c3 <= -16'sd7618;
-      7'd72: y_cos_c3 <= -16'sd8577;
-      7'd73: y_cos_c3 <= -16'sd9517;
-      7'd74: y_cos_c3 <= -16'sd10433;
-      7'd75: y_cos_c3 <= -16'sd11324;
-      7'd76: y_cos_c3 <= -16'sd12188;
-      7'd77: y_cos_c3 <= -16'sd13022;
-      7'd78: y_cos_c3 <= -16'sd13825;
-      7'd79: y_cos_c3 <= -16'sd14595;
-      7'd80: y_cos_c3 <= -16'sd15330;
-      7'd81: y_cos_c3 <= -16'sd16027;
-      7'd82: y_cos_c3 <= -16'sd16686;
-      7'd83: y_cos_c3 <= -16'sd17305;
-      7'd84: y_cos_c3 <= -16'sd17882;
-      7'd85: y_cos_c3 <= -16'sd18416;
-      7'd86: y_cos_c3 <= -16'sd18906;
-      7'd87: y_cos_c3 <= -16'sd19350;
-      7'd88: y_cos_c3 <= -16'sd19748;
-      7'd89: y_cos_c3 <= -16'sd20098;
-      7'd90: y_cos_c3 <= -16'sd20399;
-      7'd91: y_cos_c3 <= -16'sd20652;
-      7'd92: y_cos_c3 <= -16'sd20855;
-      7'd93: y_cos_c3 <= -16'sd21007;
-      7'd94: y_cos_c3 <= -16'sd21109;
-      7'd95: y_cos_c3 <= -16'sd21160;
-      7'd96: y_cos_c3 <= -16'sd21160;
-      7'd97: y_cos_c3 <= -16'sd21109;
-      7'd98: y_cos_c3 <= -16'sd21007;
-      7'd99: y_cos_c3 <= -16'sd20855;
-      7'd100: y_cos_c3 <= -16'sd20652;
-      7'd101: y_cos_c3 <= -16'sd20399;
-      7'd102: y_cos_c3 <= -16'sd20098;
-      7'd103: y_cos_c3 <= -16'sd19748;
-      7'd104: y_cos_c3 <= -16'sd19350;
-      7'd105: y_cos_c3 <= -16'sd18906;
-      7'd106: y_cos_c3 <= -16'sd18416;
-      7'd107: y_cos_c3 <= -16'sd17882;
-      7'd108: y_cos_c3 <= -16'sd17305;
-      7'd109: y_cos_c3 <= -16'sd16686;
-      7'd110: y_cos_c3 <= -16'sd16027;
-      7'd111: y_cos_c3 <= -16'sd15330;
-      7'd112: y_cos_c3 <= -16'sd14595;
-      7'd113: y_cos_c3 <= -16'sd13825;
-      7'd114: y_cos_c3 <= -16'sd13022;
-      7'd115: y_cos_c3 <= -16'sd12188;
-      7'd116: y_cos_c3 <= -16'sd11324;
-      7'd117: y_cos_c3 <= -16'sd10433;
-      7'd118: y_cos_c3 <= -16'sd9517;
-      7'd119: y_cos_c3 <= -16'sd8577;
-      7'd120: y_cos_c3 <= -16'sd7618;
-      7'd121: y_cos_c3 <= -16'sd6639;
-      7'd122: y_cos_c3 <= -16'sd5645;
-      7'd123: y_cos_c3 <= -16'sd4638;
-      7'd124: y_cos_c3 <= -16'sd3619;
-      7'd125: y_cos_c3 <= -16'sd2591;
-      7'd126: y_cos_c3 <= -16'sd1557;
-      7'd127: y_cos_c3 <= -16'sd519;
+    if (in_valid_d2) case (y_cos_c0_wrapped[28:23])
+      6'd0: y_cos_c3 <= 15'sd519;
+      6'd1: y_cos_c3 <= 15'sd1553;
+      6'd2: y_cos_c3 <= 15'sd2571;
+      6'd3: y_cos_c3 <= 15'sd3565;
+      6'd4: y_cos_c3 <= 15'sd4524;
+      6'd5: y_cos_c3 <= 15'sd5440;
+      6'd6: y_cos_c3 <= 15'sd6304;
+      6'd7: y_cos_c3 <= 15'sd7106;
+      6'd8: y_cos_c3 <= 15'sd7841;
+      6'd9: y_cos_c3 <= 15'sd8499;
+      6'd10: y_cos_c3 <= 15'sd9076;
+      6'd11: y_cos_c3 <= 15'sd9566;
+      6'd12: y_cos_c3 <= 15'sd9963;
+      6'd13: y_cos_c3 <= 15'sd10265;
+      6'd14: y_cos_c3 <= 15'sd10467;
+      6'd15: y_cos_c3 <= 15'sd10569;
+      6'd16: y_cos_c3 <= 15'sd10569;
+      6'd17: y_cos_c3 <= 15'sd10467;
+      6'd18: y_cos_c3 <= 15'sd10265;
+      6'd19: y_cos_c3 <= 15'sd9963;
+      6'd20: y_cos_c3 <= 15'sd9566;
+      6'd21: y_cos_c3 <= 15'sd9076;
+      6'd22: y_cos_c3 <= 15'sd8499;
+      6'd23: y_cos_c3 <= 15'sd7841;
+      6'd24: y_cos_c3 <= 15'sd7106;
+      6'd25: y_cos_c3 <= 15'sd6304;
+      6'd26: y_cos_c3 <= 15'sd5440;
+      6'd27: y_cos_c3 <= 15'sd4524;
+      6'd28: y_cos_c3 <= 15'sd3565;
+      6'd29: y_cos_c3 <= 15'sd2571;
+      6'd30: y_cos_c3 <= 15'sd1553;
+      6'd31: y_cos_c3 <= 15'sd519;
+      6'd32: y_cos_c3 <= -15'sd519;
+      6'd33: y_cos_c3 <= -15'sd1553;
+      6'd34: y_cos_c3 <= -15'sd2571;
+      6'd35: y_cos_c3 <= -15'sd3565;
+      6'd36: y_cos_c3 <= -15'sd4524;
+      6'd37: y_cos_c3 <= -15'sd5440;
+      6'd38: y_cos_c3 <= -15'sd6304;
+      6'd39: y_cos_c3 <= -15'sd7106;
+      6'd40: y_cos_c3 <= -15'sd7841;
+      6'd41: y_cos_c3 <= -15'sd8499;
+      6'd42: y_cos_c3 <= -15'sd9076;
+      6'd43: y_cos_c3 <= -15'sd9566;
+      6'd44: y_cos_c3 <= -15'sd9963;
+      6'd45: y_cos_c3 <= -15'sd10265;
+      6'd46: y_cos_c3 <= -15'sd10467;
+      6'd47: y_cos_c3 <= -15'sd10569;
+      6'd48: y_cos_c3 <= -15'sd10569;
+      6'd49: y_cos_c3 <= -15'sd10467;
+      6'd50: y_cos_c3 <= -15'sd10265;
+      6'd51: y_cos_c3 <= -15'sd9963;
+      6'd52: y_cos_c3 <= -15'sd9566;
+      6'd53: y_cos_c3 <= -15'sd9076;
+      6'd54: y_cos_c3 <= -15'sd8499;
+      6'd55: y_cos_c3 <= -15'sd7841;
+      6'd56: y_cos_c3 <= -15'sd7106;
+      6'd57: y_cos_c3 <= -15'sd6304;
+      6'd58: y_cos_c3 <= -15'sd5440;
+      6'd59: y_cos_c3 <= -15'sd4524;
+      6'd60: y_cos_c3 <= -15'sd3565;
+      6'd61: y_cos_c3 <= -15'sd2571;
+      6'd62: y_cos_c3 <= -15'sd1553;
+      6'd63: y_cos_c3 <= -15'sd519;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos_c0_wrapped[30:24])
-      7'd0: y_cos_c4 <= 9'sd130;
-      7'd1: y_cos_c4 <= 9'sd130;
-      7'd2: y_cos_c4 <= 9'sd129;
-      7'd3: y_cos_c4 <= 9'sd128;
-      7'd4: y_cos_c4 <= 9'sd127;
-      7'd5: y_cos_c4 <= 9'sd125;
-      7'd6: y_cos_c4 <= 9'sd123;
-      7'd7: y_cos_c4 <= 9'sd121;
-      7'd8: y_cos_c4 <= 9'sd119;
-      7'd9: y_cos_c4 <= 9'sd116;
-      7'd10: y_cos_c4 <= 9'sd113;
-      7'd11: y_cos_c4 <= 9'sd110;
-      7'd12: y_cos_c4 <= 9'sd106;
-      7'd13: y_cos_c4 <= 9'sd102;
-      7'd14: y_cos_c4 <= 9'sd98;
-      7'd15: y_cos_c4 <= 9'sd94;
-      7'd16: y_cos_c4 <= 9'sd90;
-      7'd17: y_cos_c4 <= 9'sd85;
-      7'd18: y_cos_c4 <= 9'sd80;
-      7'd19: y_cos_c4 <= 9'sd75;
-      7'd20: y_cos_c4 <= 9'sd69;
-      7'd21: y_cos_c4 <= 9'sd64;
-      7'd22: y_cos_c4 <= 9'sd58;
-      7'd23: y_cos_c4 <= 9'sd53;
-      7'd24: y_cos_c4 <= 9'sd47;
-      7'd25: y_cos_c4 <= 9'sd41;
-      7'd26: y_cos_c4 <= 9'sd35;
-      7'd27: y_cos_c4 <= 9'sd28;
-      7'd28: y_cos_c4 <= 9'sd22;
-      7'd29: y_cos_c4 <= 9'sd16;
-      7'd30: y_cos_c4 <= 9'sd10;
-      7'd31: y_cos_c4 <= 9'sd3;
-      7'd32: y_cos_c4 <= -9'sd3;
-      7'd33: y_cos_c4 <= -9'sd10;
-      7'd34: y_cos_c4 <= -9'sd16;
-      7'd35: y_cos_c4 <= -9'sd22;
-      7'd36: y_cos_c4 <= -9'sd28;
-      7'd37: y_cos_c4 <= -9'sd35;
-      7'd38: y_cos_c4 <= -9'sd41;
-      7'd39: y_cos_c4 <= -9'sd47;
-      7'd40: y_cos_c4 <= -9'sd53;
-      7'd41: y_cos_c4 <= -9'sd58;
-      7'd42: y_cos_c4 <= -9'sd64;
-      7'd43: y_cos_c4 <= -9'sd69;
-      7'd44: y_cos_c4 <= -9'sd75;
-      7'd45: y_cos_c4 <= -9'sd80;
-      7'd46: y_cos_c4 <= -9'sd85;
-      7'd47: y_cos_c4 <= -9'sd90;
-      7'd48: y_cos_c4 <= -9'sd94;
-      7'd49: y_cos_c4 <= -9'sd98;
-      7'd50: y_cos_c4 <= -9'sd102;
-      7'd51: y_cos_c4 <= -9'sd106;
-      7'd52: y_cos_c4 <= -9'sd110;
-      7'd53: y_cos_c4 <= -9'sd113;
-      7'd54: y_cos_c4 <= -9'sd116;
-      7'd55: y_cos_c4 <= -9'sd119;
-      7'd56: y_cos_c4 <= -9'sd121;
-      7'd57: y_cos_c4 <= -9'sd123;
-      7'd58: y_cos_c4 <= -9'sd125;
-      7'd59: y_cos_c4 <= -9'sd127;
-      7'd60: y_cos_c4 <= -9'sd128;
-      7'd61: y_cos_c4 <= -9'sd129;
-      7'd62: y_cos_c4 <= -9'sd130;
-      7'd63: y_cos_c4 <= -9'sd130;
-      7'd64: y_cos_c4 <= -9'sd130;
-      7'd65: y_cos_c4 <= -9'sd130;
-      7'd66: y_cos_c4 <= -9'sd129;
-      7'd67: y_cos_c4 <= -9'sd128;
-      7'd68: y_cos_c4 <= -9'sd127;
-      7'd69: y_cos_c4 <= -9'sd125;
-      7'd70: y_cos_c4 <= -9'sd123;
-      7'd71: y_cos_c4 <= -9'sd121;
-      7'd72: y_cos_c4 <= -9'sd119;
-      7'd73: y_cos_c4 <= -9'sd116;
-      7'd74: y_cos_c4 <= -9'sd113;
-      7'd75: y_cos_c4 <= -9'sd110;
-      7'd76: y_cos_c4 <= -9'sd106;
-      7'd77: y_cos_c4 <= -9'sd102;
-      7'd78: y_cos_c4 <= -9'sd98;
-      7'd79: y_cos_c4 <= -9'sd94;
-      7'd80: y_cos_c4 <= -9'sd90;
-      7'd81: y_cos_c4 <= -9'sd85;
-      7'd82: y_cos_c4 <= -9'sd80;
-      7'd83: y_cos_c4 <= -9'sd75;
-      7'd84: y_cos_c4 <= -9'sd69;
-      7'd85: y_cos_c4 <= -9'sd64;
-      7'd86: y_cos_c4 <= -9'sd58;
-      7'd87: y_cos_c4 <= -9'sd53;
-      7'd88: y_cos_c4 <= -9'sd47;
-      7'd89: y_cos_c4 <= -9'sd41;
-      7'd90: y_cos_c4 <= -9'sd35;
-      7'd91: y_cos_c4 <= -9'sd28;
-      7'd92: y_cos_c4 <= -9'sd22;
-      7'd93: y_cos_c4 <= -9'sd16;
-      7'd94: y_cos_c4 <= -9'sd10;
-      7'd95: y_cos_c4 <= -9'sd3;
-      7'd96: y_cos_c4 <= 9'sd3;
-      7'd97: y_cos_c4 <= 9'sd10;
-      7'd98: y_cos_c4 <= 9'sd16;
-      7'd99: y_cos_c4 <= 9'sd22;
-      7'd100: y_cos_c4 <= 9'sd28;
-      7'd101: y_cos_c4 <= 9'sd35;
-      7'd102: y_cos_c4 <= 9'sd41;
-      7'd103: y_cos_c4 <= 9'sd47;
-      7'd104: y_cos_c4 <= 9'sd53;
-      7'd105: y_cos_c4 <= 9'sd58;
-      7'd106: y_cos_c4 <= 9'sd64;
-      7'd107: y_cos_c4 <= 9'sd69;
-      7'd108: y_cos_c4 <= 9'sd75;
-      7'd109: y_cos_c4 <= 9'sd80;
-      7'd110: y_cos_c4 <= 9'sd85;
-      7'd111: y_cos_c4 <= 9'sd90;
-      7'd112: y_cos_c4 <= 9'sd94;
-      7'd113: y_cos_c4 <= 9'sd98;
-      7'd114: y_cos_c4 <= 9'sd102;
-      7'd115: y_cos_c4 <= 9'sd106;
-      7'd116: y_cos_c4 <= 9'sd110;
-      7'd117: y_cos_c4 <= 9'sd113;
-      7'd118: y_cos_c4 <= 9'sd116;
-      7'd119: y_cos_c4 <= 9'sd119;
-      7'd120: y_cos_c4 <= 9'sd121;
-      7'd121: y_cos_c4 <= 9'sd123;
-      7'd122: y_cos_c4 <= 9'sd125;
-      7'd123: y_cos_c4 <= 9'sd127;
-      7'd124: y_cos_c4 <= 9'sd128;
-      7'd125: y_cos_c4 <= 9'sd129;
-      7'd126: y_cos_c4 <= 9'sd130;
-      7'd127: y_cos_c4 <= 9'sd130;
+    if (in_valid_d2) case (y_cos_c0_wrapped[28:23])
+      6'd0: y_cos_c4 <= 9'sd130;
+      6'd1: y_cos_c4 <= 9'sd128;
+      6'd2: y_cos_c4 <= 9'sd126;
+      6'd3: y_cos_c4 <= 9'sd122;
+      6'd4: y_cos_c4 <= 9'sd117;
+      6'd5: y_cos_c4 <= 9'sd111;
+      6'd6: y_cos_c4 <= 9'sd104;
+      6'd7: y_cos_c4 <= 9'sd96;
+      6'd8: y_cos_c4 <= 9'sd87;
+      6'd9: y_cos_c4 <= 9'sd77;
+      6'd10: y_cos_c4 <= 9'sd67;
+      6'd11: y_cos_c4 <= 9'sd56;
+      6'd12: y_cos_c4 <= 9'sd44;
+      6'd13: y_cos_c4 <= 9'sd32;
+      6'd14: y_cos_c4 <= 9'sd19;
+      6'd15: y_cos_c4 <= 9'sd6;
+      6'd16: y_cos_c4 <= -9'sd6;
+      6'd17: y_cos_c4 <= -9'sd19;
+      6'd18: y_cos_c4 <= -9'sd32;
+      6'd19: y_cos_c4 <= -9'sd44;
+      6'd20: y_cos_c4 <= -9'sd56;
+      6'd21: y_cos_c4 <= -9'sd67;
+      6'd22: y_cos_c4 <= -9'sd77;
+      6'd23: y_cos_c4 <= -9'sd87;
+      6'd24: y_cos_c4 <= -9'sd96;
+      6'd25: y_cos_c4 <= -9'sd104;
+      6'd26: y_cos_c4 <= -9'sd111;
+      6'd27: y_cos_c4 <= -9'sd117;
+      6'd28: y_cos_c4 <= -9'sd122;
+      6'd29: y_cos_c4 <= -9'sd126;
+      6'd30: y_cos_c4 <= -9'sd128;
+      6'd31: y_cos_c4 <= -9'sd130;
+      6'd32: y_cos_c4 <= -9'sd130;
+      6'd33: y_cos_c4 <= -9'sd128;
+      6'd34: y_cos_c4 <= -9'sd126;
+      6'd35: y_cos_c4 <= -9'sd122;
+      6'd36: y_cos_c4 <= -9'sd117;
+      6'd37: y_cos_c4 <= -9'sd111;
+      6'd38: y_cos_c4 <= -9'sd104;
+      6'd39: y_cos_c4 <= -9'sd96;
+      6'd40: y_cos_c4 <= -9'sd87;
+      6'd41: y_cos_c4 <= -9'sd77;
+      6'd42: y_cos_c4 <= -9'sd67;
+      6'd43: y_cos_c4 <= -9'sd56;
+      6'd44: y_cos_c4 <= -9'sd44;
+      6'd45: y_cos_c4 <= -9'sd32;
+      6'd46: y_cos_c4 <= -9'sd19;
+      6'd47: y_cos_c4 <= -9'sd6;
+      6'd48: y_cos_c4 <= 9'sd6;
+      6'd49: y_cos_c4 <= 9'sd19;
+      6'd50: y_cos_c4 <= 9'sd32;
+      6'd51: y_cos_c4 <= 9'sd44;
+      6'd52: y_cos_c4 <= 9'sd56;
+      6'd53: y_cos_c4 <= 9'sd67;
+      6'd54: y_cos_c4 <= 9'sd77;
+      6'd55: y_cos_c4 <= 9'sd87;
+      6'd56: y_cos_c4 <= 9'sd96;
+      6'd57: y_cos_c4 <= 9'sd104;
+      6'd58: y_cos_c4 <= 9'sd111;
+      6'd59: y_cos_c4 <= 9'sd117;
+      6'd60: y_cos_c4 <= 9'sd122;
+      6'd61: y_cos_c4 <= 9'sd126;
+      6'd62: y_cos_c4 <= 9'sd128;
+      6'd63: y_cos_c4 <= 9'sd130;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos1_c0_wrapped[30:24])
-      7'd0: y_cos1_c0 <= 34'sd8587347464;
-      7'd1: y_cos1_c0 <= 34'sd8566659792;
-      7'd2: y_cos1_c0 <= 34'sd8525334286;
-      7'd3: y_cos1_c0 <= 34'sd8463470503;
-      7'd4: y_cos1_c0 <= 34'sd8381217478;
-      7'd5: y_cos1_c0 <= 34'sd8278773367;
-      7'd6: y_cos1_c0 <= 34'sd8156384965;
-      7'd7: y_cos1_c0 <= 34'sd8014347117;
-      7'd8: y_cos1_c0 <= 34'sd7853002005;
-      7'd9: y_cos1_c0 <= 34'sd7672738323;
-      7'd10: y_cos1_c0 <= 34'sd7473990343;
-      7'd11: y_cos1_c0 <= 34'sd7257236865;
-      7'd12: y_cos1_c0 <= 34'sd7023000068;
-      7'd13: y_cos1_c0 <= 34'sd6771844249;
-      7'd14: y_cos1_c0 <= 34'sd6504374464;
-      7'd15: y_cos1_c0 <= 34'sd6221235071;
-      7'd16: y_cos1_c0 <= 34'sd5923108178;
-      7'd17: y_cos1_c0 <= 34'sd5610711998;
-      7'd18: y_cos1_c0 <= 34'sd5284799122;
-      7'd19: y_cos1_c0 <= 34'sd4946154702;
-      7'd20: y_cos1_c0 <= 34'sd4595594562;
-      7'd21: y_cos1_c0 <= 34'sd4233963232;
-      7'd22: y_cos1_c0 <= 34'sd3862131914;
-      7'd23: y_cos1_c0 <= 34'sd3480996381;
-      7'd24: y_cos1_c0 <= 34'sd3091474824;
-      7'd25: y_cos1_c0 <= 34'sd2694505633;
-      7'd26: y_cos1_c0 <= 34'sd2291045142;
-      7'd27: y_cos1_c0 <= 34'sd1882065322;
-      7'd28: y_cos1_c0 <= 34'sd1468551442;
-      7'd29: y_cos1_c0 <= 34'sd1051499693;
-      7'd30: y_cos1_c0 <= 34'sd631914790;
-      7'd31: y_cos1_c0 <= 34'sd210807548;
-      7'd32: y_cos1_c0 <= -34'sd210807548;
-      7'd33: y_cos1_c0 <= -34'sd631914790;
-      7'd34: y_cos1_c0 <= -34'sd1051499693;
-      7'd35: y_cos1_c0 <= -34'sd1468551442;
-      7'd36: y_cos1_c0 <= -34'sd1882065322;
-      7'd37: y_cos1_c0 <= -34'sd2291045142;
-      7'd38: y_cos1_c0 <= -34'sd2694505633;
-      7'd39: y_cos1_c0 <= -34'sd3091474824;
-      7'd40: y_cos1_c0 <= -34'sd3480996381;
-      7'd41: y_cos1_c0 <= -34'sd3862131914;
-      7'd42: y_cos1_c0 <= -34'sd4233963232;
-      7'd43: y_cos1_c0 <= -34'sd4595594562;
-      7'd44: y_cos1_c0 <= -34'sd4946154702;
-      7'd45: y_cos1_c0 <= -34'sd5284799122;
-      7'd46: y_cos1_c0 <= -34'sd5610711998;
-      7'd47: y_cos1_c0 <= -34'sd5923108178;
-      7'd48: y_cos1_c0 <= -34'sd6221235071;
-      7'd49: y_cos1_c0 <= -34'sd6504374464;
-      7'd50: y_cos1_c0 <= -34'sd6771844249;
-      7'd51: y_cos1_c0 <= -34'sd7023000068;
-      7'd52: y_cos1_c0 <= -34'sd7257236865;
-      7'd53: y_cos1_c0 <= -34'sd7473990343;
-      7'd54: y_cos1_c0 <= -34'sd7672738323;
-      7'd55: y_cos1_c0 <= -34'sd7853002005;
-      7'd56: y_cos1_c0 <= -34'sd8014347117;
-      7'd57: y_cos1_c0 <= -34'sd8156384965;
-      7'd58: y_cos1_c0 <= -34'sd8278773367;
-      7'd59: y_cos1_c0 <= -34'sd8381217478;
-      7'd60: y_cos1_c0 <= -34'sd8463470503;
-      7'd61: y_cos1_c0 <= -34'sd8525334286;
-      7'd62: y_cos1_c0 <= -34'sd8566659792;
-      7'd63: y_cos1_c0 <= -34'sd8587347464;
-      7'd64: y_cos1_c0 <= -34'sd8587347464;
-      7'd65: y_cos1_c0 <= -34'sd8566659792;
-      7'd66: y_cos1_c0 <= -34'sd8525334286;
-      7'd67: y_cos1_c0 <= -34'sd8463470503;
-      7'd68: y_cos1_c0 <= -34'sd8381217478;
-      7'd69: y_cos1_c0 <= -34'sd8278773367;
-      7'd70: y_cos1_c0 <= -34'sd8156384965;
-      7'd71: y_cos1_c0 <= -34'sd8014347117;
-      7'd72: y_cos1_c0 <= -34'sd7853002005;
-      7'd73: y_cos1_c0 <= -34'sd7672738323;
-      7'd74: y_cos1_c0 <= -34'sd7473990343;
-      7'd75: y_cos1_c0 <= -34'sd7257236865;
-      7'd76: y_cos1_c0 <= -34'sd7023000068;
-      7'd77: y_cos1_c0 <= -34'sd6771844249;
-      7'd78: y_cos1_c0 <= -34'sd6504374464;
-      7'd79: y_cos1_c0 <= -34'sd6221235071;
-      7'd80: y_cos1_c0 <= -34'sd5923108178;
-      7'd81: y_cos1_c0 <= -34'sd5610711998;
-      7'd82: y_cos1_c0 <= -34'sd5284799122;
-      7'd83: y_cos1_c0 <= -34'sd4946154702;
-      7'd84: y_cos1_c0 <= -34'sd4595594562;
-      7'd85: y_cos1_c0 <= -34'sd4233963232;
-      7'd86: y_cos1_c0 <= -34'sd3862131914;
-      7'd87: y_cos1_c0 <= -34'sd3480996381;
-      7'd88: y_cos1_c0 <= -34'sd3091474824;
-      7'd89: y_cos1_c0 <= -34'sd2694505633;
-      7'd90: y_cos1_c0 <= -34'sd2291045142;
-      7'd91: y_cos1_c0 <= -34'sd1882065322;
-      7'd92: y_cos1_c0 <= -34'sd1468551442;
-      7'd93: y_cos1_c0 <= -34'sd1051499693;
-      7'd94: y_cos1_c0 <= -34'sd631914790;
-      7'd95: y_cos1_c0 <= -34'sd210807548;
-      7'd96: y_cos1_c0 <= 34'sd210807548;
-      7'd97: y_cos1_c0 <= 34'sd631914790;
-      7'd98: y_cos1_c0 <= 34'sd1051499693;
-      7'd99: y_cos1_c0 <= 34'sd1468551442;
-      7'd100: y_cos1_c0 <= 34'sd1882065322;
-      7'd101: y_cos1_c0 <= 34'sd2291045142;
-      7'd102: y_cos1_c0 <= 34'sd2694505633;
-      7'd103: y_cos1_c0 <= 34'sd3091474824;
-      7'd104: y_cos1_c0 <= 34'sd3480996381;
-      7'd105: y_cos1_c0 <= 34'sd3862131914;
-      7'd106: y_cos1_c0 <= 34'sd4233963232;
-      7'd107: y_cos1_c0 <= 34'sd4595594562;
-      7'd108: y_cos1_c0 <= 34'sd4946154702;
-      7'd109: y_cos1_c0 <= 34'sd5284799122;
-      7'd110: y_cos1_c0 <= 34'sd5610711998;
-      7'd111: y_cos1_c0 <= 34'sd5923108178;
-      7'd112: y_cos1_c0 <= 34'sd6221235071;
-      7'd113: y_cos1_c0 <= 34'sd6504374464;
-      7'd114: y_cos1_c0 <= 34'sd6771844249;
-      7'd115: y_cos1_c0 <= 34'sd7023000068;
-      7'd116: y_cos1_c0 <= 34'sd7257236865;
-      7'd117: y_cos1_c0 <= 34'sd7473990343;
-      7'd118: y_cos1_c0 <= 34'sd7672738323;
-      7'd119: y_cos1_c0 <= 34'sd7853002005;
-      7'd120: y_cos1_c0 <= 34'sd8014347117;
-      7'd121: y_cos1_c0 <= 34'sd8156384965;
-      7'd122: y_cos1_c0 <= 34'sd8278773367;
-      7'd123: y_cos1_c0 <= 34'sd8381217478;
-      7'd124: y_cos1_c0 <= 34'sd8463470503;
-      7'd125: y_cos1_c0 <= 34'sd8525334286;
-      7'd126: y_cos1_c0 <= 34'sd8566659792;
-      7'd127: y_cos1_c0 <= 34'sd8587347464;
+    if (in_valid_d3) case (y_cos1_c0_wrapped[28:23])
+      6'd0: y_cos1_c0 <= 30'sd536224227;
+      6'd1: y_cos1_c0 <= 30'sd531060095;
+      6'd2: y_cos1_c0 <= 30'sd520781564;
+      6'd3: y_cos1_c0 <= 30'sd505487621;
+      6'd4: y_cos1_c0 <= 30'sd485325556;
+      6'd5: y_cos1_c0 <= 30'sd460489541;
+      6'd6: y_cos1_c0 <= 30'sd431218760;
+      6'd7: y_cos1_c0 <= 30'sd397795106;
+      6'd8: y_cos1_c0 <= 30'sd360540469;
+      6'd9: y_cos1_c0 <= 30'sd319813629;
+      6'd10: y_cos1_c0 <= 30'sd276006809;
+      6'd11: y_cos1_c0 <= 30'sd229541893;
+      6'd12: y_cos1_c0 <= 30'sd180866363;
+      6'd13: y_cos1_c0 <= 30'sd130448991;
+      6'd14: y_cos1_c0 <= 30'sd78775324;
+      6'd15: y_cos1_c0 <= 30'sd26343007;
+      6'd16: y_cos1_c0 <= -30'sd26343007;
+      6'd17: y_cos1_c0 <= -30'sd78775324;
+      6'd18: y_cos1_c0 <= -30'sd130448991;
+      6'd19: y_cos1_c0 <= -30'sd180866363;
+      6'd20: y_cos1_c0 <= -30'sd229541893;
+      6'd21: y_cos1_c0 <= -30'sd276006809;
+      6'd22: y_cos1_c0 <= -30'sd319813629;
+      6'd23: y_cos1_c0 <= -30'sd360540469;
+      6'd24: y_cos1_c0 <= -30'sd397795106;
+      6'd25: y_cos1_c0 <= -30'sd431218760;
+      6'd26: y_cos1_c0 <= -30'sd460489541;
+      6'd27: y_cos1_c0 <= -30'sd485325556;
+      6'd28: y_cos1_c0 <= -30'sd505487621;
+      6'd29: y_cos1_c0 <= -30'sd520781564;
+      6'd30: y_cos1_c0 <= -30'sd531060095;
+      6'd31: y_cos1_c0 <= -30'sd536224227;
+      6'd32: y_cos1_c0 <= -30'sd536224227;
+      6'd33: y_cos1_c0 <= -30'sd531060095;
+      6'd34: y_cos1_c0 <= -30'sd520781564;
+      6'd35: y_cos1_c0 <= -30'sd505487621;
+      6'd36: y_cos1_c0 <= -30'sd485325556;
+      6'd37: y_cos1_c0 <= -30'sd460489541;
+      6'd38: y_cos1_c0 <= -30'sd431218760;
+      6'd39: y_cos1_c0 <= -30'sd397795106;
+      6'd40: y_cos1_c0 <= -30'sd360540469;
+      6'd41: y_cos1_c0 <= -30'sd319813629;
+      6'd42: y_cos1_c0 <= -30'sd276006809;
+      6'd43: y_cos1_c0 <= -30'sd229541893;
+      6'd44: y_cos1_c0 <= -30'sd180866363;
+      6'd45: y_cos1_c0 <= -30'sd130448991;
+      6'd46: y_cos1_c0 <= -30'sd78775324;
+      6'd47: y_cos1_c0 <= -30'sd26343007;
+      6'd48: y_cos1_c0 <= 30'sd26343007;
+      6'd49: y_cos1_c0 <= 30'sd78775324;
+      6'd50: y_cos1_c0 <= 30'sd130448991;
+      6'd51: y_cos1_c0 <= 30'sd180866363;
+      6'd52: y_cos1_c0 <= 30'sd229541893;
+      6'd53: y_cos1_c0 <= 30'sd276006809;
+      6'd54: y_cos1_c0 <= 30'sd319813629;
+      6'd55: y_cos1_c0 <= 30'sd360540469;
+      6'd56: y_cos1_c0 <= 30'sd397795106;
+      6'd57: y_cos1_c0 <= 30'sd431218760;
+      6'd58: y_cos1_c0 <= 30'sd460489541;
+      6'd59: y_cos1_c0 <= 30'sd485325556;
+      6'd60: y_cos1_c0 <= 30'sd505487621;
+      6'd61: y_cos1_c0 <= 30'sd520781564;
+      6'd62: y_cos1_c0 <= 30'sd531060095;
+      6'd63: y_cos1_c0 <= 30'sd536224227;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos1_c0_wrapped[30:24])
-      7'd0: y_cos1_c1 <= -29'sd5173996;
-      7'd1: y_cos1_c1 <= -29'sd15509522;
-      7'd2: y_cos1_c1 <= -29'sd25807685;
-      7'd3: y_cos1_c1 <= -29'sd36043675;
-      7'd4: y_cos1_c1 <= -29'sd46192833;
-      7'd5: y_cos1_c1 <= -29'sd56230708;
-      7'd6: y_cos1_c1 <= -29'sd66133118;
-      7'd7: y_cos1_c1 <= -29'sd75876208;
-      7'd8: y_cos1_c1 <= -29'sd85436505;
-      7'd9: y_cos1_c1 <= -29'sd94790978;
-      7'd10: y_cos1_c1 <= -29'sd103917092;
-      7'd11: y_cos1_c1 <= -29'sd112792860;
-      7'd12: y_cos1_c1 <= -29'sd121396900;
-      7'd13: y_cos1_c1 <= -29'sd129708485;
-      7'd14: y_cos1_c1 <= -29'sd137707590;
-      7'd15: y_cos1_c1 <= -29'sd145374946;
-      7'd16: y_cos1_c1 <= -29'sd152692081;
-      7'd17: y_cos1_c1 <= -29'sd159641367;
-      7'd18: y_cos1_c1 <= -29'sd166206063;
-      7'd19: y_cos1_c1 <= -29'sd172370355;
-      7'd20: y_cos1_c1 <= -29'sd178119391;
-      7'd21: y_cos1_c1 <= -29'sd183439321;
-      7'd22: y_cos1_c1 <= -29'sd188317331;
-      7'd23: y_cos1_c1 <= -29'sd192741667;
-      7'd24: y_cos1_c1 <= -29'sd196701672;
-      7'd25: y_cos1_c1 <= -29'sd200187805;
-      7'd26: y_cos1_c1 <= -29'sd203191668;
-      7'd27: y_cos1_c1 <= -29'sd205706025;
-      7'd28: y_cos1_c1 <= -29'sd207724818;
-      7'd29: y_cos1_c1 <= -29'sd209243184;
-      7'd30: y_cos1_c1 <= -29'sd210257464;
-      7'd31: y_cos1_c1 <= -29'sd210765216;
-      7'd32: y_cos1_c1 <= -29'sd210765216;
-      7'd33: y_cos1_c1 <= -29'sd210257464;
-      7'd34: y_cos1_c1 <= -29'sd209243184;
-      7'd35: y_cos1_c1 <= -29'sd207724818;
-      7'd36: y_cos1_c1 <= -29'sd205706025;
-      7'd37: y_cos1_c1 <= -29'sd203191668;
-      7'd38: y_cos1_c1 <= -29'sd200187805;
-      7'd39: y_cos1_c1 <= -29'sd196701672;
-      7'd40: y_cos1_c1 <= -29'sd192741667;
-      7'd41: y_cos1_c1 <= -29'sd188317331;
-      7'd42: y_cos1_c1 <= -29'sd183439321;
-      7'd43: y_cos1_c1 <= -29'sd178119391;
-      7'd44: y_cos1_c1 <= -29'sd172370355;
-      7'd45: y_cos1_c1 <= -29'sd166206063;
-      7'd46: y_cos1_c1 <= -29'sd159641367;
-      7'd47: y_cos1_c1 <= -29'sd152692081;
-      7'd48: y_cos1_c1 <= -29'sd145374946;
-      7'd49: y_cos1_c1 <= -29'sd137707590;
-      7'd50: y_cos1_c1 <= -29'sd129708485;
-      7'd51: y_cos1_c1 <= -29'sd121396900;
-      7'd52: y_cos1_c1 <= -29'sd112792860;
-      7'd53: y_cos1_c1 <= -29'sd103917092;
-      7'd54: y_cos1_c1 <= -29'sd94790978;
-      7'd55: y_cos1_c1 <= -29'sd85436505;
-      7'd56: y_cos1_c1 <= -29'sd75876208;
-      7'd57: y_cos1_c1 <= -29'sd66133118;
-      7'd58: y_cos1_c1 <= -29'sd56230708;
-      7'd59: y_cos1_c1 <= -29'sd46192833;
-      7'd60: y_cos1_c1 <= -29'sd36043675;
-      7'd61: y_cos1_c1 <= -29'sd25807685;
-      7'd62: y_cos1_c1 <= -29'sd15509522;
-      7'd63: y_cos1_c1 <= -29'sd5173996;
-      7'd64: y_cos1_c1 <= 29'sd5173996;
-      7'd65: y_cos1_c1 <= 29'sd15509522;
-      7'd66: y_cos1_c1 <= 29'sd25807685;
-      7'd67: y_cos1_c1 <= 29'sd36043675;
-      7'd68: y_cos1_c1 <= 29'sd46192833;
-      7'd69: y_cos1_c1 <= 29'sd56230708;
-      7'd70: y_cos1_c1 <= 29'sd66133118;
-      7'd71: y_cos1_c1 <= 29'sd75876208;
-      7'd72: y_cos1_c1 <= 29'sd85436505;
-      7'd73: y_cos1_c1 <= 29'sd94790978;
-      7'd74: y_cos1_c1 <= 29'sd103917092;
-      7'd75: y_cos1_c1 <= 29'sd112792860;
-      7'd76: y_cos1_c1 <= 29'sd121396900;
-      7'd77: y_cos1_c1 <= 29'sd129708485;
-      7'd78: y_cos1_c1 <= 29'sd137707590;
-      7'd79: y_cos1_c1 <= 29'sd145374946;
-      7'd80: y_cos1_c1 <= 29'sd152692081;
-      7'd81: y_cos1_c1 <= 29'sd159641367;
-      7'd82: y_cos1_c1 <= 29'sd166206063;
-      7'd83: y_cos1_c1 <= 29'sd172370355;
-      7'd84: y_cos1_c1 <= 29'sd178119391;
-      7'd85: y_cos1_c1 <= 29'sd183439321;
-      7'd86: y_cos1_c1 <= 29'sd188317331;
-      7'd87: y_cos1_c1 <= 29'sd192741667;
-      7'd88: y_cos1_c1 <= 29'sd196701672;
-      7'd89: y_cos1_c1 <= 29'sd200187805;
-      7'd90: y_cos1_c1 <= 29'sd203191668;
-      7'd91: y_cos1_c1 <= 29'sd205706025;
-      7'd92: y_cos1_c1 <= 29'sd207724818;
-      7'd93: y_cos1_c1 <= 29'sd209243184;
-      7'd94: y_cos1_c1 <= 29'sd210257464;
-      7'd95: y_cos1_c1 <= 29'sd210765216;
-      7'd96: y_cos1_c1 <= 29'sd210765216;
-      7'd97: y_cos1_c1 <= 29'sd210257464;
-      7'd98: y_cos1_c1 <= 29'sd209243184;
-      7'd99: y_cos1_c1 <= 29'sd207724818;
-      7'd100: y_cos1_c1 <= 29'sd205706025;
-      7'd101: y_cos1_c1 <= 29'sd203191668;
-      7'd102: y_cos1_c1 <= 29'sd200187805;
-      7'd103: y_cos1_c1 <= 29'sd196701672;
-      7'd104: y_cos1_c1 <= 29'sd192741667;
-      7'd105: y_cos1_c1 <= 29'sd188317331;
-      7'd106: y_cos1_c1 <= 29'sd183439321;
-      7'd107: y_cos1_c1 <= 29'sd178119391;
-      7'd108: y_cos1_c1 <= 29'sd172370355;
-      7'd109: y_cos1_c1 <= 29'sd166206063;
-      7'd110: y_cos1_c1 <= 29'sd159641367;
-      7'd111: y_cos1_c1 <= 29'sd152692081;
-      7'd112: y_cos1_c1 <= 29'sd145374946;
-      7'd113: y_cos1_c1 <= 29'sd137707590;
-      7'd114: y_cos1_c1 <= 29'sd129708485;
-      7'd115: y_cos1_c1 <= 29'sd121396900;
-      7'd116: y_cos1_c1 <= 29'sd112792860;
-      7'd117: y_cos1_c1 <= 29'sd103917092;
-      7'd118: y_cos1_c1 <= 29'sd94790978;
-      7'd119: y_cos1_c1 <= 29'sd85436505;
-      7'd120: y_cos1_c1 <= 29'sd75876208;
-      7'd121: y_cos1_c1 <= 29'sd66133118;
-      7'd122: y_cos1_c1 <= 29'sd56230708;
-      7'd123: y_cos1_c1 <= 29'sd46192833;
-      7'd124: y_cos1_c1 <= 29'sd36043675;
-      7'd125: y_cos1_c1 <= 29'sd25807685;
-      7'd126: y_cos1_c1 <= 29'sd15509522;
-      7'd127: y_cos1_c1 <= 29'sd5173996;
+    if (in_valid_d3) case (y_cos1_c0_wrapped[28:23])
+      6'd0: y_cos1_c1 <= -26'sd1293109;
+      6'd1: y_cos1_c1 <= -26'sd3866875;
+      6'd2: y_cos1_c1 <= -26'sd6403400;
+      6'd3: y_cos1_c1 <= -26'sd8878257;
+      6'd4: y_cos1_c1 <= -26'sd11267611;
+      6'd5: y_cos1_c1 <= -26'sd13548452;
+      6'd6: y_cos1_c1 <= -26'sd15698815;
+      6'd7: y_cos1_c1 <= -26'sd17697989;
+      6'd8: y_cos1_c1 <= -26'sd19526721;
+      6'd9: y_cos1_c1 <= -26'sd21167401;
+      6'd10: y_cos1_c1 <= -26'sd22604227;
+      6'd11: y_cos1_c1 <= -26'sd23823362;
+      6'd12: y_cos1_c1 <= -26'sd24813065;
+      6'd13: y_cos1_c1 <= -26'sd25563805;
+      6'd14: y_cos1_c1 <= -26'sd26068351;
+      6'd15: y_cos1_c1 <= -26'sd26321845;
+      6'd16: y_cos1_c1 <= -26'sd26321845;
+      6'd17: y_cos1_c1 <= -26'sd26068351;
+      6'd18: y_cos1_c1 <= -26'sd25563805;
+      6'd19: y_cos1_c1 <= -26'sd24813065;
+      6'd20: y_cos1_c1 <= -26'sd23823362;
+      6'd21: y_cos1_c1 <= -26'sd22604227;
+      6'd22: y_cos1_c1 <= -26'sd21167401;
+      6'd23: y_cos1_c1 <= -26'sd19526721;
+      6'd24: y_cos1_c1 <= -26'sd17697989;
+      6'd25: y_cos1_c1 <= -26'sd15698815;
+      6'd26: y_cos1_c1 <= -26'sd13548452;
+      6'd27: y_cos1_c1 <= -26'sd11267611;
+      6'd28: y_cos1_c1 <= -26'sd8878257;
+      6'd29: y_cos1_c1 <= -26'sd6403400;
+      6'd30: y_cos1_c1 <= -26'sd3866875;
+      6'd31: y_cos1_c1 <= -26'sd1293109;
+      6'd32: y_cos1_c1 <= 26'sd1293109;
+      6'd33: y_cos1_c1 <= 26'sd3866875;
+      6'd34: y_cos1_c1 <= 26'sd6403400;
+      6'd35: y_cos1_c1 <= 26'sd8878257;
+      6'd36: y_cos1_c1 <= 26'sd11267611;
+      6'd37: y_cos1_c1 <= 26'sd13548452;
+      6'd38: y_cos1_c1 <= 26'sd15698815;
+      6'd39: y_cos1_c1 <= 26'sd17697989;
+      6'd40: y_cos1_c1 <= 26'sd19526721;
+      6'd41: y_cos1_c1 <= 26'sd21167401;
+      6'd42: y_cos1_c1 <= 26'sd22604227;
+      6'd43: y_cos1_c1 <= 26'sd23823362;
+      6'd44: y_cos1_c1 <= 26'sd24813065;
+      6'd45: y_cos1_c1 <= 26'sd25563805;
+      6'd46: y_cos1_c1 <= 26'sd26068351;
+      6'd47: y_cos1_c1 <= 26'sd26321845;
+      6'd48: y_cos1_c1 <= 26'sd26321845;
+      6'd49: y_cos1_c1 <= 26'sd26068351;
+      6'd50: y_cos1_c1 <= 26'sd25563805;
+      6'd51: y_cos1_c1 <= 26'sd24813065;
+      6'd52: y_cos1_c1 <= 26'sd23823362;
+      6'd53: y_cos1_c1 <= 26'sd22604227;
+      6'd54: y_cos1_c1 <= 26'sd21167401;
+      6'd55: y_cos1_c1 <= 26'sd19526721;
+      6'd56: y_cos1_c1 <= 26'sd17697989;
+      6'd57: y_cos1_c1 <= 26'sd15698815;
+      6'd58: y_cos1_c1 <= 26'sd13548452;
+      6'd59: y_cos1_c1 <= 26'sd11267611;
+      6'd60: y_cos1_c1 <= 26'sd8878257;
+      6'd61: y_cos1_c1 <= 26'sd6403400;
+      6'd62: y_cos1_c1 <= 26'sd3866875;
+      6'd63: y_cos1_c1 <= 26'sd1293109;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos1_c0_wrapped[30:24])
-      7'd0: y_cos1_c2 <= -23'sd2586478;
-      7'd1: y_cos1_c2 <= -23'sd2580247;
-      7'd2: y_cos1_c2 <= -23'sd2567800;
-      7'd3: y_cos1_c2 <= -23'sd2549167;
-      7'd4: y_cos1_c2 <= -23'sd2524393;
-      7'd5: y_cos1_c2 <= -23'sd2493537;
-      7'd6: y_cos1_c2 <= -23'sd2456674;
-      7'd7: y_cos1_c2 <= -23'sd2413893;
-      7'd8: y_cos1_c2 <= -23'sd2365296;
-      7'd9: y_cos1_c2 <= -23'sd2311001;
-      7'd10: y_cos1_c2 <= -23'sd2251139;
-      7'd11: y_cos1_c2 <= -23'sd2185854;
-      7'd12: y_cos1_c2 <= -23'sd2115303;
-      7'd13: y_cos1_c2 <= -23'sd2039655;
-      7'd14: y_cos1_c2 <= -23'sd1959094;
-      7'd15: y_cos1_c2 <= -23'sd1873814;
-      7'd16: y_cos1_c2 <= -23'sd1784019;
-      7'd17: y_cos1_c2 <= -23'sd1689926;
-      7'd18: y_cos1_c2 <= -23'sd1591763;
-      7'd19: y_cos1_c2 <= -23'sd1489764;
-      7'd20: y_cos1_c2 <= -23'sd1384177;
-      7'd21: y_cos1_c2 <= -23'sd1275255;
-      7'd22: y_cos1_c2 <= -23'sd1163260;
-      7'd23: y_cos1_c2 <= -23'sd1048464;
-      7'd24: y_cos1_c2 <= -23'sd931141;
-      7'd25: y_cos1_c2 <= -23'sd811575;
-      7'd26: y_cos1_c2 <= -23'sd690055;
-      7'd27: y_cos1_c2 <= -23'sd566871;
-      7'd28: y_cos1_c2 <= -23'sd442322;
-      7'd29: y_cos1_c2 <= -23'sd316708;
-      7'd30: y_cos1_c2 <= -23'sd190330;
-      7'd31: y_cos1_c2 <= -23'sd63494;
-      7'd32: y_cos1_c2 <= 23'sd63494;
-      7'd33: y_cos1_c2 <= 23'sd190330;
-      7'd34: y_cos1_c2 <= 23'sd316708;
-      7'd35: y_cos1_c2 <= 23'sd442322;
-      7'd36: y_cos1_c2 <= 23'sd566871;
-      7'd37: y_cos1_c2 <= 23'sd690055;
-      7'd38: y_cos1_c2 <= 23'sd811575;
-      7'd39: y_cos1_c2 <= 23'sd931141;
-      7'd40: y_cos1_c2 <= 23'sd1048464;
-      7'd41: y_cos1_c2 <= 23'sd1163260;
-      7'd42: y_cos1_c2 <= 23'sd1275255;
-      7'd43: y_cos1_c2 <= 23'sd1384177;
-      7'd44: y_cos1_c2 <= 23'sd1489764;
-      7'd45: y_cos1_c2 <= 23'sd1591763;
-      7'd46: y_cos1_c2 <= 23'sd1689926;
-      7'd47: y_cos1_c2 <= 23'sd1784019;
-      7'd48: y_cos1_c2 <= 23'sd1873814;
-      7'd49: y_cos1_c2 <= 23'sd1959094;
-      7'd50: y_cos1_c2 <= 23'sd2039655;
-      7'd51: y_cos1_c2 <= 23'sd2115303;
-      7'd52: y_cos1_c2 <= 23'sd2185854;
-      7'd53: y_cos1_c2 <= 23'sd2251139;
-      7'd54: y_cos1_c2 <= 23'sd2311001;
-      7'd55: y_cos1_c2 <= 23'sd2365296;
-      7'd56: y_cos1_c2 <= 23'sd2413893;
-      7'd57: y_cos1_c2 <= 23'sd2456674;
-      7'd58: y_cos1_c2 <= 23'sd2493537;
-      7'd59: y_cos1_c2 <= 23'sd2524393;
-      7'd60: y_cos1_c2 <= 23'sd2549167;
-      7'd61: y_cos1_c2 <= 23'sd2567800;
-      7'd62: y_cos1_c2 <= 23'sd2580247;
-      7'd63: y_cos1_c2 <= 23'sd2586478;
-      7'd64: y_cos1_c2 <= 23'sd2586478;
-      7'd65: y_cos1_c2 <= 23'sd2580247;
-      7'd66: y_cos1_c2 <= 23'sd2567800;
-      7'd67: y_cos1_c2 <= 23'sd2549167;
-      7'd68: y_cos1_c2 <= 23'sd2524393;
-      7'd69: y_cos1_c2 <= 23'sd2493537;
-      7'd70: y_cos1_c2 <= 23'sd2456674;
-      7'd71: y_cos1_c2 <= 23'sd2413893;
-      7'd72: y_cos1_c2 <= 23'sd2365296;
-      7'd73: y_cos1_c2 <= 23'sd2311001;
-      7'd74: y_cos1_c2 <= 23'sd2251139;
-      7'd75: y_cos1_c2 <= 23'sd2185854;
-      7'd76: y_cos1_c2 <= 23'sd2115303;
-      7'd77: y_cos1_c2 <= 23'sd2039655;
-      7'd78: y_cos1_c2 <= 23'sd1959094;
-      7'd79: y_cos1_c2 <= 23'sd1873814;
-      7'd80: y_cos1_c2 <= 23'sd1784019;
-      7'd81: y_cos1_c2 <= 23'sd1689926;
-      7'd82: y_cos1_c2 <= 23'sd1591763;
-      7'd83: y_cos1_c2 <= 23'sd1489764;
-      7'd84: y_cos1_c2 <= 23'sd1384177;
-      7'd85: y_cos1_c2 <= 23'sd1275255;
-      7'd86: y_cos1_c2 <= 23'sd1163260;
-      7'd87: y_cos1_c2 <= 23'sd1048464;
-      7'd88: y_cos1_c2 <= 23'sd931141;
-      7'd89: y_cos1_c2 <= 23'sd811575;
-      7'd90: y_cos1_c2 <= 23'sd690055;
-      7'd91: y_cos1_c2 <= 23'sd566871;
-      7'd92: y_cos1_c2 <= 23'sd442322;
-      7'd93: y_cos1_c2 <= 23'sd316708;
-      7'd94: y_cos1_c2 <= 23'sd190330;
-      7'd95: y_cos1_c2 <= 23'sd63494;
-      7'd96: y_cos1_c2 <= -23'sd63494;
-      7'd97: y_cos1_c2 <= -23'sd190330;
-      7'd98: y_cos1_c2 <= -23'sd316708;
-      7'd99: y_cos1_c2 <= -23'sd442322;
-      7'd100: y_cos1_c2 <= -23'sd566871;
-      7'd101: y_cos1_c2 <= -23'sd690055;
-      7'd102: y_cos1_c2 <= -23'sd811575;
-      7'd103: y_cos1_c2 <= -23'sd931141;
-      7'd104: y_cos1_c2 <= -23'sd1048464;
-      7'd105: y_cos1_c2 <= -23'sd1163260;
-      7'd106: y_cos1_c2 <= -23'sd1275255;
-      7'd107: y_cos1_c2 <= -23'sd1384177;
-      7'd108: y_cos1_c2 <= -23'sd1489764;
-      7'd109: y_cos1_c2 <= -23'sd1591763;
-      7'd110: y_cos1_c2 <= -23'sd1689926;
-      7'd111: y_cos1_c2 <= -23'sd1784019;
-      7'd112: y_cos1_c2 <= -23'sd1873814;
-      7'd113: y_cos1_c2 <= -23'sd1959094;
-      7'd114: y_cos1_c2 <= -23'sd2039655;
-      7'd115: y_cos1_c2 <= -23'sd2115303;
-      7'd116: y_cos1_c2 <= -23'sd2185854;
-      7'd117: y_cos1_c2 <= -23'sd2251139;
-      7'd118: y_cos1_c2 <= -23'sd2311001;
-      7'd119: y_cos1_c2 <= -23'sd2365296;
-      7'd120: y_cos1_c2 <= -23'sd2413893;
-      7'd121: y_cos1_c2 <= -23'sd2456674;
-      7'd122: y_cos1_c2 <= -23'sd2493537;
-      7'd123: y_cos1_c2 <= -23'sd2524393;
-      7'd124: y_cos1_c2 <= -23'sd2549167;
-      7'd125: y_cos1_c2 <= -23'sd2567800;
-      7'd126: y_cos1_c2 <= -23'sd2580247;
-      7'd127: y_cos1_c2 <= -23'sd2586478;
+    if (in_valid_d3) case (y_cos1_c0_wrapped[28:23])
+      6'd0: y_cos1_c2 <= -21'sd646035;
+      6'd1: y_cos1_c2 <= -21'sd639814;
+      6'd2: y_cos1_c2 <= -21'sd627430;
+      6'd3: y_cos1_c2 <= -21'sd609004;
+      6'd4: y_cos1_c2 <= -21'sd584713;
+      6'd5: y_cos1_c2 <= -21'sd554791;
+      6'd6: y_cos1_c2 <= -21'sd519526;
+      6'd7: y_cos1_c2 <= -21'sd479258;
+      6'd8: y_cos1_c2 <= -21'sd434374;
+      6'd9: y_cos1_c2 <= -21'sd385307;
+      6'd10: y_cos1_c2 <= -21'sd332529;
+      6'd11: y_cos1_c2 <= -21'sd276549;
+      6'd12: y_cos1_c2 <= -21'sd217905;
+      6'd13: y_cos1_c2 <= -21'sd157163;
+      6'd14: y_cos1_c2 <= -21'sd94907;
+      6'd15: y_cos1_c2 <= -21'sd31738;
+      6'd16: y_cos1_c2 <= 21'sd31738;
+      6'd17: y_cos1_c2 <= 21'sd94907;
+      6'd18: y_cos1_c2 <= 21'sd157163;
+      6'd19: y_cos1_c2 <= 21'sd217905;
+      6'd20: y_cos1_c2 <= 21'sd276549;
+      6'd21: y_cos1_c2 <= 21'sd332529;
+      6'd22: y_cos1_c2 <= 21'sd385307;
+      6'd23: y_cos1_c2 <= 21'sd434374;
+      6'd24: y_cos1_c2 <= 21'sd479258;
+      6'd25: y_cos1_c2 <= 21'sd519526;
+      6'd26: y_cos1_c2 <= 21'sd554791;
+      6'd27: y_cos1_c2 <= 21'sd584713;
+      6'd28: y_cos1_c2 <= 21'sd609004;
+      6'd29: y_cos1_c2 <= 21'sd627430;
+      6'd30: y_cos1_c2 <= 21'sd639814;
+      6'd31: y_cos1_c2 <= 21'sd646035;
+      6'd32: y_cos1_c2 <= 21'sd646035;
+      6'd33: y_cos1_c2 <= 21'sd639814;
+      6'd34: y_cos1_c2 <= 21'sd627430;
+      6'd35: y_cos1_c2 <= 21'sd609004;
+      6'd36: y_cos1_c2 <= 21'sd584713;
+      6'd37: y_cos1_c2 <= 21'sd554791;
+      6'd38: y_cos1_c2 <= 21'sd519526;
+      6'd39: y_cos1_c2 <= 21'sd479258;
+      6'd40: y_cos1_c2 <= 21'sd434374;
+      6'd41: y_cos1_c2 <= 21'sd385307;
+      6'd42: y_cos1_c2 <= 21'sd332529;
+      6'd43: y_cos1_c2 <= 21'sd276549;
+      6'd44: y_cos1_c2 <= 21'sd217905;
+      6'd45: y_cos1_c2 <= 21'sd157163;
+      6'd46: y_cos1_c2 <= 21'sd94907;
+      6'd47: y_cos1_c2 <= 21'sd31738;
+      6'd48: y_cos1_c2 <= -21'sd31738;
+      6'd49: y_cos1_c2 <= -21'sd94907;
+      6'd50: y_cos1_c2 <= -21'sd157163;
+      6'd51: y_cos1_c2 <= -21'sd217905;
+      6'd52: y_cos1_c2 <= -21'sd276549;
+      6'd53: y_cos1_c2 <= -21'sd332529;
+      6'd54: y_cos1_c2 <= -21'sd385307;
+      6'd55: y_cos1_c2 <= -21'sd434374;
+      6'd56: y_cos1_c2 <= -21'sd479258;
+      6'd57: y_cos1_c2 <= -21'sd519526;
+      6'd58: y_cos1_c2 <= -21'sd554791;
+      6'd59: y_cos1_c2 <= -21'sd584713;
+      6'd60: y_cos1_c2 <= -21'sd609004;
+      6'd61: y_cos1_c2 <= -21'sd627430;
+      6'd62: y_cos1_c2 <= -21'sd639814;
+      6'd63: y_cos1_c2 <= -21'sd646035;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos1_c0_wrapped[30:24])
-      7'd0: y_cos1_c3 <= 16'sd519;
-      7'd1: y_cos1_c3 <= 16'sd1557;
-      7'd2: y_cos1_c3 <= 16'sd2591;
-      7'd3: y_cos1_c3 <= 16'sd3619;
-      7'd4: y_cos1_c3 <= 16'sd4638;
-      7'd5: y_cos1_c3 <= 16'sd5645;
-      7'd6: y_cos1_c3 <= 16'sd6639;
-      7'd7: y_cos1_c3 <= 16'sd7618;
-      7'd8: y_cos1_c3 <= 16'sd8577;
-      7'd9: y_cos1_c3 <= 16'sd9517;
-      7'd10: y_cos1_c3 <= 16'sd10433;
-      7'd11: y_cos1_c3 <= 16'sd11324;
-      7'd12: y_cos1_c3 <= 16'sd12188;
-      7'd13: y_cos1_c3 <= 16'sd13022;
-      7'd14: y_cos1_c3 <= 16'sd13825;
-      7'd15: y_cos1_c3 <= 16'sd14595;
-      7'd16: y_cos1_c3 <= 16'sd15330;
-      7'd17: y_cos1_c3 <= 16'sd16027;
-      7'd18: y_cos1_c3 <= 16'sd16686;
-      7'd19: y_cos1_c3 <= 16'sd17305;
-      7'd20: y_cos1_c3 <= 16'sd17882;
-      7'd21: y_cos1_c3 <= 16'sd18416;
-      7'd22: y_cos1_c3 <= 16'sd18906;
-      7'd23: y_cos1_c3 <= 16'sd19350;
-      7'd24: y_cos1_c3 <= 16'sd19748;
-      7'd25: y_cos1_c3 <= 16'sd20098;
-      7'd26: y_cos1_c3 <= 16'sd20399;
-      7'd27: y_cos1_c3 <= 16'sd20652;
-      7'd28: y_cos1_c3 <= 16'sd20855;
-      7'd29: y_cos1_c3 <= 16'sd21007;
-      7'd30: y_cos1_c3 <= 16'sd21109;
-      7'd31: y_cos1_c3 <= 16'sd21160;
-      7'd32: y_cos1_c3 <= 16'sd21160;
-      7'd33: y_cos1_c3 <= 16'sd21109;
-      7'd34: y_cos1_c3 <= 16'sd21007;
-      7'd35: y_cos1_c3 <= 16'sd20855;
-      7'd36: y_cos1_c3 <= 16'sd20652;
-      7'd37: y_cos1_c3 <= 16'sd20399;
-      7'd38: y_cos1_c3 <= 16'sd20098;
-      7'd39: y_cos1_c3 <= 16'sd19748;
-      7'd40: y_cos1_c3 <= 16'sd19350;
-      7'd41: y_cos1_c3 <= 16'sd18906;
-      7'd42: y_cos1_c3 <= 16'sd18416;
-      7'd43: y_cos1_c3 <= 16'sd17882;
-      7'd44: y_cos1_c3 <= 16'sd17305;
-      7'd45: y_cos1_c3 <= 16'sd16686;
-      7'd46: y_cos1_c3 <= 16'sd16027;
-      7'd47: y_cos1_c3 <= 16'sd15330;
-      7'd48: y_cos1_c3 <= 16'sd14595;
-      7'd49: y_cos1_c3 <= 16'sd13825;
-      7'd50: y_cos1_c3 <= 16'sd13022;
-      7'd51: y_cos1_c3 <= 16'sd12188;
-      7'd52: y_cos1_c3 <= 16'sd11324;
-      7'd53: y_cos1_c3 <= 16'sd10433;
-      7'd54: y_cos1_c3 <= 16'sd9517;
-      7'd55: y_cos1_c3 <= 16'sd8577;
-      7'd56: y_cos1_c3 <= 16'sd7618;
-      7'd57: y_cos1_c3 <= 16'sd6639;
-      7'd58: y_cos1_c3 <= 16'sd5645;
-      7'd59: y_cos1_c3 <= 16'sd4638;
-      7'd60: y_cos1_c3 <= 16'sd3619;
-      7'd61: y_cos1_c3 <= 16'sd2591;
-      7'd62: y_cos1_c3 <= 16'sd1557;
-      7'd63: y_cos1_c3 <= 16'sd519;
-      7'd64: y_cos1_c3 <= -16'sd519;
-      7'd65: y_cos1_c3 <= -16'sd1557;
-      7'd66: y_cos1_c3 <= -16'sd2591;
-      7'd67: y_cos1_c3 <= -16'sd3619;
-      7'd68: y_cos1_c3 <= -16'sd4638;
-      7'd69: y_cos1_c3 <= -16'sd5645;
-      7'd70: y_cos1_c3 <= -16'sd6639;
-      7'd71: y_cos1_c3 <= -16'sd7618;
-      7'd72: y_cos1_c3 <= -16'sd8577;
-      7'd73: y_cos1_c3 <= -16'sd9517;
-      7'd74: y_cos1_c3 <= -16'sd10433;
-      7'd75: y_cos1_c3 <= -16'sd11324;
-      7'd76: y_cos1_c3 <= -16'sd12188;
-      7'd77: y_cos1_c3 <= -16'sd13022;
-      7'd78: y_cos1_c3 <= -16'sd13825;
-      7'd79: y_cos1_c3 <= -16'sd14595;
-      7'd80: y_cos1_c3 <= -16'sd15330;
-      7'd81: y_cos1_c3 <= -16'sd16027;
-      7'd82: y_cos1_c3 <= -16'sd16686;
-      7'd83: y_cos1_c3 <= -16'sd17305;
-      7'd84: y_cos1_c3 <= -16'sd17882;
-      7'd85: y_cos1_c3 <= -16'sd18416;
-      7'd86: y_cos1_c3 <= -16'sd18906;
-      7'd87: y_cos1_c3 <= -16'sd19350;
-      7'd88: y_cos1_c3 <= -16'sd19748;
-      7'd89: y_cos1_c3 <= -16'sd20098;
-      7'd90: y_cos1_c3 <= -16'sd20399;
-      7'd91: y_cos1_c3 <= -16'sd20652;
-      7'd92: y_cos1_c3 <= -16'sd20855;
-      7'd93: y_cos1_c3 <= -16'sd21007;
-      7'd94: y_cos1_c3 <= -16'sd21109;
-      7'd95: y_cos1_c3 <= -16'sd21160;
-      7'd96: y_cos1_c3 <= -16'sd21160;
-      7'd97: y_cos1_c3 <= -16'sd21109;
-      7'd98: y_cos1_c3 <= -16'sd21007;
-      7'd99: y_cos1_c3 <= -16'sd20855;
-      7'd100: y_cos1_c3 <= -16'sd20652;
-      7'd101: y_cos1_c3 <= -16'sd20399;
-      7'd102: y_cos1_c3 <= -16'sd20098;
-      7'd103: y_cos1_c3 <= -16'sd19748;
-      7'd104: y_cos1_c3 <= -16'sd19350;
-      7'd105: y_cos1_c3 <= -16'sd18906;
-      7'd106: y_cos1_c3 <= -16'sd18416;
-      7'd107: y_cos1_c3 <= -16'sd17882;
-      7'd108: y_cos1_c3 <= -16'sd17305;
-      7'd109: y_cos1_c3 <= -16'sd16686;
-      7'd110: y_cos1_c3 <= -16'sd16027;
-      7'd111: y_cos1_c3 <= -16'sd15330;
-      7'd112: y_cos1_c3 <= -16'sd14595;
-      7'd113: y_cos1_c3 <= -16'sd13825;
-      7'd114: y_cos1_c3 <= -16'sd13022;
-      7'd115: y_cos1_c3 <= -16'sd12188;
-      7'd116: y_cos1_c3 <= -16'sd11324;
-      7'd117: y_cos1_c3 <= -16'sd10433;
-      7'd118: y_cos1_c3 <= -16'sd9517;
-      7'd119: y_cos1_c3 <= -16'sd8577;
-      7'd120: y_cos1_c3 <= -16'sd7618;
-      7'd121: y_cos1_c3 <= -16'sd6639;
-      7'd122: y_cos1_c3 <= -16'sd5645;
-      7'd123: y_cos1_c3 <= -16'sd4638;
-      7'd124: y_cos1_c3 <= -16'sd3619;
-      7'd125: y_cos1_c3 <= -16'sd2591;
-      7'd126: y_cos1_c3 <= -16'sd1557;
-      7'd127: y_cos1_c3 <= -16'sd519;
+    if (in_valid_d3) case (y_cos1_c0_wrapped[28:23])
+      6'd0: y_cos1_c3 <= 15'sd519;
+      6'd1: y_cos1_c3 <= 15'sd1553;
+      6'd2: y_cos1_c3 <= 15'sd2571;
+      6'd3: y_cos1_c3 <= 15'sd3565;
+      6'd4: y_cos1_c3 <= 15'sd4524;
+      6'd5: y_cos1_c3 <= 15'sd5440;
+      6'd6: y_cos1_c3 <= 15'sd6304;
+      6'd7: y_cos1_c3 <= 15'sd7106;
+      6'd8: y_cos1_c3 <= 15'sd7841;
+      6'd9: y_cos1_c3 <= 15'sd8499;
+      6'd10: y_cos1_c3 <= 15'sd9076;
+      6'd11: y_cos1_c3 <= 15'sd9566;
+      6'd12: y_cos1_c3 <= 15'sd9963;
+      6'd13: y_cos1_c3 <= 15'sd10265;
+      6'd14: y_cos1_c3 <= 15'sd10467;
+      6'd15: y_cos1_c3 <= 15'sd10569;
+      6'd16: y_cos1_c3 <= 15'sd10569;
+      6'd17: y_cos1_c3 <= 15'sd10467;
+      6'd18: y_cos1_c3 <= 15'sd10265;
+      6'd19: y_cos1_c3 <= 15'sd9963;
+      6'd20: y_cos1_c3 <= 15'sd9566;
+      6'd21: y_cos1_c3 <= 15'sd9076;
+      6'd22: y_cos1_c3 <= 15'sd8499;
+      6'd23: y_cos1_c3 <= 15'sd7841;
+      6'd24: y_cos1_c3 <= 15'sd7106;
+      6'd25: y_cos1_c3 <= 15'sd6304;
+      6'd26: y_cos1_c3 <= 15'sd5440;
+      6'd27: y_cos1_c3 <= 15'sd4524;
+      6'd28: y_cos1_c3 <= 15'sd3565;
+      6'd29: y_cos1_c3 <= 15'sd2571;
+      6'd30: y_cos1_c3 <= 15'sd1553;
+      6'd31: y_cos1_c3 <= 15'sd519;
+      6'd32: y_cos1_c3 <= -15'sd519;
+      6'd33: y_cos1_c3 <= -15'sd1553;
+      6'd34: y_cos1_c3 <= -15'sd2571;
+      6'd35: y_cos1_c3 <= -15'sd3565;
+      6'd36: y_cos1_c3 <= -15'sd4524;
+      6'd37: y_cos1_c3 <= -15'sd5440;
+      6'd38: y_cos1_c3 <= -15'sd6304;
+      6'd39: y_cos1_c3 <= -15'sd7106;
+      6'd40: y_cos1_c3 <= -15'sd7841;
+      6'd41: y_cos1_c3 <= -15'sd8499;
+      6'd42: y_cos1_c3 <= -15'sd9076;
+      6'd43: y_cos1_c3 <= -15'sd9566;
+      6'd44: y_cos1_c3 <= -15'sd9963;
+      6'd45: y_cos1_c3 <= -15'sd10265;
+      6'd46: y_cos1_c3 <= -15'sd10467;
+      6'd47: y_cos1_c3 <= -15'sd10569;
+      6'd48: y_cos1_c3 <= -15'sd10569;
+      6'd49: y_cos1_c3 <= -15'sd10467;
+      6'd50: y_cos1_c3 <= -15'sd10265;
+      6'd51: y_cos1_c3 <= -15'sd9963;
+      6'd52: y_cos1_c3 <= -15'sd9566;
+      6'd53: y_cos1_c3 <= -15'sd9076;
+      6'd54: y_cos1_c3 <= -15'sd8499;
+      6'd55: y_cos1_c3 <= -15'sd7841;
+      6'd56: y_cos1_c3 <= -15'sd7106;
+      6'd57: y_cos1_c3 <= -15'sd6304;
+      6'd58: y_cos1_c3 <= -15'sd5440;
+      6'd59: y_cos1_c3 <= -15'sd4524;
+      6'd60: y_cos1_c3 <= -15'sd3565;
+      6'd61: y_cos1_c3 <= -15'sd2571;
+      6'd62: y_cos1_c3 <= -15'sd1553;
+      6'd63: y_cos1_c3 <= -15'sd519;
     endcase
   end
   always @(posedge clk) begin
-    case (y_cos1_c0_wrapped[30:24])
-      7'd0: y_cos1_c4 <= 9'sd130;
-      7'd1: y_cos1_c4 <= 9'sd130;
-      7'd2: y_cos1_c4 <= 9'sd129;
-      7'd3: y_cos1_c4 <= 9'sd128;
-      7'd4: y_cos1_c4 <= 9'sd127;
-      7'd5: y_cos1_c4 <= 9'sd125;
-      7'd6: y_cos1_c4 <= 9'sd123;
-      7'd7: y_cos1_c4 <= 9'sd121;
-      7'd8: y_cos1_c4 <= 9'sd119;
-      7'd9: y_cos1_c4 <= 9'sd116;
-      7'd10: y_cos1_c4 <= 9'sd113;
-      7'd11: y_cos1_c4 <= 9'sd110;
-      7'd12: y_cos1_c4 <= 9'sd106;
-      7'd13: y_cos1_c4 <= 9'sd102;
-      7'd14: y_cos1_c4 <= 9'sd98;
-      7'd15: y_cos1_c4 <= 9'sd94;
-      7'd16: y_cos1_c4 <= 9'sd90;
-      7'd17: y_cos1_c4 <= 9'sd85;
-      7'd18: y_cos1_c4 <= 9'sd80;
-      7'd19: y_cos1_c4 <= 9'sd75;
-      7'd20: y_cos1_c4 <= 9'sd69;
-      7'd21: y_cos1_c4 <= 9'sd64;
-      7'd22: y_cos1_c4 <= 9'sd58;
-      7'd23: y_cos1_c4 <= 9'sd53;
-      7'd24: y_cos1_c4 <= 9'sd47;
-      7'd25: y_cos1_c4 <= 9'sd41;
-      7'd26: y_cos1_c4 <= 9'sd35;
-      7'd27: y_cos1_c4 <= 9'sd28;
-      7'd28: y_cos1_c4 <= 9'sd22;
-      7'd29: y_cos1_c4 <= 9'sd16;
-      7'd30: y_cos1_c4 <= 9'sd10;
-      7'd31: y_cos1_c4 <= 9'sd3;
-      7'd32: y_cos1_c4 <= -9'sd3;
-      7'd33: y_cos1_c4 <= -9'sd10;
-      7'd34: y_cos1_c4 <= -9'sd16;
-      7'd35: y_cos1_c4 <= -9'sd22;
-      7'd36: y_cos1_c4 <= -9'sd28;
-      7'd37: y_cos1_c4 <= -9'sd35;
-      7'd38: y_cos1_c4 <= -9'sd41;
-      7'd39: y_cos1_c4 <= -9'sd47;
-      7'd40: y_cos1_c4 <= -9'sd53;
-      7'd41: y_cos1_c4 <= -9'sd58;
-      7'd42: y_cos1_c4 <= -9'sd64;
-      7'd43: y_cos1_c4 <= -9'sd69;
-      7'd44: y_cos1_c4 <= -9'sd75;
-      7'd45: y_cos1_c4 <= -9'sd80;
-      7'd46: y_cos1_c4 <= -9'sd85;
-      7'd47: y_cos1_c4 <= -9'sd90;
-      7'd48: y_cos1_c4 <= -9'sd94;
-      7'd49: y_cos1_c4 <= -9'sd98;
-      7'd50: y_cos1_c4 <= -9'sd102;
-      7'd51: y_cos1_c4 <= -9'sd106;
-      7'd52: y_cos1_c4 <= -9'sd110;
-      7'd53: y_cos1_c4 <= -9'sd113;
-      7'd54: y_cos1_c4 <= -9'sd116;
-      7'd55: y_cos1_c4 <= -9'sd119;
-      7'd56: y_cos1_c4 <= -9'sd121;
-      7'd57: y_cos1_c4 <= -9'sd123;
-      7'd58: y_cos1_c4 <= -9'sd125;
-      7'd59: y_cos1_c4 <= -9'sd127;
-      7'd60: y_cos1_c4 <= -9'sd128;
-      7'd61: y_cos1_c4 <= -9'sd129;
-      7'd62: y_cos1_c4 <= -9'sd130;
-      7'd63: y_cos1_c4 <= -9'sd130;
-      7'd64: y_cos1_c4 <= -9'sd130;
-      7'd65: y_cos1_c4 <= -9'sd130;
-      7'd66: y_cos1_c4 <= -9'sd129;
-      7'd67: y_cos1_c4 <= -9'sd128;
-      7'd68: y_cos1_c4 <= -9'sd127;
-      7'd69: y_cos1_c4 <= -9'sd125;
-      7'd70: y_cos1_c4 <= -9'sd123;
-      7'd71: y_cos1_c4 <= -9'sd121;
-      7'd72: y_cos1_c4 <= -9'sd119;
-      7'd73: y_cos1_c4 <= -9'sd116;
-      7'd74: y_cos1_c4 <= -9'sd113;
-      7'd75: y_cos1_c4 <= -9'sd110;
-      7'd76: y_cos1_c4 <= -9'sd106;
-      7'd77: y_cos1_c4 <= -9'sd102;
-      7'd78: y_cos1_c4 <= -9'sd98;
-      7'd79: y_cos1_c4 <= -9'sd94;
-      7'd80: y_cos1_c4 <= -9'sd90;
-      7'd81: y_cos1_c4 <= -9'sd85;
-      7'd82: y_cos1_c4 <= -9'sd80;
-      7'd83: y_cos1_c4 <= -9'sd75;
-      7'd84: y_cos1_c4 <= -9'sd69;
-      7'd85: y_cos1_c4 <= -9'sd64;
-      7'd86: y_cos1_c4 <= -9'sd58;
-      7'd87: y_cos1_c4 <= -9'sd53;
-      7'd88: y_cos1_c4 <= -9'sd47;
-      7'd89: y_cos1_c4 <= -9'sd41;
-      7'd90: y_cos1_c4 <= -9'sd35;
-      7'd91: y_cos1_c4 <= -9'sd28;
-      7'd92: y_cos1_c4 <= -9'sd22;
-      7'd93: y_cos1_c4 <= -9'sd16;
-      7'd94: y_cos1_c4 <= -9'sd10;
-      7'd95: y_cos1_c4 <= -9'sd3;
-      7'd96: y_cos1_c4 <= 9'sd3;
-      7'd97: y_cos1_c4 <= 9'sd10;
-      7'd98: y_cos1_c4 <= 9'sd16;
-      7'd99: y_cos1_c4 <= 9'sd22;
-      7'd100: y_cos1_c4 <= 9'sd28;
-      7'd101: y_cos1_c4 <= 9'sd35;
-      7'd102: y_cos1_c4 <= 9'sd41;
-      7'd103: y_cos1_c4 <= 9'sd47;
-      7'd104: y_cos1_c4 <= 9'sd53;
-      7'd105: y_cos1_c4 <= 9'sd58;
-      7'd106: y_cos1_c4 <= 9'sd64;
-      7'd107: y_cos1_c4 <= 9'sd69;
-      7'd108: y_cos1_c4 <= 9'sd75;
-      7'd109: y_cos1_c4 <= 9'sd80;
-      7'd110: y_cos1_c4 <= 9'sd85;
-      7'd111: y_cos1_c4 <= 9'sd90;
-      7'd112: y_cos1_c4 <= 9'sd94;
-      7'd113: y_cos1_c4 <= 9'sd98;
-      7'd114: y_cos1_c4 <= 9'sd102;
-      7'd115: y_cos1_c4 <= 9'sd106;
-      7'd116: y_cos1_c4 <= 9'sd110;
-      7'd117: y_cos1_c4 <= 9'sd113;
-      7'd118: y_cos1_c4 <= 9'sd116;
-      7'd119: y_cos1_c4 <= 9'sd119;
-      7'd120: y_cos1_c4 <= 9'sd121;
-      7'd121: y_cos1_c4 <= 9'sd123;
-      7'd122: y_cos1_c4 <= 9'sd125;
-      7'd123: y_cos1_c4 <= 9'sd127;
-      7'd124: y_cos1_c4 <= 9'sd128;
-      7'd125: y_cos1_c4 <= 9'sd129;
-      7'd126: y_cos1_c4 <= 9'sd130;
-      7'd127: y_cos1_c4 <= 9'sd130;
+    if (in_valid_d3) case (y_cos1_c0_wrapped[28:23])
+      6'd0: y_cos1_c4 <= 9'sd130;
+      6'd1: y_cos1_c4 <= 9'sd128;
+      6'd2: y_cos1_c4 <= 9'sd126;
+      6'd3: y_cos1_c4 <= 9'sd122;
+      6'd4: y_cos1_c4 <= 9'sd117;
+      6'd5: y_cos1_c4 <= 9'sd111;
+      6'd6: y_cos1_c4 <= 9'sd104;
+      6'd7: y_cos1_c4 <= 9'sd96;
+      6'd8: y_cos1_c4 <= 9'sd87;
+      6'd9: y_cos1_c4 <= 9'sd77;
+      6'd10: y_cos1_c4 <= 9'sd67;
+      6'd11: y_cos1_c4 <= 9'sd56;
+      6'd12: y_cos1_c4 <= 9'sd44;
+      6'd13: y_cos1_c4 <= 9'sd32;
+      6'd14: y_cos1_c4 <= 9'sd19;
+      6'd15: y_cos1_c4 <= 9'sd6;
+      6'd16: y_cos1_c4 <= -9'sd6;
+      6'd17: y_cos1_c4 <= -9'sd19;
+      6'd18: y_cos1_c4 <= -9'sd32;
+      6'd19: y_cos1_c4 <= -9'sd44;
+      6'd20: y_cos1_c4 <= -9'sd56;
+      6'd21: y_cos1_c4 <= -9'sd67;
+      6'd22: y_cos1_c4 <= -9'sd77;
+      6'd23: y_cos1_c4 <= -9'sd87;
+      6'd24: y_cos1_c4 <= -9'sd96;
+      6'd25: y_cos1_c4 <= -9'sd104;
+      6'd26: y_cos1_c4 <= -9'sd111;
+      6'd27: y_cos1_c4 <= -9'sd117;
+      6'd28: y_cos1_c4 <= -9'sd122;
+      6'd29: y_cos1_c4 <= -9'sd126;
+      6'd30: y_cos1_c4 <= -9'sd128;
+      6'd31: y_cos1_c4 <= -9'sd130;
+      6'd32: y_cos1_c4 <= -9'sd130;
+      6'd33: y_cos1_c4 <= -9'sd128;
+      6'd34: y_cos1_c4 <= -9'sd126;
+      6'd35: y_cos1_c4 <= -9'sd122;
+      6'd36: y_cos1_c4 <= -9'sd117;
+      6'd37: y_cos1_c4 <= -9'sd111;
+      6'd38: y_cos1_c4 <= -9'sd104;
+      6'd39: y_cos1_c4 <= -9'sd96;
+      6'd40: y_cos1_c4 <= -9'sd87;
+      6'd41: y_cos1_c4 <= -9'sd77;
+      6'd42: y_cos1_c4 <= -9'sd67;
+      6'd43: y_cos1_c4 <= -9'sd56;
+      6'd44: y_cos1_c4 <= -9'sd44;
+      6'd45: y_cos1_c4 <= -9'sd32;
+      6'd46: y_cos1_c4 <= -9'sd19;
+      6'd47: y_cos1_c4 <= -9'sd6;
+      6'd48: y_cos1_c4 <= 9'sd6;
+      6'd49: y_cos1_c4 <= 9'sd19;
+      6'd50: y_cos1_c4 <= 9'sd32;
+      6'd51: y_cos1_c4 <= 9'sd44;
+      6'd52: y_cos1_c4 <= 9'sd56;
+      6'd53: y_cos1_c4 <= 9'sd67;
+      6'd54: y_cos1_c4 <= 9'sd77;
+      6'd55: y_cos1_c4 <= 9'sd87;
+      6'd56: y_cos1_c4 <= 9'sd96;
+      6'd57: y_cos1_c4 <= 9'sd104;
+      6'd58: y_cos1_c4 <= 9'sd111;
+      6'd59: y_cos1_c4 <= 9'sd117;
+      6'd60: y_cos1_c4 <= 9'sd122;
+      6'd61: y_cos1_c4 <= 9'sd126;
+      6'd62: y_cos1_c4 <= 9'sd128;
+      6'd63: y_cos1_c4 <= 9'sd130;
     endcase
   end
   always @(posedge clk) begin
-    y_phase_choice <= y_phase_test ? beam_y_phase_now : (-32'd1073741824);
-    y_cos_c0_wrapped <= y_phase[30:0];
-    y_cos_t_wrapped <= y_cos_c0_wrapped_2[23:0];
-    y_cos_from_c3_sum <= y_cos_c3_d1 + {{7{y_cos_from_c4[31]}}, y_cos_from_c4[31:23]};
-    y_cos_from_c2_sum <= y_cos_c2_d1 + {{7{y_cos_from_c3[38]}}, y_cos_from_c3[38:23]};
-    y_cos_from_c1_sum <= y_cos_c1_d1 + {{6{y_cos_from_c2[45]}}, y_cos_from_c2[45:23]};
-    y_product_rounded <= x_7[67:37] + {30'd0, x_7[36]};
-    y_cos_rounded <= y_cos_sum[34:4] + {30'd0, y_cos_sum[3]};
+    y_phase_test <= y_phase_rounded > -31'sd268435456;
+    y_phase_rounded_d1 <= y_phase_rounded;
+    y_cos_c0_wrapped <= y_phase[28:0];
+    y_cos_t_wrapped <= y_cos_c0_wrapped_2[22:0];
+    y_cos_from_c3_sum <= y_cos_c3 + {{6{y_cos_from_c4[30]}}, y_cos_from_c4[30:22]};
+    y_cos_from_c2_sum <= y_cos_c2 + {{6{y_cos_from_c3[36]}}, y_cos_from_c3[36:22]};
+    y_cos_from_c1_sum <= y_cos_c1 + {{5{y_cos_from_c2[42]}}, y_cos_from_c2[42:22]};
+    y_product_rounded <= x_7[64:34] + {30'd0, x_7[33]};
+    y_cos_rounded <= y_cos_sum[30:5] + {25'd0, y_cos_sum[4]};
     y_phase_d1 <= y_phase;
-    y_cos1_c0_wrapped <= y_sum[30:0];
-    y_cos1_from_c3_sum <= y_cos1_c3_d1 + {{7{y_cos1_from_c4[31]}}, y_cos1_from_c4[31:23]};
-    y_cos1_from_c2_sum <= y_cos1_c2_d1 + {{7{y_cos1_from_c3[38]}}, y_cos1_from_c3[38:23]};
-    y_cos1_from_c1_sum <= y_cos1_c1_d1 + {{6{y_cos1_from_c2[45]}}, y_cos1_from_c2[45:23]};
-    y_cos1_rounded <= y_cos1_sum[34:4] + {30'd0, y_cos1_sum[3]};
+    y_cos1_c0_wrapped <= y_sum[28:0];
+    y_cos1_from_c3_sum <= y_cos1_c3 + {{6{y_cos1_from_c4[30]}}, y_cos1_from_c4[30:22]};
+    y_cos1_from_c2_sum <= y_cos1_c2 + {{6{y_cos1_from_c3[36]}}, y_cos1_from_c3[36:22]};
+    y_cos1_from_c1_sum <= y_cos1_c1 + {{5{y_cos1_from_c2[42]}}, y_cos1_from_c2[42:22]};
+    y_cos1_rounded <= y_cos1_sum[30:5] + {25'd0, y_cos1_sum[4]};
     if (in_commit) begin
       beam_y_phase_now <= beam_y_phase;
     end
-    if (in_valid_d3) begin
-      y_cos_c4_d1 <= y_cos_c4;
-      y_cos_c3_d1 <= y_cos_c3;
-      y_cos_c2_d1 <= y_cos_c2;
-      y_cos_c1_d1 <= y_cos_c1;
-      y_cos_c0_d1 <= y_cos_c0;
-    end
     if (in_valid_d2) begin
-      y_cos_t <= 24'd8388608 + y_cos_t_wrapped;
-      y_cos1_t <= 24'd8388608 + y_cos1_t_wrapped;
+      y_cos_t <= 23'd4194304 + y_cos_t_wrapped;
+      y_cos1_t <= 23'd4194304 + y_cos1_t_wrapped;
     end
     if (in_valid_d16) begin
       y_sum1 <= {y_product_rounded[30], y_product_rounded} +
           {y_product1_rounded[30], y_product1_rounded};
     end
-    if (in_valid_d4) begin
-      y_cos1_c4_d1 <= y_cos1_c4;
-      y_cos1_c3_d1 <= y_cos1_c3;
-      y_cos1_c2_d1 <= y_cos1_c2;
-      y_cos1_c1_d1 <= y_cos1_c1;
-      y_cos1_c0_d1 <= y_cos1_c0;
-    end
     if (in_valid_d21) begin
-      y_product2_rounded <= x_9[67:37] + {30'd0, x_9[36]};
+      y_product2_rounded <= x_9[64:34] + {30'd0, x_9[33]};
     end
     if (in_valid_d26) begin
       y_sum2 <= {y_product2_rounded[30], y_product2_rounded} -
           {y_product3_rounded[30], y_product3_rounded};
     end
-    if (in_valid_d32) begin
-      y_product4_rounded <= y_cos[60:29] + {31'd0, y_cos[28]};
+    if (in_valid_d34) begin
+      y_product4_rounded <= y_cos[55:24] + {31'd0, y_cos[23]};
     end
     if (in_valid_d40) begin
       y_sum3 <= {y_product4_rounded[31], y_product4_rounded} +
@@ -4838,32 +3244,25 @@ module cavity_bpm__beam (
       beam_y_phase_now <= 32'd4026531840;
     end
   end
-  initial begin beam_y_phase_now = 32'd4026531840; y_phase_choice = 0; y_cos_c0_wrapped = 0;
-      y_cos_t_wrapped = 0; y_cos_c4_d1 = 0; y_cos_t = 0; y_cos_c3_d1 = 0; y_cos_from_c3_sum = 0;
-      y_cos_c2_d1 = 0; y_cos_from_c2_sum = 0; y_cos_c1_d1 = 0; y_cos_from_c1_sum = 0;
-      y_cos_c0_d1 = 0; y_product_rounded = 0; y_cos_rounded = 0; y_sum1 = 0; y_phase_d1 = 0;
-      y_cos1_c0_wrapped = 0; y_cos1_c4_d1 = 0; y_cos1_t = 0; y_cos1_c3_d1 = 0;
-      y_cos1_from_c3_sum = 0; y_cos1_c2_d1 = 0; y_cos1_from_c2_sum = 0; y_cos1_c1_d1 = 0;
-      y_cos1_from_c1_sum = 0; y_cos1_c0_d1 = 0; y_product2_rounded = 0; y_cos1_rounded = 0;
+  initial begin beam_y_phase_now = 32'd4026531840; y_phase_test = 0; y_phase_rounded_d1 = 0;
+      y_cos_c0_wrapped = 0; y_cos_t_wrapped = 0; y_cos_t = 0; y_cos_from_c3_sum = 0;
+      y_cos_from_c2_sum = 0; y_cos_from_c1_sum = 0; y_product_rounded = 0; y_cos_rounded = 0;
+      y_sum1 = 0; y_phase_d1 = 0; y_cos1_c0_wrapped = 0; y_cos1_t = 0; y_cos1_from_c3_sum = 0;
+      y_cos1_from_c2_sum = 0; y_cos1_from_c1_sum = 0; y_product2_rounded = 0; y_cos1_rounded = 0;
       y_sum2 = 0; y_product4_rounded = 0; y_sum3 = 0; end
 
   // y = scale * real(pulse[2] / reference * exp(1j * pi * y_phase))
   wire signed [22:0]  y_quotient_times_3;
-  reg  signed [22:0]  y_quotient_times_3_d1;
   assign y_quotient_times_3 = {y_quotient, 2'd0} - {{2{y_quotient[20]}}, y_quotient};
-  always @(posedge clk) begin
-    y_quotient_times_3_d1 <= y_quotient_times_3;
-  end
-  initial begin y_quotient_times_3_d1 = 0; end
 
   // charge = 2 * abs(reference)
-  wire signed [68:0]  charge_length_sum;
-  assign charge_length_sum = {x_d1[67], x_d1} + {x_6[67], x_6};
+  wire signed [65:0]  charge_length_sum;
+  assign charge_length_sum = {x_d1[64], x_d1} + {x_6[64], x_6};
 
   // charge_length: a negative input counts as zero
-  wire        [67:0]  charge_length_positive;
-  reg         [67:0]  charge_length_positive_d1;
-  assign charge_length_positive = charge_length_sum[68] ? 68'd0 : charge_length_sum[67:0];
+  wire        [64:0]  charge_length_positive;
+  reg         [64:0]  charge_length_positive_d1;
+  assign charge_length_positive = charge_length_sum[65] ? 65'd0 : charge_length_sum[64:0];
   always @(posedge clk) begin
     if (in_valid_d11) begin
       charge_length_positive_d1 <= charge_length_positive;
@@ -4875,7 +3274,7 @@ module cavity_bpm__beam (
   reg                 charge_length_stepping;
   reg         [4:0]   charge_length_step;
   wire                charge_length_last_step;
-  assign charge_length_last_step = charge_length_step == 5'd17;
+  assign charge_length_last_step = charge_length_step == 5'd18;
   always @(posedge clk) begin
     charge_length_stepping <= in_valid_d11 | (charge_length_stepping & ~charge_length_last_step);
     if (in_valid_d11 | charge_length_stepping) begin
@@ -4887,98 +3286,106 @@ module cavity_bpm__beam (
   end
   initial begin charge_length_stepping = 0; charge_length_step = 0; end
 
-  // charge_length: 18 steps of 1 clock, one after the other
-  reg         [35:0]  charge_length_waiting;
-  reg         [17:0]  charge_length_root;
-  reg         [18:0]  charge_length_rest;
-  wire signed [21:0]  charge_length_trial;
+  // charge_length: 19 steps of 1 clock, one after the other
+  reg         [37:0]  charge_length_waiting;
+  reg         [18:0]  charge_length_root;
+  reg         [19:0]  charge_length_rest;
+  wire signed [22:0]  charge_length_trial;
   wire                charge_length_digit;
-  wire        [18:0]  charge_length_rest_2;
-  assign charge_length_trial = {1'b0, charge_length_rest, charge_length_waiting[35:34]} -
+  wire        [19:0]  charge_length_rest_2;
+  assign charge_length_trial = {1'b0, charge_length_rest, charge_length_waiting[37:36]} -
       {2'd0, charge_length_root, 2'd1};
-  assign charge_length_digit = ~charge_length_trial[21];
-  assign charge_length_rest_2 = charge_length_trial[21] ?
-      {charge_length_rest[16:0], charge_length_waiting[35:34]} : charge_length_trial[18:0];
+  assign charge_length_digit = ~charge_length_trial[22];
+  assign charge_length_rest_2 = charge_length_trial[22] ?
+      {charge_length_rest[17:0], charge_length_waiting[37:36]} : charge_length_trial[19:0];
   always @(posedge clk) begin
     if (charge_length_stepping) begin
-      charge_length_waiting <= {charge_length_waiting[33:0], 2'd0};
-      charge_length_root <= {charge_length_root[16:0], charge_length_digit};
+      charge_length_waiting <= {charge_length_waiting[35:0], 2'd0};
+      charge_length_root <= {charge_length_root[17:0], charge_length_digit};
       charge_length_rest <= charge_length_rest_2;
     end
     if (in_valid_d11) begin
-      charge_length_waiting <= charge_length_positive[67:32];
-      charge_length_root <= 18'd0;
-      charge_length_rest <= 19'd0;
+      charge_length_waiting <= {1'b0, charge_length_positive[64:28]};
+      charge_length_root <= 19'd0;
+      charge_length_rest <= 20'd0;
     end
   end
   initial begin charge_length_waiting = 0; charge_length_root = 0; charge_length_rest = 0; end
 
   // charge_length: the rounding
   wire                charge_length_inexact;
-  wire        [16:0]  charge_length_y_rounded;
-  reg         [16:0]  charge_length_y_rounded_d1;
-  assign charge_length_inexact = |{charge_length_positive_d1[31:0], charge_length_rest};
-  assign charge_length_y_rounded = charge_length_root[17:1] + {16'd0, charge_length_root[0]};
+  assign charge_length_inexact = |{charge_length_positive_d1[27:0], charge_length_rest};
   always @(posedge clk) begin
-    charge_length_y_rounded_d1 <= charge_length_y_rounded;
+    charge_length_y_rounded <= charge_length_root[18:1] + {17'd0, charge_length_root[0]};
   end
-  initial begin charge_length_y_rounded_d1 = 0; end
+  initial begin charge_length_y_rounded = 0; end
+
+  // charge = 2 * abs(reference)
+  wire        [31:0]  charge_length_times_20701;
+  assign charge_length_times_20701 = multiplier_product[31:0];
 
   // x_output: round and saturate
-  reg                 x_output_y_round_up;
-  wire signed [16:0]  x_output_y_rounded;
+  reg  signed [16:0]  x_output_y_half_up;
+  reg                 x_output_y_lowest;
   reg                 x_output_y_overflow;
   reg  signed [15:0]  x_output_y_saturated;
-  assign x_output_y_rounded = x_quotient_times_3_d1[22:6] + {16'd0, x_output_y_round_up};
   always @(posedge clk) begin
-    x_output_y_round_up <= x_quotient_times_3[5] & (x_quotient_times_3[6] |
+    x_output_y_half_up <= x_quotient_times_3[22:6] + {16'd0, x_quotient_times_3[5]};
+    x_output_y_lowest <= x_quotient_times_3[6] ? ~x_quotient_times_3[5] : (x_quotient_times_3[5] &
         (|x_quotient_times_3[4:0]));
-    x_output_y_overflow <= (x_output_y_rounded < -17'sd32768) | (x_output_y_rounded > 17'sd32767);
-    if (in_valid_d58) begin
-      x_output_y_saturated <= (x_output_y_rounded[16] & ~x_output_y_rounded[15]) ? 16'd32768 :
-          (~x_output_y_rounded[16] & x_output_y_rounded[15]) ? 16'd32767 : x_output_y_rounded[15:0];
+    x_output_y_overflow <= ($signed({x_output_y_half_up[16:1], x_output_y_lowest}) < -17'sd32768) |
+        ($signed({x_output_y_half_up[16:1], x_output_y_lowest}) > 17'sd32767);
+    if (in_valid_d57) begin
+      x_output_y_saturated <= (x_output_y_half_up[16] & ~x_output_y_half_up[15]) ? 16'd32768 :
+          (~x_output_y_half_up[16] & x_output_y_half_up[15]) ? 16'd32767 :
+          {x_output_y_half_up[15:1], x_output_y_lowest};
     end
   end
-  initial begin x_output_y_round_up = 0; x_output_y_overflow = 0; x_output_y_saturated = 0; end
+  initial begin x_output_y_half_up = 0; x_output_y_lowest = 0; x_output_y_overflow = 0;
+      x_output_y_saturated = 0; end
 
   // y_output: round and saturate
-  reg                 y_output_y_round_up;
-  wire signed [16:0]  y_output_y_rounded;
+  reg  signed [16:0]  y_output_y_half_up;
+  reg                 y_output_y_lowest;
   reg                 y_output_y_overflow;
   reg         [4:0]   y_output_in_valid_in;
   reg                 y_output_in_valid_after25;
   reg  signed [15:0]  y_output_y_saturated;
-  assign y_output_y_rounded = y_quotient_times_3_d1[22:6] + {16'd0, y_output_y_round_up};
   always @(posedge clk) begin
-    y_output_in_valid_in <= in_valid_d59 ? 5'd24 : (y_output_in_valid_in -
-        {4'd0, y_output_in_valid_in != 5'd0});
     y_output_in_valid_after25 <= y_output_in_valid_in == 5'd1;
-    y_output_y_round_up <= y_quotient_times_3[5] & (y_quotient_times_3[6] |
+    y_output_y_half_up <= y_quotient_times_3[22:6] + {16'd0, y_quotient_times_3[5]};
+    y_output_y_lowest <= y_quotient_times_3[6] ? ~y_quotient_times_3[5] : (y_quotient_times_3[5] &
         (|y_quotient_times_3[4:0]));
-    y_output_y_overflow <= (y_output_y_rounded < -17'sd32768) | (y_output_y_rounded > 17'sd32767);
-    if (in_valid_d83) begin
-      y_output_y_saturated <= (y_output_y_rounded[16] & ~y_output_y_rounded[15]) ? 16'd32768 :
-          (~y_output_y_rounded[16] & y_output_y_rounded[15]) ? 16'd32767 : y_output_y_rounded[15:0];
+    y_output_y_overflow <= ($signed({y_output_y_half_up[16:1], y_output_y_lowest}) < -17'sd32768) |
+        ($signed({y_output_y_half_up[16:1], y_output_y_lowest}) > 17'sd32767);
+    if (in_valid_d58 | (y_output_in_valid_in != 5'd0)) begin
+      y_output_in_valid_in <= in_valid_d58 ? 5'd24 : (y_output_in_valid_in - 5'd1);
+    end
+    if (in_valid_d82) begin
+      y_output_y_saturated <= (y_output_y_half_up[16] & ~y_output_y_half_up[15]) ? 16'd32768 :
+          (~y_output_y_half_up[16] & y_output_y_half_up[15]) ? 16'd32767 :
+          {y_output_y_half_up[15:1], y_output_y_lowest};
     end
     if (rst) begin
       y_output_in_valid_in <= 5'd0;
       y_output_in_valid_after25 <= 1'b0;
     end
   end
-  initial begin y_output_y_round_up = 0; y_output_y_overflow = 0; y_output_in_valid_in = 0;
-      y_output_in_valid_after25 = 0; y_output_y_saturated = 0; end
+  initial begin y_output_y_half_up = 0; y_output_y_lowest = 0; y_output_y_overflow = 0;
+      y_output_in_valid_in = 0; y_output_in_valid_after25 = 0; y_output_y_saturated = 0; end
 
   // charge_output: round
-  reg                 charge_output_y_round_up;
-  reg         [15:0]  charge_output_y_rounded;
+  reg         [15:0]  charge_output_y_half_up;
+  reg                 charge_output_y_lowest;
   always @(posedge clk) begin
-    charge_output_y_round_up <= charge_length_y_rounded[0] & charge_length_y_rounded[1];
-    if (in_valid_d31) begin
-      charge_output_y_rounded <= charge_length_y_rounded_d1[16:1] +
-          {15'd0, charge_output_y_round_up};
+    if (in_valid_d36) begin
+      charge_output_y_half_up <= charge_length_times_20701[31:16] +
+          {15'd0, charge_length_times_20701[15]};
+      charge_output_y_lowest <= charge_length_times_20701[16] ? ~charge_length_times_20701[15] :
+          (charge_length_times_20701[15] & (|charge_length_times_20701[14:0]));
     end
   end
-  initial begin charge_output_y_round_up = 0; charge_output_y_rounded = 0; end
+  initial begin charge_output_y_half_up = 0; charge_output_y_lowest = 0; end
 
   // The outputs
   reg                 overflowed;
@@ -4986,10 +3393,10 @@ module cavity_bpm__beam (
   assign out_valid = y_output_in_valid_after25;
   assign out_x = x_output_y_saturated;
   assign out_y = y_output_y_saturated;
-  assign out_charge = charge_output_y_rounded;
+  assign out_charge = {charge_output_y_half_up[15:1], charge_output_y_lowest};
   always @(posedge clk) begin
     overflowed <= |{y_output_y_overflow & y_output_in_valid_after25, x_output_y_overflow &
-        in_valid_d59};
+        in_valid_d58};
     if (rst) begin
       overflowed <= 1'b0;
     end
@@ -4997,19 +3404,19 @@ module cavity_bpm__beam (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, x_cos_c0_wrapped_2[30:24], x_cos_from_c4[22:0], x_cos_from_c3[22:0],
-      x_cos_from_c2[22:0], x_cos_from_c1[22:0], x_cos_sum[2:0], x[35:0], x_2[35:0], x_cos[27:0],
-      x_sum[31], x_cos1_c0_wrapped_2[30:24], x_cos1_from_c4[22:0], x_cos1_from_c3[22:0],
-      x_cos1_from_c2[22:0], x_cos1_from_c1[22:0], x_cos1_sum[2:0], x_3[35:0], x_4[35:0],
-      x_cos1[27:0], divider_trial[31], y_cos_c0_wrapped_2[30:24], y_cos_from_c4[22:0],
-      y_cos_from_c3[22:0], y_cos_from_c2[22:0], y_cos_from_c1[22:0], y_cos_sum[2:0], x_7[35:0],
-      x_8[35:0], y_cos[27:0], y_sum[31], y_cos1_c0_wrapped_2[30:24], y_cos1_from_c4[22:0],
-      y_cos1_from_c3[22:0], y_cos1_from_c2[22:0], y_cos1_from_c1[22:0], y_cos1_sum[2:0], x_9[35:0],
-      x_10[35:0], y_cos1[27:0], charge_length_trial[20:19], charge_length_inexact,
-      x_cos_c0_wrapped[23:0], multiplier_starts, divider_steps_done, y_cos_c0_wrapped[23:0],
-      y_cos1_c0_wrapped[23:0], x_cos1_c0_wrapped[23:0], divider_size_d1[1:0],
-      charge_length_positive_d1[67:32], x_quotient_times_3_d1[5:0], y_quotient_times_3_d1[5:0],
-      charge_length_y_rounded_d1[0]};
+  wire unused = &{1'b0, x_cos_c0_wrapped_2[28:23], x_cos_from_c4[21:0], x_cos_from_c3[21:0],
+      x_cos_from_c2[21:0], x_cos_from_c1[21:0], x_cos_sum[3:0], x[32:0], x_2[32:0], x_cos[22:0],
+      x_sum[29], x_cos1_c0_wrapped_2[28:23], x_cos1_from_c4[21:0], x_cos1_from_c3[21:0],
+      x_cos1_from_c2[21:0], x_cos1_from_c1[21:0], x_cos1_sum[3:0], x_3[32:0], x_4[32:0],
+      x_cos1[22:0], divider_trial[33], y_cos_c0_wrapped_2[28:23], y_cos_from_c4[21:0],
+      y_cos_from_c3[21:0], y_cos_from_c2[21:0], y_cos_from_c1[21:0], y_cos_sum[3:0], x_7[32:0],
+      x_8[32:0], y_cos[22:0], y_sum[29], y_cos1_c0_wrapped_2[28:23], y_cos1_from_c4[21:0],
+      y_cos1_from_c3[21:0], y_cos1_from_c2[21:0], y_cos1_from_c1[21:0], y_cos1_sum[3:0], x_9[32:0],
+      x_10[32:0], y_cos1[22:0], charge_length_trial[21:20], charge_length_inexact,
+      beam_x_phase_now[0], x_cos_c0_wrapped[22:0], multiplier_starts, divider_steps_done,
+      beam_y_phase_now[0], y_cos_c0_wrapped[22:0], y_cos1_c0_wrapped[22:0], y_output_y_half_up[0],
+      x_cos1_c0_wrapped[22:0], divider_size_d1[1:0], charge_length_positive_d1[64:28],
+      x_output_y_half_up[0], charge_output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -7,25 +7,25 @@
 //   s_axis_tdata[31:16]    x, channel 1, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[47:32]    x, channel 2, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[63:48]    x, channel 3, lane 0: Q1.15 (16 bits)
-// Output beam, at 1.523377 MHz, 296 clocks late:
+// Output beam, at 1.523377 MHz, 158 clocks late:
 //   m_axis_beam_tdata[16:0] x, channel 0, lane 0: Q7.10 (17 bits)
 //   m_axis_beam_tdata[40:24] y, channel 0, lane 0: Q7.10 (17 bits)
 //   m_axis_beam_tdata[48:48] valid, channel 0, lane 0: UQ1.0 (1 bit)
-// Output interlock, at 1.523377 MHz, 298 clocks late:
+// Output interlock, at 1.523377 MHz, 160 clocks late:
 //   m_axis_interlock_tdata[0:0] flag, channel 0, lane 0: UQ1.0 (1 bit)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 298 clocks.
-// Error bound of beam.x, against real arithmetic: 0.994 LSB.
-// Error bound of beam.y, against real arithmetic: 0.990 LSB.
+// Latency: 160 clocks.
+// Error bound of beam.x, against real arithmetic: 0.988 LSB.
+// Error bound of beam.y, against real arithmetic: 0.992 LSB.
 // Error bound of beam.valid, against real arithmetic: 0.000 LSB.
 // Error bound of interlock.flag, against real arithmetic: 0.000 LSB.
-// The bound holds while the level is more than 9.34066e-08 from the gate at stage 'raw'; for
+// The bound holds while the level is more than 1.52795e-07 from the gate at stage 'raw'; for
 //   output 'interlock', at every sample since reset.
-// The bound holds while the ideal value is more than 0.000970498 from its limit at stage
+// The bound holds while the ideal value is more than 0.000964816 from its limit at stage
 //   'interlock', at every sample since reset.
 //
-// Registers, on axi4-lite, which answers within 617 clocks:
+// Registers, on axi4-lite, which answers within 341 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once, and 2 to clear the latched flags
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
@@ -130,8 +130,8 @@ module corrected_bpm (
   wire                registers_rvalid;
   wire                registers_commit;
   wire                registers_clear;
-  reg                 clear_after296;
-  reg                 commit_after298;
+  reg                 clear_after158;
+  reg                 commit_after160;
   reg                 clear_d2;
   reg                 clear_d3;
   corrected_bpm__registers registers (
@@ -155,13 +155,13 @@ module corrected_bpm (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(taken),
-    .settled(commit_after298 | clear_d3),
+    .settled(commit_after160 | clear_d3),
     .overflow(1'b0),
     .commit(registers_commit),
     .clear(registers_clear)
   );
   always @(posedge clk) begin
-    clear_d2 <= clear_after296;
+    clear_d2 <= clear_after158;
     clear_d3 <= clear_d2;
     if (rst) begin
       clear_d2 <= 1'b0;
@@ -172,14 +172,14 @@ module corrected_bpm (
 
   // Stage iq_mixer
   wire                iq_mixer_valid;
-  wire signed [28:0]  iq_mixer_ch0_i;
-  wire signed [28:0]  iq_mixer_ch0_q;
-  wire signed [28:0]  iq_mixer_ch1_i;
-  wire signed [28:0]  iq_mixer_ch1_q;
-  wire signed [28:0]  iq_mixer_ch2_i;
-  wire signed [28:0]  iq_mixer_ch2_q;
-  wire signed [28:0]  iq_mixer_ch3_i;
-  wire signed [28:0]  iq_mixer_ch3_q;
+  wire signed [39:0]  iq_mixer_ch0_i;
+  wire signed [39:0]  iq_mixer_ch0_q;
+  wire signed [39:0]  iq_mixer_ch1_i;
+  wire signed [39:0]  iq_mixer_ch1_q;
+  wire signed [39:0]  iq_mixer_ch2_i;
+  wire signed [39:0]  iq_mixer_ch2_q;
+  wire signed [39:0]  iq_mixer_ch3_i;
+  wire signed [39:0]  iq_mixer_ch3_q;
   corrected_bpm__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
@@ -201,14 +201,14 @@ module corrected_bpm (
 
   // Stage cic
   wire                cic_valid;
-  wire signed [29:0]  cic_ch0_i;
-  wire signed [29:0]  cic_ch0_q;
-  wire signed [29:0]  cic_ch1_i;
-  wire signed [29:0]  cic_ch1_q;
-  wire signed [29:0]  cic_ch2_i;
-  wire signed [29:0]  cic_ch2_q;
-  wire signed [29:0]  cic_ch3_i;
-  wire signed [29:0]  cic_ch3_q;
+  wire signed [30:0]  cic_ch0_i;
+  wire signed [30:0]  cic_ch0_q;
+  wire signed [30:0]  cic_ch1_i;
+  wire signed [30:0]  cic_ch1_q;
+  wire signed [30:0]  cic_ch2_i;
+  wire signed [30:0]  cic_ch2_q;
+  wire signed [30:0]  cic_ch3_i;
+  wire signed [30:0]  cic_ch3_q;
   corrected_bpm__cic cic (
     .clk(clk),
     .rst(rst),
@@ -299,30 +299,34 @@ module corrected_bpm (
   // Stage interlock
   wire                interlock_valid;
   wire                interlock_data;
-  reg         [8:0]   clear_in;
-  reg         [8:0]   commit_in;
+  reg         [7:0]   clear_in;
+  reg         [7:0]   commit_in;
   corrected_bpm__interlock interlock (
     .clk(clk),
     .rst(rst),
     .in_valid(beam_valid),
     .in_data(beam_x),
-    .in_clear(clear_after296),
+    .in_clear(clear_after158),
     .out_valid(interlock_valid),
     .out_data(interlock_data)
   );
   always @(posedge clk) begin
-    clear_in <= registers_clear ? 9'd295 : (clear_in - {8'd0, clear_in != 9'd0});
-    clear_after296 <= clear_in == 9'd1;
-    commit_in <= registers_commit ? 9'd297 : (commit_in - {8'd0, commit_in != 9'd0});
-    commit_after298 <= commit_in == 9'd1;
+    clear_after158 <= clear_in == 8'd1;
+    commit_after160 <= commit_in == 8'd1;
+    if (registers_clear | (clear_in != 8'd0)) begin
+      clear_in <= registers_clear ? 8'd157 : (clear_in - 8'd1);
+    end
+    if (registers_commit | (commit_in != 8'd0)) begin
+      commit_in <= registers_commit ? 8'd159 : (commit_in - 8'd1);
+    end
     if (rst) begin
-      clear_in <= 9'd0;
-      clear_after296 <= 1'b0;
-      commit_in <= 9'd0;
-      commit_after298 <= 1'b0;
+      clear_in <= 8'd0;
+      clear_after158 <= 1'b0;
+      commit_in <= 8'd0;
+      commit_after160 <= 1'b0;
     end
   end
-  initial begin clear_in = 0; clear_after296 = 0; commit_in = 0; commit_after298 = 0; end
+  initial begin clear_in = 0; clear_after158 = 0; commit_in = 0; commit_after160 = 0; end
 
   // The words of m_axis_beam, each extended to whole bytes
   assign m_axis_beam_tvalid = beam_valid;
@@ -433,20 +437,34 @@ module corrected_bpm__registers (
   // The samples up to the latest order
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
-  wire        [31:0]  counted;
+  reg                 taken_d1;
+  wire                ordered;
+  reg                 ordered_d1;
+  reg                 ordered_d2;
   reg                 start_d1;
-  assign counted = taken ? (samples + 32'd1) : samples;
+  assign ordered = commit_asked | clear_asked;
   always @(posedge clk) begin
-    samples <= counted;
-    committed_at <= (commit_asked | clear_asked) ? counted : committed_at;
+    taken_d1 <= taken;
+    ordered_d1 <= ordered;
+    ordered_d2 <= ordered_d1;
     start_d1 <= start;
+    if (taken_d1) begin
+      samples <= samples + 32'd1;
+    end
+    if (ordered_d2) begin
+      committed_at <= samples;
+    end
     if (rst) begin
       samples <= 32'd0;
       committed_at <= 32'd0;
+      taken_d1 <= 1'b0;
+      ordered_d1 <= 1'b0;
+      ordered_d2 <= 1'b0;
       start_d1 <= 1'b0;
     end
   end
-  initial begin samples = 0; committed_at = 0; start_d1 = 0; end
+  initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
+      start_d1 = 0; end
 
   // Reading
   reg                 waiting;
@@ -456,7 +474,7 @@ module corrected_bpm__registers (
     waiting <= (start_d1 | waiting) & settling;
     done <= (start_d1 | waiting) & ~settling;
     read0_0 <= word[1] ? (word[0] ? committed_at : {31'd0, status}) : word[0] ? 32'd0 :
-        32'd1079388814;
+        32'd605713199;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
@@ -502,16 +520,13 @@ endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.28 (30 bits), q in Q2.28 (30 bits), 7 clocks later
+//   Out: i in Q1.39 (40 bits), q in Q1.39 (40 bits), 4 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 20 / 77; the table is in units of
-//   2^-29
-//   The result is in Q2.44 (46 bits).
+//   2^-24
+//   The result is in Q1.39 (40 bits).
 //   One turn of each wave is a table of 77 words, so no phase is rounded.
 //   The second half of a turn mirrors the first, so the tables hold only that.
-//
-// output: y[n] = x[n], rounded to even at 28 fraction bits
-//   The result is in Q2.28 (30 bits).
 module corrected_bpm__iq_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -521,78 +536,59 @@ module corrected_bpm__iq_mixer (
   input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
   input  wire signed [15:0]  in_ch3,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [28:0]  out_ch0_i,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch0_q,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch1_i,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch1_q,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch2_i,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch2_q,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch3_i,          // LSB = 2^-28
-  output wire signed [28:0]  out_ch3_q           // LSB = 2^-28
+  output wire signed [39:0]  out_ch0_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch0_q,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch1_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch1_q,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch2_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch2_q,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch3_i,          // LSB = 2^-39
+  output wire signed [39:0]  out_ch3_q           // LSB = 2^-39
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_ch0_d1;
   reg  signed [15:0]  in_ch0_d2;
   reg  signed [15:0]  in_ch0_d3;
-  reg  signed [15:0]  in_ch0_d4;
   reg  signed [15:0]  in_ch1_d1;
   reg  signed [15:0]  in_ch1_d2;
   reg  signed [15:0]  in_ch1_d3;
-  reg  signed [15:0]  in_ch1_d4;
   reg  signed [15:0]  in_ch2_d1;
   reg  signed [15:0]  in_ch2_d2;
   reg  signed [15:0]  in_ch2_d3;
-  reg  signed [15:0]  in_ch2_d4;
   reg  signed [15:0]  in_ch3_d1;
   reg  signed [15:0]  in_ch3_d2;
   reg  signed [15:0]  in_ch3_d3;
-  reg  signed [15:0]  in_ch3_d4;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
   always @(posedge clk) begin
     in_ch0_d1 <= in_ch0;
     in_ch0_d2 <= in_ch0_d1;
     in_ch0_d3 <= in_ch0_d2;
-    in_ch0_d4 <= in_ch0_d3;
     in_ch1_d1 <= in_ch1;
     in_ch1_d2 <= in_ch1_d1;
     in_ch1_d3 <= in_ch1_d2;
-    in_ch1_d4 <= in_ch1_d3;
     in_ch2_d1 <= in_ch2;
     in_ch2_d2 <= in_ch2_d1;
     in_ch2_d3 <= in_ch2_d2;
-    in_ch2_d4 <= in_ch2_d3;
     in_ch3_d1 <= in_ch3;
     in_ch3_d2 <= in_ch3_d1;
     in_ch3_d3 <= in_ch3_d2;
-    in_ch3_d4 <= in_ch3_d3;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
     end
   end
-  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch1_d1 = 0;
-      in_ch1_d2 = 0; in_ch1_d3 = 0; in_ch1_d4 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0;
-      in_ch2_d4 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_valid_d1 = 0;
-      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0;
-      in_valid_d7 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch1_d1 = 0; in_ch1_d2 = 0;
+      in_ch1_d3 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0;
+      in_ch3_d3 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
 
   // mix: the place in the tables
   reg         [6:0]   mix_place;
@@ -608,934 +604,483 @@ module corrected_bpm__iq_mixer (
 
   // mix: the table of cos
   wire                mix_second_half;
-  reg  signed [30:0]  mix_i_wave;
+  reg  signed [24:0]  mix_i_wave;
   reg         [5:0]   mix_folded;
-  reg  signed [30:0]  mix_i_wave_d1;
   reg                 mix_second_half_d1;
   reg                 mix_second_half_d2;
-  reg                 mix_second_half_d3;
+  reg  signed [24:0]  mix_i_wave_d1;
   assign mix_second_half = mix_place > 7'd38;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_i_wave <= 31'sd536870912;
-      6'd1: mix_i_wave <= -31'sd32835917;
-      6'd2: mix_i_wave <= -31'sd532854314;
-      6'd3: mix_i_wave <= 31'sd98016426;
-      6'd4: mix_i_wave <= 31'sd520864619;
-      6'd5: mix_i_wave <= -31'sd161730317;
-      6'd6: mix_i_wave <= -31'sd501081229;
-      6'd7: mix_i_wave <= 31'sd223024237;
-      6'd8: mix_i_wave <= 31'sd473800164;
-      6'd9: mix_i_wave <= -31'sd280981047;
-      6'd10: mix_i_wave <= -31'sd439429629;
-      6'd11: mix_i_wave <= 31'sd334733539;
-      6'd12: mix_i_wave <= 31'sd398483911;
-      6'd13: mix_i_wave <= -31'sd383477414;
-      6'd14: mix_i_wave <= -31'sd351575679;
-      6'd15: mix_i_wave <= 31'sd426483319;
-      6'd16: mix_i_wave <= 31'sd299406823;
-      6'd17: mix_i_wave <= -31'sd463107756;
-      6'd18: mix_i_wave <= -31'sd242757944;
-      6'd19: mix_i_wave <= 31'sd492802714;
-      6'd20: mix_i_wave <= 31'sd182476679;
-      6'd21: mix_i_wave <= -31'sd515123868;
-      6'd22: mix_i_wave <= -31'sd119465017;
-      6'd23: mix_i_wave <= 31'sd529737225;
-      6'd24: mix_i_wave <= 31'sd54665800;
-      6'd25: mix_i_wave <= -31'sd536424128;
-      6'd26: mix_i_wave <= 31'sd10951381;
-      6'd27: mix_i_wave <= 31'sd535084518;
-      6'd28: mix_i_wave <= -31'sd76404697;
-      6'd29: mix_i_wave <= -31'sd525738442;
-      6'd30: mix_i_wave <= 31'sd140714770;
-      6'd31: mix_i_wave <= 31'sd508525744;
-      6'd32: mix_i_wave <= -31'sd202919328;
-      6'd33: mix_i_wave <= -31'sd483703978;
-      6'd34: mix_i_wave <= 31'sd262087605;
-      6'd35: mix_i_wave <= 31'sd451644551;
-      6'd36: mix_i_wave <= -31'sd317334267;
-      6'd37: mix_i_wave <= -31'sd412827170;
-      6'd38: mix_i_wave <= 31'sd367832657;
-      default: mix_i_wave <= 31'sd0;
+      6'd0: mix_i_wave <= 25'sd16777215;
+      6'd1: mix_i_wave <= -25'sd1026122;
+      6'd2: mix_i_wave <= -25'sd16651697;
+      6'd3: mix_i_wave <= 25'sd3063013;
+      6'd4: mix_i_wave <= 25'sd16277019;
+      6'd5: mix_i_wave <= -25'sd5054072;
+      6'd6: mix_i_wave <= -25'sd15658788;
+      6'd7: mix_i_wave <= 25'sd6969507;
+      6'd8: mix_i_wave <= 25'sd14806255;
+      6'd9: mix_i_wave <= -25'sd8780658;
+      6'd10: mix_i_wave <= -25'sd13732176;
+      6'd11: mix_i_wave <= 25'sd10460423;
+      6'd12: mix_i_wave <= 25'sd12452622;
+      6'd13: mix_i_wave <= -25'sd11983669;
+      6'd14: mix_i_wave <= -25'sd10986740;
+      6'd15: mix_i_wave <= 25'sd13327604;
+      6'd16: mix_i_wave <= 25'sd9356463;
+      6'd17: mix_i_wave <= -25'sd14472117;
+      6'd18: mix_i_wave <= -25'sd7586186;
+      6'd19: mix_i_wave <= 25'sd15400085;
+      6'd20: mix_i_wave <= 25'sd5702396;
+      6'd21: mix_i_wave <= -25'sd16097621;
+      6'd22: mix_i_wave <= -25'sd3733282;
+      6'd23: mix_i_wave <= 25'sd16554288;
+      6'd24: mix_i_wave <= 25'sd1708306;
+      6'd25: mix_i_wave <= -25'sd16763254;
+      6'd26: mix_i_wave <= 25'sd342231;
+      6'd27: mix_i_wave <= 25'sd16721391;
+      6'd28: mix_i_wave <= -25'sd2387647;
+      6'd29: mix_i_wave <= -25'sd16429326;
+      6'd30: mix_i_wave <= 25'sd4397337;
+      6'd31: mix_i_wave <= 25'sd15891429;
+      6'd32: mix_i_wave <= -25'sd6341229;
+      6'd33: mix_i_wave <= -25'sd15115749;
+      6'd34: mix_i_wave <= 25'sd8190238;
+      6'd35: mix_i_wave <= 25'sd14113892;
+      6'd36: mix_i_wave <= -25'sd9916696;
+      6'd37: mix_i_wave <= -25'sd12900849;
+      6'd38: mix_i_wave <= 25'sd11494771;
+      default: mix_i_wave <= 25'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_folded <= mix_second_half ? (6'd13 - mix_place[5:0]) : mix_place[5:0];
-    mix_i_wave_d1 <= mix_i_wave;
     mix_second_half_d1 <= mix_second_half;
     mix_second_half_d2 <= mix_second_half_d1;
-    mix_second_half_d3 <= mix_second_half_d2;
+    mix_i_wave_d1 <= mix_i_wave;
   end
-  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
-      mix_second_half_d3 = 0; end
-
-  // mix: ch0_i is the input times the waves
-  reg  signed [39:0]  mix_ch0_i_tile0_0;
-  reg  signed [21:0]  mix_ch0_i_tile0_1;
-  wire signed [44:0]  mix_ch0_i;
-  reg  signed [44:0]  mix_ch0_i_d1;
-  assign mix_ch0_i = {{{5{mix_ch0_i_tile0_0[39]}}, mix_ch0_i_tile0_0[39:24]} +
-      mix_ch0_i_tile0_1[20:0], mix_ch0_i_tile0_0[23:0]};
-  always @(posedge clk) begin
-    mix_ch0_i_tile0_0 <= in_ch0_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch0_i_tile0_1 <= in_ch0_d3 * $signed(mix_i_wave_d1[30:24]);
-    mix_ch0_i_d1 <= mix_ch0_i;
-  end
-  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i_d1 = 0; end
+  initial begin mix_folded = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0; mix_i_wave_d1 = 0;
+      end
 
   // mix: the table of -sin
-  reg  signed [29:0]  mix_q_wave_half;
-  reg  signed [29:0]  mix_q_wave_half_d1;
-  reg  signed [29:0]  mix_q_wave;
+  reg  signed [24:0]  mix_q_wave_half;
+  reg  signed [24:0]  mix_q_wave;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_q_wave_half <= 30'sd0;
-      6'd1: mix_q_wave_half <= -30'sd535865822;
-      6'd2: mix_q_wave_half <= 30'sd65548887;
-      6'd3: mix_q_wave_half <= 30'sd527847664;
-      6'd4: mix_q_wave_half <= -30'sd130116967;
-      6'd5: mix_q_wave_half <= -30'sd511931324;
-      6'd6: mix_q_wave_half <= 30'sd192738107;
-      6'd7: mix_q_wave_half <= 30'sd488354959;
-      6'd8: mix_q_wave_half <= -30'sd252475308;
-      6'd9: mix_q_wave_half <= -30'sd457471341;
-      6'd10: mix_q_wave_half <= 30'sd308434722;
-      6'd11: mix_q_wave_half <= 30'sd419742581;
-      6'd12: mix_q_wave_half <= -30'sd359779028;
-      6'd13: mix_q_wave_half <= -30'sd375733215;
-      6'd14: mix_q_wave_half <= 30'sd405739963;
-      6'd15: mix_q_wave_half <= 30'sd326101755;
-      6'd16: mix_q_wave_half <= -30'sd445629813;
-      6'd17: mix_q_wave_half <= -30'sd271590836;
-      6'd18: mix_q_wave_half <= 30'sd478851706;
-      6'd19: mix_q_wave_half <= 30'sd213016105;
-      6'd20: mix_q_wave_half <= -30'sd504908544;
-      6'd21: mix_q_wave_half <= -30'sd151254015;
-      6'd22: mix_q_wave_half <= 30'sd523410437;
-      6'd23: mix_q_wave_half <= 30'sd87228711;
-      6'd24: mix_q_wave_half <= -30'sd534080543;
-      6'd25: mix_q_wave_half <= -30'sd21898205;
-      6'd26: mix_q_wave_half <= 30'sd536759204;
-      6'd27: mix_q_wave_half <= -30'sd43759963;
-      6'd28: mix_q_wave_half <= -30'sd531406340;
-      6'd29: mix_q_wave_half <= 30'sd108763352;
-      6'd30: mix_q_wave_half <= 30'sd518102046;
-      6'd31: mix_q_wave_half <= -30'sd172139315;
-      6'd32: mix_q_wave_half <= -30'sd497045393;
-      6'd33: mix_q_wave_half <= 30'sd232939559;
-      6'd34: mix_q_wave_half <= 30'sd468551452;
-      6'd35: mix_q_wave_half <= -30'sd290254329;
-      6'd36: mix_q_wave_half <= -30'sd433046579;
-      6'd37: mix_q_wave_half <= 30'sd343226025;
-      6'd38: mix_q_wave_half <= 30'sd391062031;
-      default: mix_q_wave_half <= 30'sd0;
+      6'd0: mix_q_wave_half <= 25'sd0;
+      6'd1: mix_q_wave_half <= -25'sd16745807;
+      6'd2: mix_q_wave_half <= 25'sd2048403;
+      6'd3: mix_q_wave_half <= 25'sd16495239;
+      6'd4: mix_q_wave_half <= -25'sd4066155;
+      6'd5: mix_q_wave_half <= -25'sd15997854;
+      6'd6: mix_q_wave_half <= 25'sd6023066;
+      6'd7: mix_q_wave_half <= 25'sd15261092;
+      6'd8: mix_q_wave_half <= -25'sd7889853;
+      6'd9: mix_q_wave_half <= -25'sd14295979;
+      6'd10: mix_q_wave_half <= 25'sd9638585;
+      6'd11: mix_q_wave_half <= 25'sd13116956;
+      6'd12: mix_q_wave_half <= -25'sd11243095;
+      6'd13: mix_q_wave_half <= -25'sd11741663;
+      6'd14: mix_q_wave_half <= 25'sd12679374;
+      6'd15: mix_q_wave_half <= 25'sd10190680;
+      6'd16: mix_q_wave_half <= -25'sd13925932;
+      6'd17: mix_q_wave_half <= -25'sd8487214;
+      6'd18: mix_q_wave_half <= 25'sd14964116;
+      6'd19: mix_q_wave_half <= 25'sd6656753;
+      6'd20: mix_q_wave_half <= -25'sd15778392;
+      6'd21: mix_q_wave_half <= -25'sd4726688;
+      6'd22: mix_q_wave_half <= 25'sd16356576;
+      6'd23: mix_q_wave_half <= 25'sd2725897;
+      6'd24: mix_q_wave_half <= -25'sd16690017;
+      6'd25: mix_q_wave_half <= -25'sd684319;
+      6'd26: mix_q_wave_half <= 25'sd16773725;
+      6'd27: mix_q_wave_half <= -25'sd1367499;
+      6'd28: mix_q_wave_half <= -25'sd16606448;
+      6'd29: mix_q_wave_half <= 25'sd3398855;
+      6'd30: mix_q_wave_half <= 25'sd16190689;
+      6'd31: mix_q_wave_half <= -25'sd5379354;
+      6'd32: mix_q_wave_half <= -25'sd15532669;
+      6'd33: mix_q_wave_half <= 25'sd7279361;
+      6'd34: mix_q_wave_half <= 25'sd14642233;
+      6'd35: mix_q_wave_half <= -25'sd9070448;
+      6'd36: mix_q_wave_half <= -25'sd13532706;
+      6'd37: mix_q_wave_half <= 25'sd10725813;
+      6'd38: mix_q_wave_half <= 25'sd12220688;
+      default: mix_q_wave_half <= 25'sd0;
     endcase
   end
   always @(posedge clk) begin
-    mix_q_wave_half_d1 <= mix_q_wave_half;
-    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {30{mix_second_half_d3}}) +
-        {29'd0, mix_second_half_d3});
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half ^ {25{mix_second_half_d2}}) +
+        {24'd0, mix_second_half_d2});
   end
-  initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
+  initial begin mix_q_wave = 0; end
+
+  // mix: ch0_i is the input times the waves
+  reg  signed [39:0]  mix_ch0_i;
+  always @(posedge clk) begin
+    mix_ch0_i <= in_ch0_d3 * mix_i_wave_d1;
+  end
+  initial begin mix_ch0_i = 0; end
 
   // mix: ch0_q is the input times the waves
-  reg  signed [39:0]  mix_ch0_q_tile0_0;
-  reg  signed [21:0]  mix_ch0_q_tile0_1;
-  wire signed [44:0]  mix_ch0_q;
-  reg  signed [44:0]  mix_ch0_q_d1;
-  assign mix_ch0_q = {{{5{mix_ch0_q_tile0_0[39]}}, mix_ch0_q_tile0_0[39:24]} +
-      mix_ch0_q_tile0_1[20:0], mix_ch0_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch0_q;
   always @(posedge clk) begin
-    mix_ch0_q_tile0_0 <= in_ch0_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch0_q_tile0_1 <= in_ch0_d4 * $signed(mix_q_wave[29:24]);
-    mix_ch0_q_d1 <= mix_ch0_q;
+    mix_ch0_q <= in_ch0_d3 * mix_q_wave;
   end
-  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q_d1 = 0; end
+  initial begin mix_ch0_q = 0; end
 
   // mix: ch1_i is the input times the waves
-  reg  signed [39:0]  mix_ch1_i_tile0_0;
-  reg  signed [21:0]  mix_ch1_i_tile0_1;
-  wire signed [44:0]  mix_ch1_i;
-  reg  signed [44:0]  mix_ch1_i_d1;
-  assign mix_ch1_i = {{{5{mix_ch1_i_tile0_0[39]}}, mix_ch1_i_tile0_0[39:24]} +
-      mix_ch1_i_tile0_1[20:0], mix_ch1_i_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch1_i;
   always @(posedge clk) begin
-    mix_ch1_i_tile0_0 <= in_ch1_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch1_i_tile0_1 <= in_ch1_d3 * $signed(mix_i_wave_d1[30:24]);
-    mix_ch1_i_d1 <= mix_ch1_i;
+    mix_ch1_i <= in_ch1_d3 * mix_i_wave_d1;
   end
-  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i_d1 = 0; end
+  initial begin mix_ch1_i = 0; end
 
   // mix: ch1_q is the input times the waves
-  reg  signed [39:0]  mix_ch1_q_tile0_0;
-  reg  signed [21:0]  mix_ch1_q_tile0_1;
-  wire signed [44:0]  mix_ch1_q;
-  reg  signed [44:0]  mix_ch1_q_d1;
-  assign mix_ch1_q = {{{5{mix_ch1_q_tile0_0[39]}}, mix_ch1_q_tile0_0[39:24]} +
-      mix_ch1_q_tile0_1[20:0], mix_ch1_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch1_q;
   always @(posedge clk) begin
-    mix_ch1_q_tile0_0 <= in_ch1_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch1_q_tile0_1 <= in_ch1_d4 * $signed(mix_q_wave[29:24]);
-    mix_ch1_q_d1 <= mix_ch1_q;
+    mix_ch1_q <= in_ch1_d3 * mix_q_wave;
   end
-  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q_d1 = 0; end
+  initial begin mix_ch1_q = 0; end
 
   // mix: ch2_i is the input times the waves
-  reg  signed [39:0]  mix_ch2_i_tile0_0;
-  reg  signed [21:0]  mix_ch2_i_tile0_1;
-  wire signed [44:0]  mix_ch2_i;
-  reg  signed [44:0]  mix_ch2_i_d1;
-  assign mix_ch2_i = {{{5{mix_ch2_i_tile0_0[39]}}, mix_ch2_i_tile0_0[39:24]} +
-      mix_ch2_i_tile0_1[20:0], mix_ch2_i_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch2_i;
   always @(posedge clk) begin
-    mix_ch2_i_tile0_0 <= in_ch2_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch2_i_tile0_1 <= in_ch2_d3 * $signed(mix_i_wave_d1[30:24]);
-    mix_ch2_i_d1 <= mix_ch2_i;
+    mix_ch2_i <= in_ch2_d3 * mix_i_wave_d1;
   end
-  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i_d1 = 0; end
+  initial begin mix_ch2_i = 0; end
 
   // mix: ch2_q is the input times the waves
-  reg  signed [39:0]  mix_ch2_q_tile0_0;
-  reg  signed [21:0]  mix_ch2_q_tile0_1;
-  wire signed [44:0]  mix_ch2_q;
-  reg  signed [44:0]  mix_ch2_q_d1;
-  assign mix_ch2_q = {{{5{mix_ch2_q_tile0_0[39]}}, mix_ch2_q_tile0_0[39:24]} +
-      mix_ch2_q_tile0_1[20:0], mix_ch2_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch2_q;
   always @(posedge clk) begin
-    mix_ch2_q_tile0_0 <= in_ch2_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch2_q_tile0_1 <= in_ch2_d4 * $signed(mix_q_wave[29:24]);
-    mix_ch2_q_d1 <= mix_ch2_q;
+    mix_ch2_q <= in_ch2_d3 * mix_q_wave;
   end
-  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q_d1 = 0; end
+  initial begin mix_ch2_q = 0; end
 
   // mix: ch3_i is the input times the waves
-  reg  signed [39:0]  mix_ch3_i_tile0_0;
-  reg  signed [21:0]  mix_ch3_i_tile0_1;
-  wire signed [44:0]  mix_ch3_i;
-  reg  signed [44:0]  mix_ch3_i_d1;
-  assign mix_ch3_i = {{{5{mix_ch3_i_tile0_0[39]}}, mix_ch3_i_tile0_0[39:24]} +
-      mix_ch3_i_tile0_1[20:0], mix_ch3_i_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch3_i;
   always @(posedge clk) begin
-    mix_ch3_i_tile0_0 <= in_ch3_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch3_i_tile0_1 <= in_ch3_d3 * $signed(mix_i_wave_d1[30:24]);
-    mix_ch3_i_d1 <= mix_ch3_i;
+    mix_ch3_i <= in_ch3_d3 * mix_i_wave_d1;
   end
-  initial begin mix_ch3_i_tile0_0 = 0; mix_ch3_i_tile0_1 = 0; mix_ch3_i_d1 = 0; end
+  initial begin mix_ch3_i = 0; end
 
   // mix: ch3_q is the input times the waves
-  reg  signed [39:0]  mix_ch3_q_tile0_0;
-  reg  signed [21:0]  mix_ch3_q_tile0_1;
-  wire signed [44:0]  mix_ch3_q;
-  reg  signed [44:0]  mix_ch3_q_d1;
-  assign mix_ch3_q = {{{5{mix_ch3_q_tile0_0[39]}}, mix_ch3_q_tile0_0[39:24]} +
-      mix_ch3_q_tile0_1[20:0], mix_ch3_q_tile0_0[23:0]};
+  reg  signed [39:0]  mix_ch3_q;
   always @(posedge clk) begin
-    mix_ch3_q_tile0_0 <= in_ch3_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch3_q_tile0_1 <= in_ch3_d4 * $signed(mix_q_wave[29:24]);
-    mix_ch3_q_d1 <= mix_ch3_q;
+    mix_ch3_q <= in_ch3_d3 * mix_q_wave;
   end
-  initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q_d1 = 0; end
-
-  // output_ch0_i: round
-  reg                 output_ch0_i_y_round_up;
-  reg  signed [28:0]  output_ch0_i_y_rounded;
-  reg  signed [28:0]  output_ch0_i_y_rounded_d1;
-  always @(posedge clk) begin
-    output_ch0_i_y_round_up <= mix_ch0_i[15] & (mix_ch0_i[16] | (|mix_ch0_i[14:0]));
-    output_ch0_i_y_rounded <= mix_ch0_i_d1[44:16] + {28'd0, output_ch0_i_y_round_up};
-    output_ch0_i_y_rounded_d1 <= output_ch0_i_y_rounded;
-  end
-  initial begin output_ch0_i_y_round_up = 0; output_ch0_i_y_rounded = 0;
-      output_ch0_i_y_rounded_d1 = 0; end
-
-  // output_ch0_q: round
-  reg                 output_ch0_q_y_round_up;
-  reg  signed [28:0]  output_ch0_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch0_q_y_round_up <= mix_ch0_q[15] & (mix_ch0_q[16] | (|mix_ch0_q[14:0]));
-    output_ch0_q_y_rounded <= mix_ch0_q_d1[44:16] + {28'd0, output_ch0_q_y_round_up};
-  end
-  initial begin output_ch0_q_y_round_up = 0; output_ch0_q_y_rounded = 0; end
-
-  // output_ch1_i: round
-  reg                 output_ch1_i_y_round_up;
-  reg  signed [28:0]  output_ch1_i_y_rounded;
-  reg  signed [28:0]  output_ch1_i_y_rounded_d1;
-  always @(posedge clk) begin
-    output_ch1_i_y_round_up <= mix_ch1_i[15] & (mix_ch1_i[16] | (|mix_ch1_i[14:0]));
-    output_ch1_i_y_rounded <= mix_ch1_i_d1[44:16] + {28'd0, output_ch1_i_y_round_up};
-    output_ch1_i_y_rounded_d1 <= output_ch1_i_y_rounded;
-  end
-  initial begin output_ch1_i_y_round_up = 0; output_ch1_i_y_rounded = 0;
-      output_ch1_i_y_rounded_d1 = 0; end
-
-  // output_ch1_q: round
-  reg                 output_ch1_q_y_round_up;
-  reg  signed [28:0]  output_ch1_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch1_q_y_round_up <= mix_ch1_q[15] & (mix_ch1_q[16] | (|mix_ch1_q[14:0]));
-    output_ch1_q_y_rounded <= mix_ch1_q_d1[44:16] + {28'd0, output_ch1_q_y_round_up};
-  end
-  initial begin output_ch1_q_y_round_up = 0; output_ch1_q_y_rounded = 0; end
-
-  // output_ch2_i: round
-  reg                 output_ch2_i_y_round_up;
-  reg  signed [28:0]  output_ch2_i_y_rounded;
-  reg  signed [28:0]  output_ch2_i_y_rounded_d1;
-  always @(posedge clk) begin
-    output_ch2_i_y_round_up <= mix_ch2_i[15] & (mix_ch2_i[16] | (|mix_ch2_i[14:0]));
-    output_ch2_i_y_rounded <= mix_ch2_i_d1[44:16] + {28'd0, output_ch2_i_y_round_up};
-    output_ch2_i_y_rounded_d1 <= output_ch2_i_y_rounded;
-  end
-  initial begin output_ch2_i_y_round_up = 0; output_ch2_i_y_rounded = 0;
-      output_ch2_i_y_rounded_d1 = 0; end
-
-  // output_ch2_q: round
-  reg                 output_ch2_q_y_round_up;
-  reg  signed [28:0]  output_ch2_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch2_q_y_round_up <= mix_ch2_q[15] & (mix_ch2_q[16] | (|mix_ch2_q[14:0]));
-    output_ch2_q_y_rounded <= mix_ch2_q_d1[44:16] + {28'd0, output_ch2_q_y_round_up};
-  end
-  initial begin output_ch2_q_y_round_up = 0; output_ch2_q_y_rounded = 0; end
-
-  // output_ch3_i: round
-  reg                 output_ch3_i_y_round_up;
-  reg  signed [28:0]  output_ch3_i_y_rounded;
-  reg  signed [28:0]  output_ch3_i_y_rounded_d1;
-  always @(posedge clk) begin
-    output_ch3_i_y_round_up <= mix_ch3_i[15] & (mix_ch3_i[16] | (|mix_ch3_i[14:0]));
-    output_ch3_i_y_rounded <= mix_ch3_i_d1[44:16] + {28'd0, output_ch3_i_y_round_up};
-    output_ch3_i_y_rounded_d1 <= output_ch3_i_y_rounded;
-  end
-  initial begin output_ch3_i_y_round_up = 0; output_ch3_i_y_rounded = 0;
-      output_ch3_i_y_rounded_d1 = 0; end
-
-  // output_ch3_q: round
-  reg                 output_ch3_q_y_round_up;
-  reg  signed [28:0]  output_ch3_q_y_rounded;
-  always @(posedge clk) begin
-    output_ch3_q_y_round_up <= mix_ch3_q[15] & (mix_ch3_q[16] | (|mix_ch3_q[14:0]));
-    output_ch3_q_y_rounded <= mix_ch3_q_d1[44:16] + {28'd0, output_ch3_q_y_round_up};
-  end
-  initial begin output_ch3_q_y_round_up = 0; output_ch3_q_y_rounded = 0; end
+  initial begin mix_ch3_q = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d7;
-  assign out_ch0_i = output_ch0_i_y_rounded_d1;
-  assign out_ch0_q = output_ch0_q_y_rounded;
-  assign out_ch1_i = output_ch1_i_y_rounded_d1;
-  assign out_ch1_q = output_ch1_q_y_rounded;
-  assign out_ch2_i = output_ch2_i_y_rounded_d1;
-  assign out_ch2_q = output_ch2_q_y_rounded;
-  assign out_ch3_i = output_ch3_i_y_rounded_d1;
-  assign out_ch3_q = output_ch3_q_y_rounded;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_ch0_i_tile0_1[21], mix_ch0_i_d1[15:0], mix_ch0_q_tile0_1[21],
-      mix_ch0_q_d1[15:0], mix_ch1_i_tile0_1[21], mix_ch1_i_d1[15:0], mix_ch1_q_tile0_1[21],
-      mix_ch1_q_d1[15:0], mix_ch2_i_tile0_1[21], mix_ch2_i_d1[15:0], mix_ch2_q_tile0_1[21],
-      mix_ch2_q_d1[15:0], mix_ch3_i_tile0_1[21], mix_ch3_i_d1[15:0], mix_ch3_q_tile0_1[21],
-      mix_ch3_q_d1[15:0]};
+  assign out_valid = in_valid_d4;
+  assign out_ch0_i = mix_ch0_i;
+  assign out_ch0_q = mix_ch0_q;
+  assign out_ch1_i = mix_ch1_i;
+  assign out_ch1_q = mix_ch1_q;
+  assign out_ch2_i = mix_ch2_i;
+  assign out_ch2_q = mix_ch2_q;
+  assign out_ch3_i = mix_ch3_i;
+  assign out_ch3_q = mix_ch3_q;
 endmodule
 
 // Stage cic
-//   In: i in Q2.28 (30 bits), q in Q2.28 (30 bits)
-//   Out: i in Q2.28 (30 bits), q in Q2.28 (30 bits), 102 clocks later
+//   In: i in Q1.39 (40 bits), q in Q1.39 (40 bits)
+//   Out: i in Q1.30 (31 bits), q in Q1.30 (31 bits), 2 clocks later
 //
 // sum: 1 integrators, one sample in 77, then 1 combs
-//   The result is in Q8.28 (36 bits).
+//   The result is in Q8.39 (47 bits).
 //
-//   Samples are far apart, so 8 words take turns on one unit.
+// scale: y[n] = 1 * 2^-7 * x[n]; the stage's gain is 1.66233766 times that
+//   The result is in Q1.46 (47 bits).
 //
-// total: y[n] = x[n], rounded to even at 23 fraction bits
-//   The result is in Q8.23 (31 bits).
-//
-// scale: y[n] = 892460737 * 2^-36 * x[n]
-//   The result is in Q2.59 (61 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], rounded to even at 28 fraction bits
-//   The result is in Q2.28 (30 bits).
+// output: y[n] = x[n], rounded to even at 30 fraction bits
+//   The result is in Q1.30 (31 bits).
 module corrected_bpm__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [28:0]  in_ch0_i,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch0_q,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch1_i,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch1_q,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch2_i,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch2_q,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch3_i,           // LSB = 2^-28
-  input  wire signed [28:0]  in_ch3_q,           // LSB = 2^-28
+  input  wire signed [39:0]  in_ch0_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch0_q,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch1_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch1_q,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch2_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch2_q,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch3_i,           // LSB = 2^-39
+  input  wire signed [39:0]  in_ch3_q,           // LSB = 2^-39
   output wire                out_valid,
-  output wire signed [29:0]  out_ch0_i,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch0_q,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch1_i,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch1_q,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch2_i,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch2_q,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch3_i,          // LSB = 2^-28
-  output wire signed [29:0]  out_ch3_q           // LSB = 2^-28
+  output wire signed [30:0]  out_ch0_i,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch0_q,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch1_i,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch1_q,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch2_i,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch2_q,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch3_i,          // LSB = 2^-30
+  output wire signed [30:0]  out_ch3_q           // LSB = 2^-30
 );
   // sum_ch0_i: the sum of each 77 samples
   reg         [6:0]   sum_ch0_i_wait;
   wire                sum_ch0_i_due;
   reg                 sum_ch0_i_valid;
   reg                 sum_ch0_i_fresh;
-  reg  signed [35:0]  sum_ch0_i_total;
+  reg  signed [46:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_valid_d1;
   assign sum_ch0_i_due = sum_ch0_i_wait == 7'd0;
   always @(posedge clk) begin
     sum_ch0_i_valid <= in_valid & sum_ch0_i_due;
+    sum_ch0_i_valid_d1 <= sum_ch0_i_valid;
     if (in_valid) begin
       sum_ch0_i_wait <= sum_ch0_i_due ? 7'd76 : (sum_ch0_i_wait - 7'd1);
       sum_ch0_i_fresh <= sum_ch0_i_due;
-      sum_ch0_i_total <= {{7{in_ch0_i[28]}}, in_ch0_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch0_i_total <= {{7{in_ch0_i[39]}}, in_ch0_i} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch0_i_total);
     end
     if (rst) begin
       sum_ch0_i_wait <= 7'd0;
       sum_ch0_i_valid <= 1'b0;
       sum_ch0_i_fresh <= 1'b1;
-      sum_ch0_i_total <= 36'd0;
+      sum_ch0_i_total <= 47'd0;
+      sum_ch0_i_valid_d1 <= 1'b0;
     end
   end
   initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
-      sum_ch0_i_total = 0; end
+      sum_ch0_i_total = 0; sum_ch0_i_valid_d1 = 0; end
 
   // sum_ch0_q: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch0_q_total;
+  reg  signed [46:0]  sum_ch0_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_q_total <= {{7{in_ch0_q[28]}}, in_ch0_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch0_q_total <= {{7{in_ch0_q[39]}}, in_ch0_q} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch0_q_total);
     end
     if (rst) begin
-      sum_ch0_q_total <= 36'd0;
+      sum_ch0_q_total <= 47'd0;
     end
   end
   initial begin sum_ch0_q_total = 0; end
 
   // sum_ch1_i: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch1_i_total;
+  reg  signed [46:0]  sum_ch1_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_i_total <= {{7{in_ch1_i[28]}}, in_ch1_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch1_i_total <= {{7{in_ch1_i[39]}}, in_ch1_i} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch1_i_total);
     end
     if (rst) begin
-      sum_ch1_i_total <= 36'd0;
+      sum_ch1_i_total <= 47'd0;
     end
   end
   initial begin sum_ch1_i_total = 0; end
 
   // sum_ch1_q: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch1_q_total;
+  reg  signed [46:0]  sum_ch1_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_q_total <= {{7{in_ch1_q[28]}}, in_ch1_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch1_q_total <= {{7{in_ch1_q[39]}}, in_ch1_q} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch1_q_total);
     end
     if (rst) begin
-      sum_ch1_q_total <= 36'd0;
+      sum_ch1_q_total <= 47'd0;
     end
   end
   initial begin sum_ch1_q_total = 0; end
 
   // sum_ch2_i: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch2_i_total;
+  reg  signed [46:0]  sum_ch2_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_i_total <= {{7{in_ch2_i[28]}}, in_ch2_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch2_i_total <= {{7{in_ch2_i[39]}}, in_ch2_i} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch2_i_total);
     end
     if (rst) begin
-      sum_ch2_i_total <= 36'd0;
+      sum_ch2_i_total <= 47'd0;
     end
   end
   initial begin sum_ch2_i_total = 0; end
 
   // sum_ch2_q: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch2_q_total;
+  reg  signed [46:0]  sum_ch2_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_q_total <= {{7{in_ch2_q[28]}}, in_ch2_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch2_q_total <= {{7{in_ch2_q[39]}}, in_ch2_q} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch2_q_total);
     end
     if (rst) begin
-      sum_ch2_q_total <= 36'd0;
+      sum_ch2_q_total <= 47'd0;
     end
   end
   initial begin sum_ch2_q_total = 0; end
 
   // sum_ch3_i: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch3_i_total;
+  reg  signed [46:0]  sum_ch3_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_i_total <= {{7{in_ch3_i[28]}}, in_ch3_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch3_i_total <= {{7{in_ch3_i[39]}}, in_ch3_i} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch3_i_total);
     end
     if (rst) begin
-      sum_ch3_i_total <= 36'd0;
+      sum_ch3_i_total <= 47'd0;
     end
   end
   initial begin sum_ch3_i_total = 0; end
 
   // sum_ch3_q: the sum of each 77 samples
-  reg  signed [35:0]  sum_ch3_q_total;
+  reg  signed [46:0]  sum_ch3_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_q_total <= {{7{in_ch3_q[28]}}, in_ch3_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch3_q_total <= {{7{in_ch3_q[39]}}, in_ch3_q} + (sum_ch0_i_fresh ? 47'd0 :
           sum_ch3_q_total);
     end
     if (rst) begin
-      sum_ch3_q_total <= 36'd0;
+      sum_ch3_q_total <= 47'd0;
     end
   end
   initial begin sum_ch3_q_total = 0; end
 
   // sum_ch3_q: the combs, at the output rate
-  reg  signed [35:0]  sum_ch0_i_total_2;
-  reg  signed [35:0]  sum_ch0_q_total_2;
-  reg  signed [35:0]  sum_ch1_i_total_2;
-  reg  signed [35:0]  sum_ch1_q_total_2;
-  reg  signed [35:0]  sum_ch2_i_total_2;
-  reg  signed [35:0]  sum_ch2_q_total_2;
-  reg  signed [35:0]  sum_ch3_i_total_2;
-  reg  signed [35:0]  sum_ch3_q_total_2;
+  wire signed [46:0]  sum_ch0_i_total_2;
+  wire signed [46:0]  sum_ch0_q_total_2;
+  wire signed [46:0]  sum_ch1_i_total_2;
+  wire signed [46:0]  sum_ch1_q_total_2;
+  wire signed [46:0]  sum_ch2_i_total_2;
+  wire signed [46:0]  sum_ch2_q_total_2;
+  wire signed [46:0]  sum_ch3_i_total_2;
+  wire signed [46:0]  sum_ch3_q_total_2;
+  assign sum_ch0_i_total_2 = sum_ch0_i_total;
+  assign sum_ch0_q_total_2 = sum_ch0_q_total;
+  assign sum_ch1_i_total_2 = sum_ch1_i_total;
+  assign sum_ch1_q_total_2 = sum_ch1_q_total;
+  assign sum_ch2_i_total_2 = sum_ch2_i_total;
+  assign sum_ch2_q_total_2 = sum_ch2_q_total;
+  assign sum_ch3_i_total_2 = sum_ch3_i_total;
+  assign sum_ch3_q_total_2 = sum_ch3_q_total;
+
+  // output_ch0_i: round
+  reg  signed [30:0]  output_ch0_i_y_half_up;
+  reg                 output_ch0_i_y_lowest;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_i_total_2 <= sum_ch0_i_total;
-      sum_ch0_q_total_2 <= sum_ch0_q_total;
-      sum_ch1_i_total_2 <= sum_ch1_i_total;
-      sum_ch1_q_total_2 <= sum_ch1_q_total;
-      sum_ch2_i_total_2 <= sum_ch2_i_total;
-      sum_ch2_q_total_2 <= sum_ch2_q_total;
-      sum_ch3_i_total_2 <= sum_ch3_i_total;
-      sum_ch3_q_total_2 <= sum_ch3_q_total;
+      output_ch0_i_y_half_up <= sum_ch0_i_total_2[46:16] + {30'd0, sum_ch0_i_total_2[15]};
+      output_ch0_i_y_lowest <= sum_ch0_i_total_2[16] ? ~sum_ch0_i_total_2[15] :
+          (sum_ch0_i_total_2[15] & (|sum_ch0_i_total_2[14:0]));
     end
   end
-  initial begin sum_ch0_i_total_2 = 0; sum_ch0_q_total_2 = 0; sum_ch1_i_total_2 = 0;
-      sum_ch1_q_total_2 = 0; sum_ch2_i_total_2 = 0; sum_ch2_q_total_2 = 0; sum_ch3_i_total_2 = 0;
-      sum_ch3_q_total_2 = 0; end
+  initial begin output_ch0_i_y_half_up = 0; output_ch0_i_y_lowest = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [2:0]   step;
-  reg                 stepping_d1;
-  reg                 stepping_d2;
-  reg                 stepping_d3;
-  reg                 stepping_d4;
-  reg                 stepping_d5;
-  reg                 stepping_d6;
-  reg                 stepping_d7;
-  reg                 stepping_d8;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 3'd7;
+  // output_ch0_q: round
+  reg  signed [30:0]  output_ch0_q_y_half_up;
+  reg                 output_ch0_q_y_lowest;
   always @(posedge clk) begin
-    stepping_d1 <= stepping;
-    stepping_d2 <= stepping_d1;
-    stepping_d3 <= stepping_d2;
-    stepping_d4 <= stepping_d3;
-    stepping_d5 <= stepping_d4;
-    stepping_d6 <= stepping_d5;
-    stepping_d7 <= stepping_d6;
-    stepping_d8 <= stepping_d7;
-    stepping <= sum_ch0_i_valid | (stepping_d8 & ~last_step);
-    steps_done <= stepping_d8 & last_step;
-    if (sum_ch0_i_valid | stepping_d8) begin
-      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_d1 <= 1'b0;
-      stepping_d2 <= 1'b0;
-      stepping_d3 <= 1'b0;
-      stepping_d4 <= 1'b0;
-      stepping_d5 <= 1'b0;
-      stepping_d6 <= 1'b0;
-      stepping_d7 <= 1'b0;
-      stepping_d8 <= 1'b0;
-      steps_done <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch0_q_y_half_up <= sum_ch0_q_total_2[46:16] + {30'd0, sum_ch0_q_total_2[15]};
+      output_ch0_q_y_lowest <= sum_ch0_q_total_2[16] ? ~sum_ch0_q_total_2[15] :
+          (sum_ch0_q_total_2[15] & (|sum_ch0_q_total_2[14:0]));
     end
   end
-  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
-      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
-      steps_done = 0; end
+  initial begin output_ch0_q_y_half_up = 0; output_ch0_q_y_lowest = 0; end
 
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [35:0]  turn_x;
-  reg                 turn_is_last;
-  reg                 scale_x_times_from0_steps_done;
-  reg                 scale_x_times_from8_steps_done;
-  reg                 scale_x_times_from24_steps_done;
-  reg                 turn_valid_d5;
-  reg                 turn_is_last_d1;
-  reg                 turn_valid_d1;
-  reg                 turn_valid_d2;
-  reg                 turn_valid_d3;
-  reg                 turn_valid_d4;
-  reg                 turn_valid_d5_2;
-  reg                 turn_valid_d6;
-  reg                 turn_valid_d7;
-  reg                 turn_valid_d8;
-  reg                 turn_is_last_d2;
-  reg                 turn_valid_d10;
-  reg                 turn_valid_d11;
-  reg                 turn_valid_d12;
-  reg                 turn_valid_d13;
-  reg                 turn_valid_d14;
-  reg                 turn_valid_d15;
-  reg                 turn_valid_d16;
-  reg                 turn_valid_d17;
-  reg                 turn_is_last_d3;
-  reg                 turn_valid_d19;
-  reg                 turn_valid_d20;
-  reg                 turn_valid_d21;
-  reg                 turn_valid_d22;
-  reg                 turn_valid_d23;
-  reg                 turn_valid_d24;
-  reg                 turn_valid_d25;
-  reg                 turn_valid_d26;
+  // output_ch1_i: round
+  reg  signed [30:0]  output_ch1_i_y_half_up;
+  reg                 output_ch1_i_y_lowest;
   always @(posedge clk) begin
-    turn_valid_d5 <= scale_x_times_from24_steps_done;
-    turn_valid_d1 <= turn_valid;
-    turn_valid_d2 <= turn_valid_d1;
-    turn_valid_d3 <= turn_valid_d2;
-    turn_valid_d4 <= turn_valid_d3;
-    turn_valid_d5_2 <= turn_valid_d4;
-    turn_valid_d6 <= turn_valid_d5_2;
-    turn_valid_d7 <= turn_valid_d6;
-    turn_valid_d8 <= turn_valid_d7;
-    turn_valid_d10 <= scale_x_times_from0_steps_done;
-    turn_valid_d11 <= turn_valid_d10;
-    turn_valid_d12 <= turn_valid_d11;
-    turn_valid_d13 <= turn_valid_d12;
-    turn_valid_d14 <= turn_valid_d13;
-    turn_valid_d15 <= turn_valid_d14;
-    turn_valid_d16 <= turn_valid_d15;
-    turn_valid_d17 <= turn_valid_d16;
-    turn_valid_d19 <= scale_x_times_from8_steps_done;
-    turn_valid_d20 <= turn_valid_d19;
-    turn_valid_d21 <= turn_valid_d20;
-    turn_valid_d22 <= turn_valid_d21;
-    turn_valid_d23 <= turn_valid_d22;
-    turn_valid_d24 <= turn_valid_d23;
-    turn_valid_d25 <= turn_valid_d24;
-    turn_valid_d26 <= turn_valid_d25;
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 3'd7;
-      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_total_2 : sum_ch3_i_total_2) : step[0] ?
-          sum_ch2_q_total_2 : sum_ch2_i_total_2) : step[1] ? (step[0] ? sum_ch1_q_total_2 :
-          sum_ch1_i_total_2) : step[0] ? sum_ch0_q_total_2 : sum_ch0_i_total_2;
-    end
-    if (turn_valid_d8) begin
-      turn_is_last_d1 <= turn_is_last;
-    end
-    if (turn_valid_d17) begin
-      turn_is_last_d2 <= turn_is_last_d1;
-    end
-    if (turn_valid_d26) begin
-      turn_is_last_d3 <= turn_is_last_d2;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-      turn_valid_d5 <= 1'b0;
-      turn_valid_d1 <= 1'b0;
-      turn_valid_d2 <= 1'b0;
-      turn_valid_d3 <= 1'b0;
-      turn_valid_d4 <= 1'b0;
-      turn_valid_d5_2 <= 1'b0;
-      turn_valid_d6 <= 1'b0;
-      turn_valid_d7 <= 1'b0;
-      turn_valid_d8 <= 1'b0;
-      turn_valid_d10 <= 1'b0;
-      turn_valid_d11 <= 1'b0;
-      turn_valid_d12 <= 1'b0;
-      turn_valid_d13 <= 1'b0;
-      turn_valid_d14 <= 1'b0;
-      turn_valid_d15 <= 1'b0;
-      turn_valid_d16 <= 1'b0;
-      turn_valid_d17 <= 1'b0;
-      turn_valid_d19 <= 1'b0;
-      turn_valid_d20 <= 1'b0;
-      turn_valid_d21 <= 1'b0;
-      turn_valid_d22 <= 1'b0;
-      turn_valid_d23 <= 1'b0;
-      turn_valid_d24 <= 1'b0;
-      turn_valid_d25 <= 1'b0;
-      turn_valid_d26 <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch1_i_y_half_up <= sum_ch1_i_total_2[46:16] + {30'd0, sum_ch1_i_total_2[15]};
+      output_ch1_i_y_lowest <= sum_ch1_i_total_2[16] ? ~sum_ch1_i_total_2[15] :
+          (sum_ch1_i_total_2[15] & (|sum_ch1_i_total_2[14:0]));
     end
   end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d5 = 0;
-      turn_is_last_d1 = 0; turn_valid_d1 = 0; turn_valid_d2 = 0; turn_valid_d3 = 0;
-      turn_valid_d4 = 0; turn_valid_d5_2 = 0; turn_valid_d6 = 0; turn_valid_d7 = 0;
-      turn_valid_d8 = 0; turn_is_last_d2 = 0; turn_valid_d10 = 0; turn_valid_d11 = 0;
-      turn_valid_d12 = 0; turn_valid_d13 = 0; turn_valid_d14 = 0; turn_valid_d15 = 0;
-      turn_valid_d16 = 0; turn_valid_d17 = 0; turn_is_last_d3 = 0; turn_valid_d19 = 0;
-      turn_valid_d20 = 0; turn_valid_d21 = 0; turn_valid_d22 = 0; turn_valid_d23 = 0;
-      turn_valid_d24 = 0; turn_valid_d25 = 0; turn_valid_d26 = 0; end
+  initial begin output_ch1_i_y_half_up = 0; output_ch1_i_y_lowest = 0; end
 
-  // total: round
-  wire                total_y_round_up;
-  reg  signed [30:0]  total_y_rounded;
-  reg  signed [30:0]  total_y_rounded_d1;
-  reg                 scale_x_times_from16_steps_done;
-  reg  signed [30:0]  total_y_rounded_d2;
-  reg  signed [30:0]  total_y_rounded_d3;
-  assign total_y_round_up = turn_x[4] & (turn_x[5] | (|turn_x[3:0]));
+  // output_ch1_q: round
+  reg  signed [30:0]  output_ch1_q_y_half_up;
+  reg                 output_ch1_q_y_lowest;
   always @(posedge clk) begin
-    if (turn_valid) begin
-      total_y_rounded <= turn_x[35:5] + {30'd0, total_y_round_up};
-    end
-    if (scale_x_times_from0_steps_done) begin
-      total_y_rounded_d1 <= total_y_rounded;
-    end
-    if (scale_x_times_from8_steps_done) begin
-      total_y_rounded_d2 <= total_y_rounded_d1;
-    end
-    if (scale_x_times_from16_steps_done) begin
-      total_y_rounded_d3 <= total_y_rounded_d2;
+    if (sum_ch0_i_valid) begin
+      output_ch1_q_y_half_up <= sum_ch1_q_total_2[46:16] + {30'd0, sum_ch1_q_total_2[15]};
+      output_ch1_q_y_lowest <= sum_ch1_q_total_2[16] ? ~sum_ch1_q_total_2[15] :
+          (sum_ch1_q_total_2[15] & (|sum_ch1_q_total_2[14:0]));
     end
   end
-  initial begin total_y_rounded = 0; total_y_rounded_d1 = 0; total_y_rounded_d2 = 0;
-      total_y_rounded_d3 = 0; end
+  initial begin output_ch1_q_y_half_up = 0; output_ch1_q_y_lowest = 0; end
 
-  // scale_x_times_from0: the step counter
-  reg                 scale_x_times_from0_stepping;
-  reg         [2:0]   scale_x_times_from0_step;
-  wire                scale_x_times_from0_last_step;
-  assign scale_x_times_from0_last_step = scale_x_times_from0_step == 3'd7;
+  // output_ch2_i: round
+  reg  signed [30:0]  output_ch2_i_y_half_up;
+  reg                 output_ch2_i_y_lowest;
   always @(posedge clk) begin
-    scale_x_times_from0_stepping <= turn_valid | (scale_x_times_from0_stepping &
-        ~scale_x_times_from0_last_step);
-    scale_x_times_from0_steps_done <= scale_x_times_from0_stepping & scale_x_times_from0_last_step;
-    if (turn_valid | scale_x_times_from0_stepping) begin
-      scale_x_times_from0_step <= turn_valid ? 3'd0 : (scale_x_times_from0_step + 3'd1);
-    end
-    if (rst) begin
-      scale_x_times_from0_stepping <= 1'b0;
-      scale_x_times_from0_steps_done <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch2_i_y_half_up <= sum_ch2_i_total_2[46:16] + {30'd0, sum_ch2_i_total_2[15]};
+      output_ch2_i_y_lowest <= sum_ch2_i_total_2[16] ? ~sum_ch2_i_total_2[15] :
+          (sum_ch2_i_total_2[15] & (|sum_ch2_i_total_2[14:0]));
     end
   end
-  initial begin scale_x_times_from0_stepping = 0; scale_x_times_from0_step = 0;
-      scale_x_times_from0_steps_done = 0; end
+  initial begin output_ch2_i_y_half_up = 0; output_ch2_i_y_lowest = 0; end
 
-  // scale_x_times_from0: 8 steps of 1 clock, one after the other
-  reg  signed [30:0]  scale_x_times_from0_upper;
-  reg         [29:0]  scale_x_times_from0_lower;
-  wire signed [31:0]  scale_x_times_from0_added;
-  assign scale_x_times_from0_added = {scale_x_times_from0_upper[30], scale_x_times_from0_upper} +
-      (scale_x_times_from0_lower[0] ? {total_y_rounded[30], total_y_rounded} : 32'd0);
+  // output_ch2_q: round
+  reg  signed [30:0]  output_ch2_q_y_half_up;
+  reg                 output_ch2_q_y_lowest;
   always @(posedge clk) begin
-    if (scale_x_times_from0_stepping) begin
-      scale_x_times_from0_upper <= scale_x_times_from0_added[31:1];
-      scale_x_times_from0_lower <= {scale_x_times_from0_added[0], scale_x_times_from0_lower[29:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_from0_upper <= 31'd0;
-      scale_x_times_from0_lower <= 30'd892460737;
+    if (sum_ch0_i_valid) begin
+      output_ch2_q_y_half_up <= sum_ch2_q_total_2[46:16] + {30'd0, sum_ch2_q_total_2[15]};
+      output_ch2_q_y_lowest <= sum_ch2_q_total_2[16] ? ~sum_ch2_q_total_2[15] :
+          (sum_ch2_q_total_2[15] & (|sum_ch2_q_total_2[14:0]));
     end
   end
-  initial begin scale_x_times_from0_upper = 0; scale_x_times_from0_lower = 0; end
+  initial begin output_ch2_q_y_half_up = 0; output_ch2_q_y_lowest = 0; end
 
-  // scale_x_times_from8: the step counter
-  reg                 scale_x_times_from8_stepping;
-  reg         [3:0]   scale_x_times_from8_step;
-  wire                scale_x_times_from8_last_step;
-  assign scale_x_times_from8_last_step = scale_x_times_from8_step == 4'd15;
+  // output_ch3_i: round
+  reg  signed [30:0]  output_ch3_i_y_half_up;
+  reg                 output_ch3_i_y_lowest;
   always @(posedge clk) begin
-    scale_x_times_from8_stepping <= scale_x_times_from0_steps_done | (scale_x_times_from8_stepping &
-        ~scale_x_times_from8_last_step);
-    scale_x_times_from8_steps_done <= scale_x_times_from8_stepping & scale_x_times_from8_last_step;
-    if (scale_x_times_from0_steps_done | scale_x_times_from8_stepping) begin
-      scale_x_times_from8_step <= scale_x_times_from0_steps_done ? 4'd8 : (scale_x_times_from8_step
-          + 4'd1);
-    end
-    if (rst) begin
-      scale_x_times_from8_stepping <= 1'b0;
-      scale_x_times_from8_steps_done <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch3_i_y_half_up <= sum_ch3_i_total_2[46:16] + {30'd0, sum_ch3_i_total_2[15]};
+      output_ch3_i_y_lowest <= sum_ch3_i_total_2[16] ? ~sum_ch3_i_total_2[15] :
+          (sum_ch3_i_total_2[15] & (|sum_ch3_i_total_2[14:0]));
     end
   end
-  initial begin scale_x_times_from8_stepping = 0; scale_x_times_from8_step = 0;
-      scale_x_times_from8_steps_done = 0; end
+  initial begin output_ch3_i_y_half_up = 0; output_ch3_i_y_lowest = 0; end
 
-  // scale_x_times_from8: 8 steps of 1 clock, one after the other
-  reg  signed [30:0]  scale_x_times_from8_upper;
-  reg         [29:0]  scale_x_times_from8_lower;
-  wire signed [31:0]  scale_x_times_from8_added;
-  assign scale_x_times_from8_added = {scale_x_times_from8_upper[30], scale_x_times_from8_upper} +
-      (scale_x_times_from8_lower[0] ? {total_y_rounded_d1[30], total_y_rounded_d1} : 32'd0);
+  // output_ch3_q: round
+  reg  signed [30:0]  output_ch3_q_y_half_up;
+  reg                 output_ch3_q_y_lowest;
   always @(posedge clk) begin
-    if (scale_x_times_from8_stepping) begin
-      scale_x_times_from8_upper <= scale_x_times_from8_added[31:1];
-      scale_x_times_from8_lower <= {scale_x_times_from8_added[0], scale_x_times_from8_lower[29:1]};
-    end
-    if (scale_x_times_from0_steps_done) begin
-      scale_x_times_from8_upper <= scale_x_times_from0_upper;
-      scale_x_times_from8_lower <= scale_x_times_from0_lower;
+    if (sum_ch0_i_valid) begin
+      output_ch3_q_y_half_up <= sum_ch3_q_total_2[46:16] + {30'd0, sum_ch3_q_total_2[15]};
+      output_ch3_q_y_lowest <= sum_ch3_q_total_2[16] ? ~sum_ch3_q_total_2[15] :
+          (sum_ch3_q_total_2[15] & (|sum_ch3_q_total_2[14:0]));
     end
   end
-  initial begin scale_x_times_from8_upper = 0; scale_x_times_from8_lower = 0; end
-
-  // scale_x_times_from16: the step counter
-  reg                 scale_x_times_from16_stepping;
-  reg         [4:0]   scale_x_times_from16_step;
-  wire                scale_x_times_from16_last_step;
-  assign scale_x_times_from16_last_step = scale_x_times_from16_step == 5'd23;
-  always @(posedge clk) begin
-    scale_x_times_from16_stepping <= scale_x_times_from8_steps_done | (scale_x_times_from16_stepping
-        & ~scale_x_times_from16_last_step);
-    scale_x_times_from16_steps_done <= scale_x_times_from16_stepping &
-        scale_x_times_from16_last_step;
-    if (scale_x_times_from8_steps_done | scale_x_times_from16_stepping) begin
-      scale_x_times_from16_step <= scale_x_times_from8_steps_done ? 5'd16 :
-          (scale_x_times_from16_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_from16_stepping <= 1'b0;
-      scale_x_times_from16_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_from16_stepping = 0; scale_x_times_from16_step = 0;
-      scale_x_times_from16_steps_done = 0; end
-
-  // scale_x_times_from16: 8 steps of 1 clock, one after the other
-  reg  signed [30:0]  scale_x_times_from16_upper;
-  reg         [29:0]  scale_x_times_from16_lower;
-  wire signed [31:0]  scale_x_times_from16_added;
-  assign scale_x_times_from16_added = {scale_x_times_from16_upper[30], scale_x_times_from16_upper} +
-      (scale_x_times_from16_lower[0] ? {total_y_rounded_d2[30], total_y_rounded_d2} : 32'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_from16_stepping) begin
-      scale_x_times_from16_upper <= scale_x_times_from16_added[31:1];
-      scale_x_times_from16_lower <=
-          {scale_x_times_from16_added[0], scale_x_times_from16_lower[29:1]};
-    end
-    if (scale_x_times_from8_steps_done) begin
-      scale_x_times_from16_upper <= scale_x_times_from8_upper;
-      scale_x_times_from16_lower <= scale_x_times_from8_lower;
-    end
-  end
-  initial begin scale_x_times_from16_upper = 0; scale_x_times_from16_lower = 0; end
-
-  // scale_x_times_from24: the step counter
-  reg                 scale_x_times_from24_stepping;
-  reg         [4:0]   scale_x_times_from24_step;
-  wire                scale_x_times_from24_last_step;
-  assign scale_x_times_from24_last_step = scale_x_times_from24_step == 5'd29;
-  always @(posedge clk) begin
-    scale_x_times_from24_stepping <= scale_x_times_from16_steps_done |
-        (scale_x_times_from24_stepping & ~scale_x_times_from24_last_step);
-    scale_x_times_from24_steps_done <= scale_x_times_from24_stepping &
-        scale_x_times_from24_last_step;
-    if (scale_x_times_from16_steps_done | scale_x_times_from24_stepping) begin
-      scale_x_times_from24_step <= scale_x_times_from16_steps_done ? 5'd24 :
-          (scale_x_times_from24_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_from24_stepping <= 1'b0;
-      scale_x_times_from24_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_from24_stepping = 0; scale_x_times_from24_step = 0;
-      scale_x_times_from24_steps_done = 0; end
-
-  // scale_x_times_from24: 6 steps of 1 clock, one after the other
-  reg  signed [30:0]  scale_x_times_from24_upper;
-  reg         [29:0]  scale_x_times_from24_lower;
-  wire signed [31:0]  scale_x_times_from24_added;
-  assign scale_x_times_from24_added = {scale_x_times_from24_upper[30], scale_x_times_from24_upper} +
-      (scale_x_times_from24_lower[0] ? {total_y_rounded_d3[30], total_y_rounded_d3} : 32'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_from24_stepping) begin
-      scale_x_times_from24_upper <= scale_x_times_from24_added[31:1];
-      scale_x_times_from24_lower <=
-          {scale_x_times_from24_added[0], scale_x_times_from24_lower[29:1]};
-    end
-    if (scale_x_times_from16_steps_done) begin
-      scale_x_times_from24_upper <= scale_x_times_from16_upper;
-      scale_x_times_from24_lower <= scale_x_times_from16_lower;
-    end
-  end
-  initial begin scale_x_times_from24_upper = 0; scale_x_times_from24_lower = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  wire signed [29:0]  output_y_rounded;
-  assign output_y_rounded = scale_x_times_from24_upper[30:1] + {29'd0, output_y_round_up};
-  always @(posedge clk) begin
-    output_y_round_up <= scale_x_times_from24_upper[0] & (scale_x_times_from24_upper[1] |
-        (|scale_x_times_from24_lower));
-  end
-  initial begin output_y_round_up = 0; end
-
-  // the results of all turns, side by side
-  reg  signed [29:0]  y_of_turn0;
-  reg  signed [29:0]  y_of_turn1;
-  reg  signed [29:0]  y_of_turn2;
-  reg  signed [29:0]  y_of_turn3;
-  reg  signed [29:0]  y_of_turn4;
-  reg  signed [29:0]  y_of_turn5;
-  reg  signed [29:0]  y_of_turn6;
-  reg  signed [29:0]  y_of_turn7;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= turn_valid_d5 & turn_is_last_d3;
-    if (turn_valid_d5) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= y_of_turn4;
-      y_of_turn4 <= y_of_turn5;
-      y_of_turn5 <= y_of_turn6;
-      y_of_turn6 <= y_of_turn7;
-      y_of_turn7 <= output_y_rounded;
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
-      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
+  initial begin output_ch3_q_y_half_up = 0; output_ch3_q_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-  assign out_ch2_i = y_of_turn4;
-  assign out_ch2_q = y_of_turn5;
-  assign out_ch3_i = y_of_turn6;
-  assign out_ch3_q = y_of_turn7;
+  assign out_valid = sum_ch0_i_valid_d1;
+  assign out_ch0_i = {output_ch0_i_y_half_up[30:1], output_ch0_i_y_lowest};
+  assign out_ch0_q = {output_ch0_q_y_half_up[30:1], output_ch0_q_y_lowest};
+  assign out_ch1_i = {output_ch1_i_y_half_up[30:1], output_ch1_i_y_lowest};
+  assign out_ch1_q = {output_ch1_q_y_half_up[30:1], output_ch1_q_y_lowest};
+  assign out_ch2_i = {output_ch2_i_y_half_up[30:1], output_ch2_i_y_lowest};
+  assign out_ch2_q = {output_ch2_q_y_half_up[30:1], output_ch2_q_y_lowest};
+  assign out_ch3_i = {output_ch3_i_y_half_up[30:1], output_ch3_i_y_lowest};
+  assign out_ch3_q = {output_ch3_q_y_half_up[30:1], output_ch3_q_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, steps_done};
+  wire unused =
+      &{1'b0, output_ch0_i_y_half_up[0], output_ch0_q_y_half_up[0], output_ch1_i_y_half_up[0], output_ch1_q_y_half_up[0], output_ch2_i_y_half_up[0], output_ch2_q_y_half_up[0], output_ch3_i_y_half_up[0], output_ch3_q_y_half_up[0]};
 endmodule
 
 // Stage polar
-//   In: i in Q2.28 (30 bits), q in Q2.28 (30 bits)
-//   Out: UQ2.28 (30 bits), 109 clocks later
-//   Beats come 77 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.30 (31 bits), q in Q1.30 (31 bits)
+//   Out: UQ2.28 (30 bits), 74 clocks later
+//   Beats come 73 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 4 words take turns on one unit.
 //
-// cordic: CORDIC in 17 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.33 (35 bits).
+// cordic: CORDIC in 16 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ1.35 (36 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded to even at 29 fraction bits
-//   The result is in UQ2.29 (31 bits).
-//
-// gain: y[n] = 326016437 * 2^-28 * x[n]
-//   The result is in UQ2.57 (59 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+// gain: y[n] = 1 * 2^1 * x[n]; the stage's gain is 0.607252935 times that
+//   The result is in UQ2.34 (36 bits).
 //
 // output: y[n] = x[n], rounded to even at 28 fraction bits
 //   The result is in UQ2.28 (30 bits).
@@ -1543,44 +1088,20 @@ module corrected_bpm__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [29:0]  in_ch0_i,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch0_q,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch1_i,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch1_q,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch2_i,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch2_q,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch3_i,           // LSB = 2^-28
-  input  wire signed [29:0]  in_ch3_q,           // LSB = 2^-28
+  input  wire signed [30:0]  in_ch0_i,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch0_q,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch1_i,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch1_q,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch2_i,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch2_q,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch3_i,           // LSB = 2^-30
+  input  wire signed [30:0]  in_ch3_q,           // LSB = 2^-30
   output wire                out_valid,
   output wire        [29:0]  out_ch0,            // LSB = 2^-28
   output wire        [29:0]  out_ch1,            // LSB = 2^-28
   output wire        [29:0]  out_ch2,            // LSB = 2^-28
   output wire        [29:0]  out_ch3             // LSB = 2^-28
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [29:0]  in_ch0_i_d1;
-  reg  signed [29:0]  in_ch1_i_d1;
-  reg  signed [29:0]  in_ch2_i_d1;
-  reg  signed [29:0]  in_ch3_i_d1;
-  reg  signed [29:0]  in_ch0_q_d1;
-  reg  signed [29:0]  in_ch1_q_d1;
-  reg  signed [29:0]  in_ch2_q_d1;
-  reg  signed [29:0]  in_ch3_q_d1;
-  always @(posedge clk) begin
-    if (in_valid) begin
-      in_ch0_i_d1 <= in_ch0_i;
-      in_ch1_i_d1 <= in_ch1_i;
-      in_ch2_i_d1 <= in_ch2_i;
-      in_ch3_i_d1 <= in_ch3_i;
-      in_ch0_q_d1 <= in_ch0_q;
-      in_ch1_q_d1 <= in_ch1_q;
-      in_ch2_q_d1 <= in_ch2_q;
-      in_ch3_q_d1 <= in_ch3_q;
-    end
-  end
-  initial begin in_ch0_i_d1 = 0; in_ch1_i_d1 = 0; in_ch2_i_d1 = 0; in_ch3_i_d1 = 0; in_ch0_q_d1 = 0;
-      in_ch1_q_d1 = 0; in_ch2_q_d1 = 0; in_ch3_q_d1 = 0; end
-
   // the step counter
   reg                 stepping;
   reg         [1:0]   step;
@@ -1601,7 +1122,6 @@ module corrected_bpm__polar (
   reg                 stepping_d15;
   reg                 stepping_d16;
   reg                 stepping_d17;
-  reg                 stepping_d18;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 2'd3;
@@ -1623,10 +1143,9 @@ module corrected_bpm__polar (
     stepping_d15 <= stepping_d14;
     stepping_d16 <= stepping_d15;
     stepping_d17 <= stepping_d16;
-    stepping_d18 <= stepping_d17;
-    stepping <= in_valid | (stepping_d18 & ~last_step);
-    steps_done <= stepping_d18 & last_step;
-    if (in_valid | stepping_d18) begin
+    stepping <= in_valid | (stepping_d17 & ~last_step);
+    steps_done <= stepping_d17 & last_step;
+    if (in_valid | stepping_d17) begin
       step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
@@ -1648,72 +1167,49 @@ module corrected_bpm__polar (
       stepping_d15 <= 1'b0;
       stepping_d16 <= 1'b0;
       stepping_d17 <= 1'b0;
-      stepping_d18 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
   initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
       stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
       stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
-      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; stepping_d17 = 0; stepping_d18 = 0;
-      steps_done = 0; end
+      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; stepping_d17 = 0; steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [29:0]  turn_i;
-  reg  signed [29:0]  turn_q;
+  reg  signed [30:0]  turn_i;
+  reg  signed [30:0]  turn_q;
   reg                 turn_is_last;
-  reg                 cordic_steps_done;
-  reg                 gain_x_times_from0_steps_done;
-  reg                 turn_is_last_d1;
-  reg                 turn_is_last_d2;
-  reg                 turn_valid_d3;
-  reg                 turn_valid_d4;
-  reg                 turn_valid_d5;
   always @(posedge clk) begin
-    turn_valid_d3 <= gain_x_times_from0_steps_done;
-    turn_valid_d4 <= turn_valid_d3;
-    turn_valid_d5 <= turn_valid_d4;
     turn_valid <= stepping;
     if (stepping) begin
       turn_is_last <= step == 2'd3;
-      turn_i <= step[1] ? (step[0] ? in_ch3_i_d1 : in_ch2_i_d1) : step[0] ? in_ch1_i_d1 :
-          in_ch0_i_d1;
-      turn_q <= step[1] ? (step[0] ? in_ch3_q_d1 : in_ch2_q_d1) : step[0] ? in_ch1_q_d1 :
-          in_ch0_q_d1;
-    end
-    if (cordic_steps_done) begin
-      turn_is_last_d1 <= turn_is_last;
-    end
-    if (turn_valid_d5) begin
-      turn_is_last_d2 <= turn_is_last_d1;
+      turn_i <= step[1] ? (step[0] ? in_ch3_i : in_ch2_i) : step[0] ? in_ch1_i : in_ch0_i;
+      turn_q <= step[1] ? (step[0] ? in_ch3_q : in_ch2_q) : step[0] ? in_ch1_q : in_ch0_q;
     end
     if (rst) begin
       turn_valid <= 1'b0;
-      turn_valid_d3 <= 1'b0;
-      turn_valid_d4 <= 1'b0;
-      turn_valid_d5 <= 1'b0;
     end
   end
-  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; turn_is_last_d1 = 0;
-      turn_is_last_d2 = 0; turn_valid_d3 = 0; turn_valid_d4 = 0; turn_valid_d5 = 0; end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [28:0]  cordic_i_size;
-  wire        [28:0]  cordic_q_size;
-  assign cordic_i_size = (turn_i[28:0] ^ {29{turn_i[29]}}) + {28'd0, turn_i[29]};
-  assign cordic_q_size = (turn_q[28:0] ^ {29{turn_q[29]}}) + {28'd0, turn_q[29]};
+  wire        [29:0]  cordic_i_size;
+  wire        [29:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[29:0] ^ {30{turn_i[30]}}) + {29'd0, turn_i[30]};
+  assign cordic_q_size = (turn_q[29:0] ^ {30{turn_q[30]}}) + {29'd0, turn_q[30]};
 
   // cordic: the step counter
   reg                 cordic_stepping;
-  reg         [4:0]   cordic_step;
+  reg         [3:0]   cordic_step;
   wire                cordic_last_step;
-  assign cordic_last_step = cordic_step == 5'd16;
+  reg                 cordic_steps_done;
+  assign cordic_last_step = cordic_step == 4'd15;
   always @(posedge clk) begin
     cordic_stepping <= turn_valid | (cordic_stepping & ~cordic_last_step);
     cordic_steps_done <= cordic_stepping & cordic_last_step;
     if (turn_valid | cordic_stepping) begin
-      cordic_step <= turn_valid ? 5'd0 : (cordic_step + 5'd1);
+      cordic_step <= turn_valid ? 4'd0 : (cordic_step + 4'd1);
     end
     if (rst) begin
       cordic_stepping <= 1'b0;
@@ -1722,45 +1218,40 @@ module corrected_bpm__polar (
   end
   initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
 
-  // cordic: 17 steps of 1 clock, one after the other
-  reg         [34:0]  cordic_x;
-  reg         [33:0]  cordic_y;
-  wire        [34:0]  cordic_x_over2;
-  wire        [34:0]  cordic_x_over1;
-  wire        [34:0]  cordic_x_over0;
-  wire        [33:0]  cordic_y_over0_0;
-  wire        [27:0]  cordic_y_over0_1;
-  wire        [19:0]  cordic_y_over0_2;
-  wire        [11:0]  cordic_y_over0_3;
-  wire        [33:0]  cordic_y_over1_0;
-  wire        [33:0]  cordic_y_over2_0;
-  wire signed [36:0]  cordic_turned;
-  wire        [34:0]  cordic_grown;
-  wire        [33:0]  cordic_y_next;
-  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[34:16]} : cordic_x;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[34:12]} :
-      {8'd0, cordic_x_over2[34:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[34:4]} :
-      cordic_x_over2;
-  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[34:3]} :
-      {2'd0, cordic_x_over1[34:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[34:1]} :
+  // cordic: 16 steps of 1 clock, one after the other
+  reg         [35:0]  cordic_x;
+  reg         [34:0]  cordic_y;
+  wire        [35:0]  cordic_x_over1;
+  wire        [35:0]  cordic_x_over0;
+  wire        [34:0]  cordic_y_over0_0;
+  wire        [28:0]  cordic_y_over0_1;
+  wire        [20:0]  cordic_y_over0_2;
+  wire        [12:0]  cordic_y_over0_3;
+  wire        [34:0]  cordic_y_over1_0;
+  wire signed [37:0]  cordic_turned;
+  wire        [36:0]  cordic_grown;
+  wire        [34:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[35:12]} :
+      {8'd0, cordic_x[35:8]}) : cordic_step[2] ? {4'd0, cordic_x[35:4]} : cordic_x;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[35:3]} :
+      {2'd0, cordic_x_over1[35:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[35:1]} :
       cordic_x_over1;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[32:3]} :
-      {2'd0, cordic_y[33:2]}) : cordic_step[0] ? {1'b0, cordic_y[33:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[28:7]} :
-      {4'd0, cordic_y[29:6]}) : cordic_step[0] ? {2'd0, cordic_y[30:5]} : cordic_y[31:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[24:11]} :
-      {4'd0, cordic_y[25:10]}) : cordic_step[0] ? {2'd0, cordic_y[26:9]} : cordic_y[27:8];
-  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[20:15]} :
-      {4'd0, cordic_y[21:14]}) : cordic_step[0] ? {2'd0, cordic_y[22:13]} : cordic_y[23:12];
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[33:3]} :
+      {2'd0, cordic_y[34:2]}) : cordic_step[0] ? {1'b0, cordic_y[34:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[29:7]} :
+      {4'd0, cordic_y[30:6]}) : cordic_step[0] ? {2'd0, cordic_y[31:5]} : cordic_y[32:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[25:11]} :
+      {4'd0, cordic_y[26:10]}) : cordic_step[0] ? {2'd0, cordic_y[27:9]} : cordic_y[28:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:15]} :
+      {4'd0, cordic_y[22:14]}) : cordic_step[0] ? {2'd0, cordic_y[23:13]} : cordic_y[24:12];
   assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
       {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
-  assign cordic_y_over2_0 = cordic_step[4] ? {30'd0, cordic_y[19:16]} : cordic_y_over1_0;
   assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
-  assign cordic_grown = cordic_x + {1'b0, cordic_y_over2_0};
-  assign cordic_y_next = cordic_turned[34:1] ^ {34{cordic_turned[36]}};
+  assign cordic_grown = {1'b0, cordic_x} + {2'd0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[35:1] ^ {35{cordic_turned[37]}};
   always @(posedge clk) begin
     if (cordic_stepping) begin
-      cordic_x <= cordic_grown;
+      cordic_x <= cordic_grown[35:0];
       cordic_y <= cordic_y_next;
     end
     if (turn_valid) begin
@@ -1770,105 +1261,11 @@ module corrected_bpm__polar (
   end
   initial begin cordic_x = 0; cordic_y = 0; end
 
-  // length: round
-  wire                length_y_round_up;
-  reg         [30:0]  length_y_rounded;
-  reg         [30:0]  length_y_rounded_d1;
-  assign length_y_round_up = cordic_x[3] & (cordic_x[4] | (|cordic_x[2:0]));
-  always @(posedge clk) begin
-    if (cordic_steps_done) begin
-      length_y_rounded <= cordic_x[34:4] + {30'd0, length_y_round_up};
-    end
-    if (gain_x_times_from0_steps_done) begin
-      length_y_rounded_d1 <= length_y_rounded;
-    end
-  end
-  initial begin length_y_rounded = 0; length_y_rounded_d1 = 0; end
-
-  // gain_x_times_from0: the step counter
-  reg                 gain_x_times_from0_stepping;
-  reg         [3:0]   gain_x_times_from0_step;
-  wire                gain_x_times_from0_last_step;
-  assign gain_x_times_from0_last_step = gain_x_times_from0_step == 4'd14;
-  always @(posedge clk) begin
-    gain_x_times_from0_stepping <= cordic_steps_done | (gain_x_times_from0_stepping &
-        ~gain_x_times_from0_last_step);
-    gain_x_times_from0_steps_done <= gain_x_times_from0_stepping & gain_x_times_from0_last_step;
-    if (cordic_steps_done | gain_x_times_from0_stepping) begin
-      gain_x_times_from0_step <= cordic_steps_done ? 4'd0 : (gain_x_times_from0_step + 4'd1);
-    end
-    if (rst) begin
-      gain_x_times_from0_stepping <= 1'b0;
-      gain_x_times_from0_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_from0_stepping = 0; gain_x_times_from0_step = 0;
-      gain_x_times_from0_steps_done = 0; end
-
-  // gain_x_times_from0: 15 steps of 1 clock, one after the other
-  reg         [30:0]  gain_x_times_from0_upper;
-  reg         [28:0]  gain_x_times_from0_lower;
-  wire        [31:0]  gain_x_times_from0_added;
-  assign gain_x_times_from0_added = {1'b0, gain_x_times_from0_upper} + (gain_x_times_from0_lower[0]
-      ? {1'b0, length_y_rounded} : 32'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_from0_stepping) begin
-      gain_x_times_from0_upper <= gain_x_times_from0_added[31:1];
-      gain_x_times_from0_lower <= {gain_x_times_from0_added[0], gain_x_times_from0_lower[28:1]};
-    end
-    if (cordic_steps_done) begin
-      gain_x_times_from0_upper <= 31'd0;
-      gain_x_times_from0_lower <= 29'd326016437;
-    end
-  end
-  initial begin gain_x_times_from0_upper = 0; gain_x_times_from0_lower = 0; end
-
-  // gain_x_times_from15: the step counter
-  reg                 gain_x_times_from15_stepping;
-  reg         [4:0]   gain_x_times_from15_step;
-  wire                gain_x_times_from15_last_step;
-  reg                 gain_x_times_from15_steps_done;
-  assign gain_x_times_from15_last_step = gain_x_times_from15_step == 5'd28;
-  always @(posedge clk) begin
-    gain_x_times_from15_stepping <= gain_x_times_from0_steps_done | (gain_x_times_from15_stepping &
-        ~gain_x_times_from15_last_step);
-    gain_x_times_from15_steps_done <= gain_x_times_from15_stepping & gain_x_times_from15_last_step;
-    if (gain_x_times_from0_steps_done | gain_x_times_from15_stepping) begin
-      gain_x_times_from15_step <= gain_x_times_from0_steps_done ? 5'd15 : (gain_x_times_from15_step
-          + 5'd1);
-    end
-    if (rst) begin
-      gain_x_times_from15_stepping <= 1'b0;
-      gain_x_times_from15_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_from15_stepping = 0; gain_x_times_from15_step = 0;
-      gain_x_times_from15_steps_done = 0; end
-
-  // gain_x_times_from15: 14 steps of 1 clock, one after the other
-  reg         [30:0]  gain_x_times_from15_upper;
-  reg         [28:0]  gain_x_times_from15_lower;
-  wire        [31:0]  gain_x_times_from15_added;
-  assign gain_x_times_from15_added = {1'b0, gain_x_times_from15_upper} +
-      (gain_x_times_from15_lower[0] ? {1'b0, length_y_rounded_d1} : 32'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_from15_stepping) begin
-      gain_x_times_from15_upper <= gain_x_times_from15_added[31:1];
-      gain_x_times_from15_lower <= {gain_x_times_from15_added[0], gain_x_times_from15_lower[28:1]};
-    end
-    if (gain_x_times_from0_steps_done) begin
-      gain_x_times_from15_upper <= gain_x_times_from0_upper;
-      gain_x_times_from15_lower <= gain_x_times_from0_lower;
-    end
-  end
-  initial begin gain_x_times_from15_upper = 0; gain_x_times_from15_lower = 0; end
-
   // output: round
-  wire                output_y_round_up;
-  wire        [29:0]  output_y_rounded;
-  assign output_y_round_up = gain_x_times_from15_lower[28] & (gain_x_times_from15_upper[0] |
-      (|gain_x_times_from15_lower[27:0]));
-  assign output_y_rounded = gain_x_times_from15_upper[29:0] + {29'd0, output_y_round_up};
+  wire        [29:0]  output_y_half_up;
+  wire                output_y_lowest;
+  assign output_y_half_up = cordic_x[35:6] + {29'd0, cordic_x[5]};
+  assign output_y_lowest = cordic_x[6] ? ~cordic_x[5] : (cordic_x[5] & (|cordic_x[4:0]));
 
   // the results of all turns, side by side
   reg         [29:0]  y_of_turn0;
@@ -1877,12 +1274,12 @@ module corrected_bpm__polar (
   reg         [29:0]  y_of_turn3;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= gain_x_times_from15_steps_done & turn_is_last_d2;
-    if (gain_x_times_from15_steps_done) begin
+    turns_done <= cordic_steps_done & turn_is_last;
+    if (cordic_steps_done) begin
       y_of_turn0 <= y_of_turn1;
       y_of_turn1 <= y_of_turn2;
       y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_rounded;
+      y_of_turn3 <= {output_y_half_up[29:1], output_y_lowest};
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -1898,7 +1295,8 @@ module corrected_bpm__polar (
   assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned[0], cordic_turned[35], steps_done};
+  wire unused =
+      &{1'b0, cordic_turned[0], cordic_turned[36], cordic_grown[36], output_y_half_up[0], steps_done};
 endmodule
 
 // Stage raw (position)
@@ -1907,8 +1305,8 @@ endmodule
 //     bit), 56 clocks later
 //   Beats come 55 clocks apart or more, and the inputs stay until the next is near.
 //
-// ratio: x = (a - b - c + d) / sum, y = (a + b - c - d) / sum; each quotient is rounded to even
-//   at 22 fraction bits, and 0 if its divisor is
+// ratio: x = (a - b - c + d) / sum, y = (a + b - c - d) / sum; each quotient is rounded down at
+//   22 fraction bits, and 0 if its divisor is
 //   The result is in Q2.22 (24 bits) and UQ4.28 (32 bits) and UQ1.0 (1 bit).
 //   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
@@ -1928,10 +1326,10 @@ endmodule
 // blank: x and y = 0 unless valid
 //   The result is in Q2.22 (24 bits) and UQ4.28 (32 bits) and UQ1.0 (1 bit).
 //
-// x_output: y[n] = x[n], rounded to even at 21 fraction bits
+// x_output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 21 fraction bits
 //   The result is in Q2.21 (23 bits).
 //
-// y_output: y[n] = x[n], rounded to even at 20 fraction bits
+// y_output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 20 fraction bits
 //   The result is in Q2.20 (22 bits).
 //
 // sum_output: y[n] = x[n], rounded to even at -3 fraction bits
@@ -2084,8 +1482,8 @@ module corrected_bpm__raw (
       {ratio_divider_quotient, ratio_divider_inexact};
   always @(posedge clk) begin
     ratio_divider_size_d1 <= ratio_divider_size;
-    ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
-        ^ ratio_divider_negative;
+    ratio_divider_carry <= (ratio_divider_negative & ~ratio_divider_size[1]) &
+        ~ratio_divider_size[0];
     ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[24:2]} ^ {24{ratio_divider_negative}}) +
         {23'd0, ratio_divider_carry};
   end
@@ -2100,9 +1498,10 @@ module corrected_bpm__raw (
   wire signed [23:0]  ratio_y;
   assign ratio_y = ratio_divider_signed;
   always @(posedge clk) begin
-    ratio_in_valid_in <= in_valid_d1 ? 5'd25 : (ratio_in_valid_in - {4'd0, ratio_in_valid_in !=
-        5'd0});
     ratio_in_valid_after26 <= ratio_in_valid_in == 5'd1;
+    if (in_valid_d1 | (ratio_in_valid_in != 5'd0)) begin
+      ratio_in_valid_in <= in_valid_d1 ? 5'd25 : (ratio_in_valid_in - 5'd1);
+    end
     if (in_valid) begin
       ratio_y_difference <= {1'b0, ratio_top} - {1'b0, ratio_bottom};
     end
@@ -2117,7 +1516,7 @@ module corrected_bpm__raw (
   reg                 ratio_valid;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      ratio_valid <= ratio_sum >= 32'd13421773;
+      ratio_valid <= ratio_sum >= 32'd13296001;
     end
   end
   initial begin ratio_valid = 0; end
@@ -2129,53 +1528,51 @@ module corrected_bpm__raw (
   assign blank_y = ratio_valid ? ratio_y : 24'd0;
 
   // x_output: round
-  wire                x_output_y_round_up;
-  reg  signed [22:0]  x_output_y_rounded;
-  assign x_output_y_round_up = blank_x[0] & blank_x[1];
+  reg  signed [23:0]  x_output_y_biased;
   always @(posedge clk) begin
     if (in_valid_d4) begin
-      x_output_y_rounded <= blank_x[23:1] + {22'd0, x_output_y_round_up};
+      x_output_y_biased <= blank_x + 24'd1;
     end
   end
-  initial begin x_output_y_rounded = 0; end
+  initial begin x_output_y_biased = 0; end
 
   // y_output: round
-  wire                y_output_y_round_up;
-  reg  signed [21:0]  y_output_y_rounded;
+  reg  signed [22:0]  y_output_y_biased;
   reg                 in_valid_after26;
-  assign y_output_y_round_up = blank_y[1] & (blank_y[2] | blank_y[0]);
   always @(posedge clk) begin
     if (in_valid_after26) begin
-      y_output_y_rounded <= blank_y[23:2] + {21'd0, y_output_y_round_up};
+      y_output_y_biased <= blank_y[23:1] + 23'd1;
     end
   end
-  initial begin y_output_y_rounded = 0; end
+  initial begin y_output_y_biased = 0; end
 
   // sum_output: round
-  wire                sum_output_y_round_up;
-  reg                 sum_output_y_rounded;
-  assign sum_output_y_round_up = ratio_sum[30] & (ratio_sum[31] | (|ratio_sum[29:0]));
+  reg                 sum_output_y_lowest;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_output_y_rounded <= ratio_sum[31] + sum_output_y_round_up;
+      sum_output_y_lowest <= ratio_sum[31] ? ~ratio_sum[30] : (ratio_sum[30] & (|ratio_sum[29:0]));
     end
   end
-  initial begin sum_output_y_rounded = 0; end
+  initial begin sum_output_y_lowest = 0; end
 
   // The outputs
   reg         [4:0]   in_valid_in;
   reg                 in_valid_after29;
   reg         [4:0]   in_valid_in_2;
   assign out_valid = in_valid_after29;
-  assign out_x = x_output_y_rounded;
-  assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded;
+  assign out_x = x_output_y_biased[23:1];
+  assign out_y = y_output_y_biased[22:1];
+  assign out_sum = sum_output_y_lowest;
   assign out_valid_field = ratio_valid;
   always @(posedge clk) begin
-    in_valid_in <= ratio_in_valid_after26 ? 5'd28 : (in_valid_in - {4'd0, in_valid_in != 5'd0});
     in_valid_after29 <= in_valid_in == 5'd1;
-    in_valid_in_2 <= in_valid_d4 ? 5'd25 : (in_valid_in_2 - {4'd0, in_valid_in_2 != 5'd0});
     in_valid_after26 <= in_valid_in_2 == 5'd1;
+    if (ratio_in_valid_after26 | (in_valid_in != 5'd0)) begin
+      in_valid_in <= ratio_in_valid_after26 ? 5'd28 : (in_valid_in - 5'd1);
+    end
+    if (in_valid_d4 | (in_valid_in_2 != 5'd0)) begin
+      in_valid_in_2 <= in_valid_d4 ? 5'd25 : (in_valid_in_2 - 5'd1);
+    end
     if (rst) begin
       in_valid_in <= 5'd0;
       in_valid_after29 <= 1'b0;
@@ -2187,7 +1584,7 @@ module corrected_bpm__raw (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_divider_trial[32], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[32], blank_y[0], ratio_divider_steps_done, ratio_divider_size_d1[1:0], x_output_y_biased[0], y_output_y_biased[0]};
 endmodule
 
 // Stage beam (formula)
@@ -2201,7 +1598,7 @@ endmodule
 //   x = u * (10.8 + 2.1 * u**2 + 19.5 * u**4 - 4.4 * v**2)
 //   y = v * (11.6 + 1.3 * v**2 + 14.2 * v**4 - 3.9 * u**2)
 //   valid = raw.valid
-//   The result is in Q7.13 (20 bits) and Q6.13 (19 bits) and UQ1.0 (1 bit).
+//   The result is in Q7.15 (22 bits) and Q6.14 (20 bits) and UQ1.0 (1 bit).
 //   Samples are far apart, so the products take turns on a multiplier.
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
@@ -2297,11 +1694,11 @@ module corrected_bpm__beam (
   reg  signed [38:0]  multiplier_product_tile0_0;
   reg  signed [26:0]  multiplier_product_tile1_0;
   reg  signed [43:0]  multiplier_product;
-  reg         [19:0]  x_product_rounded;
-  reg         [18:0]  x_product2_rounded;
-  reg         [41:0]  x_sum;
+  reg         [20:0]  x_product_rounded;
+  reg         [19:0]  x_product2_rounded;
+  reg         [42:0]  x_sum;
   reg         [17:0]  y_product_rounded;
-  reg  signed [39:0]  y_sum;
+  reg  signed [42:0]  y_sum;
   always @(posedge clk) begin
     multiplier_starts <= 1'b0;
     multiplier_product_tile0_0 <= $signed({1'b0, multiplier_a[16:0]}) * multiplier_b;
@@ -2315,8 +1712,8 @@ module corrected_bpm__beam (
     end
     if (in_valid_d4) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {3'd0, x_product_rounded};
-      multiplier_b <= {3'd0, x_product_rounded};
+      multiplier_a <= {2'd0, x_product_rounded};
+      multiplier_b <= {2'd0, x_product_rounded};
     end
     if (in_valid_d1) begin
       multiplier_starts <= 1'b1;
@@ -2325,32 +1722,32 @@ module corrected_bpm__beam (
     end
     if (in_valid_d5) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {3'd0, x_product_rounded};
+      multiplier_a <= {2'd0, x_product_rounded};
       multiplier_b <= 23'd275251;
     end
     if (in_valid_d6) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {4'd0, x_product2_rounded};
+      multiplier_a <= {3'd0, x_product2_rounded};
       multiplier_b <= 23'd576717;
     end
     if (in_valid_d11) begin
       multiplier_starts <= 1'b1;
       multiplier_a <= in_raw_x;
-      multiplier_b <= {4'd0, x_sum[41:23]};
+      multiplier_b <= {2'd0, x_sum[42:22]};
     end
     if (in_valid_d7) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {4'd0, x_product2_rounded};
-      multiplier_b <= {4'd0, x_product2_rounded};
+      multiplier_a <= {3'd0, x_product2_rounded};
+      multiplier_b <= {3'd0, x_product2_rounded};
     end
     if (in_valid_d8) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {3'd0, x_product_rounded};
-      multiplier_b <= 23'd127795;
+      multiplier_a <= {2'd0, x_product_rounded};
+      multiplier_b <= 23'd511181;
     end
     if (in_valid_d9) begin
       multiplier_starts <= 1'b1;
-      multiplier_a <= {4'd0, x_product2_rounded};
+      multiplier_a <= {3'd0, x_product2_rounded};
       multiplier_b <= 23'd85197;
     end
     if (in_valid_d11_2) begin
@@ -2361,7 +1758,7 @@ module corrected_bpm__beam (
     if (in_valid_d15) begin
       multiplier_starts <= 1'b1;
       multiplier_a <= {in_raw_y[21], in_raw_y};
-      multiplier_b <= {{4{y_sum[39]}}, y_sum[39:21]};
+      multiplier_b <= {{3{y_sum[42]}}, y_sum[42:23]};
     end
     if (rst) begin
       multiplier_starts <= 1'b0;
@@ -2372,23 +1769,23 @@ module corrected_bpm__beam (
 
   // x = u * (10.8 + 2.1 * u**2 + 19.5 * u**4 - 4.4 * v**2)
   wire signed [43:0]  x;
-  wire        [38:0]  x_product;
+  wire        [40:0]  x_product;
   wire signed [41:0]  x_2;
-  reg         [18:0]  x_product1_rounded;
-  wire        [37:0]  x_product_times_275251;
+  reg         [19:0]  x_product1_rounded;
+  wire        [38:0]  x_product_times_275251;
   assign x = multiplier_product;
-  assign x_product = multiplier_product[38:0];
+  assign x_product = multiplier_product[40:0];
   assign x_2 = multiplier_product[41:0];
-  assign x_product_times_275251 = multiplier_product[37:0];
+  assign x_product_times_275251 = multiplier_product[38:0];
   always @(posedge clk) begin
     if (in_valid_d3) begin
-      x_product_rounded <= x[42:23] + {19'd0, x[22]};
+      x_product_rounded <= x[42:22] + {20'd0, x[21]};
     end
     if (in_valid_d7) begin
-      x_product1_rounded <= x_product[38:20] + {18'd0, x_product[19]};
+      x_product1_rounded <= x_product[40:21] + {19'd0, x_product[20]};
     end
     if (in_valid_d4) begin
-      x_product2_rounded <= x_2[40:22] + {18'd0, x_2[21]};
+      x_product2_rounded <= x_2[40:21] + {19'd0, x_2[20]};
     end
   end
   initial begin x_product_rounded = 0; x_product1_rounded = 0; x_product2_rounded = 0; end
@@ -2414,103 +1811,105 @@ module corrected_bpm__beam (
       x_product1_times_steps_done = 0; end
 
   // x_product1_times: 6 steps of 1 clock, one after the other
-  reg         [18:0]  x_product1_times_upper;
+  reg         [19:0]  x_product1_times_upper;
   reg         [5:0]   x_product1_times_lower;
-  wire        [19:0]  x_product1_times_added;
-  reg         [39:0]  x_sum_part1;
-  wire        [37:0]  x_product2_times_576717;
-  reg         [39:0]  x_sum_part2;
-  wire signed [40:0]  x_3;
-  wire signed [19:0]  x_product3_rounded;
+  wire        [20:0]  x_product1_times_added;
+  reg         [40:0]  x_sum_part1;
+  wire        [38:0]  x_product2_times_576717;
+  reg         [40:0]  x_sum_part2;
+  wire signed [42:0]  x_3;
+  wire signed [21:0]  x_product3_rounded;
   assign x_product1_times_added = {1'b0, x_product1_times_upper} + (x_product1_times_lower[0] ?
-      {1'b0, x_product1_rounded} : 20'd0);
-  assign x_product2_times_576717 = multiplier_product[37:0];
-  assign x_3 = multiplier_product[40:0];
-  assign x_product3_rounded = x_3[40:21] + {19'd0, x_3[20]};
+      {1'b0, x_product1_rounded} : 21'd0);
+  assign x_product2_times_576717 = multiplier_product[38:0];
+  assign x_3 = multiplier_product[42:0];
+  assign x_product3_rounded = x_3[42:21] + {21'd0, x_3[20]};
   always @(posedge clk) begin
-    x_sum_part1 <= 40'd742174752768 + {2'd0, x_product_times_275251};
-    x_sum <= {{2'd0, x_sum_part2[39:17]} +
-        {1'b0, x_product1_times_upper[17:0], x_product1_times_lower}, x_sum_part2[16:0]};
+    x_sum_part1 <= 41'd1484343214080 + {2'd0, x_product_times_275251};
+    x_sum <= {{2'd0, x_sum_part2[40:17]} +
+        {1'b0, x_product1_times_upper[18:0], x_product1_times_lower}, x_sum_part2[16:0]};
     if (x_product1_times_stepping) begin
-      x_product1_times_upper <= x_product1_times_added[19:1];
+      x_product1_times_upper <= x_product1_times_added[20:1];
       x_product1_times_lower <= {x_product1_times_added[0], x_product1_times_lower[5:1]};
     end
     if (in_valid_d7) begin
-      x_product1_times_upper <= 19'd0;
+      x_product1_times_upper <= 20'd0;
       x_product1_times_lower <= 6'd39;
     end
     if (in_valid_d9) begin
-      x_sum_part2 <= {x_sum_part1[39:1] - {1'b0, x_product2_times_576717}, x_sum_part1[0]};
+      x_sum_part2 <= {x_sum_part1[40:1] - {1'b0, x_product2_times_576717}, x_sum_part1[0]};
     end
   end
   initial begin x_product1_times_upper = 0; x_product1_times_lower = 0; x_sum_part1 = 0;
       x_sum_part2 = 0; x_sum = 0; end
 
   // y = v * (11.6 + 1.3 * v**2 + 14.2 * v**4 - 3.9 * u**2)
-  wire        [36:0]  x_product2;
-  wire        [35:0]  x_product_times_127795;
-  reg  signed [38:0]  y_sum_part1;
-  wire        [34:0]  x_product2_times_85197;
-  reg  signed [38:0]  y_sum_part2;
+  wire        [38:0]  x_product2;
+  wire        [38:0]  x_product_times_511181;
+  reg  signed [41:0]  y_sum_part1;
+  wire        [35:0]  x_product2_times_85197;
+  reg  signed [41:0]  y_sum_part2;
   wire        [36:0]  y_product_times_930611;
-  wire signed [38:0]  x_4;
-  wire signed [18:0]  y_product1_rounded;
-  wire signed [18:0]  y_negated;
-  reg  signed [18:0]  y_negated_d1;
-  assign x_product2 = multiplier_product[36:0];
-  assign x_product_times_127795 = multiplier_product[35:0];
-  assign x_product2_times_85197 = multiplier_product[34:0];
+  wire signed [39:0]  x_4;
+  wire signed [19:0]  y_product1_rounded;
+  reg  signed [19:0]  y_negated_2;
+  wire signed [19:0]  y_negated;
+  assign x_product2 = multiplier_product[38:0];
+  assign x_product_times_511181 = multiplier_product[38:0];
+  assign x_product2_times_85197 = multiplier_product[35:0];
   assign y_product_times_930611 = multiplier_product[36:0];
-  assign x_4 = multiplier_product[38:0];
-  assign y_product1_rounded = x_4[38:20] + {18'd0, x_4[19]};
+  assign x_4 = multiplier_product[39:0];
+  assign y_product1_rounded = x_4[39:20] + {19'd0, x_4[19]};
   assign y_negated = -y_product1_rounded;
   always @(posedge clk) begin
-    y_product_rounded <= x_product2[36:19] + {17'd0, x_product2[18]};
-    y_sum_part1 <= (-39'd199285538816) + {3'd0, x_product_times_127795};
-    y_negated_d1 <= y_negated;
+    y_product_rounded <= x_product2[38:21] + {17'd0, x_product2[20]};
+    y_sum_part1 <= (-42'd1594288504832) + {3'd0, x_product_times_511181};
+    y_negated_2 <= -y_product1_rounded;
     if (in_valid_d12) begin
-      y_sum_part2 <= y_sum_part1 - {4'd0, x_product2_times_85197};
+      y_sum_part2 <= {y_sum_part1[41:2] - {4'd0, x_product2_times_85197}, y_sum_part1[1:0]};
     end
     if (x_product1_times_steps_done) begin
-      y_sum <= {{y_sum_part2[38], y_sum_part2[38:1]} -
-          {2'd0, y_product_times_930611}, y_sum_part2[0]};
+      y_sum <= {{y_sum_part2[41], y_sum_part2[41:4]} -
+          {2'd0, y_product_times_930611}, y_sum_part2[3:0]};
     end
   end
-  initial begin y_product_rounded = 0; y_sum_part1 = 0; y_sum_part2 = 0; y_sum = 0;
-      y_negated_d1 = 0; end
+  initial begin y_product_rounded = 0; y_sum_part1 = 0; y_sum_part2 = 0; y_sum = 0; y_negated_2 = 0;
+      end
 
   // x_output: round
-  wire                x_output_y_round_up;
-  reg  signed [16:0]  x_output_y_rounded;
-  assign x_output_y_round_up = x_product3_rounded[2] & (x_product3_rounded[3] |
-      (|x_product3_rounded[1:0]));
+  reg  signed [16:0]  x_output_y_half_up;
+  reg                 x_output_y_lowest;
   always @(posedge clk) begin
     if (in_valid_d17) begin
-      x_output_y_rounded <= x_product3_rounded[19:3] + {16'd0, x_output_y_round_up};
+      x_output_y_half_up <= x_product3_rounded[21:5] + {16'd0, x_product3_rounded[4]};
+      x_output_y_lowest <= x_product3_rounded[5] ? ~x_product3_rounded[4] : (x_product3_rounded[4] &
+          (|x_product3_rounded[3:0]));
     end
   end
-  initial begin x_output_y_rounded = 0; end
+  initial begin x_output_y_half_up = 0; x_output_y_lowest = 0; end
 
   // y_output: round
-  reg                 y_output_y_round_up;
-  reg  signed [15:0]  y_output_y_rounded;
+  reg  signed [15:0]  y_output_y_half_up;
+  reg                 y_output_y_lowest;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_negated[2] & (y_negated[3] | (|y_negated[1:0]));
     if (in_valid_d19) begin
-      y_output_y_rounded <= y_negated_d1[18:3] + {15'd0, y_output_y_round_up};
+      y_output_y_half_up <= y_negated_2[19:4] + {15'd0, y_negated_2[3]};
+    end
+    if (in_valid_d18) begin
+      y_output_y_lowest <= y_negated[4] ? ~y_negated[3] : (y_negated[3] & (|y_negated[2:0]));
     end
   end
-  initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
+  initial begin y_output_y_half_up = 0; y_output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d20;
-  assign out_x = x_output_y_rounded;
-  assign out_y = y_output_y_rounded;
+  assign out_x = {x_output_y_half_up[16:1], x_output_y_lowest};
+  assign out_y = {y_output_y_half_up[15:1], y_output_y_lowest};
   assign out_valid_field = in_raw_valid;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, x[21:0], x[43], x_product[18:0], x_2[20:0], x_2[41], x_3[19:0], x_product2[17:0], x_4[18:0], multiplier_starts, x_sum[22:0], y_sum[20:0], y_negated_d1[2:0]};
+      &{1'b0, x[20:0], x[43], x_product[19:0], x_2[19:0], x_2[41], x_3[19:0], x_product2[19:0], x_4[18:0], y_negated[19:5], multiplier_starts, x_sum[21:0], y_sum[22:0], y_negated_2[2:0], x_output_y_half_up[0], y_output_y_half_up[0]};
 endmodule
 
 // Stage interlock (threshold)

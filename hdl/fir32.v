@@ -7,7 +7,7 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 13 clocks.
+// Latency: 12 clocks.
 // Error bound of x, against real arithmetic: 0.500 LSB.
 // Warning: stage 'fir': Q1.15 (16 bits) saturates on the worst-case input, which reaches -1.32714
 //   to 1.32711; Q2.15 (17 bits) would hold it.
@@ -71,7 +71,7 @@ endmodule
 
 // Stage fir
 //   In: Q1.15 (16 bits)
-//   Out: Q1.15 (16 bits), 12 clocks later
+//   Out: Q1.15 (16 bits), 11 clocks later
 //
 // taps: y[n] = sum of h[k] x[n-k], 32 taps, in units of 2^-15
 //   h = [-17, 20, 73, 135, 164, 91, -129, -466, -783, -850, -435, 588, 2141, 3927, 5501, 6424,
@@ -102,7 +102,6 @@ module fir32__fir (
   reg                 in_valid_d9;
   reg                 in_valid_d10;
   reg                 in_valid_d11;
-  reg                 in_valid_d12;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -115,7 +114,6 @@ module fir32__fir (
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
     in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -128,12 +126,11 @@ module fir32__fir (
       in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
       in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
       in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; in_valid_d12 = 0; end
+      in_valid_d11 = 0; end
 
   // taps: the delay line
   reg  signed [15:0]  taps_x31;
@@ -307,7 +304,6 @@ module fir32__fir (
   reg  signed [30:0]  taps_y_part7;
   reg  signed [31:0]  taps_y_part6;
   reg  signed [31:0]  taps_y;
-  reg  signed [31:0]  taps_y_d1;
   always @(posedge clk) begin
     taps_y_for_5501 <= {taps_x14[15], taps_x14} + {taps_x17[15], taps_x17};
     taps_y_for_2141 <= {taps_x12[15], taps_x12} + {taps_x19[15], taps_x19};
@@ -398,7 +394,6 @@ module fir32__fir (
     taps_y_part6 <= {{{3{taps_y_for_5[28]}}, taps_y_for_5[28:2]} +
         {taps_y_for_5[28], taps_y_for_5}, taps_y_for_5[1:0]};
     taps_y <= {taps_y_part7[30], taps_y_part7} + taps_y_part6;
-    taps_y_d1 <= taps_y;
   end
   initial begin taps_y_for_5501 = 0; taps_y_for_2141 = 0; taps_y_for_803_part1 = 0;
       taps_y_for_783 = 0; taps_y_for_3927 = 0; taps_y_for_435 = 0; taps_y_for_425_part1 = 0;
@@ -418,26 +413,27 @@ module fir32__fir (
       taps_y_for_41_d1 = 0; taps_y_for_5_part5 = 0; taps_y_part1 = 0; taps_y_part1_d1 = 0;
       taps_y_part1_d2 = 0; taps_y_for_129 = 0; taps_y_for_129_d1 = 0; taps_y_part2 = 0;
       taps_y_part2_d1 = 0; taps_y_part3 = 0; taps_y_for_17 = 0; taps_y_for_5 = 0; taps_y_part4 = 0;
-      taps_y_part5 = 0; taps_y_part7 = 0; taps_y_part6 = 0; taps_y = 0; taps_y_d1 = 0; end
+      taps_y_part5 = 0; taps_y_part7 = 0; taps_y_part6 = 0; taps_y = 0; end
 
   // output: round and saturate
-  reg                 output_y_round_up;
-  reg  signed [16:0]  output_y_rounded;
+  reg  signed [16:0]  output_y_half_up;
+  reg                 output_y_lowest;
   reg  signed [15:0]  output_y_saturated;
   always @(posedge clk) begin
-    output_y_round_up <= taps_y[14] & (taps_y[15] | (|taps_y[13:0]));
-    output_y_rounded <= taps_y_d1[31:15] + {16'd0, output_y_round_up};
-    output_y_saturated <= (output_y_rounded[16] & ~output_y_rounded[15]) ? 16'd32768 :
-        (~output_y_rounded[16] & output_y_rounded[15]) ? 16'd32767 : output_y_rounded[15:0];
+    output_y_half_up <= taps_y[31:15] + {16'd0, taps_y[14]};
+    output_y_lowest <= taps_y[15] ? ~taps_y[14] : (taps_y[14] & (|taps_y[13:0]));
+    output_y_saturated <= (output_y_half_up[16] & ~output_y_half_up[15]) ? 16'd32768 :
+        (~output_y_half_up[16] & output_y_half_up[15]) ? 16'd32767 :
+        {output_y_half_up[15:1], output_y_lowest};
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_saturated = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; output_y_saturated = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d12;
+  assign out_valid = in_valid_d11;
   assign out_data = output_y_saturated;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_y_d1[14:0]};
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

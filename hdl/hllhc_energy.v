@@ -24,7 +24,7 @@
 //   m_axis_tdata[43:24]    position, channel 1, lane 0: Q2.18 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 69 clocks.
+// Latency: 74 clocks.
 // Error bound of position, against real arithmetic: 0.751 LSB.
 // The bound holds while |A + B| is 0.5 or more at stage 'position'.
 // rst is synchronous and active high. One clock of it clears all signal history, and
@@ -189,134 +189,134 @@ module hllhc_energy (
   assign taken = s_axis_tvalid & s_axis_tready;
   always @(posedge clk) begin
     taken_d1 <= taken;
-    input_x_ch0_lane0 <= +(*keep*) s_axis_tdata[13:0];
-    input_x_ch0_lane1 <= +(*keep*) s_axis_tdata[77:64];
-    input_x_ch0_lane2 <= +(*keep*) s_axis_tdata[141:128];
-    input_x_ch0_lane3 <= +(*keep*) s_axis_tdata[205:192];
-    input_x_ch0_lane4 <= +(*keep*) s_axis_tdata[269:256];
-    input_x_ch0_lane5 <= +(*keep*) s_axis_tdata[333:320];
-    input_x_ch0_lane6 <= +(*keep*) s_axis_tdata[397:384];
-    input_x_ch0_lane7 <= +(*keep*) s_axis_tdata[461:448];
-    input_x_ch0_lane8 <= +(*keep*) s_axis_tdata[525:512];
-    input_x_ch0_lane9 <= +(*keep*) s_axis_tdata[589:576];
-    input_x_ch0_lane10 <= +(*keep*) s_axis_tdata[653:640];
-    input_x_ch0_lane11 <= +(*keep*) s_axis_tdata[717:704];
-    input_x_ch0_lane12 <= +(*keep*) s_axis_tdata[781:768];
-    input_x_ch0_lane13 <= +(*keep*) s_axis_tdata[845:832];
-    input_x_ch0_lane14 <= +(*keep*) s_axis_tdata[909:896];
-    input_x_ch0_lane15 <= +(*keep*) s_axis_tdata[973:960];
-    input_x_ch0_lane16 <= +(*keep*) s_axis_tdata[1037:1024];
-    input_x_ch0_lane17 <= +(*keep*) s_axis_tdata[1101:1088];
-    input_x_ch0_lane18 <= +(*keep*) s_axis_tdata[1165:1152];
-    input_x_ch0_lane19 <= +(*keep*) s_axis_tdata[1229:1216];
-    input_x_ch0_lane20 <= +(*keep*) s_axis_tdata[1293:1280];
-    input_x_ch0_lane21 <= +(*keep*) s_axis_tdata[1357:1344];
-    input_x_ch0_lane22 <= +(*keep*) s_axis_tdata[1421:1408];
-    input_x_ch0_lane23 <= +(*keep*) s_axis_tdata[1485:1472];
-    input_x_ch0_lane24 <= +(*keep*) s_axis_tdata[1549:1536];
-    input_x_ch0_lane25 <= +(*keep*) s_axis_tdata[1613:1600];
-    input_x_ch0_lane26 <= +(*keep*) s_axis_tdata[1677:1664];
-    input_x_ch0_lane27 <= +(*keep*) s_axis_tdata[1741:1728];
-    input_x_ch0_lane28 <= +(*keep*) s_axis_tdata[1805:1792];
-    input_x_ch0_lane29 <= +(*keep*) s_axis_tdata[1869:1856];
-    input_x_ch0_lane30 <= +(*keep*) s_axis_tdata[1933:1920];
-    input_x_ch0_lane31 <= +(*keep*) s_axis_tdata[1997:1984];
-    input_x_ch1_lane0 <= +(*keep*) s_axis_tdata[29:16];
-    input_x_ch1_lane1 <= +(*keep*) s_axis_tdata[93:80];
-    input_x_ch1_lane2 <= +(*keep*) s_axis_tdata[157:144];
-    input_x_ch1_lane3 <= +(*keep*) s_axis_tdata[221:208];
-    input_x_ch1_lane4 <= +(*keep*) s_axis_tdata[285:272];
-    input_x_ch1_lane5 <= +(*keep*) s_axis_tdata[349:336];
-    input_x_ch1_lane6 <= +(*keep*) s_axis_tdata[413:400];
-    input_x_ch1_lane7 <= +(*keep*) s_axis_tdata[477:464];
-    input_x_ch1_lane8 <= +(*keep*) s_axis_tdata[541:528];
-    input_x_ch1_lane9 <= +(*keep*) s_axis_tdata[605:592];
-    input_x_ch1_lane10 <= +(*keep*) s_axis_tdata[669:656];
-    input_x_ch1_lane11 <= +(*keep*) s_axis_tdata[733:720];
-    input_x_ch1_lane12 <= +(*keep*) s_axis_tdata[797:784];
-    input_x_ch1_lane13 <= +(*keep*) s_axis_tdata[861:848];
-    input_x_ch1_lane14 <= +(*keep*) s_axis_tdata[925:912];
-    input_x_ch1_lane15 <= +(*keep*) s_axis_tdata[989:976];
-    input_x_ch1_lane16 <= +(*keep*) s_axis_tdata[1053:1040];
-    input_x_ch1_lane17 <= +(*keep*) s_axis_tdata[1117:1104];
-    input_x_ch1_lane18 <= +(*keep*) s_axis_tdata[1181:1168];
-    input_x_ch1_lane19 <= +(*keep*) s_axis_tdata[1245:1232];
-    input_x_ch1_lane20 <= +(*keep*) s_axis_tdata[1309:1296];
-    input_x_ch1_lane21 <= +(*keep*) s_axis_tdata[1373:1360];
-    input_x_ch1_lane22 <= +(*keep*) s_axis_tdata[1437:1424];
-    input_x_ch1_lane23 <= +(*keep*) s_axis_tdata[1501:1488];
-    input_x_ch1_lane24 <= +(*keep*) s_axis_tdata[1565:1552];
-    input_x_ch1_lane25 <= +(*keep*) s_axis_tdata[1629:1616];
-    input_x_ch1_lane26 <= +(*keep*) s_axis_tdata[1693:1680];
-    input_x_ch1_lane27 <= +(*keep*) s_axis_tdata[1757:1744];
-    input_x_ch1_lane28 <= +(*keep*) s_axis_tdata[1821:1808];
-    input_x_ch1_lane29 <= +(*keep*) s_axis_tdata[1885:1872];
-    input_x_ch1_lane30 <= +(*keep*) s_axis_tdata[1949:1936];
-    input_x_ch1_lane31 <= +(*keep*) s_axis_tdata[2013:2000];
-    input_x_ch2_lane0 <= +(*keep*) s_axis_tdata[45:32];
-    input_x_ch2_lane1 <= +(*keep*) s_axis_tdata[109:96];
-    input_x_ch2_lane2 <= +(*keep*) s_axis_tdata[173:160];
-    input_x_ch2_lane3 <= +(*keep*) s_axis_tdata[237:224];
-    input_x_ch2_lane4 <= +(*keep*) s_axis_tdata[301:288];
-    input_x_ch2_lane5 <= +(*keep*) s_axis_tdata[365:352];
-    input_x_ch2_lane6 <= +(*keep*) s_axis_tdata[429:416];
-    input_x_ch2_lane7 <= +(*keep*) s_axis_tdata[493:480];
-    input_x_ch2_lane8 <= +(*keep*) s_axis_tdata[557:544];
-    input_x_ch2_lane9 <= +(*keep*) s_axis_tdata[621:608];
-    input_x_ch2_lane10 <= +(*keep*) s_axis_tdata[685:672];
-    input_x_ch2_lane11 <= +(*keep*) s_axis_tdata[749:736];
-    input_x_ch2_lane12 <= +(*keep*) s_axis_tdata[813:800];
-    input_x_ch2_lane13 <= +(*keep*) s_axis_tdata[877:864];
-    input_x_ch2_lane14 <= +(*keep*) s_axis_tdata[941:928];
-    input_x_ch2_lane15 <= +(*keep*) s_axis_tdata[1005:992];
-    input_x_ch2_lane16 <= +(*keep*) s_axis_tdata[1069:1056];
-    input_x_ch2_lane17 <= +(*keep*) s_axis_tdata[1133:1120];
-    input_x_ch2_lane18 <= +(*keep*) s_axis_tdata[1197:1184];
-    input_x_ch2_lane19 <= +(*keep*) s_axis_tdata[1261:1248];
-    input_x_ch2_lane20 <= +(*keep*) s_axis_tdata[1325:1312];
-    input_x_ch2_lane21 <= +(*keep*) s_axis_tdata[1389:1376];
-    input_x_ch2_lane22 <= +(*keep*) s_axis_tdata[1453:1440];
-    input_x_ch2_lane23 <= +(*keep*) s_axis_tdata[1517:1504];
-    input_x_ch2_lane24 <= +(*keep*) s_axis_tdata[1581:1568];
-    input_x_ch2_lane25 <= +(*keep*) s_axis_tdata[1645:1632];
-    input_x_ch2_lane26 <= +(*keep*) s_axis_tdata[1709:1696];
-    input_x_ch2_lane27 <= +(*keep*) s_axis_tdata[1773:1760];
-    input_x_ch2_lane28 <= +(*keep*) s_axis_tdata[1837:1824];
-    input_x_ch2_lane29 <= +(*keep*) s_axis_tdata[1901:1888];
-    input_x_ch2_lane30 <= +(*keep*) s_axis_tdata[1965:1952];
-    input_x_ch2_lane31 <= +(*keep*) s_axis_tdata[2029:2016];
-    input_x_ch3_lane0 <= +(*keep*) s_axis_tdata[61:48];
-    input_x_ch3_lane1 <= +(*keep*) s_axis_tdata[125:112];
-    input_x_ch3_lane2 <= +(*keep*) s_axis_tdata[189:176];
-    input_x_ch3_lane3 <= +(*keep*) s_axis_tdata[253:240];
-    input_x_ch3_lane4 <= +(*keep*) s_axis_tdata[317:304];
-    input_x_ch3_lane5 <= +(*keep*) s_axis_tdata[381:368];
-    input_x_ch3_lane6 <= +(*keep*) s_axis_tdata[445:432];
-    input_x_ch3_lane7 <= +(*keep*) s_axis_tdata[509:496];
-    input_x_ch3_lane8 <= +(*keep*) s_axis_tdata[573:560];
-    input_x_ch3_lane9 <= +(*keep*) s_axis_tdata[637:624];
-    input_x_ch3_lane10 <= +(*keep*) s_axis_tdata[701:688];
-    input_x_ch3_lane11 <= +(*keep*) s_axis_tdata[765:752];
-    input_x_ch3_lane12 <= +(*keep*) s_axis_tdata[829:816];
-    input_x_ch3_lane13 <= +(*keep*) s_axis_tdata[893:880];
-    input_x_ch3_lane14 <= +(*keep*) s_axis_tdata[957:944];
-    input_x_ch3_lane15 <= +(*keep*) s_axis_tdata[1021:1008];
-    input_x_ch3_lane16 <= +(*keep*) s_axis_tdata[1085:1072];
-    input_x_ch3_lane17 <= +(*keep*) s_axis_tdata[1149:1136];
-    input_x_ch3_lane18 <= +(*keep*) s_axis_tdata[1213:1200];
-    input_x_ch3_lane19 <= +(*keep*) s_axis_tdata[1277:1264];
-    input_x_ch3_lane20 <= +(*keep*) s_axis_tdata[1341:1328];
-    input_x_ch3_lane21 <= +(*keep*) s_axis_tdata[1405:1392];
-    input_x_ch3_lane22 <= +(*keep*) s_axis_tdata[1469:1456];
-    input_x_ch3_lane23 <= +(*keep*) s_axis_tdata[1533:1520];
-    input_x_ch3_lane24 <= +(*keep*) s_axis_tdata[1597:1584];
-    input_x_ch3_lane25 <= +(*keep*) s_axis_tdata[1661:1648];
-    input_x_ch3_lane26 <= +(*keep*) s_axis_tdata[1725:1712];
-    input_x_ch3_lane27 <= +(*keep*) s_axis_tdata[1789:1776];
-    input_x_ch3_lane28 <= +(*keep*) s_axis_tdata[1853:1840];
-    input_x_ch3_lane29 <= +(*keep*) s_axis_tdata[1917:1904];
-    input_x_ch3_lane30 <= +(*keep*) s_axis_tdata[1981:1968];
-    input_x_ch3_lane31 <= +(*keep*) s_axis_tdata[2045:2032];
+    input_x_ch0_lane0 <= s_axis_tdata[13:0];
+    input_x_ch0_lane1 <= s_axis_tdata[77:64];
+    input_x_ch0_lane2 <= s_axis_tdata[141:128];
+    input_x_ch0_lane3 <= s_axis_tdata[205:192];
+    input_x_ch0_lane4 <= s_axis_tdata[269:256];
+    input_x_ch0_lane5 <= s_axis_tdata[333:320];
+    input_x_ch0_lane6 <= s_axis_tdata[397:384];
+    input_x_ch0_lane7 <= s_axis_tdata[461:448];
+    input_x_ch0_lane8 <= s_axis_tdata[525:512];
+    input_x_ch0_lane9 <= s_axis_tdata[589:576];
+    input_x_ch0_lane10 <= s_axis_tdata[653:640];
+    input_x_ch0_lane11 <= s_axis_tdata[717:704];
+    input_x_ch0_lane12 <= s_axis_tdata[781:768];
+    input_x_ch0_lane13 <= s_axis_tdata[845:832];
+    input_x_ch0_lane14 <= s_axis_tdata[909:896];
+    input_x_ch0_lane15 <= s_axis_tdata[973:960];
+    input_x_ch0_lane16 <= s_axis_tdata[1037:1024];
+    input_x_ch0_lane17 <= s_axis_tdata[1101:1088];
+    input_x_ch0_lane18 <= s_axis_tdata[1165:1152];
+    input_x_ch0_lane19 <= s_axis_tdata[1229:1216];
+    input_x_ch0_lane20 <= s_axis_tdata[1293:1280];
+    input_x_ch0_lane21 <= s_axis_tdata[1357:1344];
+    input_x_ch0_lane22 <= s_axis_tdata[1421:1408];
+    input_x_ch0_lane23 <= s_axis_tdata[1485:1472];
+    input_x_ch0_lane24 <= s_axis_tdata[1549:1536];
+    input_x_ch0_lane25 <= s_axis_tdata[1613:1600];
+    input_x_ch0_lane26 <= s_axis_tdata[1677:1664];
+    input_x_ch0_lane27 <= s_axis_tdata[1741:1728];
+    input_x_ch0_lane28 <= s_axis_tdata[1805:1792];
+    input_x_ch0_lane29 <= s_axis_tdata[1869:1856];
+    input_x_ch0_lane30 <= s_axis_tdata[1933:1920];
+    input_x_ch0_lane31 <= s_axis_tdata[1997:1984];
+    input_x_ch1_lane0 <= s_axis_tdata[29:16];
+    input_x_ch1_lane1 <= s_axis_tdata[93:80];
+    input_x_ch1_lane2 <= s_axis_tdata[157:144];
+    input_x_ch1_lane3 <= s_axis_tdata[221:208];
+    input_x_ch1_lane4 <= s_axis_tdata[285:272];
+    input_x_ch1_lane5 <= s_axis_tdata[349:336];
+    input_x_ch1_lane6 <= s_axis_tdata[413:400];
+    input_x_ch1_lane7 <= s_axis_tdata[477:464];
+    input_x_ch1_lane8 <= s_axis_tdata[541:528];
+    input_x_ch1_lane9 <= s_axis_tdata[605:592];
+    input_x_ch1_lane10 <= s_axis_tdata[669:656];
+    input_x_ch1_lane11 <= s_axis_tdata[733:720];
+    input_x_ch1_lane12 <= s_axis_tdata[797:784];
+    input_x_ch1_lane13 <= s_axis_tdata[861:848];
+    input_x_ch1_lane14 <= s_axis_tdata[925:912];
+    input_x_ch1_lane15 <= s_axis_tdata[989:976];
+    input_x_ch1_lane16 <= s_axis_tdata[1053:1040];
+    input_x_ch1_lane17 <= s_axis_tdata[1117:1104];
+    input_x_ch1_lane18 <= s_axis_tdata[1181:1168];
+    input_x_ch1_lane19 <= s_axis_tdata[1245:1232];
+    input_x_ch1_lane20 <= s_axis_tdata[1309:1296];
+    input_x_ch1_lane21 <= s_axis_tdata[1373:1360];
+    input_x_ch1_lane22 <= s_axis_tdata[1437:1424];
+    input_x_ch1_lane23 <= s_axis_tdata[1501:1488];
+    input_x_ch1_lane24 <= s_axis_tdata[1565:1552];
+    input_x_ch1_lane25 <= s_axis_tdata[1629:1616];
+    input_x_ch1_lane26 <= s_axis_tdata[1693:1680];
+    input_x_ch1_lane27 <= s_axis_tdata[1757:1744];
+    input_x_ch1_lane28 <= s_axis_tdata[1821:1808];
+    input_x_ch1_lane29 <= s_axis_tdata[1885:1872];
+    input_x_ch1_lane30 <= s_axis_tdata[1949:1936];
+    input_x_ch1_lane31 <= s_axis_tdata[2013:2000];
+    input_x_ch2_lane0 <= s_axis_tdata[45:32];
+    input_x_ch2_lane1 <= s_axis_tdata[109:96];
+    input_x_ch2_lane2 <= s_axis_tdata[173:160];
+    input_x_ch2_lane3 <= s_axis_tdata[237:224];
+    input_x_ch2_lane4 <= s_axis_tdata[301:288];
+    input_x_ch2_lane5 <= s_axis_tdata[365:352];
+    input_x_ch2_lane6 <= s_axis_tdata[429:416];
+    input_x_ch2_lane7 <= s_axis_tdata[493:480];
+    input_x_ch2_lane8 <= s_axis_tdata[557:544];
+    input_x_ch2_lane9 <= s_axis_tdata[621:608];
+    input_x_ch2_lane10 <= s_axis_tdata[685:672];
+    input_x_ch2_lane11 <= s_axis_tdata[749:736];
+    input_x_ch2_lane12 <= s_axis_tdata[813:800];
+    input_x_ch2_lane13 <= s_axis_tdata[877:864];
+    input_x_ch2_lane14 <= s_axis_tdata[941:928];
+    input_x_ch2_lane15 <= s_axis_tdata[1005:992];
+    input_x_ch2_lane16 <= s_axis_tdata[1069:1056];
+    input_x_ch2_lane17 <= s_axis_tdata[1133:1120];
+    input_x_ch2_lane18 <= s_axis_tdata[1197:1184];
+    input_x_ch2_lane19 <= s_axis_tdata[1261:1248];
+    input_x_ch2_lane20 <= s_axis_tdata[1325:1312];
+    input_x_ch2_lane21 <= s_axis_tdata[1389:1376];
+    input_x_ch2_lane22 <= s_axis_tdata[1453:1440];
+    input_x_ch2_lane23 <= s_axis_tdata[1517:1504];
+    input_x_ch2_lane24 <= s_axis_tdata[1581:1568];
+    input_x_ch2_lane25 <= s_axis_tdata[1645:1632];
+    input_x_ch2_lane26 <= s_axis_tdata[1709:1696];
+    input_x_ch2_lane27 <= s_axis_tdata[1773:1760];
+    input_x_ch2_lane28 <= s_axis_tdata[1837:1824];
+    input_x_ch2_lane29 <= s_axis_tdata[1901:1888];
+    input_x_ch2_lane30 <= s_axis_tdata[1965:1952];
+    input_x_ch2_lane31 <= s_axis_tdata[2029:2016];
+    input_x_ch3_lane0 <= s_axis_tdata[61:48];
+    input_x_ch3_lane1 <= s_axis_tdata[125:112];
+    input_x_ch3_lane2 <= s_axis_tdata[189:176];
+    input_x_ch3_lane3 <= s_axis_tdata[253:240];
+    input_x_ch3_lane4 <= s_axis_tdata[317:304];
+    input_x_ch3_lane5 <= s_axis_tdata[381:368];
+    input_x_ch3_lane6 <= s_axis_tdata[445:432];
+    input_x_ch3_lane7 <= s_axis_tdata[509:496];
+    input_x_ch3_lane8 <= s_axis_tdata[573:560];
+    input_x_ch3_lane9 <= s_axis_tdata[637:624];
+    input_x_ch3_lane10 <= s_axis_tdata[701:688];
+    input_x_ch3_lane11 <= s_axis_tdata[765:752];
+    input_x_ch3_lane12 <= s_axis_tdata[829:816];
+    input_x_ch3_lane13 <= s_axis_tdata[893:880];
+    input_x_ch3_lane14 <= s_axis_tdata[957:944];
+    input_x_ch3_lane15 <= s_axis_tdata[1021:1008];
+    input_x_ch3_lane16 <= s_axis_tdata[1085:1072];
+    input_x_ch3_lane17 <= s_axis_tdata[1149:1136];
+    input_x_ch3_lane18 <= s_axis_tdata[1213:1200];
+    input_x_ch3_lane19 <= s_axis_tdata[1277:1264];
+    input_x_ch3_lane20 <= s_axis_tdata[1341:1328];
+    input_x_ch3_lane21 <= s_axis_tdata[1405:1392];
+    input_x_ch3_lane22 <= s_axis_tdata[1469:1456];
+    input_x_ch3_lane23 <= s_axis_tdata[1533:1520];
+    input_x_ch3_lane24 <= s_axis_tdata[1597:1584];
+    input_x_ch3_lane25 <= s_axis_tdata[1661:1648];
+    input_x_ch3_lane26 <= s_axis_tdata[1725:1712];
+    input_x_ch3_lane27 <= s_axis_tdata[1789:1776];
+    input_x_ch3_lane28 <= s_axis_tdata[1853:1840];
+    input_x_ch3_lane29 <= s_axis_tdata[1917:1904];
+    input_x_ch3_lane30 <= s_axis_tdata[1981:1968];
+    input_x_ch3_lane31 <= s_axis_tdata[2045:2032];
     if (rst) begin
       taken_d1 <= 1'b0;
     end
@@ -621,11 +621,11 @@ endmodule
 
 // Stage energy
 //   In: Q1.13 (14 bits)
-//   Out: UQ7.26 (33 bits), 7 clocks later
+//   Out: UQ7.26 (33 bits), 12 clocks later
 //
 // sum: y[k] = the sum of x[n]^2 over 64 samples from sample 3 + floor(k * 125)
 //   The result is in UQ7.26 (33 bits).
-//   A counter says which lanes of a clock belong to a window, and when that ends.
+//   The samples of a window wait in 64 slots. They then take 3 rounds on 22 lanes.
 module hllhc_energy__energy (
   input  wire                clk,
   input  wire                rst,
@@ -665,330 +665,862 @@ module hllhc_energy__energy (
   output wire                out_valid,
   output wire        [32:0]  out_data            // LSB = 2^-26
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
+  // gather: left counts the beats to the window's end, and place says where it is in that
+  reg         [1:0]   gather_left;
+  reg         [4:0]   gather_place;
+  wire                gather_is_last_beat;
+  wire                gather_wraps;
+  assign gather_is_last_beat = gather_left == 2'd0;
+  assign gather_wraps = gather_place >= 5'd3;
   always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; end
-
-  // sum: left counts the samples from lane 0 to the end of the window
-  reg         [6:0]   sum_left;
-  wire                sum_last;
-  reg                 sum_inside0;
-  reg                 sum_inside1;
-  reg                 sum_inside2;
-  reg                 sum_inside3;
-  reg                 sum_inside4;
-  reg                 sum_inside5;
-  reg                 sum_inside6;
-  reg                 sum_inside7;
-  reg                 sum_inside8;
-  reg                 sum_inside9;
-  reg                 sum_inside10;
-  reg                 sum_inside11;
-  reg                 sum_inside12;
-  reg                 sum_inside13;
-  reg                 sum_inside14;
-  reg                 sum_inside15;
-  reg                 sum_inside16;
-  reg                 sum_inside17;
-  reg                 sum_inside18;
-  reg                 sum_inside19;
-  reg                 sum_inside20;
-  reg                 sum_inside21;
-  reg                 sum_inside22;
-  reg                 sum_inside23;
-  reg                 sum_inside24;
-  reg                 sum_inside25;
-  reg                 sum_inside26;
-  reg                 sum_inside27;
-  reg                 sum_inside28;
-  reg                 sum_inside29;
-  reg                 sum_inside30;
-  reg                 sum_inside31;
-  reg                 sum_ends;
-  reg                 sum_ends_d1;
-  reg                 sum_ends_d2;
-  reg                 sum_ends_d3;
-  reg                 sum_ends_d4;
-  reg                 sum_ends_d5;
-  assign sum_last = sum_left <= 7'd32;
-  always @(posedge clk) begin
-    sum_inside0 <= sum_left <= 7'd64;
-    sum_inside1 <= (sum_left > 7'd1) & (sum_left <= 7'd65);
-    sum_inside2 <= (sum_left > 7'd2) & (sum_left <= 7'd66);
-    sum_inside3 <= (sum_left > 7'd3) & (sum_left <= 7'd67);
-    sum_inside4 <= (sum_left > 7'd4) & (sum_left <= 7'd68);
-    sum_inside5 <= (sum_left > 7'd5) & (sum_left <= 7'd69);
-    sum_inside6 <= (sum_left > 7'd6) & (sum_left <= 7'd70);
-    sum_inside7 <= (sum_left > 7'd7) & (sum_left <= 7'd71);
-    sum_inside8 <= (sum_left > 7'd8) & (sum_left <= 7'd72);
-    sum_inside9 <= (sum_left > 7'd9) & (sum_left <= 7'd73);
-    sum_inside10 <= (sum_left > 7'd10) & (sum_left <= 7'd74);
-    sum_inside11 <= (sum_left > 7'd11) & (sum_left <= 7'd75);
-    sum_inside12 <= (sum_left > 7'd12) & (sum_left <= 7'd76);
-    sum_inside13 <= (sum_left > 7'd13) & (sum_left <= 7'd77);
-    sum_inside14 <= (sum_left > 7'd14) & (sum_left <= 7'd78);
-    sum_inside15 <= (sum_left > 7'd15) & (sum_left <= 7'd79);
-    sum_inside16 <= (sum_left > 7'd16) & (sum_left <= 7'd80);
-    sum_inside17 <= (sum_left > 7'd17) & (sum_left <= 7'd81);
-    sum_inside18 <= (sum_left > 7'd18) & (sum_left <= 7'd82);
-    sum_inside19 <= (sum_left > 7'd19) & (sum_left <= 7'd83);
-    sum_inside20 <= (sum_left > 7'd20) & (sum_left <= 7'd84);
-    sum_inside21 <= (sum_left > 7'd21) & (sum_left <= 7'd85);
-    sum_inside22 <= (sum_left > 7'd22) & (sum_left <= 7'd86);
-    sum_inside23 <= (sum_left > 7'd23) & (sum_left <= 7'd87);
-    sum_inside24 <= (sum_left > 7'd24) & (sum_left <= 7'd88);
-    sum_inside25 <= (sum_left > 7'd25) & (sum_left <= 7'd89);
-    sum_inside26 <= (sum_left > 7'd26) & (sum_left <= 7'd90);
-    sum_inside27 <= (sum_left > 7'd27) & (sum_left <= 7'd91);
-    sum_inside28 <= (sum_left > 7'd28) & (sum_left <= 7'd92);
-    sum_inside29 <= (sum_left > 7'd29) & (sum_left <= 7'd93);
-    sum_inside30 <= (sum_left > 7'd30) & (sum_left <= 7'd94);
-    sum_inside31 <= (sum_left > 7'd31) & (sum_left <= 7'd95);
-    sum_ends <= sum_left <= 7'd32;
-    sum_ends_d1 <= sum_ends;
-    sum_ends_d2 <= sum_ends_d1;
-    sum_ends_d3 <= sum_ends_d2;
-    sum_ends_d4 <= sum_ends_d3;
-    sum_ends_d5 <= sum_ends_d4;
     if (in_valid) begin
-      sum_left <= sum_last ? (sum_left + 7'd93) : (sum_left - 7'd32);
+      gather_place <= gather_is_last_beat ? (gather_place + 5'd29) : gather_place;
+      gather_left <= gather_is_last_beat ? (gather_wraps ? 2'd3 : 2'd2) : (gather_left - 2'd1);
     end
     if (rst) begin
-      sum_left <= 7'd67;
+      gather_left <= 2'd2;
+      gather_place <= 5'd2;
     end
   end
-  initial begin sum_left = 7'd67; sum_inside0 = 0; sum_inside1 = 0; sum_inside2 = 0;
-      sum_inside3 = 0; sum_inside4 = 0; sum_inside5 = 0; sum_inside6 = 0; sum_inside7 = 0;
-      sum_inside8 = 0; sum_inside9 = 0; sum_inside10 = 0; sum_inside11 = 0; sum_inside12 = 0;
-      sum_inside13 = 0; sum_inside14 = 0; sum_inside15 = 0; sum_inside16 = 0; sum_inside17 = 0;
-      sum_inside18 = 0; sum_inside19 = 0; sum_inside20 = 0; sum_inside21 = 0; sum_inside22 = 0;
-      sum_inside23 = 0; sum_inside24 = 0; sum_inside25 = 0; sum_inside26 = 0; sum_inside27 = 0;
-      sum_inside28 = 0; sum_inside29 = 0; sum_inside30 = 0; sum_inside31 = 0; sum_ends = 0;
-      sum_ends_d1 = 0; sum_ends_d2 = 0; sum_ends_d3 = 0; sum_ends_d4 = 0; sum_ends_d5 = 0; end
+  initial begin gather_left = 2'd2; gather_place = 5'd2; end
 
-  // sum: join the lanes of a clock, and accumulate over the window
-  reg         [26:0]  sum_part_lane0_squared;
-  reg         [26:0]  sum_part_lane1_squared;
-  reg         [26:0]  sum_part_lane2_squared;
-  reg         [26:0]  sum_part_lane3_squared;
-  reg         [26:0]  sum_part_lane4_squared;
-  reg         [26:0]  sum_part_lane5_squared;
-  reg         [26:0]  sum_part_lane6_squared;
-  reg         [26:0]  sum_part_lane7_squared;
-  reg         [26:0]  sum_part_lane8_squared;
-  reg         [26:0]  sum_part_lane9_squared;
-  reg         [26:0]  sum_part_lane10_squared;
-  reg         [26:0]  sum_part_lane11_squared;
-  reg         [26:0]  sum_part_lane12_squared;
-  reg         [26:0]  sum_part_lane13_squared;
-  reg         [26:0]  sum_part_lane14_squared;
-  reg         [26:0]  sum_part_lane15_squared;
-  reg         [26:0]  sum_part_lane16_squared;
-  reg         [26:0]  sum_part_lane17_squared;
-  reg         [26:0]  sum_part_lane18_squared;
-  reg         [26:0]  sum_part_lane19_squared;
-  reg         [26:0]  sum_part_lane20_squared;
-  reg         [26:0]  sum_part_lane21_squared;
-  reg         [26:0]  sum_part_lane22_squared;
-  reg         [26:0]  sum_part_lane23_squared;
-  reg         [26:0]  sum_part_lane24_squared;
-  reg         [26:0]  sum_part_lane25_squared;
-  reg         [26:0]  sum_part_lane26_squared;
-  reg         [26:0]  sum_part_lane27_squared;
-  reg         [26:0]  sum_part_lane28_squared;
-  reg         [26:0]  sum_part_lane29_squared;
-  reg         [26:0]  sum_part_lane30_squared;
-  reg         [26:0]  sum_part_lane31_squared;
-  wire        [26:0]  sum_tree_kept0;
-  wire        [26:0]  sum_tree_kept1;
-  wire        [26:0]  sum_tree_kept2;
-  wire        [26:0]  sum_tree_kept3;
-  wire        [26:0]  sum_tree_kept4;
-  wire        [26:0]  sum_tree_kept5;
-  wire        [26:0]  sum_tree_kept6;
-  wire        [26:0]  sum_tree_kept7;
-  wire        [26:0]  sum_tree_kept8;
-  wire        [26:0]  sum_tree_kept9;
-  wire        [26:0]  sum_tree_kept10;
-  wire        [26:0]  sum_tree_kept11;
-  wire        [26:0]  sum_tree_kept12;
-  wire        [26:0]  sum_tree_kept13;
-  wire        [26:0]  sum_tree_kept14;
-  wire        [26:0]  sum_tree_kept15;
-  wire        [26:0]  sum_tree_kept16;
-  wire        [26:0]  sum_tree_kept17;
-  wire        [26:0]  sum_tree_kept18;
-  wire        [26:0]  sum_tree_kept19;
-  wire        [26:0]  sum_tree_kept20;
-  wire        [26:0]  sum_tree_kept21;
-  wire        [26:0]  sum_tree_kept22;
-  wire        [26:0]  sum_tree_kept23;
-  wire        [26:0]  sum_tree_kept24;
-  wire        [26:0]  sum_tree_kept25;
-  wire        [26:0]  sum_tree_kept26;
-  wire        [26:0]  sum_tree_kept27;
-  wire        [26:0]  sum_tree_kept28;
-  wire        [26:0]  sum_tree_kept29;
-  wire        [26:0]  sum_tree_kept30;
-  wire        [26:0]  sum_tree_kept31;
-  reg         [27:0]  sum_tree1_0;
-  reg         [27:0]  sum_tree1_1;
-  reg         [27:0]  sum_tree1_2;
-  reg         [27:0]  sum_tree1_3;
-  reg         [27:0]  sum_tree1_4;
-  reg         [27:0]  sum_tree1_5;
-  reg         [27:0]  sum_tree1_6;
-  reg         [27:0]  sum_tree1_7;
-  reg         [27:0]  sum_tree1_8;
-  reg         [27:0]  sum_tree1_9;
-  reg         [27:0]  sum_tree1_10;
-  reg         [27:0]  sum_tree1_11;
-  reg         [27:0]  sum_tree1_12;
-  reg         [27:0]  sum_tree1_13;
-  reg         [27:0]  sum_tree1_14;
-  reg         [27:0]  sum_tree1_15;
-  reg         [28:0]  sum_tree2_0;
-  reg         [28:0]  sum_tree2_1;
-  reg         [28:0]  sum_tree2_2;
-  reg         [28:0]  sum_tree2_3;
-  reg         [28:0]  sum_tree2_4;
-  reg         [28:0]  sum_tree2_5;
-  reg         [28:0]  sum_tree2_6;
-  reg         [28:0]  sum_tree2_7;
-  reg         [29:0]  sum_tree3_0;
-  reg         [29:0]  sum_tree3_1;
-  reg         [29:0]  sum_tree3_2;
-  reg         [29:0]  sum_tree3_3;
-  reg         [30:0]  sum_tree4_0;
-  reg         [30:0]  sum_tree4_1;
+  // gather: takesK says that slot K, and others like it, take a sample of this beat
+  wire                gather_takes0;
+  wire                gather_takes1;
+  wire                gather_takes2;
+  wire                gather_takes3;
+  wire                gather_takes4;
+  wire                gather_takes5;
+  wire                gather_takes6;
+  wire                gather_takes7;
+  wire                gather_takes8;
+  wire                gather_takes9;
+  wire                gather_takes10;
+  wire                gather_takes11;
+  wire                gather_takes12;
+  wire                gather_takes13;
+  wire                gather_takes14;
+  wire                gather_takes15;
+  wire                gather_takes16;
+  wire                gather_takes17;
+  wire                gather_takes18;
+  wire                gather_takes19;
+  wire                gather_takes20;
+  wire                gather_takes21;
+  wire                gather_takes22;
+  wire                gather_takes23;
+  wire                gather_takes24;
+  wire                gather_takes25;
+  wire                gather_takes26;
+  wire                gather_takes27;
+  wire                gather_takes28;
+  wire                gather_takes29;
+  wire                gather_takes30;
+  wire                gather_takes31;
+  wire                gather_takes32;
+  wire                gather_takes33;
+  wire                gather_takes34;
+  wire                gather_takes35;
+  wire                gather_takes36;
+  wire                gather_takes37;
+  wire                gather_takes38;
+  wire                gather_takes39;
+  wire                gather_takes40;
+  wire                gather_takes41;
+  wire                gather_takes42;
+  wire                gather_takes43;
+  wire                gather_takes44;
+  wire                gather_takes45;
+  wire                gather_takes46;
+  wire                gather_takes47;
+  wire                gather_takes48;
+  wire                gather_takes49;
+  wire                gather_takes50;
+  wire                gather_takes51;
+  wire                gather_takes52;
+  wire                gather_takes53;
+  wire                gather_takes54;
+  wire                gather_takes55;
+  wire                gather_takes56;
+  wire                gather_takes57;
+  wire                gather_takes58;
+  wire                gather_takes59;
+  wire                gather_takes60;
+  wire                gather_takes61;
+  wire                gather_takes62;
+  wire                gather_takes63;
+  assign gather_takes0 = in_valid & ((gather_place < 5'd31) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes1 = in_valid & ((gather_place < 5'd30) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes2 = in_valid & ((gather_place < 5'd29) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes3 = in_valid & ((gather_place < 5'd28) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes4 = in_valid & ((gather_place < 5'd27) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes5 = in_valid & ((gather_place < 5'd26) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes6 = in_valid & ((gather_place < 5'd25) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes7 = in_valid & ((gather_place < 5'd24) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes8 = in_valid & ((gather_place < 5'd23) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes9 = in_valid & ((gather_place < 5'd22) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes10 = in_valid & ((gather_place < 5'd21) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes11 = in_valid & ((gather_place < 5'd20) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes12 = in_valid & ((gather_place < 5'd19) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes13 = in_valid & ((gather_place < 5'd18) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes14 = in_valid & ((gather_place < 5'd17) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes15 = in_valid & ((gather_place < 5'd16) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes16 = in_valid & ((gather_place < 5'd15) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes17 = in_valid & ((gather_place < 5'd14) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes18 = in_valid & ((gather_place < 5'd13) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes19 = in_valid & ((gather_place < 5'd12) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes20 = in_valid & ((gather_place < 5'd11) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes21 = in_valid & ((gather_place < 5'd10) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes22 = in_valid & ((gather_place < 5'd9) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes23 = in_valid & ((gather_place < 5'd8) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes24 = in_valid & ((gather_place < 5'd7) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes25 = in_valid & ((gather_place < 5'd6) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes26 = in_valid & ((gather_place < 5'd5) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes27 = in_valid & ((gather_place < 5'd4) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes28 = in_valid & ((gather_place < 5'd3) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes29 = in_valid & ((gather_place < 5'd2) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes30 = in_valid & ((gather_place < 5'd1) ? (gather_left == 2'd1) : (gather_left
+      == 2'd0));
+  assign gather_takes31 = in_valid & (gather_left == 2'd0);
+  assign gather_takes32 = in_valid & ((gather_place < 5'd31) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes33 = in_valid & ((gather_place < 5'd30) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes34 = in_valid & ((gather_place < 5'd29) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes35 = in_valid & ((gather_place < 5'd28) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes36 = in_valid & ((gather_place < 5'd27) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes37 = in_valid & ((gather_place < 5'd26) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes38 = in_valid & ((gather_place < 5'd25) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes39 = in_valid & ((gather_place < 5'd24) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes40 = in_valid & ((gather_place < 5'd23) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes41 = in_valid & ((gather_place < 5'd22) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes42 = in_valid & ((gather_place < 5'd21) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes43 = in_valid & ((gather_place < 5'd20) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes44 = in_valid & ((gather_place < 5'd19) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes45 = in_valid & ((gather_place < 5'd18) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes46 = in_valid & ((gather_place < 5'd17) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes47 = in_valid & ((gather_place < 5'd16) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes48 = in_valid & ((gather_place < 5'd15) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes49 = in_valid & ((gather_place < 5'd14) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes50 = in_valid & ((gather_place < 5'd13) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes51 = in_valid & ((gather_place < 5'd12) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes52 = in_valid & ((gather_place < 5'd11) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes53 = in_valid & ((gather_place < 5'd10) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes54 = in_valid & ((gather_place < 5'd9) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes55 = in_valid & ((gather_place < 5'd8) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes56 = in_valid & ((gather_place < 5'd7) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes57 = in_valid & ((gather_place < 5'd6) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes58 = in_valid & ((gather_place < 5'd5) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes59 = in_valid & ((gather_place < 5'd4) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes60 = in_valid & ((gather_place < 5'd3) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes61 = in_valid & ((gather_place < 5'd2) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes62 = in_valid & ((gather_place < 5'd1) ? (gather_left == 2'd2) : (gather_left
+      == 2'd1));
+  assign gather_takes63 = in_valid & (gather_left == 2'd1);
+
+  // gather: the rounds, which start after the window's last beat
+  wire                gather_ends;
+  reg                 gather_busy;
+  reg         [1:0]   gather_round;
+  wire                gather_goes_on;
+  wire                gather_inside20;
+  wire                gather_inside21;
+  reg                 gather_ends_d1;
+  reg                 gather_inside20_d1;
+  reg                 gather_inside21_d1;
+  reg                 gather_is_last_round;
+  reg                 gather_is_last_round_d1;
+  reg                 gather_is_last_round_d2;
+  reg                 gather_is_last_round_d3;
+  reg                 gather_is_last_round_d4;
+  reg                 gather_is_last_round_d5;
+  reg                 gather_is_last_round_d6;
+  reg                 gather_is_last_round_d7;
+  reg                 gather_busy_d1;
+  reg                 gather_busy_d2;
+  reg                 gather_busy_d3;
+  reg                 gather_busy_d4;
+  reg                 gather_busy_d5;
+  reg                 gather_busy_d6;
+  reg                 gather_busy_d7;
+  reg                 gather_busy_d8;
+  assign gather_ends = in_valid & (gather_left == 2'd0);
+  assign gather_goes_on = gather_busy & (gather_round != 2'd2);
+  assign gather_inside20 = gather_round[1] ? 1'b0 : 1'b1;
+  assign gather_inside21 = gather_round[1] ? 1'b0 : 1'b1;
+  always @(posedge clk) begin
+    gather_busy <= gather_ends | gather_goes_on;
+    gather_round <= gather_goes_on ? (gather_round + 2'd1) : 2'd0;
+    gather_ends_d1 <= gather_ends;
+    gather_inside20_d1 <= gather_inside20;
+    gather_inside21_d1 <= gather_inside21;
+    gather_is_last_round <= gather_round == 2'd2;
+    gather_is_last_round_d1 <= gather_is_last_round;
+    gather_is_last_round_d2 <= gather_is_last_round_d1;
+    gather_is_last_round_d3 <= gather_is_last_round_d2;
+    gather_is_last_round_d4 <= gather_is_last_round_d3;
+    gather_is_last_round_d5 <= gather_is_last_round_d4;
+    gather_is_last_round_d6 <= gather_is_last_round_d5;
+    gather_is_last_round_d7 <= gather_is_last_round_d6;
+    gather_busy_d1 <= gather_busy;
+    gather_busy_d2 <= gather_busy_d1;
+    gather_busy_d3 <= gather_busy_d2;
+    gather_busy_d4 <= gather_busy_d3;
+    gather_busy_d5 <= gather_busy_d4;
+    gather_busy_d6 <= gather_busy_d5;
+    gather_busy_d7 <= gather_busy_d6;
+    gather_busy_d8 <= gather_busy_d7;
+    if (rst) begin
+      gather_busy <= 1'b0;
+      gather_round <= 2'd0;
+      gather_ends_d1 <= 1'b0;
+      gather_busy_d1 <= 1'b0;
+      gather_busy_d2 <= 1'b0;
+      gather_busy_d3 <= 1'b0;
+      gather_busy_d4 <= 1'b0;
+      gather_busy_d5 <= 1'b0;
+      gather_busy_d6 <= 1'b0;
+      gather_busy_d7 <= 1'b0;
+      gather_busy_d8 <= 1'b0;
+    end
+  end
+  initial begin gather_busy = 0; gather_round = 0; gather_ends_d1 = 0; gather_inside20_d1 = 0;
+      gather_inside21_d1 = 0; gather_is_last_round = 0; gather_is_last_round_d1 = 0;
+      gather_is_last_round_d2 = 0; gather_is_last_round_d3 = 0; gather_is_last_round_d4 = 0;
+      gather_is_last_round_d5 = 0; gather_is_last_round_d6 = 0; gather_is_last_round_d7 = 0;
+      gather_busy_d1 = 0; gather_busy_d2 = 0; gather_busy_d3 = 0; gather_busy_d4 = 0;
+      gather_busy_d5 = 0; gather_busy_d6 = 0; gather_busy_d7 = 0; gather_busy_d8 = 0; end
+
+  // gather: the slots; slot0 has the newest sample
+  reg  signed [13:0]  gather_slot0;
+  reg  signed [13:0]  gather_slot1;
+  reg  signed [13:0]  gather_slot2;
+  reg  signed [13:0]  gather_slot3;
+  reg  signed [13:0]  gather_slot4;
+  reg  signed [13:0]  gather_slot5;
+  reg  signed [13:0]  gather_slot6;
+  reg  signed [13:0]  gather_slot7;
+  reg  signed [13:0]  gather_slot8;
+  reg  signed [13:0]  gather_slot9;
+  reg  signed [13:0]  gather_slot10;
+  reg  signed [13:0]  gather_slot11;
+  reg  signed [13:0]  gather_slot12;
+  reg  signed [13:0]  gather_slot13;
+  reg  signed [13:0]  gather_slot14;
+  reg  signed [13:0]  gather_slot15;
+  reg  signed [13:0]  gather_slot16;
+  reg  signed [13:0]  gather_slot17;
+  reg  signed [13:0]  gather_slot18;
+  reg  signed [13:0]  gather_slot19;
+  reg  signed [13:0]  gather_slot20;
+  reg  signed [13:0]  gather_slot21;
+  reg  signed [13:0]  gather_slot22;
+  reg  signed [13:0]  gather_slot23;
+  reg  signed [13:0]  gather_slot24;
+  reg  signed [13:0]  gather_slot25;
+  reg  signed [13:0]  gather_slot26;
+  reg  signed [13:0]  gather_slot27;
+  reg  signed [13:0]  gather_slot28;
+  reg  signed [13:0]  gather_slot29;
+  reg  signed [13:0]  gather_slot30;
+  reg  signed [13:0]  gather_slot31;
+  reg  signed [13:0]  gather_slot32;
+  reg  signed [13:0]  gather_slot33;
+  reg  signed [13:0]  gather_slot34;
+  reg  signed [13:0]  gather_slot35;
+  reg  signed [13:0]  gather_slot36;
+  reg  signed [13:0]  gather_slot37;
+  reg  signed [13:0]  gather_slot38;
+  reg  signed [13:0]  gather_slot39;
+  reg  signed [13:0]  gather_slot40;
+  reg  signed [13:0]  gather_slot41;
+  reg  signed [13:0]  gather_slot42;
+  reg  signed [13:0]  gather_slot43;
+  reg  signed [13:0]  gather_slot44;
+  reg  signed [13:0]  gather_slot45;
+  reg  signed [13:0]  gather_slot46;
+  reg  signed [13:0]  gather_slot47;
+  reg  signed [13:0]  gather_slot48;
+  reg  signed [13:0]  gather_slot49;
+  reg  signed [13:0]  gather_slot50;
+  reg  signed [13:0]  gather_slot51;
+  reg  signed [13:0]  gather_slot52;
+  reg  signed [13:0]  gather_slot53;
+  reg  signed [13:0]  gather_slot54;
+  reg  signed [13:0]  gather_slot55;
+  reg  signed [13:0]  gather_slot56;
+  reg  signed [13:0]  gather_slot57;
+  reg  signed [13:0]  gather_slot58;
+  reg  signed [13:0]  gather_slot59;
+  reg  signed [13:0]  gather_slot60;
+  reg  signed [13:0]  gather_slot61;
+  reg  signed [13:0]  gather_slot62;
+  reg  signed [13:0]  gather_slot63;
+  reg  signed [13:0]  gather_slot41_d1;
+  reg  signed [13:0]  gather_slot19_d1;
+  reg  signed [13:0]  gather_slot40_d1;
+  reg  signed [13:0]  gather_slot18_d1;
+  reg  signed [13:0]  gather_slot39_d1;
+  reg  signed [13:0]  gather_slot17_d1;
+  reg  signed [13:0]  gather_slot38_d1;
+  reg  signed [13:0]  gather_slot16_d1;
+  reg  signed [13:0]  gather_slot37_d1;
+  reg  signed [13:0]  gather_slot15_d1;
+  reg  signed [13:0]  gather_slot36_d1;
+  reg  signed [13:0]  gather_slot14_d1;
+  reg  signed [13:0]  gather_slot35_d1;
+  reg  signed [13:0]  gather_slot13_d1;
+  reg  signed [13:0]  gather_slot34_d1;
+  reg  signed [13:0]  gather_slot12_d1;
+  reg  signed [13:0]  gather_slot33_d1;
+  reg  signed [13:0]  gather_slot11_d1;
+  reg  signed [13:0]  gather_slot32_d1;
+  reg  signed [13:0]  gather_slot10_d1;
+  reg  signed [13:0]  gather_slot9_d1;
+  reg  signed [13:0]  gather_slot8_d1;
+  reg  signed [13:0]  gather_slot7_d1;
+  reg  signed [13:0]  gather_slot6_d1;
+  reg  signed [13:0]  gather_slot5_d1;
+  reg  signed [13:0]  gather_slot4_d1;
+  reg  signed [13:0]  gather_slot3_d1;
+  reg  signed [13:0]  gather_slot2_d1;
+  reg  signed [13:0]  gather_slot1_d1;
+  reg  signed [13:0]  gather_slot0_d1;
+  always @(posedge clk) begin
+    gather_slot41_d1 <= gather_slot41;
+    gather_slot40_d1 <= gather_slot40;
+    gather_slot39_d1 <= gather_slot39;
+    gather_slot38_d1 <= gather_slot38;
+    gather_slot37_d1 <= gather_slot37;
+    gather_slot36_d1 <= gather_slot36;
+    gather_slot35_d1 <= gather_slot35;
+    gather_slot34_d1 <= gather_slot34;
+    gather_slot33_d1 <= gather_slot33;
+    gather_slot32_d1 <= gather_slot32;
+    if (gather_takes0) begin
+      gather_slot0 <= in_data_lane31;
+    end
+    if (gather_takes1) begin
+      gather_slot1 <= in_data_lane30;
+    end
+    if (gather_takes2) begin
+      gather_slot2 <= in_data_lane29;
+    end
+    if (gather_takes3) begin
+      gather_slot3 <= in_data_lane28;
+    end
+    if (gather_takes4) begin
+      gather_slot4 <= in_data_lane27;
+    end
+    if (gather_takes5) begin
+      gather_slot5 <= in_data_lane26;
+    end
+    if (gather_takes6) begin
+      gather_slot6 <= in_data_lane25;
+    end
+    if (gather_takes7) begin
+      gather_slot7 <= in_data_lane24;
+    end
+    if (gather_takes8) begin
+      gather_slot8 <= in_data_lane23;
+    end
+    if (gather_takes9) begin
+      gather_slot9 <= in_data_lane22;
+    end
+    if (gather_takes10) begin
+      gather_slot10 <= in_data_lane21;
+    end
+    if (gather_takes11) begin
+      gather_slot11 <= in_data_lane20;
+    end
+    if (gather_takes12) begin
+      gather_slot12 <= in_data_lane19;
+    end
+    if (gather_takes13) begin
+      gather_slot13 <= in_data_lane18;
+    end
+    if (gather_takes14) begin
+      gather_slot14 <= in_data_lane17;
+    end
+    if (gather_takes15) begin
+      gather_slot15 <= in_data_lane16;
+    end
+    if (gather_takes16) begin
+      gather_slot16 <= in_data_lane15;
+    end
+    if (gather_takes17) begin
+      gather_slot17 <= in_data_lane14;
+    end
+    if (gather_takes18) begin
+      gather_slot18 <= in_data_lane13;
+    end
+    if (gather_takes19) begin
+      gather_slot19 <= in_data_lane12;
+    end
+    if (gather_takes20) begin
+      gather_slot20 <= in_data_lane11;
+    end
+    if (gather_takes21) begin
+      gather_slot21 <= in_data_lane10;
+    end
+    if (gather_takes22) begin
+      gather_slot22 <= in_data_lane9;
+    end
+    if (gather_takes23) begin
+      gather_slot23 <= in_data_lane8;
+    end
+    if (gather_takes24) begin
+      gather_slot24 <= in_data_lane7;
+    end
+    if (gather_takes25) begin
+      gather_slot25 <= in_data_lane6;
+    end
+    if (gather_takes26) begin
+      gather_slot26 <= in_data_lane5;
+    end
+    if (gather_takes27) begin
+      gather_slot27 <= in_data_lane4;
+    end
+    if (gather_takes28) begin
+      gather_slot28 <= in_data_lane3;
+    end
+    if (gather_takes29) begin
+      gather_slot29 <= in_data_lane2;
+    end
+    if (gather_takes30) begin
+      gather_slot30 <= in_data_lane1;
+    end
+    if (gather_takes31) begin
+      gather_slot31 <= in_data_lane0;
+    end
+    if (gather_takes32) begin
+      gather_slot32 <= in_data_lane31;
+    end
+    if (gather_takes33) begin
+      gather_slot33 <= in_data_lane30;
+    end
+    if (gather_takes34) begin
+      gather_slot34 <= in_data_lane29;
+    end
+    if (gather_takes35) begin
+      gather_slot35 <= in_data_lane28;
+    end
+    if (gather_takes36) begin
+      gather_slot36 <= in_data_lane27;
+    end
+    if (gather_takes37) begin
+      gather_slot37 <= in_data_lane26;
+    end
+    if (gather_takes38) begin
+      gather_slot38 <= in_data_lane25;
+    end
+    if (gather_takes39) begin
+      gather_slot39 <= in_data_lane24;
+    end
+    if (gather_takes40) begin
+      gather_slot40 <= in_data_lane23;
+    end
+    if (gather_takes41) begin
+      gather_slot41 <= in_data_lane22;
+    end
+    if (gather_takes42) begin
+      gather_slot42 <= in_data_lane21;
+    end
+    if (gather_takes43) begin
+      gather_slot43 <= in_data_lane20;
+    end
+    if (gather_takes44) begin
+      gather_slot44 <= in_data_lane19;
+    end
+    if (gather_takes45) begin
+      gather_slot45 <= in_data_lane18;
+    end
+    if (gather_takes46) begin
+      gather_slot46 <= in_data_lane17;
+    end
+    if (gather_takes47) begin
+      gather_slot47 <= in_data_lane16;
+    end
+    if (gather_takes48) begin
+      gather_slot48 <= in_data_lane15;
+    end
+    if (gather_takes49) begin
+      gather_slot49 <= in_data_lane14;
+    end
+    if (gather_takes50) begin
+      gather_slot50 <= in_data_lane13;
+    end
+    if (gather_takes51) begin
+      gather_slot51 <= in_data_lane12;
+    end
+    if (gather_takes52) begin
+      gather_slot52 <= in_data_lane11;
+    end
+    if (gather_takes53) begin
+      gather_slot53 <= in_data_lane10;
+    end
+    if (gather_takes54) begin
+      gather_slot54 <= in_data_lane9;
+    end
+    if (gather_takes55) begin
+      gather_slot55 <= in_data_lane8;
+    end
+    if (gather_takes56) begin
+      gather_slot56 <= in_data_lane7;
+    end
+    if (gather_takes57) begin
+      gather_slot57 <= in_data_lane6;
+    end
+    if (gather_takes58) begin
+      gather_slot58 <= in_data_lane5;
+    end
+    if (gather_takes59) begin
+      gather_slot59 <= in_data_lane4;
+    end
+    if (gather_takes60) begin
+      gather_slot60 <= in_data_lane3;
+    end
+    if (gather_takes61) begin
+      gather_slot61 <= in_data_lane2;
+    end
+    if (gather_takes62) begin
+      gather_slot62 <= in_data_lane1;
+    end
+    if (gather_takes63) begin
+      gather_slot63 <= in_data_lane0;
+    end
+    if (gather_ends_d1) begin
+      gather_slot19_d1 <= gather_slot19;
+      gather_slot18_d1 <= gather_slot18;
+      gather_slot17_d1 <= gather_slot17;
+      gather_slot16_d1 <= gather_slot16;
+      gather_slot15_d1 <= gather_slot15;
+      gather_slot14_d1 <= gather_slot14;
+      gather_slot13_d1 <= gather_slot13;
+      gather_slot12_d1 <= gather_slot12;
+      gather_slot11_d1 <= gather_slot11;
+      gather_slot10_d1 <= gather_slot10;
+      gather_slot9_d1 <= gather_slot9;
+      gather_slot8_d1 <= gather_slot8;
+      gather_slot7_d1 <= gather_slot7;
+      gather_slot6_d1 <= gather_slot6;
+      gather_slot5_d1 <= gather_slot5;
+      gather_slot4_d1 <= gather_slot4;
+      gather_slot3_d1 <= gather_slot3;
+      gather_slot2_d1 <= gather_slot2;
+      gather_slot1_d1 <= gather_slot1;
+      gather_slot0_d1 <= gather_slot0;
+    end
+  end
+  initial begin gather_slot0 = 0; gather_slot1 = 0; gather_slot2 = 0; gather_slot3 = 0;
+      gather_slot4 = 0; gather_slot5 = 0; gather_slot6 = 0; gather_slot7 = 0; gather_slot8 = 0;
+      gather_slot9 = 0; gather_slot10 = 0; gather_slot11 = 0; gather_slot12 = 0; gather_slot13 = 0;
+      gather_slot14 = 0; gather_slot15 = 0; gather_slot16 = 0; gather_slot17 = 0; gather_slot18 = 0;
+      gather_slot19 = 0; gather_slot20 = 0; gather_slot21 = 0; gather_slot22 = 0; gather_slot23 = 0;
+      gather_slot24 = 0; gather_slot25 = 0; gather_slot26 = 0; gather_slot27 = 0; gather_slot28 = 0;
+      gather_slot29 = 0; gather_slot30 = 0; gather_slot31 = 0; gather_slot32 = 0; gather_slot33 = 0;
+      gather_slot34 = 0; gather_slot35 = 0; gather_slot36 = 0; gather_slot37 = 0; gather_slot38 = 0;
+      gather_slot39 = 0; gather_slot40 = 0; gather_slot41 = 0; gather_slot42 = 0; gather_slot43 = 0;
+      gather_slot44 = 0; gather_slot45 = 0; gather_slot46 = 0; gather_slot47 = 0; gather_slot48 = 0;
+      gather_slot49 = 0; gather_slot50 = 0; gather_slot51 = 0; gather_slot52 = 0; gather_slot53 = 0;
+      gather_slot54 = 0; gather_slot55 = 0; gather_slot56 = 0; gather_slot57 = 0; gather_slot58 = 0;
+      gather_slot59 = 0; gather_slot60 = 0; gather_slot61 = 0; gather_slot62 = 0; gather_slot63 = 0;
+      gather_slot41_d1 = 0; gather_slot19_d1 = 0; gather_slot40_d1 = 0; gather_slot18_d1 = 0;
+      gather_slot39_d1 = 0; gather_slot17_d1 = 0; gather_slot38_d1 = 0; gather_slot16_d1 = 0;
+      gather_slot37_d1 = 0; gather_slot15_d1 = 0; gather_slot36_d1 = 0; gather_slot14_d1 = 0;
+      gather_slot35_d1 = 0; gather_slot13_d1 = 0; gather_slot34_d1 = 0; gather_slot12_d1 = 0;
+      gather_slot33_d1 = 0; gather_slot11_d1 = 0; gather_slot32_d1 = 0; gather_slot10_d1 = 0;
+      gather_slot9_d1 = 0; gather_slot8_d1 = 0; gather_slot7_d1 = 0; gather_slot6_d1 = 0;
+      gather_slot5_d1 = 0; gather_slot4_d1 = 0; gather_slot3_d1 = 0; gather_slot2_d1 = 0;
+      gather_slot1_d1 = 0; gather_slot0_d1 = 0; end
+
+  // gather: the samples of each round
+  reg  signed [13:0]  gather_x0;
+  reg  signed [13:0]  gather_x1;
+  reg  signed [13:0]  gather_x2;
+  reg  signed [13:0]  gather_x3;
+  reg  signed [13:0]  gather_x4;
+  reg  signed [13:0]  gather_x5;
+  reg  signed [13:0]  gather_x6;
+  reg  signed [13:0]  gather_x7;
+  reg  signed [13:0]  gather_x8;
+  reg  signed [13:0]  gather_x9;
+  reg  signed [13:0]  gather_x10;
+  reg  signed [13:0]  gather_x11;
+  reg  signed [13:0]  gather_x12;
+  reg  signed [13:0]  gather_x13;
+  reg  signed [13:0]  gather_x14;
+  reg  signed [13:0]  gather_x15;
+  reg  signed [13:0]  gather_x16;
+  reg  signed [13:0]  gather_x17;
+  reg  signed [13:0]  gather_x18;
+  reg  signed [13:0]  gather_x19;
+  reg  signed [13:0]  gather_x20;
+  reg  signed [13:0]  gather_x21;
+  reg  signed [13:0]  gather_x2_d1;
+  reg  signed [13:0]  gather_x3_d1;
+  reg  signed [13:0]  gather_x3_d2;
+  reg  signed [13:0]  gather_x6_d1;
+  reg  signed [13:0]  gather_x7_d1;
+  reg  signed [13:0]  gather_x7_d2;
+  reg  signed [13:0]  gather_x10_d1;
+  reg  signed [13:0]  gather_x11_d1;
+  reg  signed [13:0]  gather_x11_d2;
+  reg  signed [13:0]  gather_x14_d1;
+  reg  signed [13:0]  gather_x15_d1;
+  reg  signed [13:0]  gather_x15_d2;
+  reg  signed [13:0]  gather_x18_d1;
+  reg  signed [13:0]  gather_x19_d1;
+  reg  signed [13:0]  gather_x19_d2;
+  always @(posedge clk) begin
+    gather_x0 <= gather_round[1] ? gather_slot19_d1 : gather_round[0] ? gather_slot41_d1 :
+        gather_slot63;
+    gather_x1 <= gather_round[1] ? gather_slot18_d1 : gather_round[0] ? gather_slot40_d1 :
+        gather_slot62;
+    gather_x2 <= gather_round[1] ? gather_slot17_d1 : gather_round[0] ? gather_slot39_d1 :
+        gather_slot61;
+    gather_x3 <= gather_round[1] ? gather_slot16_d1 : gather_round[0] ? gather_slot38_d1 :
+        gather_slot60;
+    gather_x4 <= gather_round[1] ? gather_slot15_d1 : gather_round[0] ? gather_slot37_d1 :
+        gather_slot59;
+    gather_x5 <= gather_round[1] ? gather_slot14_d1 : gather_round[0] ? gather_slot36_d1 :
+        gather_slot58;
+    gather_x6 <= gather_round[1] ? gather_slot13_d1 : gather_round[0] ? gather_slot35_d1 :
+        gather_slot57;
+    gather_x7 <= gather_round[1] ? gather_slot12_d1 : gather_round[0] ? gather_slot34_d1 :
+        gather_slot56;
+    gather_x8 <= gather_round[1] ? gather_slot11_d1 : gather_round[0] ? gather_slot33_d1 :
+        gather_slot55;
+    gather_x9 <= gather_round[1] ? gather_slot10_d1 : gather_round[0] ? gather_slot32_d1 :
+        gather_slot54;
+    gather_x10 <= gather_round[1] ? gather_slot9_d1 : gather_round[0] ? gather_slot31 :
+        gather_slot53;
+    gather_x11 <= gather_round[1] ? gather_slot8_d1 : gather_round[0] ? gather_slot30 :
+        gather_slot52;
+    gather_x12 <= gather_round[1] ? gather_slot7_d1 : gather_round[0] ? gather_slot29 :
+        gather_slot51;
+    gather_x13 <= gather_round[1] ? gather_slot6_d1 : gather_round[0] ? gather_slot28 :
+        gather_slot50;
+    gather_x14 <= gather_round[1] ? gather_slot5_d1 : gather_round[0] ? gather_slot27 :
+        gather_slot49;
+    gather_x15 <= gather_round[1] ? gather_slot4_d1 : gather_round[0] ? gather_slot26 :
+        gather_slot48;
+    gather_x16 <= gather_round[1] ? gather_slot3_d1 : gather_round[0] ? gather_slot25 :
+        gather_slot47;
+    gather_x17 <= gather_round[1] ? gather_slot2_d1 : gather_round[0] ? gather_slot24 :
+        gather_slot46;
+    gather_x18 <= gather_round[1] ? gather_slot1_d1 : gather_round[0] ? gather_slot23 :
+        gather_slot45;
+    gather_x19 <= gather_round[1] ? gather_slot0_d1 : gather_round[0] ? gather_slot22 :
+        gather_slot44;
+    gather_x20 <= gather_round[0] ? gather_slot21 : gather_slot43;
+    gather_x21 <= gather_round[0] ? gather_slot20 : gather_slot42;
+    gather_x2_d1 <= gather_x2;
+    gather_x3_d1 <= gather_x3;
+    gather_x3_d2 <= gather_x3_d1;
+    gather_x6_d1 <= gather_x6;
+    gather_x7_d1 <= gather_x7;
+    gather_x7_d2 <= gather_x7_d1;
+    gather_x10_d1 <= gather_x10;
+    gather_x11_d1 <= gather_x11;
+    gather_x11_d2 <= gather_x11_d1;
+    gather_x14_d1 <= gather_x14;
+    gather_x15_d1 <= gather_x15;
+    gather_x15_d2 <= gather_x15_d1;
+    gather_x18_d1 <= gather_x18;
+    gather_x19_d1 <= gather_x19;
+    gather_x19_d2 <= gather_x19_d1;
+  end
+  initial begin gather_x0 = 0; gather_x1 = 0; gather_x2 = 0; gather_x3 = 0; gather_x4 = 0;
+      gather_x5 = 0; gather_x6 = 0; gather_x7 = 0; gather_x8 = 0; gather_x9 = 0; gather_x10 = 0;
+      gather_x11 = 0; gather_x12 = 0; gather_x13 = 0; gather_x14 = 0; gather_x15 = 0;
+      gather_x16 = 0; gather_x17 = 0; gather_x18 = 0; gather_x19 = 0; gather_x20 = 0;
+      gather_x21 = 0; gather_x2_d1 = 0; gather_x3_d1 = 0; gather_x3_d2 = 0; gather_x6_d1 = 0;
+      gather_x7_d1 = 0; gather_x7_d2 = 0; gather_x10_d1 = 0; gather_x11_d1 = 0; gather_x11_d2 = 0;
+      gather_x14_d1 = 0; gather_x15_d1 = 0; gather_x15_d2 = 0; gather_x18_d1 = 0; gather_x19_d1 = 0;
+      gather_x19_d2 = 0; end
+
+  // sum: join the lanes of a round, and accumulate over the window
+  reg         [26:0]  sum_part_squared_product0;
+  reg         [26:0]  sum_part_squared_product1;
+  reg         [27:0]  sum_part_squared_upto1;
+  reg         [26:0]  sum_part_squared_product2;
+  reg         [27:0]  sum_part_squared_upto2;
+  reg         [26:0]  sum_part_squared_product3;
+  reg         [26:0]  sum_part_squared_product4;
+  reg         [26:0]  sum_part_squared_product5;
+  reg         [27:0]  sum_part_squared_upto5;
+  reg         [26:0]  sum_part_squared_product6;
+  reg         [27:0]  sum_part_squared_upto6;
+  reg         [26:0]  sum_part_squared_product7;
+  reg         [26:0]  sum_part_squared_product8;
+  reg         [26:0]  sum_part_squared_product9;
+  reg         [27:0]  sum_part_squared_upto9;
+  reg         [26:0]  sum_part_squared_product10;
+  reg         [27:0]  sum_part_squared_upto10;
+  reg         [26:0]  sum_part_squared_product11;
+  reg         [26:0]  sum_part_squared_product12;
+  reg         [26:0]  sum_part_squared_product13;
+  reg         [27:0]  sum_part_squared_upto13;
+  reg         [26:0]  sum_part_squared_product14;
+  reg         [27:0]  sum_part_squared_upto14;
+  reg         [26:0]  sum_part_squared_product15;
+  reg         [26:0]  sum_part_squared_product16;
+  reg         [26:0]  sum_part_squared_product17;
+  reg         [27:0]  sum_part_squared_upto17;
+  reg         [26:0]  sum_part_squared_product18;
+  reg         [27:0]  sum_part_squared_upto18;
+  reg         [26:0]  sum_part_squared_product19;
+  wire        [26:0]  sum_part_squared_product20;
+  wire        [26:0]  sum_part_squared_product21;
+  reg         [26:0]  sum_part_squared_kept20;
+  reg         [26:0]  sum_part_squared_kept21;
+  reg         [27:0]  sum_part_squared_upto21;
+  reg         [27:0]  sum_part_squared_upto21_d1;
+  reg         [27:0]  sum_part_squared_upto21_d2;
+  reg         [28:0]  sum_part_squared_upto3;
+  reg         [28:0]  sum_part_squared_upto7;
+  reg         [28:0]  sum_part_squared_upto11;
+  reg         [28:0]  sum_part_squared_upto15;
+  reg         [28:0]  sum_part_squared_upto19;
+  reg         [28:0]  sum_part_squared_part1;
+  reg         [29:0]  sum_part_squared_part2;
+  reg         [29:0]  sum_part_squared_part3;
+  reg         [29:0]  sum_part_squared_part3_d1;
+  reg         [29:0]  sum_part_squared_part4;
   reg         [32:0]  sum_total;
   reg                 sum_fresh;
   reg                 sum_done;
-  reg         [31:0]  sum_tree5_0;
+  reg         [30:0]  sum_part_squared;
   wire        [32:0]  sum_total_2;
-  assign sum_tree_kept0 = sum_inside0 ? sum_part_lane0_squared : 27'd0;
-  assign sum_tree_kept1 = sum_inside1 ? sum_part_lane1_squared : 27'd0;
-  assign sum_tree_kept2 = sum_inside2 ? sum_part_lane2_squared : 27'd0;
-  assign sum_tree_kept3 = sum_inside3 ? sum_part_lane3_squared : 27'd0;
-  assign sum_tree_kept4 = sum_inside4 ? sum_part_lane4_squared : 27'd0;
-  assign sum_tree_kept5 = sum_inside5 ? sum_part_lane5_squared : 27'd0;
-  assign sum_tree_kept6 = sum_inside6 ? sum_part_lane6_squared : 27'd0;
-  assign sum_tree_kept7 = sum_inside7 ? sum_part_lane7_squared : 27'd0;
-  assign sum_tree_kept8 = sum_inside8 ? sum_part_lane8_squared : 27'd0;
-  assign sum_tree_kept9 = sum_inside9 ? sum_part_lane9_squared : 27'd0;
-  assign sum_tree_kept10 = sum_inside10 ? sum_part_lane10_squared : 27'd0;
-  assign sum_tree_kept11 = sum_inside11 ? sum_part_lane11_squared : 27'd0;
-  assign sum_tree_kept12 = sum_inside12 ? sum_part_lane12_squared : 27'd0;
-  assign sum_tree_kept13 = sum_inside13 ? sum_part_lane13_squared : 27'd0;
-  assign sum_tree_kept14 = sum_inside14 ? sum_part_lane14_squared : 27'd0;
-  assign sum_tree_kept15 = sum_inside15 ? sum_part_lane15_squared : 27'd0;
-  assign sum_tree_kept16 = sum_inside16 ? sum_part_lane16_squared : 27'd0;
-  assign sum_tree_kept17 = sum_inside17 ? sum_part_lane17_squared : 27'd0;
-  assign sum_tree_kept18 = sum_inside18 ? sum_part_lane18_squared : 27'd0;
-  assign sum_tree_kept19 = sum_inside19 ? sum_part_lane19_squared : 27'd0;
-  assign sum_tree_kept20 = sum_inside20 ? sum_part_lane20_squared : 27'd0;
-  assign sum_tree_kept21 = sum_inside21 ? sum_part_lane21_squared : 27'd0;
-  assign sum_tree_kept22 = sum_inside22 ? sum_part_lane22_squared : 27'd0;
-  assign sum_tree_kept23 = sum_inside23 ? sum_part_lane23_squared : 27'd0;
-  assign sum_tree_kept24 = sum_inside24 ? sum_part_lane24_squared : 27'd0;
-  assign sum_tree_kept25 = sum_inside25 ? sum_part_lane25_squared : 27'd0;
-  assign sum_tree_kept26 = sum_inside26 ? sum_part_lane26_squared : 27'd0;
-  assign sum_tree_kept27 = sum_inside27 ? sum_part_lane27_squared : 27'd0;
-  assign sum_tree_kept28 = sum_inside28 ? sum_part_lane28_squared : 27'd0;
-  assign sum_tree_kept29 = sum_inside29 ? sum_part_lane29_squared : 27'd0;
-  assign sum_tree_kept30 = sum_inside30 ? sum_part_lane30_squared : 27'd0;
-  assign sum_tree_kept31 = sum_inside31 ? sum_part_lane31_squared : 27'd0;
+  assign sum_part_squared_product20 = gather_x20 * gather_x20;
+  assign sum_part_squared_product21 = gather_x21 * gather_x21;
   assign sum_total_2 = sum_total;
   always @(posedge clk) begin
-    sum_part_lane0_squared <= in_data_lane0 * in_data_lane0;
-    sum_part_lane1_squared <= in_data_lane1 * in_data_lane1;
-    sum_part_lane2_squared <= in_data_lane2 * in_data_lane2;
-    sum_part_lane3_squared <= in_data_lane3 * in_data_lane3;
-    sum_part_lane4_squared <= in_data_lane4 * in_data_lane4;
-    sum_part_lane5_squared <= in_data_lane5 * in_data_lane5;
-    sum_part_lane6_squared <= in_data_lane6 * in_data_lane6;
-    sum_part_lane7_squared <= in_data_lane7 * in_data_lane7;
-    sum_part_lane8_squared <= in_data_lane8 * in_data_lane8;
-    sum_part_lane9_squared <= in_data_lane9 * in_data_lane9;
-    sum_part_lane10_squared <= in_data_lane10 * in_data_lane10;
-    sum_part_lane11_squared <= in_data_lane11 * in_data_lane11;
-    sum_part_lane12_squared <= in_data_lane12 * in_data_lane12;
-    sum_part_lane13_squared <= in_data_lane13 * in_data_lane13;
-    sum_part_lane14_squared <= in_data_lane14 * in_data_lane14;
-    sum_part_lane15_squared <= in_data_lane15 * in_data_lane15;
-    sum_part_lane16_squared <= in_data_lane16 * in_data_lane16;
-    sum_part_lane17_squared <= in_data_lane17 * in_data_lane17;
-    sum_part_lane18_squared <= in_data_lane18 * in_data_lane18;
-    sum_part_lane19_squared <= in_data_lane19 * in_data_lane19;
-    sum_part_lane20_squared <= in_data_lane20 * in_data_lane20;
-    sum_part_lane21_squared <= in_data_lane21 * in_data_lane21;
-    sum_part_lane22_squared <= in_data_lane22 * in_data_lane22;
-    sum_part_lane23_squared <= in_data_lane23 * in_data_lane23;
-    sum_part_lane24_squared <= in_data_lane24 * in_data_lane24;
-    sum_part_lane25_squared <= in_data_lane25 * in_data_lane25;
-    sum_part_lane26_squared <= in_data_lane26 * in_data_lane26;
-    sum_part_lane27_squared <= in_data_lane27 * in_data_lane27;
-    sum_part_lane28_squared <= in_data_lane28 * in_data_lane28;
-    sum_part_lane29_squared <= in_data_lane29 * in_data_lane29;
-    sum_part_lane30_squared <= in_data_lane30 * in_data_lane30;
-    sum_part_lane31_squared <= in_data_lane31 * in_data_lane31;
-    sum_tree1_0 <= {1'b0, sum_tree_kept0} + {1'b0, sum_tree_kept1};
-    sum_tree1_1 <= {1'b0, sum_tree_kept2} + {1'b0, sum_tree_kept3};
-    sum_tree1_2 <= {1'b0, sum_tree_kept4} + {1'b0, sum_tree_kept5};
-    sum_tree1_3 <= {1'b0, sum_tree_kept6} + {1'b0, sum_tree_kept7};
-    sum_tree1_4 <= {1'b0, sum_tree_kept8} + {1'b0, sum_tree_kept9};
-    sum_tree1_5 <= {1'b0, sum_tree_kept10} + {1'b0, sum_tree_kept11};
-    sum_tree1_6 <= {1'b0, sum_tree_kept12} + {1'b0, sum_tree_kept13};
-    sum_tree1_7 <= {1'b0, sum_tree_kept14} + {1'b0, sum_tree_kept15};
-    sum_tree1_8 <= {1'b0, sum_tree_kept16} + {1'b0, sum_tree_kept17};
-    sum_tree1_9 <= {1'b0, sum_tree_kept18} + {1'b0, sum_tree_kept19};
-    sum_tree1_10 <= {1'b0, sum_tree_kept20} + {1'b0, sum_tree_kept21};
-    sum_tree1_11 <= {1'b0, sum_tree_kept22} + {1'b0, sum_tree_kept23};
-    sum_tree1_12 <= {1'b0, sum_tree_kept24} + {1'b0, sum_tree_kept25};
-    sum_tree1_13 <= {1'b0, sum_tree_kept26} + {1'b0, sum_tree_kept27};
-    sum_tree1_14 <= {1'b0, sum_tree_kept28} + {1'b0, sum_tree_kept29};
-    sum_tree1_15 <= {1'b0, sum_tree_kept30} + {1'b0, sum_tree_kept31};
-    sum_tree2_0 <= {1'b0, sum_tree1_0} + {1'b0, sum_tree1_1};
-    sum_tree2_1 <= {1'b0, sum_tree1_2} + {1'b0, sum_tree1_3};
-    sum_tree2_2 <= {1'b0, sum_tree1_4} + {1'b0, sum_tree1_5};
-    sum_tree2_3 <= {1'b0, sum_tree1_6} + {1'b0, sum_tree1_7};
-    sum_tree2_4 <= {1'b0, sum_tree1_8} + {1'b0, sum_tree1_9};
-    sum_tree2_5 <= {1'b0, sum_tree1_10} + {1'b0, sum_tree1_11};
-    sum_tree2_6 <= {1'b0, sum_tree1_12} + {1'b0, sum_tree1_13};
-    sum_tree2_7 <= {1'b0, sum_tree1_14} + {1'b0, sum_tree1_15};
-    sum_tree3_0 <= {1'b0, sum_tree2_0} + {1'b0, sum_tree2_1};
-    sum_tree3_1 <= {1'b0, sum_tree2_2} + {1'b0, sum_tree2_3};
-    sum_tree3_2 <= {1'b0, sum_tree2_4} + {1'b0, sum_tree2_5};
-    sum_tree3_3 <= {1'b0, sum_tree2_6} + {1'b0, sum_tree2_7};
-    sum_tree4_0 <= {1'b0, sum_tree3_0} + {1'b0, sum_tree3_1};
-    sum_tree4_1 <= {1'b0, sum_tree3_2} + {1'b0, sum_tree3_3};
-    sum_tree5_0 <= {1'b0, sum_tree4_0} + {1'b0, sum_tree4_1};
-    sum_done <= in_valid_d6 & sum_ends_d5;
-    if (in_valid_d6) begin
-      sum_total <= sum_fresh ? {1'b0, sum_tree5_0} : (sum_total + {1'b0, sum_tree5_0});
-      sum_fresh <= sum_ends_d5;
+    sum_part_squared_product0 <= gather_x0 * gather_x0;
+    sum_part_squared_product1 <= gather_x1 * gather_x1;
+    sum_part_squared_upto1 <= {1'b0, sum_part_squared_product0} + (+(*keep*)
+        {1'b0, sum_part_squared_product1});
+    sum_part_squared_product2 <= gather_x2_d1 * gather_x2_d1;
+    sum_part_squared_upto2 <= (+(*keep*) sum_part_squared_upto1) +
+        {1'b0, sum_part_squared_product2};
+    sum_part_squared_product3 <= gather_x3_d2 * gather_x3_d2;
+    sum_part_squared_product4 <= gather_x4 * gather_x4;
+    sum_part_squared_product5 <= gather_x5 * gather_x5;
+    sum_part_squared_upto5 <= {1'b0, sum_part_squared_product4} + (+(*keep*)
+        {1'b0, sum_part_squared_product5});
+    sum_part_squared_product6 <= gather_x6_d1 * gather_x6_d1;
+    sum_part_squared_upto6 <= (+(*keep*) sum_part_squared_upto5) +
+        {1'b0, sum_part_squared_product6};
+    sum_part_squared_product7 <= gather_x7_d2 * gather_x7_d2;
+    sum_part_squared_product8 <= gather_x8 * gather_x8;
+    sum_part_squared_product9 <= gather_x9 * gather_x9;
+    sum_part_squared_upto9 <= {1'b0, sum_part_squared_product8} + (+(*keep*)
+        {1'b0, sum_part_squared_product9});
+    sum_part_squared_product10 <= gather_x10_d1 * gather_x10_d1;
+    sum_part_squared_upto10 <= (+(*keep*) sum_part_squared_upto9) +
+        {1'b0, sum_part_squared_product10};
+    sum_part_squared_product11 <= gather_x11_d2 * gather_x11_d2;
+    sum_part_squared_product12 <= gather_x12 * gather_x12;
+    sum_part_squared_product13 <= gather_x13 * gather_x13;
+    sum_part_squared_upto13 <= {1'b0, sum_part_squared_product12} + (+(*keep*)
+        {1'b0, sum_part_squared_product13});
+    sum_part_squared_product14 <= gather_x14_d1 * gather_x14_d1;
+    sum_part_squared_upto14 <= (+(*keep*) sum_part_squared_upto13) +
+        {1'b0, sum_part_squared_product14};
+    sum_part_squared_product15 <= gather_x15_d2 * gather_x15_d2;
+    sum_part_squared_product16 <= gather_x16 * gather_x16;
+    sum_part_squared_product17 <= gather_x17 * gather_x17;
+    sum_part_squared_upto17 <= {1'b0, sum_part_squared_product16} + (+(*keep*)
+        {1'b0, sum_part_squared_product17});
+    sum_part_squared_product18 <= gather_x18_d1 * gather_x18_d1;
+    sum_part_squared_upto18 <= (+(*keep*) sum_part_squared_upto17) +
+        {1'b0, sum_part_squared_product18};
+    sum_part_squared_product19 <= gather_x19_d2 * gather_x19_d2;
+    sum_part_squared_kept20 <= gather_inside20_d1 ? sum_part_squared_product20 : 27'd0;
+    sum_part_squared_kept21 <= gather_inside21_d1 ? sum_part_squared_product21 : 27'd0;
+    sum_part_squared_upto21 <= {1'b0, sum_part_squared_kept20} + (+(*keep*)
+        {1'b0, sum_part_squared_kept21});
+    sum_part_squared_upto21_d1 <= sum_part_squared_upto21;
+    sum_part_squared_upto21_d2 <= sum_part_squared_upto21_d1;
+    sum_part_squared_upto3 <= (+(*keep*) {1'b0, sum_part_squared_upto2}) +
+        {2'd0, sum_part_squared_product3};
+    sum_part_squared_upto7 <= (+(*keep*) {1'b0, sum_part_squared_upto6}) +
+        {2'd0, sum_part_squared_product7};
+    sum_part_squared_upto11 <= (+(*keep*) {1'b0, sum_part_squared_upto10}) +
+        {2'd0, sum_part_squared_product11};
+    sum_part_squared_upto15 <= (+(*keep*) {1'b0, sum_part_squared_upto14}) +
+        {2'd0, sum_part_squared_product15};
+    sum_part_squared_upto19 <= (+(*keep*) {1'b0, sum_part_squared_upto18}) +
+        {2'd0, sum_part_squared_product19};
+    sum_part_squared_part1 <= {1'b0, sum_part_squared_upto21_d2} + sum_part_squared_upto3;
+    sum_part_squared_part2 <= {1'b0, sum_part_squared_upto7} + {1'b0, sum_part_squared_upto11};
+    sum_part_squared_part3 <= {1'b0, sum_part_squared_upto15} + {1'b0, sum_part_squared_upto19};
+    sum_part_squared_part3_d1 <= sum_part_squared_part3;
+    sum_part_squared_part4 <= {1'b0, sum_part_squared_part1} + sum_part_squared_part2;
+    sum_part_squared <= {1'b0, sum_part_squared_part3_d1} + {1'b0, sum_part_squared_part4};
+    sum_done <= gather_busy_d8 & gather_is_last_round_d7;
+    if (gather_busy_d8) begin
+      sum_total <= {2'd0, sum_part_squared} + (sum_fresh ? 33'd0 : sum_total);
+      sum_fresh <= gather_is_last_round_d7;
     end
     if (rst) begin
       sum_total <= 33'd0;
@@ -996,24 +1528,23 @@ module hllhc_energy__energy (
       sum_done <= 1'b0;
     end
   end
-  initial begin sum_part_lane0_squared = 0; sum_part_lane1_squared = 0; sum_part_lane2_squared = 0;
-      sum_part_lane3_squared = 0; sum_part_lane4_squared = 0; sum_part_lane5_squared = 0;
-      sum_part_lane6_squared = 0; sum_part_lane7_squared = 0; sum_part_lane8_squared = 0;
-      sum_part_lane9_squared = 0; sum_part_lane10_squared = 0; sum_part_lane11_squared = 0;
-      sum_part_lane12_squared = 0; sum_part_lane13_squared = 0; sum_part_lane14_squared = 0;
-      sum_part_lane15_squared = 0; sum_part_lane16_squared = 0; sum_part_lane17_squared = 0;
-      sum_part_lane18_squared = 0; sum_part_lane19_squared = 0; sum_part_lane20_squared = 0;
-      sum_part_lane21_squared = 0; sum_part_lane22_squared = 0; sum_part_lane23_squared = 0;
-      sum_part_lane24_squared = 0; sum_part_lane25_squared = 0; sum_part_lane26_squared = 0;
-      sum_part_lane27_squared = 0; sum_part_lane28_squared = 0; sum_part_lane29_squared = 0;
-      sum_part_lane30_squared = 0; sum_part_lane31_squared = 0; sum_tree1_0 = 0; sum_tree1_1 = 0;
-      sum_tree1_2 = 0; sum_tree1_3 = 0; sum_tree1_4 = 0; sum_tree1_5 = 0; sum_tree1_6 = 0;
-      sum_tree1_7 = 0; sum_tree1_8 = 0; sum_tree1_9 = 0; sum_tree1_10 = 0; sum_tree1_11 = 0;
-      sum_tree1_12 = 0; sum_tree1_13 = 0; sum_tree1_14 = 0; sum_tree1_15 = 0; sum_tree2_0 = 0;
-      sum_tree2_1 = 0; sum_tree2_2 = 0; sum_tree2_3 = 0; sum_tree2_4 = 0; sum_tree2_5 = 0;
-      sum_tree2_6 = 0; sum_tree2_7 = 0; sum_tree3_0 = 0; sum_tree3_1 = 0; sum_tree3_2 = 0;
-      sum_tree3_3 = 0; sum_tree4_0 = 0; sum_tree4_1 = 0; sum_total = 0; sum_fresh = 1'b1;
-      sum_done = 0; sum_tree5_0 = 0; end
+  initial begin sum_part_squared_product0 = 0; sum_part_squared_product1 = 0;
+      sum_part_squared_upto1 = 0; sum_part_squared_product2 = 0; sum_part_squared_upto2 = 0;
+      sum_part_squared_product3 = 0; sum_part_squared_product4 = 0; sum_part_squared_product5 = 0;
+      sum_part_squared_upto5 = 0; sum_part_squared_product6 = 0; sum_part_squared_upto6 = 0;
+      sum_part_squared_product7 = 0; sum_part_squared_product8 = 0; sum_part_squared_product9 = 0;
+      sum_part_squared_upto9 = 0; sum_part_squared_product10 = 0; sum_part_squared_upto10 = 0;
+      sum_part_squared_product11 = 0; sum_part_squared_product12 = 0;
+      sum_part_squared_product13 = 0; sum_part_squared_upto13 = 0; sum_part_squared_product14 = 0;
+      sum_part_squared_upto14 = 0; sum_part_squared_product15 = 0; sum_part_squared_product16 = 0;
+      sum_part_squared_product17 = 0; sum_part_squared_upto17 = 0; sum_part_squared_product18 = 0;
+      sum_part_squared_upto18 = 0; sum_part_squared_product19 = 0; sum_part_squared_kept20 = 0;
+      sum_part_squared_kept21 = 0; sum_part_squared_upto21 = 0; sum_part_squared_upto21_d1 = 0;
+      sum_part_squared_upto21_d2 = 0; sum_part_squared_upto3 = 0; sum_part_squared_upto7 = 0;
+      sum_part_squared_upto11 = 0; sum_part_squared_upto15 = 0; sum_part_squared_upto19 = 0;
+      sum_part_squared_part1 = 0; sum_part_squared_part2 = 0; sum_part_squared_part3 = 0;
+      sum_part_squared_part3_d1 = 0; sum_part_squared_part4 = 0; sum_total = 0; sum_fresh = 1'b1;
+      sum_done = 0; sum_part_squared = 0; end
 
   // The outputs
   assign out_valid = sum_done;
@@ -1597,17 +2128,17 @@ module hllhc_energy__sqrt (
   initial begin root_rest = 0; end
 
   // root: the rounding
+  reg                 root_inexact_2;
   wire                root_inexact;
-  reg                 root_inexact_d1;
-  reg                 root_y_round_up;
-  wire        [24:0]  root_y_rounded;
+  wire        [24:0]  root_y_half_up;
+  reg                 root_y_lowest;
   assign root_inexact = |root_rest;
-  assign root_y_rounded = root_root0_d2[25:1] + {24'd0, root_y_round_up};
+  assign root_y_half_up = root_root0_d2[25:1] + {24'd0, root_root0_d2[0]};
   always @(posedge clk) begin
-    root_inexact_d1 <= root_inexact;
-    root_y_round_up <= root_root0_d1[0] & (root_root0_d1[1] | root_inexact);
+    root_inexact_2 <= |root_rest;
+    root_y_lowest <= root_root0_d1[1] ? ~root_root0_d1[0] : (root_root0_d1[0] & root_inexact);
   end
-  initial begin root_inexact_d1 = 0; root_y_round_up = 0; end
+  initial begin root_inexact_2 = 0; root_y_lowest = 0; end
 
   // the results of all turns, side by side
   reg         [24:0]  y_of_turn0;
@@ -1617,7 +2148,7 @@ module hllhc_energy__sqrt (
     turns_done <= turn_valid_d28 & turn_is_last_d28;
     if (turn_valid_d28) begin
       y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= root_y_rounded;
+      y_of_turn1 <= {root_y_half_up[24:1], root_y_lowest};
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -1631,7 +2162,7 @@ module hllhc_energy__sqrt (
   assign out_ch1 = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, turn_x_d16[32:2], root_root0_d2[0], root_inexact_d1, steps_done};
+  wire unused = &{1'b0, root_y_half_up[0], turn_x_d16[32:2], root_inexact_2, steps_done};
 endmodule
 
 // Stage position

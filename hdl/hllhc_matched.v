@@ -23,8 +23,8 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q2.18 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 87 clocks.
-// Error bound of position, against real arithmetic: 0.910 LSB.
+// Latency: 85 clocks.
+// Error bound of position, against real arithmetic: 0.750 LSB.
 // The bound holds while |A + B| is 0.0850808 or more at stage 'position'.
 // Warning: stage 'position': Q2.18 (20 bits) saturates on the worst-case input, which reaches -33
 //   to 33; Q7.18 (25 bits) would hold it.
@@ -140,39 +140,9 @@ module hllhc_matched (
 
   // Stage matched_filter
   wire                matched_filter_ch0_valid;
-  wire signed [27:0]  matched_filter_ch0_data_lane0;
-  wire signed [27:0]  matched_filter_ch0_data_lane1;
-  wire signed [27:0]  matched_filter_ch0_data_lane2;
-  wire signed [27:0]  matched_filter_ch0_data_lane3;
-  wire signed [27:0]  matched_filter_ch0_data_lane4;
-  wire signed [27:0]  matched_filter_ch0_data_lane5;
-  wire signed [27:0]  matched_filter_ch0_data_lane6;
-  wire signed [27:0]  matched_filter_ch0_data_lane7;
-  wire signed [27:0]  matched_filter_ch0_data_lane8;
-  wire signed [27:0]  matched_filter_ch0_data_lane9;
-  wire signed [27:0]  matched_filter_ch0_data_lane10;
-  wire signed [27:0]  matched_filter_ch0_data_lane11;
-  wire signed [27:0]  matched_filter_ch0_data_lane12;
-  wire signed [27:0]  matched_filter_ch0_data_lane13;
-  wire signed [27:0]  matched_filter_ch0_data_lane14;
-  wire signed [27:0]  matched_filter_ch0_data_lane15;
+  wire signed [27:0]  matched_filter_ch0_data;
   wire                matched_filter_ch1_valid;
-  wire signed [27:0]  matched_filter_ch1_data_lane0;
-  wire signed [27:0]  matched_filter_ch1_data_lane1;
-  wire signed [27:0]  matched_filter_ch1_data_lane2;
-  wire signed [27:0]  matched_filter_ch1_data_lane3;
-  wire signed [27:0]  matched_filter_ch1_data_lane4;
-  wire signed [27:0]  matched_filter_ch1_data_lane5;
-  wire signed [27:0]  matched_filter_ch1_data_lane6;
-  wire signed [27:0]  matched_filter_ch1_data_lane7;
-  wire signed [27:0]  matched_filter_ch1_data_lane8;
-  wire signed [27:0]  matched_filter_ch1_data_lane9;
-  wire signed [27:0]  matched_filter_ch1_data_lane10;
-  wire signed [27:0]  matched_filter_ch1_data_lane11;
-  wire signed [27:0]  matched_filter_ch1_data_lane12;
-  wire signed [27:0]  matched_filter_ch1_data_lane13;
-  wire signed [27:0]  matched_filter_ch1_data_lane14;
-  wire signed [27:0]  matched_filter_ch1_data_lane15;
+  wire signed [27:0]  matched_filter_ch1_data;
   hllhc_matched__matched_filter matched_filter_ch0 (
     .clk(clk),
     .rst(rst),
@@ -194,22 +164,7 @@ module hllhc_matched (
     .in_data_lane14(input_x_ch0_lane14),
     .in_data_lane15(input_x_ch0_lane15),
     .out_valid(matched_filter_ch0_valid),
-    .out_data_lane0(matched_filter_ch0_data_lane0),
-    .out_data_lane1(matched_filter_ch0_data_lane1),
-    .out_data_lane2(matched_filter_ch0_data_lane2),
-    .out_data_lane3(matched_filter_ch0_data_lane3),
-    .out_data_lane4(matched_filter_ch0_data_lane4),
-    .out_data_lane5(matched_filter_ch0_data_lane5),
-    .out_data_lane6(matched_filter_ch0_data_lane6),
-    .out_data_lane7(matched_filter_ch0_data_lane7),
-    .out_data_lane8(matched_filter_ch0_data_lane8),
-    .out_data_lane9(matched_filter_ch0_data_lane9),
-    .out_data_lane10(matched_filter_ch0_data_lane10),
-    .out_data_lane11(matched_filter_ch0_data_lane11),
-    .out_data_lane12(matched_filter_ch0_data_lane12),
-    .out_data_lane13(matched_filter_ch0_data_lane13),
-    .out_data_lane14(matched_filter_ch0_data_lane14),
-    .out_data_lane15(matched_filter_ch0_data_lane15)
+    .out_data(matched_filter_ch0_data)
   );
   hllhc_matched__matched_filter matched_filter_ch1 (
     .clk(clk),
@@ -232,67 +187,29 @@ module hllhc_matched (
     .in_data_lane14(input_x_ch1_lane14),
     .in_data_lane15(input_x_ch1_lane15),
     .out_valid(matched_filter_ch1_valid),
-    .out_data_lane0(matched_filter_ch1_data_lane0),
-    .out_data_lane1(matched_filter_ch1_data_lane1),
-    .out_data_lane2(matched_filter_ch1_data_lane2),
-    .out_data_lane3(matched_filter_ch1_data_lane3),
-    .out_data_lane4(matched_filter_ch1_data_lane4),
-    .out_data_lane5(matched_filter_ch1_data_lane5),
-    .out_data_lane6(matched_filter_ch1_data_lane6),
-    .out_data_lane7(matched_filter_ch1_data_lane7),
-    .out_data_lane8(matched_filter_ch1_data_lane8),
-    .out_data_lane9(matched_filter_ch1_data_lane9),
-    .out_data_lane10(matched_filter_ch1_data_lane10),
-    .out_data_lane11(matched_filter_ch1_data_lane11),
-    .out_data_lane12(matched_filter_ch1_data_lane12),
-    .out_data_lane13(matched_filter_ch1_data_lane13),
-    .out_data_lane14(matched_filter_ch1_data_lane14),
-    .out_data_lane15(matched_filter_ch1_data_lane15)
+    .out_data(matched_filter_ch1_data)
   );
 
   // Stage peak
-  wire                peak_valid;
-  wire signed [26:0]  peak_ch0;
-  wire signed [26:0]  peak_ch1;
-  hllhc_matched__peak peak (
+  wire                peak_ch0_valid;
+  wire signed [26:0]  peak_ch0_data;
+  wire                peak_ch1_valid;
+  wire signed [26:0]  peak_ch1_data;
+  hllhc_matched__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
     .in_valid(matched_filter_ch0_valid),
-    .in_ch0_lane0(matched_filter_ch0_data_lane0),
-    .in_ch0_lane1(matched_filter_ch0_data_lane1),
-    .in_ch0_lane2(matched_filter_ch0_data_lane2),
-    .in_ch0_lane3(matched_filter_ch0_data_lane3),
-    .in_ch0_lane4(matched_filter_ch0_data_lane4),
-    .in_ch0_lane5(matched_filter_ch0_data_lane5),
-    .in_ch0_lane6(matched_filter_ch0_data_lane6),
-    .in_ch0_lane7(matched_filter_ch0_data_lane7),
-    .in_ch0_lane8(matched_filter_ch0_data_lane8),
-    .in_ch0_lane9(matched_filter_ch0_data_lane9),
-    .in_ch0_lane10(matched_filter_ch0_data_lane10),
-    .in_ch0_lane11(matched_filter_ch0_data_lane11),
-    .in_ch0_lane12(matched_filter_ch0_data_lane12),
-    .in_ch0_lane13(matched_filter_ch0_data_lane13),
-    .in_ch0_lane14(matched_filter_ch0_data_lane14),
-    .in_ch0_lane15(matched_filter_ch0_data_lane15),
-    .in_ch1_lane0(matched_filter_ch1_data_lane0),
-    .in_ch1_lane1(matched_filter_ch1_data_lane1),
-    .in_ch1_lane2(matched_filter_ch1_data_lane2),
-    .in_ch1_lane3(matched_filter_ch1_data_lane3),
-    .in_ch1_lane4(matched_filter_ch1_data_lane4),
-    .in_ch1_lane5(matched_filter_ch1_data_lane5),
-    .in_ch1_lane6(matched_filter_ch1_data_lane6),
-    .in_ch1_lane7(matched_filter_ch1_data_lane7),
-    .in_ch1_lane8(matched_filter_ch1_data_lane8),
-    .in_ch1_lane9(matched_filter_ch1_data_lane9),
-    .in_ch1_lane10(matched_filter_ch1_data_lane10),
-    .in_ch1_lane11(matched_filter_ch1_data_lane11),
-    .in_ch1_lane12(matched_filter_ch1_data_lane12),
-    .in_ch1_lane13(matched_filter_ch1_data_lane13),
-    .in_ch1_lane14(matched_filter_ch1_data_lane14),
-    .in_ch1_lane15(matched_filter_ch1_data_lane15),
-    .out_valid(peak_valid),
-    .out_ch0(peak_ch0),
-    .out_ch1(peak_ch1)
+    .in_data(matched_filter_ch0_data),
+    .out_valid(peak_ch0_valid),
+    .out_data(peak_ch0_data)
+  );
+  hllhc_matched__peak peak_ch1 (
+    .clk(clk),
+    .rst(rst),
+    .in_valid(matched_filter_ch1_valid),
+    .in_data(matched_filter_ch1_data),
+    .out_valid(peak_ch1_valid),
+    .out_data(peak_ch1_data)
   );
 
   // Stage position
@@ -301,9 +218,9 @@ module hllhc_matched (
   hllhc_matched__position position (
     .clk(clk),
     .rst(rst),
-    .in_valid(peak_valid),
-    .in_ch0(peak_ch0),
-    .in_ch1(peak_ch1),
+    .in_valid(peak_ch0_valid),
+    .in_ch0(peak_ch0_data),
+    .in_ch1(peak_ch1_data),
     .out_valid(position_valid),
     .out_data(position_data)
   );
@@ -322,22 +239,25 @@ module hllhc_matched (
       s_axis_tdata[319:318], s_axis_tdata[335:334], s_axis_tdata[351:350], s_axis_tdata[367:366],
       s_axis_tdata[383:382], s_axis_tdata[399:398], s_axis_tdata[415:414], s_axis_tdata[431:430],
       s_axis_tdata[447:446], s_axis_tdata[463:462], s_axis_tdata[479:478], s_axis_tdata[495:494],
-      s_axis_tdata[511:510], matched_filter_ch1_valid};
+      s_axis_tdata[511:510], peak_ch1_valid};
 endmodule
 
 // Stage matched_filter
 //   In: Q1.13 (14 bits)
-//   Out: Q3.25 (28 bits), 11 clocks later
+//   Out: Q3.25 (28 bits), 25 clocks later
 //
 // taps: y[n] = sum of h[k] x[n-k], 33 taps, in units of 2^-16
 //   h = [-22, -55, -126, -273, -549, -1033, -1811, -2951, -4463, -6240, -8029, -9435, -10000,
 //     -9334, -7275, -3995, 0, 3995, 7275, 9334, 10000, 9435, 8029, 6240, 4463, 2951, 1811, 1033,
 //     549, 273, 126, 55, 22] * 2^-16
 //   The result is in Q3.29 (32 bits).
-//   It is in direct form: mirrored samples are added first, while they are narrow.
 //
 // sum: y[n] = x[n], rounded down at 25 fraction bits
 //   The result is in Q3.25 (28 bits).
+//
+// peak_largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)
+//   The result is in Q3.25 (28 bits).
+//   The samples of a window wait in 99 slots. They then take 7 rounds on 10 lanes.
 module hllhc_matched__matched_filter (
   input  wire                clk,
   input  wire                rst,
@@ -359,174 +279,937 @@ module hllhc_matched__matched_filter (
   input  wire signed [13:0]  in_data_lane14,     // LSB = 2^-13
   input  wire signed [13:0]  in_data_lane15,     // LSB = 2^-13
   output wire                out_valid,
-  output wire signed [27:0]  out_data_lane0,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane1,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane2,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane3,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane4,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane5,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane6,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane7,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane8,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane9,     // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane10,    // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane11,    // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane12,    // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane13,    // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane14,    // LSB = 2^-25
-  output wire signed [27:0]  out_data_lane15     // LSB = 2^-25
+  output wire signed [27:0]  out_data            // LSB = 2^-25
 );
-  // Valid and the inputs, delayed for the steps that need them later
-  reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg                 in_valid_d7;
-  reg                 in_valid_d8;
-  reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  always @(posedge clk) begin
-    in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
-    in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    if (rst) begin
-      in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
-      in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
-      in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-    end
-  end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0;
-      in_valid_d11 = 0; end
-
-  // taps: the delay line
-  reg  signed [13:0]  taps_x32;
-  reg  signed [13:0]  taps_x31;
-  reg  signed [13:0]  taps_x30;
-  reg  signed [13:0]  taps_x29;
-  reg  signed [13:0]  taps_x28;
-  reg  signed [13:0]  taps_x27;
-  reg  signed [13:0]  taps_x26;
-  reg  signed [13:0]  taps_x25;
-  reg  signed [13:0]  taps_x24;
-  reg  signed [13:0]  taps_x23;
-  reg  signed [13:0]  taps_x22;
-  reg  signed [13:0]  taps_x21;
-  reg  signed [13:0]  taps_x20;
-  reg  signed [13:0]  taps_x19;
-  reg  signed [13:0]  taps_x18;
-  reg  signed [13:0]  taps_x17;
-  reg  signed [13:0]  taps_x16;
-  reg  signed [13:0]  taps_x15;
-  reg  signed [13:0]  taps_x14;
-  reg  signed [13:0]  taps_x13;
-  reg  signed [13:0]  taps_x12;
-  reg  signed [13:0]  taps_x11;
-  reg  signed [13:0]  taps_x10;
-  reg  signed [13:0]  taps_x9;
-  reg  signed [13:0]  taps_x8;
-  reg  signed [13:0]  taps_x7;
-  reg  signed [13:0]  taps_x6;
-  reg  signed [13:0]  taps_x5;
-  reg  signed [13:0]  taps_x4;
-  reg  signed [13:0]  taps_x3;
-  reg  signed [13:0]  taps_x2;
-  reg  signed [13:0]  taps_x1;
+  // gather: left counts the beats to the window's end, and place says where it is in that
+  reg         [2:0]   gather_left;
+  reg         [3:0]   gather_place;
+  wire                gather_is_last_beat;
+  wire                gather_wraps;
+  assign gather_is_last_beat = gather_left == 3'd0;
+  assign gather_wraps = gather_place >= 4'd3;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_x32 <= taps_x16;
-      taps_x31 <= taps_x15;
-      taps_x30 <= taps_x14;
-      taps_x29 <= taps_x13;
-      taps_x28 <= taps_x12;
-      taps_x27 <= taps_x11;
-      taps_x26 <= taps_x10;
-      taps_x25 <= taps_x9;
-      taps_x24 <= taps_x8;
-      taps_x23 <= taps_x7;
-      taps_x22 <= taps_x6;
-      taps_x21 <= taps_x5;
-      taps_x20 <= taps_x4;
-      taps_x19 <= taps_x3;
-      taps_x18 <= taps_x2;
-      taps_x17 <= taps_x1;
-      taps_x16 <= in_data_lane0;
-      taps_x15 <= in_data_lane1;
-      taps_x14 <= in_data_lane2;
-      taps_x13 <= in_data_lane3;
-      taps_x12 <= in_data_lane4;
-      taps_x11 <= in_data_lane5;
-      taps_x10 <= in_data_lane6;
-      taps_x9 <= in_data_lane7;
-      taps_x8 <= in_data_lane8;
-      taps_x7 <= in_data_lane9;
-      taps_x6 <= in_data_lane10;
-      taps_x5 <= in_data_lane11;
-      taps_x4 <= in_data_lane12;
-      taps_x3 <= in_data_lane13;
-      taps_x2 <= in_data_lane14;
-      taps_x1 <= in_data_lane15;
+      gather_place <= gather_is_last_beat ? (gather_place + 4'd13) : gather_place;
+      gather_left <= gather_is_last_beat ? (gather_wraps ? 3'd7 : 3'd6) : (gather_left - 3'd1);
     end
     if (rst) begin
-      taps_x32 <= 14'd0;
-      taps_x31 <= 14'd0;
-      taps_x30 <= 14'd0;
-      taps_x29 <= 14'd0;
-      taps_x28 <= 14'd0;
-      taps_x27 <= 14'd0;
-      taps_x26 <= 14'd0;
-      taps_x25 <= 14'd0;
-      taps_x24 <= 14'd0;
-      taps_x23 <= 14'd0;
-      taps_x22 <= 14'd0;
-      taps_x21 <= 14'd0;
-      taps_x20 <= 14'd0;
-      taps_x19 <= 14'd0;
-      taps_x18 <= 14'd0;
-      taps_x17 <= 14'd0;
-      taps_x16 <= 14'd0;
-      taps_x15 <= 14'd0;
-      taps_x14 <= 14'd0;
-      taps_x13 <= 14'd0;
-      taps_x12 <= 14'd0;
-      taps_x11 <= 14'd0;
-      taps_x10 <= 14'd0;
-      taps_x9 <= 14'd0;
-      taps_x8 <= 14'd0;
-      taps_x7 <= 14'd0;
-      taps_x6 <= 14'd0;
-      taps_x5 <= 14'd0;
-      taps_x4 <= 14'd0;
-      taps_x3 <= 14'd0;
-      taps_x2 <= 14'd0;
-      taps_x1 <= 14'd0;
+      gather_left <= 3'd5;
+      gather_place <= 4'd2;
     end
   end
-  initial begin taps_x32 = 0; taps_x31 = 0; taps_x30 = 0; taps_x29 = 0; taps_x28 = 0; taps_x27 = 0;
-      taps_x26 = 0; taps_x25 = 0; taps_x24 = 0; taps_x23 = 0; taps_x22 = 0; taps_x21 = 0;
-      taps_x20 = 0; taps_x19 = 0; taps_x18 = 0; taps_x17 = 0; taps_x16 = 0; taps_x15 = 0;
-      taps_x14 = 0; taps_x13 = 0; taps_x12 = 0; taps_x11 = 0; taps_x10 = 0; taps_x9 = 0;
-      taps_x8 = 0; taps_x7 = 0; taps_x6 = 0; taps_x5 = 0; taps_x4 = 0; taps_x3 = 0; taps_x2 = 0;
-      taps_x1 = 0; end
+  initial begin gather_left = 3'd5; gather_place = 4'd2; end
+
+  // gather: takesK says that slot K, and others like it, take a sample of this beat
+  wire                gather_takes0;
+  wire                gather_takes4;
+  wire                gather_takes8;
+  wire                gather_takes12;
+  wire                gather_takes16;
+  wire                gather_takes20;
+  wire                gather_takes24;
+  wire                gather_takes28;
+  wire                gather_takes32;
+  wire                gather_takes36;
+  wire                gather_takes40;
+  wire                gather_takes44;
+  wire                gather_takes48;
+  wire                gather_takes52;
+  wire                gather_takes56;
+  wire                gather_takes60;
+  wire                gather_takes64;
+  wire                gather_takes68;
+  wire                gather_takes72;
+  wire                gather_takes76;
+  wire                gather_takes80;
+  wire                gather_takes84;
+  wire                gather_takes88;
+  wire                gather_takes92;
+  wire                gather_takes96;
+  assign gather_takes0 = in_valid & (gather_left == 3'd0);
+  assign gather_takes4 = in_valid & ((gather_place < 4'd4) ? (gather_left == 3'd1) : (gather_left ==
+      3'd0));
+  assign gather_takes8 = in_valid & ((gather_place < 4'd8) ? (gather_left == 3'd1) : (gather_left ==
+      3'd0));
+  assign gather_takes12 = in_valid & ((gather_place < 4'd12) ? (gather_left == 3'd1) : (gather_left
+      == 3'd0));
+  assign gather_takes16 = in_valid & (gather_left == 3'd1);
+  assign gather_takes20 = in_valid & ((gather_place < 4'd4) ? (gather_left == 3'd2) : (gather_left
+      == 3'd1));
+  assign gather_takes24 = in_valid & ((gather_place < 4'd8) ? (gather_left == 3'd2) : (gather_left
+      == 3'd1));
+  assign gather_takes28 = in_valid & ((gather_place < 4'd12) ? (gather_left == 3'd2) : (gather_left
+      == 3'd1));
+  assign gather_takes32 = in_valid & (gather_left == 3'd2);
+  assign gather_takes36 = in_valid & ((gather_place < 4'd4) ? (gather_left == 3'd3) : (gather_left
+      == 3'd2));
+  assign gather_takes40 = in_valid & ((gather_place < 4'd8) ? (gather_left == 3'd3) : (gather_left
+      == 3'd2));
+  assign gather_takes44 = in_valid & ((gather_place < 4'd12) ? (gather_left == 3'd3) : (gather_left
+      == 3'd2));
+  assign gather_takes48 = in_valid & (gather_left == 3'd3);
+  assign gather_takes52 = in_valid & ((gather_place < 4'd4) ? (gather_left == 3'd4) : (gather_left
+      == 3'd3));
+  assign gather_takes56 = in_valid & ((gather_place < 4'd8) ? (gather_left == 3'd4) : (gather_left
+      == 3'd3));
+  assign gather_takes60 = in_valid & ((gather_place < 4'd12) ? (gather_left == 3'd4) : (gather_left
+      == 3'd3));
+  assign gather_takes64 = in_valid & (gather_left == 3'd4);
+  assign gather_takes68 = in_valid & ((gather_place < 4'd4) ? (gather_left == 3'd5) : (gather_left
+      == 3'd4));
+  assign gather_takes72 = in_valid & ((gather_place < 4'd8) ? (gather_left == 3'd5) : (gather_left
+      == 3'd4));
+  assign gather_takes76 = in_valid & ((gather_place < 4'd12) ? (gather_left == 3'd5) : (gather_left
+      == 3'd4));
+  assign gather_takes80 = in_valid & (gather_left == 3'd5);
+  assign gather_takes84 = in_valid & ((gather_place < 4'd4) ? (gather_left == 3'd6) : (gather_left
+      == 3'd5));
+  assign gather_takes88 = in_valid & ((gather_place < 4'd8) ? (gather_left == 3'd6) : (gather_left
+      == 3'd5));
+  assign gather_takes92 = in_valid & ((gather_place < 4'd12) ? (gather_left == 3'd6) : (gather_left
+      == 3'd5));
+  assign gather_takes96 = in_valid & (gather_left == 3'd6);
+
+  // gather: the rounds, which start after the window's last beat
+  wire                gather_ends;
+  reg                 gather_busy;
+  reg         [2:0]   gather_round;
+  wire                gather_goes_on;
+  reg         [1:0]   gather_ended_at;
+  wire                gather_inside0;
+  wire                gather_inside1;
+  wire                gather_inside2;
+  wire                gather_inside4;
+  wire                gather_inside5;
+  wire                gather_inside6;
+  wire                gather_inside7;
+  wire                gather_inside8;
+  wire                gather_inside9;
+  reg                 gather_inside0_d1;
+  reg                 gather_inside0_d2;
+  reg                 gather_inside0_d3;
+  reg                 gather_inside0_d4;
+  reg                 gather_inside0_d5;
+  reg                 gather_inside0_d6;
+  reg                 gather_inside0_d7;
+  reg                 gather_inside0_d8;
+  reg                 gather_inside0_d9;
+  reg                 gather_inside0_d10;
+  reg                 gather_inside0_d11;
+  reg                 gather_inside0_d12;
+  reg                 gather_inside1_d1;
+  reg                 gather_inside1_d2;
+  reg                 gather_inside1_d3;
+  reg                 gather_inside1_d4;
+  reg                 gather_inside1_d5;
+  reg                 gather_inside1_d6;
+  reg                 gather_inside1_d7;
+  reg                 gather_inside1_d8;
+  reg                 gather_inside1_d9;
+  reg                 gather_inside1_d10;
+  reg                 gather_inside1_d11;
+  reg                 gather_inside1_d12;
+  reg                 gather_inside2_d1;
+  reg                 gather_inside2_d2;
+  reg                 gather_inside2_d3;
+  reg                 gather_inside2_d4;
+  reg                 gather_inside2_d5;
+  reg                 gather_inside2_d6;
+  reg                 gather_inside2_d7;
+  reg                 gather_inside2_d8;
+  reg                 gather_inside2_d9;
+  reg                 gather_inside2_d10;
+  reg                 gather_inside2_d11;
+  reg                 gather_inside2_d12;
+  reg                 gather_inside4_d1;
+  reg                 gather_inside4_d2;
+  reg                 gather_inside4_d3;
+  reg                 gather_inside4_d4;
+  reg                 gather_inside4_d5;
+  reg                 gather_inside4_d6;
+  reg                 gather_inside4_d7;
+  reg                 gather_inside4_d8;
+  reg                 gather_inside4_d9;
+  reg                 gather_inside4_d10;
+  reg                 gather_inside4_d11;
+  reg                 gather_inside4_d12;
+  reg                 gather_inside5_d1;
+  reg                 gather_inside5_d2;
+  reg                 gather_inside5_d3;
+  reg                 gather_inside5_d4;
+  reg                 gather_inside5_d5;
+  reg                 gather_inside5_d6;
+  reg                 gather_inside5_d7;
+  reg                 gather_inside5_d8;
+  reg                 gather_inside5_d9;
+  reg                 gather_inside5_d10;
+  reg                 gather_inside5_d11;
+  reg                 gather_inside5_d12;
+  reg                 gather_inside6_d1;
+  reg                 gather_inside6_d2;
+  reg                 gather_inside6_d3;
+  reg                 gather_inside6_d4;
+  reg                 gather_inside6_d5;
+  reg                 gather_inside6_d6;
+  reg                 gather_inside6_d7;
+  reg                 gather_inside6_d8;
+  reg                 gather_inside6_d9;
+  reg                 gather_inside6_d10;
+  reg                 gather_inside6_d11;
+  reg                 gather_inside6_d12;
+  reg                 gather_inside7_d1;
+  reg                 gather_inside7_d2;
+  reg                 gather_inside7_d3;
+  reg                 gather_inside7_d4;
+  reg                 gather_inside7_d5;
+  reg                 gather_inside7_d6;
+  reg                 gather_inside7_d7;
+  reg                 gather_inside7_d8;
+  reg                 gather_inside7_d9;
+  reg                 gather_inside7_d10;
+  reg                 gather_inside7_d11;
+  reg                 gather_inside7_d12;
+  reg                 gather_inside8_d1;
+  reg                 gather_inside8_d2;
+  reg                 gather_inside8_d3;
+  reg                 gather_inside8_d4;
+  reg                 gather_inside8_d5;
+  reg                 gather_inside8_d6;
+  reg                 gather_inside8_d7;
+  reg                 gather_inside8_d8;
+  reg                 gather_inside8_d9;
+  reg                 gather_inside8_d10;
+  reg                 gather_inside8_d11;
+  reg                 gather_inside8_d12;
+  reg                 gather_inside9_d1;
+  reg                 gather_inside9_d2;
+  reg                 gather_inside9_d3;
+  reg                 gather_inside9_d4;
+  reg                 gather_inside9_d5;
+  reg                 gather_inside9_d6;
+  reg                 gather_inside9_d7;
+  reg                 gather_inside9_d8;
+  reg                 gather_inside9_d9;
+  reg                 gather_inside9_d10;
+  reg                 gather_inside9_d11;
+  reg                 gather_inside9_d12;
+  reg                 gather_is_last_round;
+  reg                 gather_is_last_round_d1;
+  reg                 gather_is_last_round_d2;
+  reg                 gather_is_last_round_d3;
+  reg                 gather_is_last_round_d4;
+  reg                 gather_is_last_round_d5;
+  reg                 gather_is_last_round_d6;
+  reg                 gather_is_last_round_d7;
+  reg                 gather_is_last_round_d8;
+  reg                 gather_is_last_round_d9;
+  reg                 gather_is_last_round_d10;
+  reg                 gather_is_last_round_d11;
+  reg                 gather_is_last_round_d12;
+  reg                 gather_is_last_round_d13;
+  reg                 gather_is_last_round_d14;
+  reg                 gather_is_last_round_d15;
+  reg                 gather_is_last_round_d16;
+  reg                 gather_busy_d1;
+  reg                 gather_busy_d2;
+  reg                 gather_busy_d3;
+  reg                 gather_busy_d4;
+  reg                 gather_busy_d5;
+  reg                 gather_busy_d6;
+  reg                 gather_busy_d7;
+  reg                 gather_busy_d8;
+  reg                 gather_busy_d9;
+  reg                 gather_busy_d10;
+  reg                 gather_busy_d11;
+  reg                 gather_busy_d12;
+  reg                 gather_busy_d13;
+  reg                 gather_busy_d14;
+  reg                 gather_busy_d15;
+  reg                 gather_busy_d16;
+  reg                 gather_busy_d17;
+  assign gather_ends = in_valid & (gather_left == 3'd0);
+  assign gather_goes_on = gather_busy & (gather_round != 3'd6);
+  assign gather_inside0 = gather_round[2] ? 1'b1 : gather_round[1] ? 1'b1 : gather_round[0] ? 1'b1 :
+      (gather_ended_at < 2'd1);
+  assign gather_inside1 = gather_round[2] ? 1'b1 : gather_round[1] ? 1'b1 : gather_round[0] ? 1'b1 :
+      (gather_ended_at < 2'd2);
+  assign gather_inside2 = gather_round[2] ? 1'b1 : gather_round[1] ? 1'b1 : gather_round[0] ? 1'b1 :
+      (gather_ended_at < 2'd3);
+  assign gather_inside4 = gather_round[2] ? (gather_round[1] ? (gather_ended_at >= 2'd1) : 1'b1) :
+      1'b1;
+  assign gather_inside5 = gather_round[2] ? (gather_round[1] ? (gather_ended_at >= 2'd2) : 1'b1) :
+      1'b1;
+  assign gather_inside6 = gather_round[2] ? (gather_round[1] ? (gather_ended_at >= 2'd3) : 1'b1) :
+      1'b1;
+  assign gather_inside7 = gather_round[2] ? (gather_round[1] ? 1'b0 : 1'b1) : 1'b1;
+  assign gather_inside8 = gather_round[2] ? (gather_round[1] ? 1'b0 : 1'b1) : 1'b1;
+  assign gather_inside9 = gather_round[2] ? (gather_round[1] ? 1'b0 : 1'b1) : 1'b1;
+  always @(posedge clk) begin
+    gather_busy <= gather_ends | gather_goes_on;
+    gather_round <= gather_goes_on ? (gather_round + 3'd1) : 3'd0;
+    gather_inside0_d1 <= gather_inside0;
+    gather_inside0_d2 <= gather_inside0_d1;
+    gather_inside0_d3 <= gather_inside0_d2;
+    gather_inside0_d4 <= gather_inside0_d3;
+    gather_inside0_d5 <= gather_inside0_d4;
+    gather_inside0_d6 <= gather_inside0_d5;
+    gather_inside0_d7 <= gather_inside0_d6;
+    gather_inside0_d8 <= gather_inside0_d7;
+    gather_inside0_d9 <= gather_inside0_d8;
+    gather_inside0_d10 <= gather_inside0_d9;
+    gather_inside0_d11 <= gather_inside0_d10;
+    gather_inside0_d12 <= gather_inside0_d11;
+    gather_inside1_d1 <= gather_inside1;
+    gather_inside1_d2 <= gather_inside1_d1;
+    gather_inside1_d3 <= gather_inside1_d2;
+    gather_inside1_d4 <= gather_inside1_d3;
+    gather_inside1_d5 <= gather_inside1_d4;
+    gather_inside1_d6 <= gather_inside1_d5;
+    gather_inside1_d7 <= gather_inside1_d6;
+    gather_inside1_d8 <= gather_inside1_d7;
+    gather_inside1_d9 <= gather_inside1_d8;
+    gather_inside1_d10 <= gather_inside1_d9;
+    gather_inside1_d11 <= gather_inside1_d10;
+    gather_inside1_d12 <= gather_inside1_d11;
+    gather_inside2_d1 <= gather_inside2;
+    gather_inside2_d2 <= gather_inside2_d1;
+    gather_inside2_d3 <= gather_inside2_d2;
+    gather_inside2_d4 <= gather_inside2_d3;
+    gather_inside2_d5 <= gather_inside2_d4;
+    gather_inside2_d6 <= gather_inside2_d5;
+    gather_inside2_d7 <= gather_inside2_d6;
+    gather_inside2_d8 <= gather_inside2_d7;
+    gather_inside2_d9 <= gather_inside2_d8;
+    gather_inside2_d10 <= gather_inside2_d9;
+    gather_inside2_d11 <= gather_inside2_d10;
+    gather_inside2_d12 <= gather_inside2_d11;
+    gather_inside4_d1 <= gather_inside4;
+    gather_inside4_d2 <= gather_inside4_d1;
+    gather_inside4_d3 <= gather_inside4_d2;
+    gather_inside4_d4 <= gather_inside4_d3;
+    gather_inside4_d5 <= gather_inside4_d4;
+    gather_inside4_d6 <= gather_inside4_d5;
+    gather_inside4_d7 <= gather_inside4_d6;
+    gather_inside4_d8 <= gather_inside4_d7;
+    gather_inside4_d9 <= gather_inside4_d8;
+    gather_inside4_d10 <= gather_inside4_d9;
+    gather_inside4_d11 <= gather_inside4_d10;
+    gather_inside4_d12 <= gather_inside4_d11;
+    gather_inside5_d1 <= gather_inside5;
+    gather_inside5_d2 <= gather_inside5_d1;
+    gather_inside5_d3 <= gather_inside5_d2;
+    gather_inside5_d4 <= gather_inside5_d3;
+    gather_inside5_d5 <= gather_inside5_d4;
+    gather_inside5_d6 <= gather_inside5_d5;
+    gather_inside5_d7 <= gather_inside5_d6;
+    gather_inside5_d8 <= gather_inside5_d7;
+    gather_inside5_d9 <= gather_inside5_d8;
+    gather_inside5_d10 <= gather_inside5_d9;
+    gather_inside5_d11 <= gather_inside5_d10;
+    gather_inside5_d12 <= gather_inside5_d11;
+    gather_inside6_d1 <= gather_inside6;
+    gather_inside6_d2 <= gather_inside6_d1;
+    gather_inside6_d3 <= gather_inside6_d2;
+    gather_inside6_d4 <= gather_inside6_d3;
+    gather_inside6_d5 <= gather_inside6_d4;
+    gather_inside6_d6 <= gather_inside6_d5;
+    gather_inside6_d7 <= gather_inside6_d6;
+    gather_inside6_d8 <= gather_inside6_d7;
+    gather_inside6_d9 <= gather_inside6_d8;
+    gather_inside6_d10 <= gather_inside6_d9;
+    gather_inside6_d11 <= gather_inside6_d10;
+    gather_inside6_d12 <= gather_inside6_d11;
+    gather_inside7_d1 <= gather_inside7;
+    gather_inside7_d2 <= gather_inside7_d1;
+    gather_inside7_d3 <= gather_inside7_d2;
+    gather_inside7_d4 <= gather_inside7_d3;
+    gather_inside7_d5 <= gather_inside7_d4;
+    gather_inside7_d6 <= gather_inside7_d5;
+    gather_inside7_d7 <= gather_inside7_d6;
+    gather_inside7_d8 <= gather_inside7_d7;
+    gather_inside7_d9 <= gather_inside7_d8;
+    gather_inside7_d10 <= gather_inside7_d9;
+    gather_inside7_d11 <= gather_inside7_d10;
+    gather_inside7_d12 <= gather_inside7_d11;
+    gather_inside8_d1 <= gather_inside8;
+    gather_inside8_d2 <= gather_inside8_d1;
+    gather_inside8_d3 <= gather_inside8_d2;
+    gather_inside8_d4 <= gather_inside8_d3;
+    gather_inside8_d5 <= gather_inside8_d4;
+    gather_inside8_d6 <= gather_inside8_d5;
+    gather_inside8_d7 <= gather_inside8_d6;
+    gather_inside8_d8 <= gather_inside8_d7;
+    gather_inside8_d9 <= gather_inside8_d8;
+    gather_inside8_d10 <= gather_inside8_d9;
+    gather_inside8_d11 <= gather_inside8_d10;
+    gather_inside8_d12 <= gather_inside8_d11;
+    gather_inside9_d1 <= gather_inside9;
+    gather_inside9_d2 <= gather_inside9_d1;
+    gather_inside9_d3 <= gather_inside9_d2;
+    gather_inside9_d4 <= gather_inside9_d3;
+    gather_inside9_d5 <= gather_inside9_d4;
+    gather_inside9_d6 <= gather_inside9_d5;
+    gather_inside9_d7 <= gather_inside9_d6;
+    gather_inside9_d8 <= gather_inside9_d7;
+    gather_inside9_d9 <= gather_inside9_d8;
+    gather_inside9_d10 <= gather_inside9_d9;
+    gather_inside9_d11 <= gather_inside9_d10;
+    gather_inside9_d12 <= gather_inside9_d11;
+    gather_is_last_round <= gather_round == 3'd6;
+    gather_is_last_round_d1 <= gather_is_last_round;
+    gather_is_last_round_d2 <= gather_is_last_round_d1;
+    gather_is_last_round_d3 <= gather_is_last_round_d2;
+    gather_is_last_round_d4 <= gather_is_last_round_d3;
+    gather_is_last_round_d5 <= gather_is_last_round_d4;
+    gather_is_last_round_d6 <= gather_is_last_round_d5;
+    gather_is_last_round_d7 <= gather_is_last_round_d6;
+    gather_is_last_round_d8 <= gather_is_last_round_d7;
+    gather_is_last_round_d9 <= gather_is_last_round_d8;
+    gather_is_last_round_d10 <= gather_is_last_round_d9;
+    gather_is_last_round_d11 <= gather_is_last_round_d10;
+    gather_is_last_round_d12 <= gather_is_last_round_d11;
+    gather_is_last_round_d13 <= gather_is_last_round_d12;
+    gather_is_last_round_d14 <= gather_is_last_round_d13;
+    gather_is_last_round_d15 <= gather_is_last_round_d14;
+    gather_is_last_round_d16 <= gather_is_last_round_d15;
+    gather_busy_d1 <= gather_busy;
+    gather_busy_d2 <= gather_busy_d1;
+    gather_busy_d3 <= gather_busy_d2;
+    gather_busy_d4 <= gather_busy_d3;
+    gather_busy_d5 <= gather_busy_d4;
+    gather_busy_d6 <= gather_busy_d5;
+    gather_busy_d7 <= gather_busy_d6;
+    gather_busy_d8 <= gather_busy_d7;
+    gather_busy_d9 <= gather_busy_d8;
+    gather_busy_d10 <= gather_busy_d9;
+    gather_busy_d11 <= gather_busy_d10;
+    gather_busy_d12 <= gather_busy_d11;
+    gather_busy_d13 <= gather_busy_d12;
+    gather_busy_d14 <= gather_busy_d13;
+    gather_busy_d15 <= gather_busy_d14;
+    gather_busy_d16 <= gather_busy_d15;
+    gather_busy_d17 <= gather_busy_d16;
+    if (gather_ends) begin
+      gather_ended_at <= gather_place[1:0];
+    end
+    if (rst) begin
+      gather_busy <= 1'b0;
+      gather_round <= 3'd0;
+      gather_busy_d1 <= 1'b0;
+      gather_busy_d2 <= 1'b0;
+      gather_busy_d3 <= 1'b0;
+      gather_busy_d4 <= 1'b0;
+      gather_busy_d5 <= 1'b0;
+      gather_busy_d6 <= 1'b0;
+      gather_busy_d7 <= 1'b0;
+      gather_busy_d8 <= 1'b0;
+      gather_busy_d9 <= 1'b0;
+      gather_busy_d10 <= 1'b0;
+      gather_busy_d11 <= 1'b0;
+      gather_busy_d12 <= 1'b0;
+      gather_busy_d13 <= 1'b0;
+      gather_busy_d14 <= 1'b0;
+      gather_busy_d15 <= 1'b0;
+      gather_busy_d16 <= 1'b0;
+      gather_busy_d17 <= 1'b0;
+    end
+  end
+  initial begin gather_busy = 0; gather_round = 0; gather_ended_at = 0; gather_inside0_d1 = 0;
+      gather_inside0_d2 = 0; gather_inside0_d3 = 0; gather_inside0_d4 = 0; gather_inside0_d5 = 0;
+      gather_inside0_d6 = 0; gather_inside0_d7 = 0; gather_inside0_d8 = 0; gather_inside0_d9 = 0;
+      gather_inside0_d10 = 0; gather_inside0_d11 = 0; gather_inside0_d12 = 0; gather_inside1_d1 = 0;
+      gather_inside1_d2 = 0; gather_inside1_d3 = 0; gather_inside1_d4 = 0; gather_inside1_d5 = 0;
+      gather_inside1_d6 = 0; gather_inside1_d7 = 0; gather_inside1_d8 = 0; gather_inside1_d9 = 0;
+      gather_inside1_d10 = 0; gather_inside1_d11 = 0; gather_inside1_d12 = 0; gather_inside2_d1 = 0;
+      gather_inside2_d2 = 0; gather_inside2_d3 = 0; gather_inside2_d4 = 0; gather_inside2_d5 = 0;
+      gather_inside2_d6 = 0; gather_inside2_d7 = 0; gather_inside2_d8 = 0; gather_inside2_d9 = 0;
+      gather_inside2_d10 = 0; gather_inside2_d11 = 0; gather_inside2_d12 = 0; gather_inside4_d1 = 0;
+      gather_inside4_d2 = 0; gather_inside4_d3 = 0; gather_inside4_d4 = 0; gather_inside4_d5 = 0;
+      gather_inside4_d6 = 0; gather_inside4_d7 = 0; gather_inside4_d8 = 0; gather_inside4_d9 = 0;
+      gather_inside4_d10 = 0; gather_inside4_d11 = 0; gather_inside4_d12 = 0; gather_inside5_d1 = 0;
+      gather_inside5_d2 = 0; gather_inside5_d3 = 0; gather_inside5_d4 = 0; gather_inside5_d5 = 0;
+      gather_inside5_d6 = 0; gather_inside5_d7 = 0; gather_inside5_d8 = 0; gather_inside5_d9 = 0;
+      gather_inside5_d10 = 0; gather_inside5_d11 = 0; gather_inside5_d12 = 0; gather_inside6_d1 = 0;
+      gather_inside6_d2 = 0; gather_inside6_d3 = 0; gather_inside6_d4 = 0; gather_inside6_d5 = 0;
+      gather_inside6_d6 = 0; gather_inside6_d7 = 0; gather_inside6_d8 = 0; gather_inside6_d9 = 0;
+      gather_inside6_d10 = 0; gather_inside6_d11 = 0; gather_inside6_d12 = 0; gather_inside7_d1 = 0;
+      gather_inside7_d2 = 0; gather_inside7_d3 = 0; gather_inside7_d4 = 0; gather_inside7_d5 = 0;
+      gather_inside7_d6 = 0; gather_inside7_d7 = 0; gather_inside7_d8 = 0; gather_inside7_d9 = 0;
+      gather_inside7_d10 = 0; gather_inside7_d11 = 0; gather_inside7_d12 = 0; gather_inside8_d1 = 0;
+      gather_inside8_d2 = 0; gather_inside8_d3 = 0; gather_inside8_d4 = 0; gather_inside8_d5 = 0;
+      gather_inside8_d6 = 0; gather_inside8_d7 = 0; gather_inside8_d8 = 0; gather_inside8_d9 = 0;
+      gather_inside8_d10 = 0; gather_inside8_d11 = 0; gather_inside8_d12 = 0; gather_inside9_d1 = 0;
+      gather_inside9_d2 = 0; gather_inside9_d3 = 0; gather_inside9_d4 = 0; gather_inside9_d5 = 0;
+      gather_inside9_d6 = 0; gather_inside9_d7 = 0; gather_inside9_d8 = 0; gather_inside9_d9 = 0;
+      gather_inside9_d10 = 0; gather_inside9_d11 = 0; gather_inside9_d12 = 0;
+      gather_is_last_round = 0; gather_is_last_round_d1 = 0; gather_is_last_round_d2 = 0;
+      gather_is_last_round_d3 = 0; gather_is_last_round_d4 = 0; gather_is_last_round_d5 = 0;
+      gather_is_last_round_d6 = 0; gather_is_last_round_d7 = 0; gather_is_last_round_d8 = 0;
+      gather_is_last_round_d9 = 0; gather_is_last_round_d10 = 0; gather_is_last_round_d11 = 0;
+      gather_is_last_round_d12 = 0; gather_is_last_round_d13 = 0; gather_is_last_round_d14 = 0;
+      gather_is_last_round_d15 = 0; gather_is_last_round_d16 = 0; gather_busy_d1 = 0;
+      gather_busy_d2 = 0; gather_busy_d3 = 0; gather_busy_d4 = 0; gather_busy_d5 = 0;
+      gather_busy_d6 = 0; gather_busy_d7 = 0; gather_busy_d8 = 0; gather_busy_d9 = 0;
+      gather_busy_d10 = 0; gather_busy_d11 = 0; gather_busy_d12 = 0; gather_busy_d13 = 0;
+      gather_busy_d14 = 0; gather_busy_d15 = 0; gather_busy_d16 = 0; gather_busy_d17 = 0; end
+
+  // gather: the lanes, rotated to where the window ends
+  wire signed [13:0]  gather_rotated_lane3_00_0;
+  wire signed [13:0]  gather_rotated_lane2_00_0;
+  wire signed [13:0]  gather_rotated_lane1_00_0;
+  wire signed [13:0]  gather_rotated_lane0_00_0;
+  wire signed [13:0]  gather_rotated_lane15_00_0;
+  wire signed [13:0]  gather_rotated_lane14_00_0;
+  wire signed [13:0]  gather_rotated_lane13_00_0;
+  wire signed [13:0]  gather_rotated_lane12_00_0;
+  wire signed [13:0]  gather_rotated_lane11_00_0;
+  wire signed [13:0]  gather_rotated_lane10_00_0;
+  wire signed [13:0]  gather_rotated_lane9_00_0;
+  wire signed [13:0]  gather_rotated_lane8_00_0;
+  wire signed [13:0]  gather_rotated_lane7_00_0;
+  wire signed [13:0]  gather_rotated_lane6_00_0;
+  wire signed [13:0]  gather_rotated_lane5_00_0;
+  wire signed [13:0]  gather_rotated_lane4_00_0;
+  assign gather_rotated_lane3_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane15 :
+      in_data_lane11) : gather_place[2] ? in_data_lane7 : in_data_lane3;
+  assign gather_rotated_lane2_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane14 :
+      in_data_lane10) : gather_place[2] ? in_data_lane6 : in_data_lane2;
+  assign gather_rotated_lane1_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane13 :
+      in_data_lane9) : gather_place[2] ? in_data_lane5 : in_data_lane1;
+  assign gather_rotated_lane0_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane12 :
+      in_data_lane8) : gather_place[2] ? in_data_lane4 : in_data_lane0;
+  assign gather_rotated_lane15_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane11 :
+      in_data_lane7) : gather_place[2] ? in_data_lane3 : in_data_lane15;
+  assign gather_rotated_lane14_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane10 :
+      in_data_lane6) : gather_place[2] ? in_data_lane2 : in_data_lane14;
+  assign gather_rotated_lane13_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane9 :
+      in_data_lane5) : gather_place[2] ? in_data_lane1 : in_data_lane13;
+  assign gather_rotated_lane12_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane8 :
+      in_data_lane4) : gather_place[2] ? in_data_lane0 : in_data_lane12;
+  assign gather_rotated_lane11_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane7 :
+      in_data_lane3) : gather_place[2] ? in_data_lane15 : in_data_lane11;
+  assign gather_rotated_lane10_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane6 :
+      in_data_lane2) : gather_place[2] ? in_data_lane14 : in_data_lane10;
+  assign gather_rotated_lane9_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane5 :
+      in_data_lane1) : gather_place[2] ? in_data_lane13 : in_data_lane9;
+  assign gather_rotated_lane8_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane4 :
+      in_data_lane0) : gather_place[2] ? in_data_lane12 : in_data_lane8;
+  assign gather_rotated_lane7_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane3 :
+      in_data_lane15) : gather_place[2] ? in_data_lane11 : in_data_lane7;
+  assign gather_rotated_lane6_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane2 :
+      in_data_lane14) : gather_place[2] ? in_data_lane10 : in_data_lane6;
+  assign gather_rotated_lane5_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane1 :
+      in_data_lane13) : gather_place[2] ? in_data_lane9 : in_data_lane5;
+  assign gather_rotated_lane4_00_0 = gather_place[3] ? (gather_place[2] ? in_data_lane0 :
+      in_data_lane12) : gather_place[2] ? in_data_lane8 : in_data_lane4;
+
+  // gather: the slots; slot0 has the newest sample
+  reg  signed [13:0]  gather_slot0;
+  reg  signed [13:0]  gather_slot1;
+  reg  signed [13:0]  gather_slot2;
+  reg  signed [13:0]  gather_slot3;
+  reg  signed [13:0]  gather_slot4;
+  reg  signed [13:0]  gather_slot5;
+  reg  signed [13:0]  gather_slot6;
+  reg  signed [13:0]  gather_slot7;
+  reg  signed [13:0]  gather_slot8;
+  reg  signed [13:0]  gather_slot9;
+  reg  signed [13:0]  gather_slot10;
+  reg  signed [13:0]  gather_slot11;
+  reg  signed [13:0]  gather_slot12;
+  reg  signed [13:0]  gather_slot13;
+  reg  signed [13:0]  gather_slot14;
+  reg  signed [13:0]  gather_slot15;
+  reg  signed [13:0]  gather_slot16;
+  reg  signed [13:0]  gather_slot17;
+  reg  signed [13:0]  gather_slot18;
+  reg  signed [13:0]  gather_slot19;
+  reg  signed [13:0]  gather_slot20;
+  reg  signed [13:0]  gather_slot21;
+  reg  signed [13:0]  gather_slot22;
+  reg  signed [13:0]  gather_slot23;
+  reg  signed [13:0]  gather_slot24;
+  reg  signed [13:0]  gather_slot25;
+  reg  signed [13:0]  gather_slot26;
+  reg  signed [13:0]  gather_slot27;
+  reg  signed [13:0]  gather_slot28;
+  reg  signed [13:0]  gather_slot29;
+  reg  signed [13:0]  gather_slot30;
+  reg  signed [13:0]  gather_slot31;
+  reg  signed [13:0]  gather_slot32;
+  reg  signed [13:0]  gather_slot33;
+  reg  signed [13:0]  gather_slot34;
+  reg  signed [13:0]  gather_slot35;
+  reg  signed [13:0]  gather_slot36;
+  reg  signed [13:0]  gather_slot37;
+  reg  signed [13:0]  gather_slot38;
+  reg  signed [13:0]  gather_slot39;
+  reg  signed [13:0]  gather_slot40;
+  reg  signed [13:0]  gather_slot41;
+  reg  signed [13:0]  gather_slot42;
+  reg  signed [13:0]  gather_slot43;
+  reg  signed [13:0]  gather_slot44;
+  reg  signed [13:0]  gather_slot45;
+  reg  signed [13:0]  gather_slot46;
+  reg  signed [13:0]  gather_slot47;
+  reg  signed [13:0]  gather_slot48;
+  reg  signed [13:0]  gather_slot49;
+  reg  signed [13:0]  gather_slot50;
+  reg  signed [13:0]  gather_slot51;
+  reg  signed [13:0]  gather_slot52;
+  reg  signed [13:0]  gather_slot53;
+  reg  signed [13:0]  gather_slot54;
+  reg  signed [13:0]  gather_slot55;
+  reg  signed [13:0]  gather_slot56;
+  reg  signed [13:0]  gather_slot57;
+  reg  signed [13:0]  gather_slot58;
+  reg  signed [13:0]  gather_slot59;
+  reg  signed [13:0]  gather_slot60;
+  reg  signed [13:0]  gather_slot61;
+  reg  signed [13:0]  gather_slot62;
+  reg  signed [13:0]  gather_slot63;
+  reg  signed [13:0]  gather_slot64;
+  reg  signed [13:0]  gather_slot65;
+  reg  signed [13:0]  gather_slot66;
+  reg  signed [13:0]  gather_slot67;
+  reg  signed [13:0]  gather_slot68;
+  reg  signed [13:0]  gather_slot69;
+  reg  signed [13:0]  gather_slot70;
+  reg  signed [13:0]  gather_slot71;
+  reg  signed [13:0]  gather_slot72;
+  reg  signed [13:0]  gather_slot73;
+  reg  signed [13:0]  gather_slot74;
+  reg  signed [13:0]  gather_slot75;
+  reg  signed [13:0]  gather_slot76;
+  reg  signed [13:0]  gather_slot77;
+  reg  signed [13:0]  gather_slot78;
+  reg  signed [13:0]  gather_slot79;
+  reg  signed [13:0]  gather_slot80;
+  reg  signed [13:0]  gather_slot81;
+  reg  signed [13:0]  gather_slot82;
+  reg  signed [13:0]  gather_slot83;
+  reg  signed [13:0]  gather_slot84;
+  reg  signed [13:0]  gather_slot85;
+  reg  signed [13:0]  gather_slot86;
+  reg  signed [13:0]  gather_slot87;
+  reg  signed [13:0]  gather_slot88;
+  reg  signed [13:0]  gather_slot89;
+  reg  signed [13:0]  gather_slot90;
+  reg  signed [13:0]  gather_slot91;
+  reg  signed [13:0]  gather_slot92;
+  reg  signed [13:0]  gather_slot93;
+  reg  signed [13:0]  gather_slot94;
+  reg  signed [13:0]  gather_slot95;
+  reg  signed [13:0]  gather_slot96;
+  reg  signed [13:0]  gather_slot97;
+  reg  signed [13:0]  gather_slot98;
+  always @(posedge clk) begin
+    if (gather_takes0) begin
+      gather_slot0 <= gather_rotated_lane3_00_0;
+      gather_slot1 <= gather_rotated_lane2_00_0;
+      gather_slot2 <= gather_rotated_lane1_00_0;
+      gather_slot3 <= gather_rotated_lane0_00_0;
+    end
+    if (gather_takes4) begin
+      gather_slot4 <= gather_rotated_lane15_00_0;
+      gather_slot5 <= gather_rotated_lane14_00_0;
+      gather_slot6 <= gather_rotated_lane13_00_0;
+      gather_slot7 <= gather_rotated_lane12_00_0;
+    end
+    if (gather_takes8) begin
+      gather_slot8 <= gather_rotated_lane11_00_0;
+      gather_slot9 <= gather_rotated_lane10_00_0;
+      gather_slot10 <= gather_rotated_lane9_00_0;
+      gather_slot11 <= gather_rotated_lane8_00_0;
+    end
+    if (gather_takes12) begin
+      gather_slot12 <= gather_rotated_lane7_00_0;
+      gather_slot13 <= gather_rotated_lane6_00_0;
+      gather_slot14 <= gather_rotated_lane5_00_0;
+      gather_slot15 <= gather_rotated_lane4_00_0;
+    end
+    if (gather_takes16) begin
+      gather_slot16 <= gather_rotated_lane3_00_0;
+      gather_slot17 <= gather_rotated_lane2_00_0;
+      gather_slot18 <= gather_rotated_lane1_00_0;
+      gather_slot19 <= gather_rotated_lane0_00_0;
+    end
+    if (gather_takes20) begin
+      gather_slot20 <= gather_rotated_lane15_00_0;
+      gather_slot21 <= gather_rotated_lane14_00_0;
+      gather_slot22 <= gather_rotated_lane13_00_0;
+      gather_slot23 <= gather_rotated_lane12_00_0;
+    end
+    if (gather_takes24) begin
+      gather_slot24 <= gather_rotated_lane11_00_0;
+      gather_slot25 <= gather_rotated_lane10_00_0;
+      gather_slot26 <= gather_rotated_lane9_00_0;
+      gather_slot27 <= gather_rotated_lane8_00_0;
+    end
+    if (gather_takes28) begin
+      gather_slot28 <= gather_rotated_lane7_00_0;
+      gather_slot29 <= gather_rotated_lane6_00_0;
+      gather_slot30 <= gather_rotated_lane5_00_0;
+      gather_slot31 <= gather_rotated_lane4_00_0;
+    end
+    if (gather_takes32) begin
+      gather_slot32 <= gather_rotated_lane3_00_0;
+      gather_slot33 <= gather_rotated_lane2_00_0;
+      gather_slot34 <= gather_rotated_lane1_00_0;
+      gather_slot35 <= gather_rotated_lane0_00_0;
+    end
+    if (gather_takes36) begin
+      gather_slot36 <= gather_rotated_lane15_00_0;
+      gather_slot37 <= gather_rotated_lane14_00_0;
+      gather_slot38 <= gather_rotated_lane13_00_0;
+      gather_slot39 <= gather_rotated_lane12_00_0;
+    end
+    if (gather_takes40) begin
+      gather_slot40 <= gather_rotated_lane11_00_0;
+      gather_slot41 <= gather_rotated_lane10_00_0;
+      gather_slot42 <= gather_rotated_lane9_00_0;
+      gather_slot43 <= gather_rotated_lane8_00_0;
+    end
+    if (gather_takes44) begin
+      gather_slot44 <= gather_rotated_lane7_00_0;
+      gather_slot45 <= gather_rotated_lane6_00_0;
+      gather_slot46 <= gather_rotated_lane5_00_0;
+      gather_slot47 <= gather_rotated_lane4_00_0;
+    end
+    if (gather_takes48) begin
+      gather_slot48 <= gather_rotated_lane3_00_0;
+      gather_slot49 <= gather_rotated_lane2_00_0;
+      gather_slot50 <= gather_rotated_lane1_00_0;
+      gather_slot51 <= gather_rotated_lane0_00_0;
+    end
+    if (gather_takes52) begin
+      gather_slot52 <= gather_rotated_lane15_00_0;
+      gather_slot53 <= gather_rotated_lane14_00_0;
+      gather_slot54 <= gather_rotated_lane13_00_0;
+      gather_slot55 <= gather_rotated_lane12_00_0;
+    end
+    if (gather_takes56) begin
+      gather_slot56 <= gather_rotated_lane11_00_0;
+      gather_slot57 <= gather_rotated_lane10_00_0;
+      gather_slot58 <= gather_rotated_lane9_00_0;
+      gather_slot59 <= gather_rotated_lane8_00_0;
+    end
+    if (gather_takes60) begin
+      gather_slot60 <= gather_rotated_lane7_00_0;
+      gather_slot61 <= gather_rotated_lane6_00_0;
+      gather_slot62 <= gather_rotated_lane5_00_0;
+      gather_slot63 <= gather_rotated_lane4_00_0;
+    end
+    if (gather_takes64) begin
+      gather_slot64 <= gather_rotated_lane3_00_0;
+      gather_slot65 <= gather_rotated_lane2_00_0;
+      gather_slot66 <= gather_rotated_lane1_00_0;
+      gather_slot67 <= gather_rotated_lane0_00_0;
+    end
+    if (gather_takes68) begin
+      gather_slot68 <= gather_rotated_lane15_00_0;
+      gather_slot69 <= gather_rotated_lane14_00_0;
+      gather_slot70 <= gather_rotated_lane13_00_0;
+      gather_slot71 <= gather_rotated_lane12_00_0;
+    end
+    if (gather_takes72) begin
+      gather_slot72 <= gather_rotated_lane11_00_0;
+      gather_slot73 <= gather_rotated_lane10_00_0;
+      gather_slot74 <= gather_rotated_lane9_00_0;
+      gather_slot75 <= gather_rotated_lane8_00_0;
+    end
+    if (gather_takes76) begin
+      gather_slot76 <= gather_rotated_lane7_00_0;
+      gather_slot77 <= gather_rotated_lane6_00_0;
+      gather_slot78 <= gather_rotated_lane5_00_0;
+      gather_slot79 <= gather_rotated_lane4_00_0;
+    end
+    if (gather_takes80) begin
+      gather_slot80 <= gather_rotated_lane3_00_0;
+      gather_slot81 <= gather_rotated_lane2_00_0;
+      gather_slot82 <= gather_rotated_lane1_00_0;
+      gather_slot83 <= gather_rotated_lane0_00_0;
+    end
+    if (gather_takes84) begin
+      gather_slot84 <= gather_rotated_lane15_00_0;
+      gather_slot85 <= gather_rotated_lane14_00_0;
+      gather_slot86 <= gather_rotated_lane13_00_0;
+      gather_slot87 <= gather_rotated_lane12_00_0;
+    end
+    if (gather_takes88) begin
+      gather_slot88 <= gather_rotated_lane11_00_0;
+      gather_slot89 <= gather_rotated_lane10_00_0;
+      gather_slot90 <= gather_rotated_lane9_00_0;
+      gather_slot91 <= gather_rotated_lane8_00_0;
+    end
+    if (gather_takes92) begin
+      gather_slot92 <= gather_rotated_lane7_00_0;
+      gather_slot93 <= gather_rotated_lane6_00_0;
+      gather_slot94 <= gather_rotated_lane5_00_0;
+      gather_slot95 <= gather_rotated_lane4_00_0;
+    end
+    if (gather_takes96) begin
+      gather_slot96 <= gather_rotated_lane3_00_0;
+      gather_slot97 <= gather_rotated_lane2_00_0;
+      gather_slot98 <= gather_rotated_lane1_00_0;
+    end
+    if (rst) begin
+      gather_slot83 <= 14'd0;
+      gather_slot84 <= 14'd0;
+      gather_slot85 <= 14'd0;
+      gather_slot86 <= 14'd0;
+      gather_slot87 <= 14'd0;
+      gather_slot88 <= 14'd0;
+      gather_slot89 <= 14'd0;
+      gather_slot90 <= 14'd0;
+      gather_slot91 <= 14'd0;
+      gather_slot92 <= 14'd0;
+      gather_slot93 <= 14'd0;
+      gather_slot94 <= 14'd0;
+      gather_slot95 <= 14'd0;
+      gather_slot96 <= 14'd0;
+      gather_slot97 <= 14'd0;
+      gather_slot98 <= 14'd0;
+    end
+  end
+  initial begin gather_slot0 = 0; gather_slot1 = 0; gather_slot2 = 0; gather_slot3 = 0;
+      gather_slot4 = 0; gather_slot5 = 0; gather_slot6 = 0; gather_slot7 = 0; gather_slot8 = 0;
+      gather_slot9 = 0; gather_slot10 = 0; gather_slot11 = 0; gather_slot12 = 0; gather_slot13 = 0;
+      gather_slot14 = 0; gather_slot15 = 0; gather_slot16 = 0; gather_slot17 = 0; gather_slot18 = 0;
+      gather_slot19 = 0; gather_slot20 = 0; gather_slot21 = 0; gather_slot22 = 0; gather_slot23 = 0;
+      gather_slot24 = 0; gather_slot25 = 0; gather_slot26 = 0; gather_slot27 = 0; gather_slot28 = 0;
+      gather_slot29 = 0; gather_slot30 = 0; gather_slot31 = 0; gather_slot32 = 0; gather_slot33 = 0;
+      gather_slot34 = 0; gather_slot35 = 0; gather_slot36 = 0; gather_slot37 = 0; gather_slot38 = 0;
+      gather_slot39 = 0; gather_slot40 = 0; gather_slot41 = 0; gather_slot42 = 0; gather_slot43 = 0;
+      gather_slot44 = 0; gather_slot45 = 0; gather_slot46 = 0; gather_slot47 = 0; gather_slot48 = 0;
+      gather_slot49 = 0; gather_slot50 = 0; gather_slot51 = 0; gather_slot52 = 0; gather_slot53 = 0;
+      gather_slot54 = 0; gather_slot55 = 0; gather_slot56 = 0; gather_slot57 = 0; gather_slot58 = 0;
+      gather_slot59 = 0; gather_slot60 = 0; gather_slot61 = 0; gather_slot62 = 0; gather_slot63 = 0;
+      gather_slot64 = 0; gather_slot65 = 0; gather_slot66 = 0; gather_slot67 = 0; gather_slot68 = 0;
+      gather_slot69 = 0; gather_slot70 = 0; gather_slot71 = 0; gather_slot72 = 0; gather_slot73 = 0;
+      gather_slot74 = 0; gather_slot75 = 0; gather_slot76 = 0; gather_slot77 = 0; gather_slot78 = 0;
+      gather_slot79 = 0; gather_slot80 = 0; gather_slot81 = 0; gather_slot82 = 0; gather_slot83 = 0;
+      gather_slot84 = 0; gather_slot85 = 0; gather_slot86 = 0; gather_slot87 = 0; gather_slot88 = 0;
+      gather_slot89 = 0; gather_slot90 = 0; gather_slot91 = 0; gather_slot92 = 0; gather_slot93 = 0;
+      gather_slot94 = 0; gather_slot95 = 0; gather_slot96 = 0; gather_slot97 = 0; gather_slot98 = 0;
+      end
+
+  // gather: the samples of each round
+  reg  signed [13:0]  gather_x0;
+  reg  signed [13:0]  gather_x1;
+  reg  signed [13:0]  gather_x2;
+  reg  signed [13:0]  gather_x3;
+  reg  signed [13:0]  gather_x4;
+  reg  signed [13:0]  gather_x5;
+  reg  signed [13:0]  gather_x6;
+  reg  signed [13:0]  gather_x7;
+  reg  signed [13:0]  gather_x8;
+  reg  signed [13:0]  gather_x9;
+  reg  signed [13:0]  gather_x10;
+  reg  signed [13:0]  gather_x11;
+  reg  signed [13:0]  gather_x12;
+  reg  signed [13:0]  gather_x13;
+  reg  signed [13:0]  gather_x14;
+  reg  signed [13:0]  gather_x15;
+  reg  signed [13:0]  gather_x16;
+  reg  signed [13:0]  gather_x17;
+  reg  signed [13:0]  gather_x18;
+  reg  signed [13:0]  gather_x19;
+  reg  signed [13:0]  gather_x20;
+  reg  signed [13:0]  gather_x21;
+  reg  signed [13:0]  gather_x22;
+  reg  signed [13:0]  gather_x23;
+  reg  signed [13:0]  gather_x24;
+  reg  signed [13:0]  gather_x25;
+  reg  signed [13:0]  gather_x26;
+  reg  signed [13:0]  gather_x27;
+  reg  signed [13:0]  gather_x28;
+  reg  signed [13:0]  gather_x29;
+  reg  signed [13:0]  gather_x30;
+  reg  signed [13:0]  gather_x31;
+  reg  signed [13:0]  gather_x32;
+  reg  signed [13:0]  gather_x33;
+  reg  signed [13:0]  gather_x34;
+  reg  signed [13:0]  gather_x35;
+  reg  signed [13:0]  gather_x36;
+  reg  signed [13:0]  gather_x37;
+  reg  signed [13:0]  gather_x38;
+  reg  signed [13:0]  gather_x39;
+  reg  signed [13:0]  gather_x40;
+  reg  signed [13:0]  gather_x41;
+  always @(posedge clk) begin
+    gather_x0 <= (gather_round == 3'd0) ? gather_slot98 : gather_x10;
+    gather_x1 <= (gather_round == 3'd0) ? gather_slot97 : gather_x11;
+    gather_x2 <= (gather_round == 3'd0) ? gather_slot96 : gather_x12;
+    gather_x3 <= (gather_round == 3'd0) ? gather_slot95 : gather_x13;
+    gather_x4 <= (gather_round == 3'd0) ? gather_slot94 : gather_x14;
+    gather_x5 <= (gather_round == 3'd0) ? gather_slot93 : gather_x15;
+    gather_x6 <= (gather_round == 3'd0) ? gather_slot92 : gather_x16;
+    gather_x7 <= (gather_round == 3'd0) ? gather_slot91 : gather_x17;
+    gather_x8 <= (gather_round == 3'd0) ? gather_slot90 : gather_x18;
+    gather_x9 <= (gather_round == 3'd0) ? gather_slot89 : gather_x19;
+    gather_x10 <= (gather_round == 3'd0) ? gather_slot88 : gather_x20;
+    gather_x11 <= (gather_round == 3'd0) ? gather_slot87 : gather_x21;
+    gather_x12 <= (gather_round == 3'd0) ? gather_slot86 : gather_x22;
+    gather_x13 <= (gather_round == 3'd0) ? gather_slot85 : gather_x23;
+    gather_x14 <= (gather_round == 3'd0) ? gather_slot84 : gather_x24;
+    gather_x15 <= (gather_round == 3'd0) ? gather_slot83 : gather_x25;
+    gather_x16 <= (gather_round == 3'd0) ? gather_slot82 : gather_x26;
+    gather_x17 <= (gather_round == 3'd0) ? gather_slot81 : gather_x27;
+    gather_x18 <= (gather_round == 3'd0) ? gather_slot80 : gather_x28;
+    gather_x19 <= (gather_round == 3'd0) ? gather_slot79 : gather_x29;
+    gather_x20 <= (gather_round == 3'd0) ? gather_slot78 : gather_x30;
+    gather_x21 <= (gather_round == 3'd0) ? gather_slot77 : gather_x31;
+    gather_x22 <= (gather_round == 3'd0) ? gather_slot76 : gather_x32;
+    gather_x23 <= (gather_round == 3'd0) ? gather_slot75 : gather_x33;
+    gather_x24 <= (gather_round == 3'd0) ? gather_slot74 : gather_x34;
+    gather_x25 <= (gather_round == 3'd0) ? gather_slot73 : gather_x35;
+    gather_x26 <= (gather_round == 3'd0) ? gather_slot72 : gather_x36;
+    gather_x27 <= (gather_round == 3'd0) ? gather_slot71 : gather_x37;
+    gather_x28 <= (gather_round == 3'd0) ? gather_slot70 : gather_x38;
+    gather_x29 <= (gather_round == 3'd0) ? gather_slot69 : gather_x39;
+    gather_x30 <= (gather_round == 3'd0) ? gather_slot68 : gather_x40;
+    gather_x31 <= (gather_round == 3'd0) ? gather_slot67 : gather_x41;
+    gather_x32 <= gather_round[2] ? (gather_round[1] ? gather_slot6 : gather_round[0] ?
+        gather_slot16 : gather_slot26) : gather_round[1] ? (gather_round[0] ? gather_slot36 :
+        gather_slot46) : gather_round[0] ? gather_slot56 : gather_slot66;
+    gather_x33 <= gather_round[2] ? (gather_round[1] ? gather_slot5 : gather_round[0] ?
+        gather_slot15 : gather_slot25) : gather_round[1] ? (gather_round[0] ? gather_slot35 :
+        gather_slot45) : gather_round[0] ? gather_slot55 : gather_slot65;
+    gather_x34 <= gather_round[2] ? (gather_round[1] ? gather_slot4 : gather_round[0] ?
+        gather_slot14 : gather_slot24) : gather_round[1] ? (gather_round[0] ? gather_slot34 :
+        gather_slot44) : gather_round[0] ? gather_slot54 : gather_slot64;
+    gather_x35 <= gather_round[2] ? (gather_round[1] ? gather_slot3 : gather_round[0] ?
+        gather_slot13 : gather_slot23) : gather_round[1] ? (gather_round[0] ? gather_slot33 :
+        gather_slot43) : gather_round[0] ? gather_slot53 : gather_slot63;
+    gather_x36 <= gather_round[2] ? (gather_round[1] ? gather_slot2 : gather_round[0] ?
+        gather_slot12 : gather_slot22) : gather_round[1] ? (gather_round[0] ? gather_slot32 :
+        gather_slot42) : gather_round[0] ? gather_slot52 : gather_slot62;
+    gather_x37 <= gather_round[2] ? (gather_round[1] ? gather_slot1 : gather_round[0] ?
+        gather_slot11 : gather_slot21) : gather_round[1] ? (gather_round[0] ? gather_slot31 :
+        gather_slot41) : gather_round[0] ? gather_slot51 : gather_slot61;
+    gather_x38 <= gather_round[2] ? (gather_round[1] ? gather_slot0 : gather_round[0] ?
+        gather_slot10 : gather_slot20) : gather_round[1] ? (gather_round[0] ? gather_slot30 :
+        gather_slot40) : gather_round[0] ? gather_slot50 : gather_slot60;
+    gather_x39 <= gather_round[2] ? (gather_round[0] ? gather_slot9 : gather_slot19) :
+        gather_round[1] ? (gather_round[0] ? gather_slot29 : gather_slot39) : gather_round[0] ?
+        gather_slot49 : gather_slot59;
+    gather_x40 <= gather_round[2] ? (gather_round[0] ? gather_slot8 : gather_slot18) :
+        gather_round[1] ? (gather_round[0] ? gather_slot28 : gather_slot38) : gather_round[0] ?
+        gather_slot48 : gather_slot58;
+    gather_x41 <= gather_round[2] ? (gather_round[0] ? gather_slot7 : gather_slot17) :
+        gather_round[1] ? (gather_round[0] ? gather_slot27 : gather_slot37) : gather_round[0] ?
+        gather_slot47 : gather_slot57;
+  end
+  initial begin gather_x0 = 0; gather_x1 = 0; gather_x2 = 0; gather_x3 = 0; gather_x4 = 0;
+      gather_x5 = 0; gather_x6 = 0; gather_x7 = 0; gather_x8 = 0; gather_x9 = 0; gather_x10 = 0;
+      gather_x11 = 0; gather_x12 = 0; gather_x13 = 0; gather_x14 = 0; gather_x15 = 0;
+      gather_x16 = 0; gather_x17 = 0; gather_x18 = 0; gather_x19 = 0; gather_x20 = 0;
+      gather_x21 = 0; gather_x22 = 0; gather_x23 = 0; gather_x24 = 0; gather_x25 = 0;
+      gather_x26 = 0; gather_x27 = 0; gather_x28 = 0; gather_x29 = 0; gather_x30 = 0;
+      gather_x31 = 0; gather_x32 = 0; gather_x33 = 0; gather_x34 = 0; gather_x35 = 0;
+      gather_x36 = 0; gather_x37 = 0; gather_x38 = 0; gather_x39 = 0; gather_x40 = 0;
+      gather_x41 = 0; end
 
   // taps: the products and their sum, for y_lane0
   reg  signed [14:0]  taps_y_lane0_for_2951;
@@ -602,24 +1285,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane0_part6;
   reg  signed [31:0]  taps_y_lane0;
   always @(posedge clk) begin
-    taps_y_lane0_for_2951 <= {taps_x25[13], taps_x25} - {taps_x7[13], taps_x7};
-    taps_y_lane0_for_7275 <= {taps_x18[13], taps_x18} - {taps_x14[13], taps_x14};
-    taps_y_lane0_for_4667 <= {taps_x19[13], taps_x19} - {taps_x13[13], taps_x13};
-    taps_y_lane0_for_1033 <= {taps_x27[13], taps_x27} - {taps_x5[13], taps_x5};
+    taps_y_lane0_for_2951 <= {gather_x7[13], gather_x7} - {gather_x25[13], gather_x25};
+    taps_y_lane0_for_7275 <= {gather_x14[13], gather_x14} - {gather_x18[13], gather_x18};
+    taps_y_lane0_for_4667 <= {gather_x13[13], gather_x13} - {gather_x19[13], gather_x19};
+    taps_y_lane0_for_1033 <= {gather_x5[13], gather_x5} - {gather_x27[13], gather_x27};
     taps_y_lane0_for_51_part1 <= {taps_y_lane0_for_4667[14], taps_y_lane0_for_4667} +
         {taps_y_lane0_for_1033[14], taps_y_lane0_for_1033};
     taps_y_lane0_for_135 <= {{{5{taps_y_lane0_for_2951[14]}}, taps_y_lane0_for_2951[14:4]} -
         {taps_y_lane0_for_7275[14], taps_y_lane0_for_7275}, taps_y_lane0_for_2951[3:0]};
-    taps_y_lane0_for_9435_part1 <= {taps_x21[13], taps_x21} - {taps_x11[13], taps_x11};
-    taps_y_lane0_for_4463_part1 <= {taps_x24[13], taps_x24} - {taps_x8[13], taps_x8};
-    taps_y_lane0_for_8029 <= {taps_x22[13], taps_x22} - {taps_x10[13], taps_x10};
-    taps_y_lane0_for_1811 <= {taps_x26[13], taps_x26} - {taps_x6[13], taps_x6};
-    taps_y_lane0_for_3995_part1 <= {taps_x17[13], taps_x17} - {taps_x15[13], taps_x15};
+    taps_y_lane0_for_9435_part1 <= {gather_x11[13], gather_x11} - {gather_x21[13], gather_x21};
+    taps_y_lane0_for_4463_part1 <= {gather_x8[13], gather_x8} - {gather_x24[13], gather_x24};
+    taps_y_lane0_for_8029 <= {gather_x10[13], gather_x10} - {gather_x22[13], gather_x22};
+    taps_y_lane0_for_1811 <= {gather_x6[13], gather_x6} - {gather_x26[13], gather_x26};
+    taps_y_lane0_for_3995_part1 <= {gather_x15[13], gather_x15} - {gather_x17[13], gather_x17};
     taps_y_lane0_for_3995_part1_d1 <= taps_y_lane0_for_3995_part1;
     taps_y_lane0_for_3995_part2 <= {{{2{taps_y_lane0_for_1811[14]}}, taps_y_lane0_for_1811[14:1]} +
         {taps_y_lane0_for_8029[14], taps_y_lane0_for_8029}, taps_y_lane0_for_1811[0]};
-    taps_y_lane0_for_11_part1 <= {taps_x32[13], taps_x32} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane0_for_549 <= {taps_x28[13], taps_x28} - {taps_x4[13], taps_x4};
+    taps_y_lane0_for_11_part1 <= {gather_x0[13], gather_x0} - {gather_x32[13], gather_x32};
+    taps_y_lane0_for_549 <= {gather_x4[13], gather_x4} - {gather_x28[13], gather_x28};
     taps_y_lane0_for_549_d1 <= taps_y_lane0_for_549;
     taps_y_lane0_for_9435 <= {taps_y_lane0_for_7275[14], taps_y_lane0_for_7275} +
         {taps_y_lane0_for_9435_part1[14], taps_y_lane0_for_9435_part1};
@@ -640,15 +1323,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane0_for_3995[16]}}, taps_y_lane0_for_3995};
     taps_y_lane0_for_37_part4 <= {taps_y_lane0_for_37_part2[23], taps_y_lane0_for_37_part2} +
         taps_y_lane0_for_37_part1;
-    taps_y_lane0_for_625_part1 <= {taps_x20[13], taps_x20} - {taps_x12[13], taps_x12};
-    taps_y_lane0_for_273_part1 <= {taps_x29[13], taps_x29} - {taps_x3[13], taps_x3};
+    taps_y_lane0_for_625_part1 <= {gather_x12[13], gather_x12} - {gather_x20[13], gather_x20};
+    taps_y_lane0_for_273_part1 <= {gather_x3[13], gather_x3} - {gather_x29[13], gather_x29};
     taps_y_lane0_for_273_part2 <=
         {{{4{taps_y_lane0_for_273_part1[14]}}, taps_y_lane0_for_273_part1[14:3]} -
         {taps_y_lane0_for_1811[14], taps_y_lane0_for_1811}, taps_y_lane0_for_273_part1[2:0]};
     taps_y_lane0_for_273_part3 <= taps_y_lane0_for_273_part2 -
         {{2{taps_y_lane0_for_4463[16]}}, taps_y_lane0_for_4463};
     taps_y_lane0_for_135_d1 <= taps_y_lane0_for_135;
-    taps_y_lane0_for_195 <= {taps_x23[13], taps_x23} - {taps_x9[13], taps_x9};
+    taps_y_lane0_for_195 <= {gather_x9[13], gather_x9} - {gather_x23[13], gather_x23};
     taps_y_lane0_for_195_d1 <= taps_y_lane0_for_195;
     taps_y_lane0_for_625 <= {{{5{taps_y_lane0_for_1033[14]}}, taps_y_lane0_for_1033[14:4]} +
         {taps_y_lane0_for_625_part1[14], taps_y_lane0_for_625_part1}, taps_y_lane0_for_1033[3:0]};
@@ -670,7 +1353,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane0_for_37_d1 <= taps_y_lane0_for_37;
     taps_y_lane0_for_39_part5 <= {taps_y_lane0_for_39_part3_d1[23], taps_y_lane0_for_39_part3_d1} +
         {taps_y_lane0_for_39_part4[23], taps_y_lane0_for_39_part4};
-    taps_y_lane0_for_55_part1 <= {taps_x31[13], taps_x31} - {taps_x1[13], taps_x1};
+    taps_y_lane0_for_55_part1 <= {gather_x1[13], gather_x1} - {gather_x31[13], gather_x31};
     taps_y_lane0_for_55_part1_d1 <= taps_y_lane0_for_55_part1;
     taps_y_lane0_for_55_part1_d2 <= taps_y_lane0_for_55_part1_d1;
     taps_y_lane0_for_51 <= {{4{taps_y_lane0_for_51_part1[15]}}, taps_y_lane0_for_51_part1} +
@@ -683,7 +1366,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane0_for_55_part2_d3 <= taps_y_lane0_for_55_part2_d2;
     taps_y_lane0_for_39 <= {taps_y_lane0_for_37_d1[25], taps_y_lane0_for_37_d1} +
         {{2{taps_y_lane0_for_39_part5[24]}}, taps_y_lane0_for_39_part5};
-    taps_y_lane0_for_63_part1 <= {taps_x30[13], taps_x30} - {taps_x2[13], taps_x2};
+    taps_y_lane0_for_63_part1 <= {gather_x2[13], gather_x2} - {gather_x30[13], gather_x30};
     taps_y_lane0_for_63_part1_d1 <= taps_y_lane0_for_63_part1;
     taps_y_lane0_for_63_part2 <=
         {{8{taps_y_lane0_for_63_part1_d1[14]}}, taps_y_lane0_for_63_part1_d1} - taps_y_lane0_for_11;
@@ -816,24 +1499,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane1_part6;
   reg  signed [31:0]  taps_y_lane1;
   always @(posedge clk) begin
-    taps_y_lane1_for_2951 <= {taps_x24[13], taps_x24} - {taps_x6[13], taps_x6};
-    taps_y_lane1_for_7275 <= {taps_x17[13], taps_x17} - {taps_x13[13], taps_x13};
-    taps_y_lane1_for_4667 <= {taps_x18[13], taps_x18} - {taps_x12[13], taps_x12};
-    taps_y_lane1_for_1033 <= {taps_x26[13], taps_x26} - {taps_x4[13], taps_x4};
+    taps_y_lane1_for_2951 <= {gather_x8[13], gather_x8} - {gather_x26[13], gather_x26};
+    taps_y_lane1_for_7275 <= {gather_x15[13], gather_x15} - {gather_x19[13], gather_x19};
+    taps_y_lane1_for_4667 <= {gather_x14[13], gather_x14} - {gather_x20[13], gather_x20};
+    taps_y_lane1_for_1033 <= {gather_x6[13], gather_x6} - {gather_x28[13], gather_x28};
     taps_y_lane1_for_51_part1 <= {taps_y_lane1_for_4667[14], taps_y_lane1_for_4667} +
         {taps_y_lane1_for_1033[14], taps_y_lane1_for_1033};
     taps_y_lane1_for_135 <= {{{5{taps_y_lane1_for_2951[14]}}, taps_y_lane1_for_2951[14:4]} -
         {taps_y_lane1_for_7275[14], taps_y_lane1_for_7275}, taps_y_lane1_for_2951[3:0]};
-    taps_y_lane1_for_9435_part1 <= {taps_x20[13], taps_x20} - {taps_x10[13], taps_x10};
-    taps_y_lane1_for_4463_part1 <= {taps_x23[13], taps_x23} - {taps_x7[13], taps_x7};
-    taps_y_lane1_for_8029 <= {taps_x21[13], taps_x21} - {taps_x9[13], taps_x9};
-    taps_y_lane1_for_1811 <= {taps_x25[13], taps_x25} - {taps_x5[13], taps_x5};
-    taps_y_lane1_for_3995_part1 <= {taps_x16[13], taps_x16} - {taps_x14[13], taps_x14};
+    taps_y_lane1_for_9435_part1 <= {gather_x12[13], gather_x12} - {gather_x22[13], gather_x22};
+    taps_y_lane1_for_4463_part1 <= {gather_x9[13], gather_x9} - {gather_x25[13], gather_x25};
+    taps_y_lane1_for_8029 <= {gather_x11[13], gather_x11} - {gather_x23[13], gather_x23};
+    taps_y_lane1_for_1811 <= {gather_x7[13], gather_x7} - {gather_x27[13], gather_x27};
+    taps_y_lane1_for_3995_part1 <= {gather_x16[13], gather_x16} - {gather_x18[13], gather_x18};
     taps_y_lane1_for_3995_part1_d1 <= taps_y_lane1_for_3995_part1;
     taps_y_lane1_for_3995_part2 <= {{{2{taps_y_lane1_for_1811[14]}}, taps_y_lane1_for_1811[14:1]} +
         {taps_y_lane1_for_8029[14], taps_y_lane1_for_8029}, taps_y_lane1_for_1811[0]};
-    taps_y_lane1_for_11_part1 <= {taps_x31[13], taps_x31} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane1_for_549 <= {taps_x27[13], taps_x27} - {taps_x3[13], taps_x3};
+    taps_y_lane1_for_11_part1 <= {gather_x1[13], gather_x1} - {gather_x33[13], gather_x33};
+    taps_y_lane1_for_549 <= {gather_x5[13], gather_x5} - {gather_x29[13], gather_x29};
     taps_y_lane1_for_549_d1 <= taps_y_lane1_for_549;
     taps_y_lane1_for_9435 <= {taps_y_lane1_for_7275[14], taps_y_lane1_for_7275} +
         {taps_y_lane1_for_9435_part1[14], taps_y_lane1_for_9435_part1};
@@ -854,15 +1537,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane1_for_3995[16]}}, taps_y_lane1_for_3995};
     taps_y_lane1_for_37_part4 <= {taps_y_lane1_for_37_part2[23], taps_y_lane1_for_37_part2} +
         taps_y_lane1_for_37_part1;
-    taps_y_lane1_for_625_part1 <= {taps_x19[13], taps_x19} - {taps_x11[13], taps_x11};
-    taps_y_lane1_for_273_part1 <= {taps_x28[13], taps_x28} - {taps_x2[13], taps_x2};
+    taps_y_lane1_for_625_part1 <= {gather_x13[13], gather_x13} - {gather_x21[13], gather_x21};
+    taps_y_lane1_for_273_part1 <= {gather_x4[13], gather_x4} - {gather_x30[13], gather_x30};
     taps_y_lane1_for_273_part2 <=
         {{{4{taps_y_lane1_for_273_part1[14]}}, taps_y_lane1_for_273_part1[14:3]} -
         {taps_y_lane1_for_1811[14], taps_y_lane1_for_1811}, taps_y_lane1_for_273_part1[2:0]};
     taps_y_lane1_for_273_part3 <= taps_y_lane1_for_273_part2 -
         {{2{taps_y_lane1_for_4463[16]}}, taps_y_lane1_for_4463};
     taps_y_lane1_for_135_d1 <= taps_y_lane1_for_135;
-    taps_y_lane1_for_195 <= {taps_x22[13], taps_x22} - {taps_x8[13], taps_x8};
+    taps_y_lane1_for_195 <= {gather_x10[13], gather_x10} - {gather_x24[13], gather_x24};
     taps_y_lane1_for_195_d1 <= taps_y_lane1_for_195;
     taps_y_lane1_for_625 <= {{{5{taps_y_lane1_for_1033[14]}}, taps_y_lane1_for_1033[14:4]} +
         {taps_y_lane1_for_625_part1[14], taps_y_lane1_for_625_part1}, taps_y_lane1_for_1033[3:0]};
@@ -884,7 +1567,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane1_for_37_d1 <= taps_y_lane1_for_37;
     taps_y_lane1_for_39_part5 <= {taps_y_lane1_for_39_part3_d1[23], taps_y_lane1_for_39_part3_d1} +
         {taps_y_lane1_for_39_part4[23], taps_y_lane1_for_39_part4};
-    taps_y_lane1_for_55_part1 <= {taps_x30[13], taps_x30} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane1_for_55_part1 <= {gather_x2[13], gather_x2} - {gather_x32[13], gather_x32};
     taps_y_lane1_for_55_part1_d1 <= taps_y_lane1_for_55_part1;
     taps_y_lane1_for_55_part1_d2 <= taps_y_lane1_for_55_part1_d1;
     taps_y_lane1_for_51 <= {{4{taps_y_lane1_for_51_part1[15]}}, taps_y_lane1_for_51_part1} +
@@ -897,7 +1580,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane1_for_55_part2_d3 <= taps_y_lane1_for_55_part2_d2;
     taps_y_lane1_for_39 <= {taps_y_lane1_for_37_d1[25], taps_y_lane1_for_37_d1} +
         {{2{taps_y_lane1_for_39_part5[24]}}, taps_y_lane1_for_39_part5};
-    taps_y_lane1_for_63_part1 <= {taps_x29[13], taps_x29} - {taps_x1[13], taps_x1};
+    taps_y_lane1_for_63_part1 <= {gather_x3[13], gather_x3} - {gather_x31[13], gather_x31};
     taps_y_lane1_for_63_part1_d1 <= taps_y_lane1_for_63_part1;
     taps_y_lane1_for_63_part2 <=
         {{8{taps_y_lane1_for_63_part1_d1[14]}}, taps_y_lane1_for_63_part1_d1} - taps_y_lane1_for_11;
@@ -1030,24 +1713,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane2_part6;
   reg  signed [31:0]  taps_y_lane2;
   always @(posedge clk) begin
-    taps_y_lane2_for_2951 <= {taps_x23[13], taps_x23} - {taps_x5[13], taps_x5};
-    taps_y_lane2_for_7275 <= {taps_x16[13], taps_x16} - {taps_x12[13], taps_x12};
-    taps_y_lane2_for_4667 <= {taps_x17[13], taps_x17} - {taps_x11[13], taps_x11};
-    taps_y_lane2_for_1033 <= {taps_x25[13], taps_x25} - {taps_x3[13], taps_x3};
+    taps_y_lane2_for_2951 <= {gather_x9[13], gather_x9} - {gather_x27[13], gather_x27};
+    taps_y_lane2_for_7275 <= {gather_x16[13], gather_x16} - {gather_x20[13], gather_x20};
+    taps_y_lane2_for_4667 <= {gather_x15[13], gather_x15} - {gather_x21[13], gather_x21};
+    taps_y_lane2_for_1033 <= {gather_x7[13], gather_x7} - {gather_x29[13], gather_x29};
     taps_y_lane2_for_51_part1 <= {taps_y_lane2_for_4667[14], taps_y_lane2_for_4667} +
         {taps_y_lane2_for_1033[14], taps_y_lane2_for_1033};
     taps_y_lane2_for_135 <= {{{5{taps_y_lane2_for_2951[14]}}, taps_y_lane2_for_2951[14:4]} -
         {taps_y_lane2_for_7275[14], taps_y_lane2_for_7275}, taps_y_lane2_for_2951[3:0]};
-    taps_y_lane2_for_9435_part1 <= {taps_x19[13], taps_x19} - {taps_x9[13], taps_x9};
-    taps_y_lane2_for_4463_part1 <= {taps_x22[13], taps_x22} - {taps_x6[13], taps_x6};
-    taps_y_lane2_for_8029 <= {taps_x20[13], taps_x20} - {taps_x8[13], taps_x8};
-    taps_y_lane2_for_1811 <= {taps_x24[13], taps_x24} - {taps_x4[13], taps_x4};
-    taps_y_lane2_for_3995_part1 <= {taps_x15[13], taps_x15} - {taps_x13[13], taps_x13};
+    taps_y_lane2_for_9435_part1 <= {gather_x13[13], gather_x13} - {gather_x23[13], gather_x23};
+    taps_y_lane2_for_4463_part1 <= {gather_x10[13], gather_x10} - {gather_x26[13], gather_x26};
+    taps_y_lane2_for_8029 <= {gather_x12[13], gather_x12} - {gather_x24[13], gather_x24};
+    taps_y_lane2_for_1811 <= {gather_x8[13], gather_x8} - {gather_x28[13], gather_x28};
+    taps_y_lane2_for_3995_part1 <= {gather_x17[13], gather_x17} - {gather_x19[13], gather_x19};
     taps_y_lane2_for_3995_part1_d1 <= taps_y_lane2_for_3995_part1;
     taps_y_lane2_for_3995_part2 <= {{{2{taps_y_lane2_for_1811[14]}}, taps_y_lane2_for_1811[14:1]} +
         {taps_y_lane2_for_8029[14], taps_y_lane2_for_8029}, taps_y_lane2_for_1811[0]};
-    taps_y_lane2_for_11_part1 <= {taps_x30[13], taps_x30} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane2_for_549 <= {taps_x26[13], taps_x26} - {taps_x2[13], taps_x2};
+    taps_y_lane2_for_11_part1 <= {gather_x2[13], gather_x2} - {gather_x34[13], gather_x34};
+    taps_y_lane2_for_549 <= {gather_x6[13], gather_x6} - {gather_x30[13], gather_x30};
     taps_y_lane2_for_549_d1 <= taps_y_lane2_for_549;
     taps_y_lane2_for_9435 <= {taps_y_lane2_for_7275[14], taps_y_lane2_for_7275} +
         {taps_y_lane2_for_9435_part1[14], taps_y_lane2_for_9435_part1};
@@ -1068,15 +1751,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane2_for_3995[16]}}, taps_y_lane2_for_3995};
     taps_y_lane2_for_37_part4 <= {taps_y_lane2_for_37_part2[23], taps_y_lane2_for_37_part2} +
         taps_y_lane2_for_37_part1;
-    taps_y_lane2_for_625_part1 <= {taps_x18[13], taps_x18} - {taps_x10[13], taps_x10};
-    taps_y_lane2_for_273_part1 <= {taps_x27[13], taps_x27} - {taps_x1[13], taps_x1};
+    taps_y_lane2_for_625_part1 <= {gather_x14[13], gather_x14} - {gather_x22[13], gather_x22};
+    taps_y_lane2_for_273_part1 <= {gather_x5[13], gather_x5} - {gather_x31[13], gather_x31};
     taps_y_lane2_for_273_part2 <=
         {{{4{taps_y_lane2_for_273_part1[14]}}, taps_y_lane2_for_273_part1[14:3]} -
         {taps_y_lane2_for_1811[14], taps_y_lane2_for_1811}, taps_y_lane2_for_273_part1[2:0]};
     taps_y_lane2_for_273_part3 <= taps_y_lane2_for_273_part2 -
         {{2{taps_y_lane2_for_4463[16]}}, taps_y_lane2_for_4463};
     taps_y_lane2_for_135_d1 <= taps_y_lane2_for_135;
-    taps_y_lane2_for_195 <= {taps_x21[13], taps_x21} - {taps_x7[13], taps_x7};
+    taps_y_lane2_for_195 <= {gather_x11[13], gather_x11} - {gather_x25[13], gather_x25};
     taps_y_lane2_for_195_d1 <= taps_y_lane2_for_195;
     taps_y_lane2_for_625 <= {{{5{taps_y_lane2_for_1033[14]}}, taps_y_lane2_for_1033[14:4]} +
         {taps_y_lane2_for_625_part1[14], taps_y_lane2_for_625_part1}, taps_y_lane2_for_1033[3:0]};
@@ -1098,7 +1781,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane2_for_37_d1 <= taps_y_lane2_for_37;
     taps_y_lane2_for_39_part5 <= {taps_y_lane2_for_39_part3_d1[23], taps_y_lane2_for_39_part3_d1} +
         {taps_y_lane2_for_39_part4[23], taps_y_lane2_for_39_part4};
-    taps_y_lane2_for_55_part1 <= {taps_x29[13], taps_x29} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane2_for_55_part1 <= {gather_x3[13], gather_x3} - {gather_x33[13], gather_x33};
     taps_y_lane2_for_55_part1_d1 <= taps_y_lane2_for_55_part1;
     taps_y_lane2_for_55_part1_d2 <= taps_y_lane2_for_55_part1_d1;
     taps_y_lane2_for_51 <= {{4{taps_y_lane2_for_51_part1[15]}}, taps_y_lane2_for_51_part1} +
@@ -1111,7 +1794,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane2_for_55_part2_d3 <= taps_y_lane2_for_55_part2_d2;
     taps_y_lane2_for_39 <= {taps_y_lane2_for_37_d1[25], taps_y_lane2_for_37_d1} +
         {{2{taps_y_lane2_for_39_part5[24]}}, taps_y_lane2_for_39_part5};
-    taps_y_lane2_for_63_part1 <= {taps_x28[13], taps_x28} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane2_for_63_part1 <= {gather_x4[13], gather_x4} - {gather_x32[13], gather_x32};
     taps_y_lane2_for_63_part1_d1 <= taps_y_lane2_for_63_part1;
     taps_y_lane2_for_63_part2 <=
         {{8{taps_y_lane2_for_63_part1_d1[14]}}, taps_y_lane2_for_63_part1_d1} - taps_y_lane2_for_11;
@@ -1243,25 +1926,26 @@ module hllhc_matched__matched_filter (
   reg  signed [30:0]  taps_y_lane3_part5_d1;
   reg  signed [31:0]  taps_y_lane3_part6;
   reg  signed [31:0]  taps_y_lane3;
+  reg  signed [31:0]  taps_y_lane3_d1;
   always @(posedge clk) begin
-    taps_y_lane3_for_2951 <= {taps_x22[13], taps_x22} - {taps_x4[13], taps_x4};
-    taps_y_lane3_for_7275 <= {taps_x15[13], taps_x15} - {taps_x11[13], taps_x11};
-    taps_y_lane3_for_4667 <= {taps_x16[13], taps_x16} - {taps_x10[13], taps_x10};
-    taps_y_lane3_for_1033 <= {taps_x24[13], taps_x24} - {taps_x2[13], taps_x2};
+    taps_y_lane3_for_2951 <= {gather_x10[13], gather_x10} - {gather_x28[13], gather_x28};
+    taps_y_lane3_for_7275 <= {gather_x17[13], gather_x17} - {gather_x21[13], gather_x21};
+    taps_y_lane3_for_4667 <= {gather_x16[13], gather_x16} - {gather_x22[13], gather_x22};
+    taps_y_lane3_for_1033 <= {gather_x8[13], gather_x8} - {gather_x30[13], gather_x30};
     taps_y_lane3_for_51_part1 <= {taps_y_lane3_for_4667[14], taps_y_lane3_for_4667} +
         {taps_y_lane3_for_1033[14], taps_y_lane3_for_1033};
     taps_y_lane3_for_135 <= {{{5{taps_y_lane3_for_2951[14]}}, taps_y_lane3_for_2951[14:4]} -
         {taps_y_lane3_for_7275[14], taps_y_lane3_for_7275}, taps_y_lane3_for_2951[3:0]};
-    taps_y_lane3_for_9435_part1 <= {taps_x18[13], taps_x18} - {taps_x8[13], taps_x8};
-    taps_y_lane3_for_4463_part1 <= {taps_x21[13], taps_x21} - {taps_x5[13], taps_x5};
-    taps_y_lane3_for_8029 <= {taps_x19[13], taps_x19} - {taps_x7[13], taps_x7};
-    taps_y_lane3_for_1811 <= {taps_x23[13], taps_x23} - {taps_x3[13], taps_x3};
-    taps_y_lane3_for_3995_part1 <= {taps_x14[13], taps_x14} - {taps_x12[13], taps_x12};
+    taps_y_lane3_for_9435_part1 <= {gather_x14[13], gather_x14} - {gather_x24[13], gather_x24};
+    taps_y_lane3_for_4463_part1 <= {gather_x11[13], gather_x11} - {gather_x27[13], gather_x27};
+    taps_y_lane3_for_8029 <= {gather_x13[13], gather_x13} - {gather_x25[13], gather_x25};
+    taps_y_lane3_for_1811 <= {gather_x9[13], gather_x9} - {gather_x29[13], gather_x29};
+    taps_y_lane3_for_3995_part1 <= {gather_x18[13], gather_x18} - {gather_x20[13], gather_x20};
     taps_y_lane3_for_3995_part1_d1 <= taps_y_lane3_for_3995_part1;
     taps_y_lane3_for_3995_part2 <= {{{2{taps_y_lane3_for_1811[14]}}, taps_y_lane3_for_1811[14:1]} +
         {taps_y_lane3_for_8029[14], taps_y_lane3_for_8029}, taps_y_lane3_for_1811[0]};
-    taps_y_lane3_for_11_part1 <= {taps_x29[13], taps_x29} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane3_for_549 <= {taps_x25[13], taps_x25} - {taps_x1[13], taps_x1};
+    taps_y_lane3_for_11_part1 <= {gather_x3[13], gather_x3} - {gather_x35[13], gather_x35};
+    taps_y_lane3_for_549 <= {gather_x7[13], gather_x7} - {gather_x31[13], gather_x31};
     taps_y_lane3_for_549_d1 <= taps_y_lane3_for_549;
     taps_y_lane3_for_9435 <= {taps_y_lane3_for_7275[14], taps_y_lane3_for_7275} +
         {taps_y_lane3_for_9435_part1[14], taps_y_lane3_for_9435_part1};
@@ -1282,15 +1966,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane3_for_3995[16]}}, taps_y_lane3_for_3995};
     taps_y_lane3_for_37_part4 <= {taps_y_lane3_for_37_part2[23], taps_y_lane3_for_37_part2} +
         taps_y_lane3_for_37_part1;
-    taps_y_lane3_for_625_part1 <= {taps_x17[13], taps_x17} - {taps_x9[13], taps_x9};
-    taps_y_lane3_for_273_part1 <= {taps_x26[13], taps_x26} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane3_for_625_part1 <= {gather_x15[13], gather_x15} - {gather_x23[13], gather_x23};
+    taps_y_lane3_for_273_part1 <= {gather_x6[13], gather_x6} - {gather_x32[13], gather_x32};
     taps_y_lane3_for_273_part2 <=
         {{{4{taps_y_lane3_for_273_part1[14]}}, taps_y_lane3_for_273_part1[14:3]} -
         {taps_y_lane3_for_1811[14], taps_y_lane3_for_1811}, taps_y_lane3_for_273_part1[2:0]};
     taps_y_lane3_for_273_part3 <= taps_y_lane3_for_273_part2 -
         {{2{taps_y_lane3_for_4463[16]}}, taps_y_lane3_for_4463};
     taps_y_lane3_for_135_d1 <= taps_y_lane3_for_135;
-    taps_y_lane3_for_195 <= {taps_x20[13], taps_x20} - {taps_x6[13], taps_x6};
+    taps_y_lane3_for_195 <= {gather_x12[13], gather_x12} - {gather_x26[13], gather_x26};
     taps_y_lane3_for_195_d1 <= taps_y_lane3_for_195;
     taps_y_lane3_for_625 <= {{{5{taps_y_lane3_for_1033[14]}}, taps_y_lane3_for_1033[14:4]} +
         {taps_y_lane3_for_625_part1[14], taps_y_lane3_for_625_part1}, taps_y_lane3_for_1033[3:0]};
@@ -1312,7 +1996,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane3_for_37_d1 <= taps_y_lane3_for_37;
     taps_y_lane3_for_39_part5 <= {taps_y_lane3_for_39_part3_d1[23], taps_y_lane3_for_39_part3_d1} +
         {taps_y_lane3_for_39_part4[23], taps_y_lane3_for_39_part4};
-    taps_y_lane3_for_55_part1 <= {taps_x28[13], taps_x28} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane3_for_55_part1 <= {gather_x4[13], gather_x4} - {gather_x34[13], gather_x34};
     taps_y_lane3_for_55_part1_d1 <= taps_y_lane3_for_55_part1;
     taps_y_lane3_for_55_part1_d2 <= taps_y_lane3_for_55_part1_d1;
     taps_y_lane3_for_51 <= {{4{taps_y_lane3_for_51_part1[15]}}, taps_y_lane3_for_51_part1} +
@@ -1325,7 +2009,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane3_for_55_part2_d3 <= taps_y_lane3_for_55_part2_d2;
     taps_y_lane3_for_39 <= {taps_y_lane3_for_37_d1[25], taps_y_lane3_for_37_d1} +
         {{2{taps_y_lane3_for_39_part5[24]}}, taps_y_lane3_for_39_part5};
-    taps_y_lane3_for_63_part1 <= {taps_x27[13], taps_x27} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane3_for_63_part1 <= {gather_x5[13], gather_x5} - {gather_x33[13], gather_x33};
     taps_y_lane3_for_63_part1_d1 <= taps_y_lane3_for_63_part1;
     taps_y_lane3_for_63_part2 <=
         {{8{taps_y_lane3_for_63_part1_d1[14]}}, taps_y_lane3_for_63_part1_d1} - taps_y_lane3_for_11;
@@ -1355,6 +2039,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane3_part6 <= {taps_y_lane3_for_63[25:0], 6'd0} -
         {{5{taps_y_lane3_for_63[26]}}, taps_y_lane3_for_63};
     taps_y_lane3 <= {taps_y_lane3_part5_d1[30], taps_y_lane3_part5_d1} + taps_y_lane3_part6;
+    taps_y_lane3_d1 <= taps_y_lane3;
   end
   initial begin taps_y_lane3_for_2951 = 0; taps_y_lane3_for_7275 = 0; taps_y_lane3_for_4667 = 0;
       taps_y_lane3_for_1033 = 0; taps_y_lane3_for_51_part1 = 0; taps_y_lane3_for_135 = 0;
@@ -1382,7 +2067,7 @@ module hllhc_matched__matched_filter (
       taps_y_lane3_part1 = 0; taps_y_lane3_part2 = 0; taps_y_lane3_part2_d1 = 0;
       taps_y_lane3_part3 = 0; taps_y_lane3_part3_d1 = 0; taps_y_lane3_part4 = 0;
       taps_y_lane3_for_63 = 0; taps_y_lane3_part5 = 0; taps_y_lane3_part5_d1 = 0;
-      taps_y_lane3_part6 = 0; taps_y_lane3 = 0; end
+      taps_y_lane3_part6 = 0; taps_y_lane3 = 0; taps_y_lane3_d1 = 0; end
 
   // taps: the products and their sum, for y_lane4
   reg  signed [14:0]  taps_y_lane4_for_2951;
@@ -1458,24 +2143,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane4_part6;
   reg  signed [31:0]  taps_y_lane4;
   always @(posedge clk) begin
-    taps_y_lane4_for_2951 <= {taps_x21[13], taps_x21} - {taps_x3[13], taps_x3};
-    taps_y_lane4_for_7275 <= {taps_x14[13], taps_x14} - {taps_x10[13], taps_x10};
-    taps_y_lane4_for_4667 <= {taps_x15[13], taps_x15} - {taps_x9[13], taps_x9};
-    taps_y_lane4_for_1033 <= {taps_x23[13], taps_x23} - {taps_x1[13], taps_x1};
+    taps_y_lane4_for_2951 <= {gather_x11[13], gather_x11} - {gather_x29[13], gather_x29};
+    taps_y_lane4_for_7275 <= {gather_x18[13], gather_x18} - {gather_x22[13], gather_x22};
+    taps_y_lane4_for_4667 <= {gather_x17[13], gather_x17} - {gather_x23[13], gather_x23};
+    taps_y_lane4_for_1033 <= {gather_x9[13], gather_x9} - {gather_x31[13], gather_x31};
     taps_y_lane4_for_51_part1 <= {taps_y_lane4_for_4667[14], taps_y_lane4_for_4667} +
         {taps_y_lane4_for_1033[14], taps_y_lane4_for_1033};
     taps_y_lane4_for_135 <= {{{5{taps_y_lane4_for_2951[14]}}, taps_y_lane4_for_2951[14:4]} -
         {taps_y_lane4_for_7275[14], taps_y_lane4_for_7275}, taps_y_lane4_for_2951[3:0]};
-    taps_y_lane4_for_9435_part1 <= {taps_x17[13], taps_x17} - {taps_x7[13], taps_x7};
-    taps_y_lane4_for_4463_part1 <= {taps_x20[13], taps_x20} - {taps_x4[13], taps_x4};
-    taps_y_lane4_for_8029 <= {taps_x18[13], taps_x18} - {taps_x6[13], taps_x6};
-    taps_y_lane4_for_1811 <= {taps_x22[13], taps_x22} - {taps_x2[13], taps_x2};
-    taps_y_lane4_for_3995_part1 <= {taps_x13[13], taps_x13} - {taps_x11[13], taps_x11};
+    taps_y_lane4_for_9435_part1 <= {gather_x15[13], gather_x15} - {gather_x25[13], gather_x25};
+    taps_y_lane4_for_4463_part1 <= {gather_x12[13], gather_x12} - {gather_x28[13], gather_x28};
+    taps_y_lane4_for_8029 <= {gather_x14[13], gather_x14} - {gather_x26[13], gather_x26};
+    taps_y_lane4_for_1811 <= {gather_x10[13], gather_x10} - {gather_x30[13], gather_x30};
+    taps_y_lane4_for_3995_part1 <= {gather_x19[13], gather_x19} - {gather_x21[13], gather_x21};
     taps_y_lane4_for_3995_part1_d1 <= taps_y_lane4_for_3995_part1;
     taps_y_lane4_for_3995_part2 <= {{{2{taps_y_lane4_for_1811[14]}}, taps_y_lane4_for_1811[14:1]} +
         {taps_y_lane4_for_8029[14], taps_y_lane4_for_8029}, taps_y_lane4_for_1811[0]};
-    taps_y_lane4_for_11_part1 <= {taps_x28[13], taps_x28} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane4_for_549 <= {taps_x24[13], taps_x24} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane4_for_11_part1 <= {gather_x4[13], gather_x4} - {gather_x36[13], gather_x36};
+    taps_y_lane4_for_549 <= {gather_x8[13], gather_x8} - {gather_x32[13], gather_x32};
     taps_y_lane4_for_549_d1 <= taps_y_lane4_for_549;
     taps_y_lane4_for_9435 <= {taps_y_lane4_for_7275[14], taps_y_lane4_for_7275} +
         {taps_y_lane4_for_9435_part1[14], taps_y_lane4_for_9435_part1};
@@ -1496,15 +2181,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane4_for_3995[16]}}, taps_y_lane4_for_3995};
     taps_y_lane4_for_37_part4 <= {taps_y_lane4_for_37_part2[23], taps_y_lane4_for_37_part2} +
         taps_y_lane4_for_37_part1;
-    taps_y_lane4_for_625_part1 <= {taps_x16[13], taps_x16} - {taps_x8[13], taps_x8};
-    taps_y_lane4_for_273_part1 <= {taps_x25[13], taps_x25} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane4_for_625_part1 <= {gather_x16[13], gather_x16} - {gather_x24[13], gather_x24};
+    taps_y_lane4_for_273_part1 <= {gather_x7[13], gather_x7} - {gather_x33[13], gather_x33};
     taps_y_lane4_for_273_part2 <=
         {{{4{taps_y_lane4_for_273_part1[14]}}, taps_y_lane4_for_273_part1[14:3]} -
         {taps_y_lane4_for_1811[14], taps_y_lane4_for_1811}, taps_y_lane4_for_273_part1[2:0]};
     taps_y_lane4_for_273_part3 <= taps_y_lane4_for_273_part2 -
         {{2{taps_y_lane4_for_4463[16]}}, taps_y_lane4_for_4463};
     taps_y_lane4_for_135_d1 <= taps_y_lane4_for_135;
-    taps_y_lane4_for_195 <= {taps_x19[13], taps_x19} - {taps_x5[13], taps_x5};
+    taps_y_lane4_for_195 <= {gather_x13[13], gather_x13} - {gather_x27[13], gather_x27};
     taps_y_lane4_for_195_d1 <= taps_y_lane4_for_195;
     taps_y_lane4_for_625 <= {{{5{taps_y_lane4_for_1033[14]}}, taps_y_lane4_for_1033[14:4]} +
         {taps_y_lane4_for_625_part1[14], taps_y_lane4_for_625_part1}, taps_y_lane4_for_1033[3:0]};
@@ -1526,7 +2211,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane4_for_37_d1 <= taps_y_lane4_for_37;
     taps_y_lane4_for_39_part5 <= {taps_y_lane4_for_39_part3_d1[23], taps_y_lane4_for_39_part3_d1} +
         {taps_y_lane4_for_39_part4[23], taps_y_lane4_for_39_part4};
-    taps_y_lane4_for_55_part1 <= {taps_x27[13], taps_x27} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane4_for_55_part1 <= {gather_x5[13], gather_x5} - {gather_x35[13], gather_x35};
     taps_y_lane4_for_55_part1_d1 <= taps_y_lane4_for_55_part1;
     taps_y_lane4_for_55_part1_d2 <= taps_y_lane4_for_55_part1_d1;
     taps_y_lane4_for_51 <= {{4{taps_y_lane4_for_51_part1[15]}}, taps_y_lane4_for_51_part1} +
@@ -1539,7 +2224,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane4_for_55_part2_d3 <= taps_y_lane4_for_55_part2_d2;
     taps_y_lane4_for_39 <= {taps_y_lane4_for_37_d1[25], taps_y_lane4_for_37_d1} +
         {{2{taps_y_lane4_for_39_part5[24]}}, taps_y_lane4_for_39_part5};
-    taps_y_lane4_for_63_part1 <= {taps_x26[13], taps_x26} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane4_for_63_part1 <= {gather_x6[13], gather_x6} - {gather_x34[13], gather_x34};
     taps_y_lane4_for_63_part1_d1 <= taps_y_lane4_for_63_part1;
     taps_y_lane4_for_63_part2 <=
         {{8{taps_y_lane4_for_63_part1_d1[14]}}, taps_y_lane4_for_63_part1_d1} - taps_y_lane4_for_11;
@@ -1672,24 +2357,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane5_part6;
   reg  signed [31:0]  taps_y_lane5;
   always @(posedge clk) begin
-    taps_y_lane5_for_2951 <= {taps_x20[13], taps_x20} - {taps_x2[13], taps_x2};
-    taps_y_lane5_for_7275 <= {taps_x13[13], taps_x13} - {taps_x9[13], taps_x9};
-    taps_y_lane5_for_4667 <= {taps_x14[13], taps_x14} - {taps_x8[13], taps_x8};
-    taps_y_lane5_for_1033 <= {taps_x22[13], taps_x22} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane5_for_2951 <= {gather_x12[13], gather_x12} - {gather_x30[13], gather_x30};
+    taps_y_lane5_for_7275 <= {gather_x19[13], gather_x19} - {gather_x23[13], gather_x23};
+    taps_y_lane5_for_4667 <= {gather_x18[13], gather_x18} - {gather_x24[13], gather_x24};
+    taps_y_lane5_for_1033 <= {gather_x10[13], gather_x10} - {gather_x32[13], gather_x32};
     taps_y_lane5_for_51_part1 <= {taps_y_lane5_for_4667[14], taps_y_lane5_for_4667} +
         {taps_y_lane5_for_1033[14], taps_y_lane5_for_1033};
     taps_y_lane5_for_135 <= {{{5{taps_y_lane5_for_2951[14]}}, taps_y_lane5_for_2951[14:4]} -
         {taps_y_lane5_for_7275[14], taps_y_lane5_for_7275}, taps_y_lane5_for_2951[3:0]};
-    taps_y_lane5_for_9435_part1 <= {taps_x16[13], taps_x16} - {taps_x6[13], taps_x6};
-    taps_y_lane5_for_4463_part1 <= {taps_x19[13], taps_x19} - {taps_x3[13], taps_x3};
-    taps_y_lane5_for_8029 <= {taps_x17[13], taps_x17} - {taps_x5[13], taps_x5};
-    taps_y_lane5_for_1811 <= {taps_x21[13], taps_x21} - {taps_x1[13], taps_x1};
-    taps_y_lane5_for_3995_part1 <= {taps_x12[13], taps_x12} - {taps_x10[13], taps_x10};
+    taps_y_lane5_for_9435_part1 <= {gather_x16[13], gather_x16} - {gather_x26[13], gather_x26};
+    taps_y_lane5_for_4463_part1 <= {gather_x13[13], gather_x13} - {gather_x29[13], gather_x29};
+    taps_y_lane5_for_8029 <= {gather_x15[13], gather_x15} - {gather_x27[13], gather_x27};
+    taps_y_lane5_for_1811 <= {gather_x11[13], gather_x11} - {gather_x31[13], gather_x31};
+    taps_y_lane5_for_3995_part1 <= {gather_x20[13], gather_x20} - {gather_x22[13], gather_x22};
     taps_y_lane5_for_3995_part1_d1 <= taps_y_lane5_for_3995_part1;
     taps_y_lane5_for_3995_part2 <= {{{2{taps_y_lane5_for_1811[14]}}, taps_y_lane5_for_1811[14:1]} +
         {taps_y_lane5_for_8029[14], taps_y_lane5_for_8029}, taps_y_lane5_for_1811[0]};
-    taps_y_lane5_for_11_part1 <= {taps_x27[13], taps_x27} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane5_for_549 <= {taps_x23[13], taps_x23} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane5_for_11_part1 <= {gather_x5[13], gather_x5} - {gather_x37[13], gather_x37};
+    taps_y_lane5_for_549 <= {gather_x9[13], gather_x9} - {gather_x33[13], gather_x33};
     taps_y_lane5_for_549_d1 <= taps_y_lane5_for_549;
     taps_y_lane5_for_9435 <= {taps_y_lane5_for_7275[14], taps_y_lane5_for_7275} +
         {taps_y_lane5_for_9435_part1[14], taps_y_lane5_for_9435_part1};
@@ -1710,15 +2395,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane5_for_3995[16]}}, taps_y_lane5_for_3995};
     taps_y_lane5_for_37_part4 <= {taps_y_lane5_for_37_part2[23], taps_y_lane5_for_37_part2} +
         taps_y_lane5_for_37_part1;
-    taps_y_lane5_for_625_part1 <= {taps_x15[13], taps_x15} - {taps_x7[13], taps_x7};
-    taps_y_lane5_for_273_part1 <= {taps_x24[13], taps_x24} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane5_for_625_part1 <= {gather_x17[13], gather_x17} - {gather_x25[13], gather_x25};
+    taps_y_lane5_for_273_part1 <= {gather_x8[13], gather_x8} - {gather_x34[13], gather_x34};
     taps_y_lane5_for_273_part2 <=
         {{{4{taps_y_lane5_for_273_part1[14]}}, taps_y_lane5_for_273_part1[14:3]} -
         {taps_y_lane5_for_1811[14], taps_y_lane5_for_1811}, taps_y_lane5_for_273_part1[2:0]};
     taps_y_lane5_for_273_part3 <= taps_y_lane5_for_273_part2 -
         {{2{taps_y_lane5_for_4463[16]}}, taps_y_lane5_for_4463};
     taps_y_lane5_for_135_d1 <= taps_y_lane5_for_135;
-    taps_y_lane5_for_195 <= {taps_x18[13], taps_x18} - {taps_x4[13], taps_x4};
+    taps_y_lane5_for_195 <= {gather_x14[13], gather_x14} - {gather_x28[13], gather_x28};
     taps_y_lane5_for_195_d1 <= taps_y_lane5_for_195;
     taps_y_lane5_for_625 <= {{{5{taps_y_lane5_for_1033[14]}}, taps_y_lane5_for_1033[14:4]} +
         {taps_y_lane5_for_625_part1[14], taps_y_lane5_for_625_part1}, taps_y_lane5_for_1033[3:0]};
@@ -1740,7 +2425,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane5_for_37_d1 <= taps_y_lane5_for_37;
     taps_y_lane5_for_39_part5 <= {taps_y_lane5_for_39_part3_d1[23], taps_y_lane5_for_39_part3_d1} +
         {taps_y_lane5_for_39_part4[23], taps_y_lane5_for_39_part4};
-    taps_y_lane5_for_55_part1 <= {taps_x26[13], taps_x26} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane5_for_55_part1 <= {gather_x6[13], gather_x6} - {gather_x36[13], gather_x36};
     taps_y_lane5_for_55_part1_d1 <= taps_y_lane5_for_55_part1;
     taps_y_lane5_for_55_part1_d2 <= taps_y_lane5_for_55_part1_d1;
     taps_y_lane5_for_51 <= {{4{taps_y_lane5_for_51_part1[15]}}, taps_y_lane5_for_51_part1} +
@@ -1753,7 +2438,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane5_for_55_part2_d3 <= taps_y_lane5_for_55_part2_d2;
     taps_y_lane5_for_39 <= {taps_y_lane5_for_37_d1[25], taps_y_lane5_for_37_d1} +
         {{2{taps_y_lane5_for_39_part5[24]}}, taps_y_lane5_for_39_part5};
-    taps_y_lane5_for_63_part1 <= {taps_x25[13], taps_x25} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane5_for_63_part1 <= {gather_x7[13], gather_x7} - {gather_x35[13], gather_x35};
     taps_y_lane5_for_63_part1_d1 <= taps_y_lane5_for_63_part1;
     taps_y_lane5_for_63_part2 <=
         {{8{taps_y_lane5_for_63_part1_d1[14]}}, taps_y_lane5_for_63_part1_d1} - taps_y_lane5_for_11;
@@ -1886,24 +2571,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane6_part6;
   reg  signed [31:0]  taps_y_lane6;
   always @(posedge clk) begin
-    taps_y_lane6_for_2951 <= {taps_x19[13], taps_x19} - {taps_x1[13], taps_x1};
-    taps_y_lane6_for_7275 <= {taps_x12[13], taps_x12} - {taps_x8[13], taps_x8};
-    taps_y_lane6_for_4667 <= {taps_x13[13], taps_x13} - {taps_x7[13], taps_x7};
-    taps_y_lane6_for_1033 <= {taps_x21[13], taps_x21} - {in_data_lane1[13], in_data_lane1};
+    taps_y_lane6_for_2951 <= {gather_x13[13], gather_x13} - {gather_x31[13], gather_x31};
+    taps_y_lane6_for_7275 <= {gather_x20[13], gather_x20} - {gather_x24[13], gather_x24};
+    taps_y_lane6_for_4667 <= {gather_x19[13], gather_x19} - {gather_x25[13], gather_x25};
+    taps_y_lane6_for_1033 <= {gather_x11[13], gather_x11} - {gather_x33[13], gather_x33};
     taps_y_lane6_for_51_part1 <= {taps_y_lane6_for_4667[14], taps_y_lane6_for_4667} +
         {taps_y_lane6_for_1033[14], taps_y_lane6_for_1033};
     taps_y_lane6_for_135 <= {{{5{taps_y_lane6_for_2951[14]}}, taps_y_lane6_for_2951[14:4]} -
         {taps_y_lane6_for_7275[14], taps_y_lane6_for_7275}, taps_y_lane6_for_2951[3:0]};
-    taps_y_lane6_for_9435_part1 <= {taps_x15[13], taps_x15} - {taps_x5[13], taps_x5};
-    taps_y_lane6_for_4463_part1 <= {taps_x18[13], taps_x18} - {taps_x2[13], taps_x2};
-    taps_y_lane6_for_8029 <= {taps_x16[13], taps_x16} - {taps_x4[13], taps_x4};
-    taps_y_lane6_for_1811 <= {taps_x20[13], taps_x20} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane6_for_3995_part1 <= {taps_x11[13], taps_x11} - {taps_x9[13], taps_x9};
+    taps_y_lane6_for_9435_part1 <= {gather_x17[13], gather_x17} - {gather_x27[13], gather_x27};
+    taps_y_lane6_for_4463_part1 <= {gather_x14[13], gather_x14} - {gather_x30[13], gather_x30};
+    taps_y_lane6_for_8029 <= {gather_x16[13], gather_x16} - {gather_x28[13], gather_x28};
+    taps_y_lane6_for_1811 <= {gather_x12[13], gather_x12} - {gather_x32[13], gather_x32};
+    taps_y_lane6_for_3995_part1 <= {gather_x21[13], gather_x21} - {gather_x23[13], gather_x23};
     taps_y_lane6_for_3995_part1_d1 <= taps_y_lane6_for_3995_part1;
     taps_y_lane6_for_3995_part2 <= {{{2{taps_y_lane6_for_1811[14]}}, taps_y_lane6_for_1811[14:1]} +
         {taps_y_lane6_for_8029[14], taps_y_lane6_for_8029}, taps_y_lane6_for_1811[0]};
-    taps_y_lane6_for_11_part1 <= {taps_x26[13], taps_x26} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane6_for_549 <= {taps_x22[13], taps_x22} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane6_for_11_part1 <= {gather_x6[13], gather_x6} - {gather_x38[13], gather_x38};
+    taps_y_lane6_for_549 <= {gather_x10[13], gather_x10} - {gather_x34[13], gather_x34};
     taps_y_lane6_for_549_d1 <= taps_y_lane6_for_549;
     taps_y_lane6_for_9435 <= {taps_y_lane6_for_7275[14], taps_y_lane6_for_7275} +
         {taps_y_lane6_for_9435_part1[14], taps_y_lane6_for_9435_part1};
@@ -1924,15 +2609,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane6_for_3995[16]}}, taps_y_lane6_for_3995};
     taps_y_lane6_for_37_part4 <= {taps_y_lane6_for_37_part2[23], taps_y_lane6_for_37_part2} +
         taps_y_lane6_for_37_part1;
-    taps_y_lane6_for_625_part1 <= {taps_x14[13], taps_x14} - {taps_x6[13], taps_x6};
-    taps_y_lane6_for_273_part1 <= {taps_x23[13], taps_x23} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane6_for_625_part1 <= {gather_x18[13], gather_x18} - {gather_x26[13], gather_x26};
+    taps_y_lane6_for_273_part1 <= {gather_x9[13], gather_x9} - {gather_x35[13], gather_x35};
     taps_y_lane6_for_273_part2 <=
         {{{4{taps_y_lane6_for_273_part1[14]}}, taps_y_lane6_for_273_part1[14:3]} -
         {taps_y_lane6_for_1811[14], taps_y_lane6_for_1811}, taps_y_lane6_for_273_part1[2:0]};
     taps_y_lane6_for_273_part3 <= taps_y_lane6_for_273_part2 -
         {{2{taps_y_lane6_for_4463[16]}}, taps_y_lane6_for_4463};
     taps_y_lane6_for_135_d1 <= taps_y_lane6_for_135;
-    taps_y_lane6_for_195 <= {taps_x17[13], taps_x17} - {taps_x3[13], taps_x3};
+    taps_y_lane6_for_195 <= {gather_x15[13], gather_x15} - {gather_x29[13], gather_x29};
     taps_y_lane6_for_195_d1 <= taps_y_lane6_for_195;
     taps_y_lane6_for_625 <= {{{5{taps_y_lane6_for_1033[14]}}, taps_y_lane6_for_1033[14:4]} +
         {taps_y_lane6_for_625_part1[14], taps_y_lane6_for_625_part1}, taps_y_lane6_for_1033[3:0]};
@@ -1954,7 +2639,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane6_for_37_d1 <= taps_y_lane6_for_37;
     taps_y_lane6_for_39_part5 <= {taps_y_lane6_for_39_part3_d1[23], taps_y_lane6_for_39_part3_d1} +
         {taps_y_lane6_for_39_part4[23], taps_y_lane6_for_39_part4};
-    taps_y_lane6_for_55_part1 <= {taps_x25[13], taps_x25} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane6_for_55_part1 <= {gather_x7[13], gather_x7} - {gather_x37[13], gather_x37};
     taps_y_lane6_for_55_part1_d1 <= taps_y_lane6_for_55_part1;
     taps_y_lane6_for_55_part1_d2 <= taps_y_lane6_for_55_part1_d1;
     taps_y_lane6_for_51 <= {{4{taps_y_lane6_for_51_part1[15]}}, taps_y_lane6_for_51_part1} +
@@ -1967,7 +2652,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane6_for_55_part2_d3 <= taps_y_lane6_for_55_part2_d2;
     taps_y_lane6_for_39 <= {taps_y_lane6_for_37_d1[25], taps_y_lane6_for_37_d1} +
         {{2{taps_y_lane6_for_39_part5[24]}}, taps_y_lane6_for_39_part5};
-    taps_y_lane6_for_63_part1 <= {taps_x24[13], taps_x24} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane6_for_63_part1 <= {gather_x8[13], gather_x8} - {gather_x36[13], gather_x36};
     taps_y_lane6_for_63_part1_d1 <= taps_y_lane6_for_63_part1;
     taps_y_lane6_for_63_part2 <=
         {{8{taps_y_lane6_for_63_part1_d1[14]}}, taps_y_lane6_for_63_part1_d1} - taps_y_lane6_for_11;
@@ -2100,24 +2785,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane7_part6;
   reg  signed [31:0]  taps_y_lane7;
   always @(posedge clk) begin
-    taps_y_lane7_for_2951 <= {taps_x18[13], taps_x18} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane7_for_7275 <= {taps_x11[13], taps_x11} - {taps_x7[13], taps_x7};
-    taps_y_lane7_for_4667 <= {taps_x12[13], taps_x12} - {taps_x6[13], taps_x6};
-    taps_y_lane7_for_1033 <= {taps_x20[13], taps_x20} - {in_data_lane2[13], in_data_lane2};
+    taps_y_lane7_for_2951 <= {gather_x14[13], gather_x14} - {gather_x32[13], gather_x32};
+    taps_y_lane7_for_7275 <= {gather_x21[13], gather_x21} - {gather_x25[13], gather_x25};
+    taps_y_lane7_for_4667 <= {gather_x20[13], gather_x20} - {gather_x26[13], gather_x26};
+    taps_y_lane7_for_1033 <= {gather_x12[13], gather_x12} - {gather_x34[13], gather_x34};
     taps_y_lane7_for_51_part1 <= {taps_y_lane7_for_4667[14], taps_y_lane7_for_4667} +
         {taps_y_lane7_for_1033[14], taps_y_lane7_for_1033};
     taps_y_lane7_for_135 <= {{{5{taps_y_lane7_for_2951[14]}}, taps_y_lane7_for_2951[14:4]} -
         {taps_y_lane7_for_7275[14], taps_y_lane7_for_7275}, taps_y_lane7_for_2951[3:0]};
-    taps_y_lane7_for_9435_part1 <= {taps_x14[13], taps_x14} - {taps_x4[13], taps_x4};
-    taps_y_lane7_for_4463_part1 <= {taps_x17[13], taps_x17} - {taps_x1[13], taps_x1};
-    taps_y_lane7_for_8029 <= {taps_x15[13], taps_x15} - {taps_x3[13], taps_x3};
-    taps_y_lane7_for_1811 <= {taps_x19[13], taps_x19} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane7_for_3995_part1 <= {taps_x10[13], taps_x10} - {taps_x8[13], taps_x8};
+    taps_y_lane7_for_9435_part1 <= {gather_x18[13], gather_x18} - {gather_x28[13], gather_x28};
+    taps_y_lane7_for_4463_part1 <= {gather_x15[13], gather_x15} - {gather_x31[13], gather_x31};
+    taps_y_lane7_for_8029 <= {gather_x17[13], gather_x17} - {gather_x29[13], gather_x29};
+    taps_y_lane7_for_1811 <= {gather_x13[13], gather_x13} - {gather_x33[13], gather_x33};
+    taps_y_lane7_for_3995_part1 <= {gather_x22[13], gather_x22} - {gather_x24[13], gather_x24};
     taps_y_lane7_for_3995_part1_d1 <= taps_y_lane7_for_3995_part1;
     taps_y_lane7_for_3995_part2 <= {{{2{taps_y_lane7_for_1811[14]}}, taps_y_lane7_for_1811[14:1]} +
         {taps_y_lane7_for_8029[14], taps_y_lane7_for_8029}, taps_y_lane7_for_1811[0]};
-    taps_y_lane7_for_11_part1 <= {taps_x25[13], taps_x25} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane7_for_549 <= {taps_x21[13], taps_x21} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane7_for_11_part1 <= {gather_x7[13], gather_x7} - {gather_x39[13], gather_x39};
+    taps_y_lane7_for_549 <= {gather_x11[13], gather_x11} - {gather_x35[13], gather_x35};
     taps_y_lane7_for_549_d1 <= taps_y_lane7_for_549;
     taps_y_lane7_for_9435 <= {taps_y_lane7_for_7275[14], taps_y_lane7_for_7275} +
         {taps_y_lane7_for_9435_part1[14], taps_y_lane7_for_9435_part1};
@@ -2138,15 +2823,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane7_for_3995[16]}}, taps_y_lane7_for_3995};
     taps_y_lane7_for_37_part4 <= {taps_y_lane7_for_37_part2[23], taps_y_lane7_for_37_part2} +
         taps_y_lane7_for_37_part1;
-    taps_y_lane7_for_625_part1 <= {taps_x13[13], taps_x13} - {taps_x5[13], taps_x5};
-    taps_y_lane7_for_273_part1 <= {taps_x22[13], taps_x22} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane7_for_625_part1 <= {gather_x19[13], gather_x19} - {gather_x27[13], gather_x27};
+    taps_y_lane7_for_273_part1 <= {gather_x10[13], gather_x10} - {gather_x36[13], gather_x36};
     taps_y_lane7_for_273_part2 <=
         {{{4{taps_y_lane7_for_273_part1[14]}}, taps_y_lane7_for_273_part1[14:3]} -
         {taps_y_lane7_for_1811[14], taps_y_lane7_for_1811}, taps_y_lane7_for_273_part1[2:0]};
     taps_y_lane7_for_273_part3 <= taps_y_lane7_for_273_part2 -
         {{2{taps_y_lane7_for_4463[16]}}, taps_y_lane7_for_4463};
     taps_y_lane7_for_135_d1 <= taps_y_lane7_for_135;
-    taps_y_lane7_for_195 <= {taps_x16[13], taps_x16} - {taps_x2[13], taps_x2};
+    taps_y_lane7_for_195 <= {gather_x16[13], gather_x16} - {gather_x30[13], gather_x30};
     taps_y_lane7_for_195_d1 <= taps_y_lane7_for_195;
     taps_y_lane7_for_625 <= {{{5{taps_y_lane7_for_1033[14]}}, taps_y_lane7_for_1033[14:4]} +
         {taps_y_lane7_for_625_part1[14], taps_y_lane7_for_625_part1}, taps_y_lane7_for_1033[3:0]};
@@ -2168,7 +2853,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane7_for_37_d1 <= taps_y_lane7_for_37;
     taps_y_lane7_for_39_part5 <= {taps_y_lane7_for_39_part3_d1[23], taps_y_lane7_for_39_part3_d1} +
         {taps_y_lane7_for_39_part4[23], taps_y_lane7_for_39_part4};
-    taps_y_lane7_for_55_part1 <= {taps_x24[13], taps_x24} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane7_for_55_part1 <= {gather_x8[13], gather_x8} - {gather_x38[13], gather_x38};
     taps_y_lane7_for_55_part1_d1 <= taps_y_lane7_for_55_part1;
     taps_y_lane7_for_55_part1_d2 <= taps_y_lane7_for_55_part1_d1;
     taps_y_lane7_for_51 <= {{4{taps_y_lane7_for_51_part1[15]}}, taps_y_lane7_for_51_part1} +
@@ -2181,7 +2866,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane7_for_55_part2_d3 <= taps_y_lane7_for_55_part2_d2;
     taps_y_lane7_for_39 <= {taps_y_lane7_for_37_d1[25], taps_y_lane7_for_37_d1} +
         {{2{taps_y_lane7_for_39_part5[24]}}, taps_y_lane7_for_39_part5};
-    taps_y_lane7_for_63_part1 <= {taps_x23[13], taps_x23} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane7_for_63_part1 <= {gather_x9[13], gather_x9} - {gather_x37[13], gather_x37};
     taps_y_lane7_for_63_part1_d1 <= taps_y_lane7_for_63_part1;
     taps_y_lane7_for_63_part2 <=
         {{8{taps_y_lane7_for_63_part1_d1[14]}}, taps_y_lane7_for_63_part1_d1} - taps_y_lane7_for_11;
@@ -2314,24 +2999,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane8_part6;
   reg  signed [31:0]  taps_y_lane8;
   always @(posedge clk) begin
-    taps_y_lane8_for_2951 <= {taps_x17[13], taps_x17} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane8_for_7275 <= {taps_x10[13], taps_x10} - {taps_x6[13], taps_x6};
-    taps_y_lane8_for_4667 <= {taps_x11[13], taps_x11} - {taps_x5[13], taps_x5};
-    taps_y_lane8_for_1033 <= {taps_x19[13], taps_x19} - {in_data_lane3[13], in_data_lane3};
+    taps_y_lane8_for_2951 <= {gather_x15[13], gather_x15} - {gather_x33[13], gather_x33};
+    taps_y_lane8_for_7275 <= {gather_x22[13], gather_x22} - {gather_x26[13], gather_x26};
+    taps_y_lane8_for_4667 <= {gather_x21[13], gather_x21} - {gather_x27[13], gather_x27};
+    taps_y_lane8_for_1033 <= {gather_x13[13], gather_x13} - {gather_x35[13], gather_x35};
     taps_y_lane8_for_51_part1 <= {taps_y_lane8_for_4667[14], taps_y_lane8_for_4667} +
         {taps_y_lane8_for_1033[14], taps_y_lane8_for_1033};
     taps_y_lane8_for_135 <= {{{5{taps_y_lane8_for_2951[14]}}, taps_y_lane8_for_2951[14:4]} -
         {taps_y_lane8_for_7275[14], taps_y_lane8_for_7275}, taps_y_lane8_for_2951[3:0]};
-    taps_y_lane8_for_9435_part1 <= {taps_x13[13], taps_x13} - {taps_x3[13], taps_x3};
-    taps_y_lane8_for_4463_part1 <= {taps_x16[13], taps_x16} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane8_for_8029 <= {taps_x14[13], taps_x14} - {taps_x2[13], taps_x2};
-    taps_y_lane8_for_1811 <= {taps_x18[13], taps_x18} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane8_for_3995_part1 <= {taps_x9[13], taps_x9} - {taps_x7[13], taps_x7};
+    taps_y_lane8_for_9435_part1 <= {gather_x19[13], gather_x19} - {gather_x29[13], gather_x29};
+    taps_y_lane8_for_4463_part1 <= {gather_x16[13], gather_x16} - {gather_x32[13], gather_x32};
+    taps_y_lane8_for_8029 <= {gather_x18[13], gather_x18} - {gather_x30[13], gather_x30};
+    taps_y_lane8_for_1811 <= {gather_x14[13], gather_x14} - {gather_x34[13], gather_x34};
+    taps_y_lane8_for_3995_part1 <= {gather_x23[13], gather_x23} - {gather_x25[13], gather_x25};
     taps_y_lane8_for_3995_part1_d1 <= taps_y_lane8_for_3995_part1;
     taps_y_lane8_for_3995_part2 <= {{{2{taps_y_lane8_for_1811[14]}}, taps_y_lane8_for_1811[14:1]} +
         {taps_y_lane8_for_8029[14], taps_y_lane8_for_8029}, taps_y_lane8_for_1811[0]};
-    taps_y_lane8_for_11_part1 <= {taps_x24[13], taps_x24} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane8_for_549 <= {taps_x20[13], taps_x20} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane8_for_11_part1 <= {gather_x8[13], gather_x8} - {gather_x40[13], gather_x40};
+    taps_y_lane8_for_549 <= {gather_x12[13], gather_x12} - {gather_x36[13], gather_x36};
     taps_y_lane8_for_549_d1 <= taps_y_lane8_for_549;
     taps_y_lane8_for_9435 <= {taps_y_lane8_for_7275[14], taps_y_lane8_for_7275} +
         {taps_y_lane8_for_9435_part1[14], taps_y_lane8_for_9435_part1};
@@ -2352,15 +3037,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane8_for_3995[16]}}, taps_y_lane8_for_3995};
     taps_y_lane8_for_37_part4 <= {taps_y_lane8_for_37_part2[23], taps_y_lane8_for_37_part2} +
         taps_y_lane8_for_37_part1;
-    taps_y_lane8_for_625_part1 <= {taps_x12[13], taps_x12} - {taps_x4[13], taps_x4};
-    taps_y_lane8_for_273_part1 <= {taps_x21[13], taps_x21} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane8_for_625_part1 <= {gather_x20[13], gather_x20} - {gather_x28[13], gather_x28};
+    taps_y_lane8_for_273_part1 <= {gather_x11[13], gather_x11} - {gather_x37[13], gather_x37};
     taps_y_lane8_for_273_part2 <=
         {{{4{taps_y_lane8_for_273_part1[14]}}, taps_y_lane8_for_273_part1[14:3]} -
         {taps_y_lane8_for_1811[14], taps_y_lane8_for_1811}, taps_y_lane8_for_273_part1[2:0]};
     taps_y_lane8_for_273_part3 <= taps_y_lane8_for_273_part2 -
         {{2{taps_y_lane8_for_4463[16]}}, taps_y_lane8_for_4463};
     taps_y_lane8_for_135_d1 <= taps_y_lane8_for_135;
-    taps_y_lane8_for_195 <= {taps_x15[13], taps_x15} - {taps_x1[13], taps_x1};
+    taps_y_lane8_for_195 <= {gather_x17[13], gather_x17} - {gather_x31[13], gather_x31};
     taps_y_lane8_for_195_d1 <= taps_y_lane8_for_195;
     taps_y_lane8_for_625 <= {{{5{taps_y_lane8_for_1033[14]}}, taps_y_lane8_for_1033[14:4]} +
         {taps_y_lane8_for_625_part1[14], taps_y_lane8_for_625_part1}, taps_y_lane8_for_1033[3:0]};
@@ -2382,7 +3067,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane8_for_37_d1 <= taps_y_lane8_for_37;
     taps_y_lane8_for_39_part5 <= {taps_y_lane8_for_39_part3_d1[23], taps_y_lane8_for_39_part3_d1} +
         {taps_y_lane8_for_39_part4[23], taps_y_lane8_for_39_part4};
-    taps_y_lane8_for_55_part1 <= {taps_x23[13], taps_x23} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane8_for_55_part1 <= {gather_x9[13], gather_x9} - {gather_x39[13], gather_x39};
     taps_y_lane8_for_55_part1_d1 <= taps_y_lane8_for_55_part1;
     taps_y_lane8_for_55_part1_d2 <= taps_y_lane8_for_55_part1_d1;
     taps_y_lane8_for_51 <= {{4{taps_y_lane8_for_51_part1[15]}}, taps_y_lane8_for_51_part1} +
@@ -2395,7 +3080,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane8_for_55_part2_d3 <= taps_y_lane8_for_55_part2_d2;
     taps_y_lane8_for_39 <= {taps_y_lane8_for_37_d1[25], taps_y_lane8_for_37_d1} +
         {{2{taps_y_lane8_for_39_part5[24]}}, taps_y_lane8_for_39_part5};
-    taps_y_lane8_for_63_part1 <= {taps_x22[13], taps_x22} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane8_for_63_part1 <= {gather_x10[13], gather_x10} - {gather_x38[13], gather_x38};
     taps_y_lane8_for_63_part1_d1 <= taps_y_lane8_for_63_part1;
     taps_y_lane8_for_63_part2 <=
         {{8{taps_y_lane8_for_63_part1_d1[14]}}, taps_y_lane8_for_63_part1_d1} - taps_y_lane8_for_11;
@@ -2528,24 +3213,24 @@ module hllhc_matched__matched_filter (
   reg  signed [31:0]  taps_y_lane9_part6;
   reg  signed [31:0]  taps_y_lane9;
   always @(posedge clk) begin
-    taps_y_lane9_for_2951 <= {taps_x16[13], taps_x16} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane9_for_7275 <= {taps_x9[13], taps_x9} - {taps_x5[13], taps_x5};
-    taps_y_lane9_for_4667 <= {taps_x10[13], taps_x10} - {taps_x4[13], taps_x4};
-    taps_y_lane9_for_1033 <= {taps_x18[13], taps_x18} - {in_data_lane4[13], in_data_lane4};
+    taps_y_lane9_for_2951 <= {gather_x16[13], gather_x16} - {gather_x34[13], gather_x34};
+    taps_y_lane9_for_7275 <= {gather_x23[13], gather_x23} - {gather_x27[13], gather_x27};
+    taps_y_lane9_for_4667 <= {gather_x22[13], gather_x22} - {gather_x28[13], gather_x28};
+    taps_y_lane9_for_1033 <= {gather_x14[13], gather_x14} - {gather_x36[13], gather_x36};
     taps_y_lane9_for_51_part1 <= {taps_y_lane9_for_4667[14], taps_y_lane9_for_4667} +
         {taps_y_lane9_for_1033[14], taps_y_lane9_for_1033};
     taps_y_lane9_for_135 <= {{{5{taps_y_lane9_for_2951[14]}}, taps_y_lane9_for_2951[14:4]} -
         {taps_y_lane9_for_7275[14], taps_y_lane9_for_7275}, taps_y_lane9_for_2951[3:0]};
-    taps_y_lane9_for_9435_part1 <= {taps_x12[13], taps_x12} - {taps_x2[13], taps_x2};
-    taps_y_lane9_for_4463_part1 <= {taps_x15[13], taps_x15} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane9_for_8029 <= {taps_x13[13], taps_x13} - {taps_x1[13], taps_x1};
-    taps_y_lane9_for_1811 <= {taps_x17[13], taps_x17} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane9_for_3995_part1 <= {taps_x8[13], taps_x8} - {taps_x6[13], taps_x6};
+    taps_y_lane9_for_9435_part1 <= {gather_x20[13], gather_x20} - {gather_x30[13], gather_x30};
+    taps_y_lane9_for_4463_part1 <= {gather_x17[13], gather_x17} - {gather_x33[13], gather_x33};
+    taps_y_lane9_for_8029 <= {gather_x19[13], gather_x19} - {gather_x31[13], gather_x31};
+    taps_y_lane9_for_1811 <= {gather_x15[13], gather_x15} - {gather_x35[13], gather_x35};
+    taps_y_lane9_for_3995_part1 <= {gather_x24[13], gather_x24} - {gather_x26[13], gather_x26};
     taps_y_lane9_for_3995_part1_d1 <= taps_y_lane9_for_3995_part1;
     taps_y_lane9_for_3995_part2 <= {{{2{taps_y_lane9_for_1811[14]}}, taps_y_lane9_for_1811[14:1]} +
         {taps_y_lane9_for_8029[14], taps_y_lane9_for_8029}, taps_y_lane9_for_1811[0]};
-    taps_y_lane9_for_11_part1 <= {taps_x23[13], taps_x23} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane9_for_549 <= {taps_x19[13], taps_x19} - {in_data_lane5[13], in_data_lane5};
+    taps_y_lane9_for_11_part1 <= {gather_x9[13], gather_x9} - {gather_x41[13], gather_x41};
+    taps_y_lane9_for_549 <= {gather_x13[13], gather_x13} - {gather_x37[13], gather_x37};
     taps_y_lane9_for_549_d1 <= taps_y_lane9_for_549;
     taps_y_lane9_for_9435 <= {taps_y_lane9_for_7275[14], taps_y_lane9_for_7275} +
         {taps_y_lane9_for_9435_part1[14], taps_y_lane9_for_9435_part1};
@@ -2566,15 +3251,15 @@ module hllhc_matched__matched_filter (
         {{8{taps_y_lane9_for_3995[16]}}, taps_y_lane9_for_3995};
     taps_y_lane9_for_37_part4 <= {taps_y_lane9_for_37_part2[23], taps_y_lane9_for_37_part2} +
         taps_y_lane9_for_37_part1;
-    taps_y_lane9_for_625_part1 <= {taps_x11[13], taps_x11} - {taps_x3[13], taps_x3};
-    taps_y_lane9_for_273_part1 <= {taps_x20[13], taps_x20} - {in_data_lane6[13], in_data_lane6};
+    taps_y_lane9_for_625_part1 <= {gather_x21[13], gather_x21} - {gather_x29[13], gather_x29};
+    taps_y_lane9_for_273_part1 <= {gather_x12[13], gather_x12} - {gather_x38[13], gather_x38};
     taps_y_lane9_for_273_part2 <=
         {{{4{taps_y_lane9_for_273_part1[14]}}, taps_y_lane9_for_273_part1[14:3]} -
         {taps_y_lane9_for_1811[14], taps_y_lane9_for_1811}, taps_y_lane9_for_273_part1[2:0]};
     taps_y_lane9_for_273_part3 <= taps_y_lane9_for_273_part2 -
         {{2{taps_y_lane9_for_4463[16]}}, taps_y_lane9_for_4463};
     taps_y_lane9_for_135_d1 <= taps_y_lane9_for_135;
-    taps_y_lane9_for_195 <= {taps_x14[13], taps_x14} - {in_data_lane0[13], in_data_lane0};
+    taps_y_lane9_for_195 <= {gather_x18[13], gather_x18} - {gather_x32[13], gather_x32};
     taps_y_lane9_for_195_d1 <= taps_y_lane9_for_195;
     taps_y_lane9_for_625 <= {{{5{taps_y_lane9_for_1033[14]}}, taps_y_lane9_for_1033[14:4]} +
         {taps_y_lane9_for_625_part1[14], taps_y_lane9_for_625_part1}, taps_y_lane9_for_1033[3:0]};
@@ -2596,7 +3281,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane9_for_37_d1 <= taps_y_lane9_for_37;
     taps_y_lane9_for_39_part5 <= {taps_y_lane9_for_39_part3_d1[23], taps_y_lane9_for_39_part3_d1} +
         {taps_y_lane9_for_39_part4[23], taps_y_lane9_for_39_part4};
-    taps_y_lane9_for_55_part1 <= {taps_x22[13], taps_x22} - {in_data_lane8[13], in_data_lane8};
+    taps_y_lane9_for_55_part1 <= {gather_x10[13], gather_x10} - {gather_x40[13], gather_x40};
     taps_y_lane9_for_55_part1_d1 <= taps_y_lane9_for_55_part1;
     taps_y_lane9_for_55_part1_d2 <= taps_y_lane9_for_55_part1_d1;
     taps_y_lane9_for_51 <= {{4{taps_y_lane9_for_51_part1[15]}}, taps_y_lane9_for_51_part1} +
@@ -2609,7 +3294,7 @@ module hllhc_matched__matched_filter (
     taps_y_lane9_for_55_part2_d3 <= taps_y_lane9_for_55_part2_d2;
     taps_y_lane9_for_39 <= {taps_y_lane9_for_37_d1[25], taps_y_lane9_for_37_d1} +
         {{2{taps_y_lane9_for_39_part5[24]}}, taps_y_lane9_for_39_part5};
-    taps_y_lane9_for_63_part1 <= {taps_x21[13], taps_x21} - {in_data_lane7[13], in_data_lane7};
+    taps_y_lane9_for_63_part1 <= {gather_x11[13], gather_x11} - {gather_x39[13], gather_x39};
     taps_y_lane9_for_63_part1_d1 <= taps_y_lane9_for_63_part1;
     taps_y_lane9_for_63_part2 <=
         {{8{taps_y_lane9_for_63_part1_d1[14]}}, taps_y_lane9_for_63_part1_d1} - taps_y_lane9_for_11;
@@ -2668,1894 +3353,134 @@ module hllhc_matched__matched_filter (
       taps_y_lane9_for_63 = 0; taps_y_lane9_part5 = 0; taps_y_lane9_part5_d1 = 0;
       taps_y_lane9_part6 = 0; taps_y_lane9 = 0; end
 
-  // taps: the products and their sum, for y_lane10
-  reg  signed [14:0]  taps_y_lane10_for_2951;
-  reg  signed [14:0]  taps_y_lane10_for_7275;
-  reg  signed [14:0]  taps_y_lane10_for_4667;
-  reg  signed [14:0]  taps_y_lane10_for_1033;
-  reg  signed [15:0]  taps_y_lane10_for_51_part1;
-  reg  signed [19:0]  taps_y_lane10_for_135;
-  reg  signed [14:0]  taps_y_lane10_for_9435_part1;
-  reg  signed [14:0]  taps_y_lane10_for_4463_part1;
-  reg  signed [14:0]  taps_y_lane10_for_8029;
-  reg  signed [14:0]  taps_y_lane10_for_1811;
-  reg  signed [14:0]  taps_y_lane10_for_3995_part1;
-  reg  signed [14:0]  taps_y_lane10_for_3995_part1_d1;
-  reg  signed [16:0]  taps_y_lane10_for_3995_part2;
-  reg  signed [14:0]  taps_y_lane10_for_11_part1;
-  reg  signed [14:0]  taps_y_lane10_for_549;
-  reg  signed [14:0]  taps_y_lane10_for_549_d1;
-  reg  signed [15:0]  taps_y_lane10_for_9435;
-  reg  signed [16:0]  taps_y_lane10_for_4463;
-  reg  signed [22:0]  taps_y_lane10_for_11;
-  reg  signed [22:0]  taps_y_lane10_for_11_d1;
-  reg  signed [16:0]  taps_y_lane10_for_3995;
-  reg  signed [23:0]  taps_y_lane10_for_37_part2;
-  reg  signed [24:0]  taps_y_lane10_for_37_part1;
-  reg  signed [24:0]  taps_y_lane10_for_37_part3;
-  reg  signed [24:0]  taps_y_lane10_for_37_part4;
-  reg  signed [14:0]  taps_y_lane10_for_625_part1;
-  reg  signed [14:0]  taps_y_lane10_for_273_part1;
-  reg  signed [18:0]  taps_y_lane10_for_273_part2;
-  reg  signed [18:0]  taps_y_lane10_for_273_part3;
-  reg  signed [19:0]  taps_y_lane10_for_135_d1;
-  reg  signed [14:0]  taps_y_lane10_for_195;
-  reg  signed [14:0]  taps_y_lane10_for_195_d1;
-  reg  signed [19:0]  taps_y_lane10_for_625;
-  reg  signed [22:0]  taps_y_lane10_for_39_part1;
-  reg  signed [22:0]  taps_y_lane10_for_39_part1_d1;
-  reg  signed [19:0]  taps_y_lane10_for_39_part2;
-  reg  signed [19:0]  taps_y_lane10_for_273;
-  reg  signed [23:0]  taps_y_lane10_for_39_part3;
-  reg  signed [23:0]  taps_y_lane10_for_39_part3_d1;
-  reg  signed [23:0]  taps_y_lane10_for_39_part4;
-  reg  signed [25:0]  taps_y_lane10_for_37;
-  reg  signed [25:0]  taps_y_lane10_for_37_d1;
-  reg  signed [24:0]  taps_y_lane10_for_39_part5;
-  reg  signed [14:0]  taps_y_lane10_for_55_part1;
-  reg  signed [14:0]  taps_y_lane10_for_55_part1_d1;
-  reg  signed [14:0]  taps_y_lane10_for_55_part1_d2;
-  reg  signed [19:0]  taps_y_lane10_for_51;
-  reg  signed [22:0]  taps_y_lane10_for_55_part2;
-  reg  signed [22:0]  taps_y_lane10_for_55_part2_d1;
-  reg  signed [22:0]  taps_y_lane10_for_55_part2_d2;
-  reg  signed [22:0]  taps_y_lane10_for_55_part2_d3;
-  reg  signed [26:0]  taps_y_lane10_for_39;
-  reg  signed [14:0]  taps_y_lane10_for_63_part1;
-  reg  signed [14:0]  taps_y_lane10_for_63_part1_d1;
-  reg  signed [22:0]  taps_y_lane10_for_63_part2;
-  reg  signed [23:0]  taps_y_lane10_for_63_part3;
-  reg  signed [23:0]  taps_y_lane10_for_63_part3_d1;
-  reg  signed [23:0]  taps_y_lane10_for_63_part3_d2;
-  reg  signed [23:0]  taps_y_lane10_for_63_part3_d3;
-  reg  signed [23:0]  taps_y_lane10_for_63_part3_d4;
-  reg  signed [26:0]  taps_y_lane10_for_55;
-  reg  signed [24:0]  taps_y_lane10_part1;
-  reg  signed [25:0]  taps_y_lane10_part2;
-  reg  signed [25:0]  taps_y_lane10_part2_d1;
-  reg  signed [26:0]  taps_y_lane10_part3;
-  reg  signed [26:0]  taps_y_lane10_part3_d1;
-  reg  signed [30:0]  taps_y_lane10_part4;
-  reg  signed [26:0]  taps_y_lane10_for_63;
-  reg  signed [30:0]  taps_y_lane10_part5;
-  reg  signed [30:0]  taps_y_lane10_part5_d1;
-  reg  signed [31:0]  taps_y_lane10_part6;
-  reg  signed [31:0]  taps_y_lane10;
+  // peak_largest: join the lanes of a round, and accumulate over the window
+  reg  signed [27:0]  peak_largest_tree_kept0;
+  reg  signed [27:0]  peak_largest_tree_kept1;
+  reg  signed [27:0]  peak_largest_tree_kept2;
+  reg  signed [27:0]  peak_largest_tree_kept4;
+  reg  signed [27:0]  peak_largest_tree_kept5;
+  reg  signed [27:0]  peak_largest_tree_kept6;
+  reg  signed [27:0]  peak_largest_tree_kept7;
+  reg  signed [27:0]  peak_largest_tree_kept8;
+  reg  signed [27:0]  peak_largest_tree_kept9;
+  reg  signed [27:0]  peak_largest_tree1_0;
+  reg  signed [27:0]  peak_largest_tree1_1;
+  reg  signed [27:0]  peak_largest_tree1_2;
+  reg  signed [27:0]  peak_largest_tree1_3;
+  reg  signed [27:0]  peak_largest_tree2_0;
+  reg  signed [27:0]  peak_largest_tree2_1;
+  reg  signed [27:0]  peak_largest_tree3_0;
+  reg  signed [27:0]  peak_largest_tree1_4;
+  reg  signed [27:0]  peak_largest_tree1_4_d1;
+  reg  signed [27:0]  peak_largest_tree1_4_d2;
+  reg  signed [27:0]  peak_largest_total;
+  reg                 peak_largest_fresh;
+  reg                 peak_largest_done;
+  reg  signed [27:0]  peak_largest_tree4_0;
+  wire signed [27:0]  peak_largest_total_2;
+  assign peak_largest_total_2 = peak_largest_total;
   always @(posedge clk) begin
-    taps_y_lane10_for_2951 <= {taps_x15[13], taps_x15} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane10_for_7275 <= {taps_x8[13], taps_x8} - {taps_x4[13], taps_x4};
-    taps_y_lane10_for_4667 <= {taps_x9[13], taps_x9} - {taps_x3[13], taps_x3};
-    taps_y_lane10_for_1033 <= {taps_x17[13], taps_x17} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane10_for_51_part1 <= {taps_y_lane10_for_4667[14], taps_y_lane10_for_4667} +
-        {taps_y_lane10_for_1033[14], taps_y_lane10_for_1033};
-    taps_y_lane10_for_135 <= {{{5{taps_y_lane10_for_2951[14]}}, taps_y_lane10_for_2951[14:4]} -
-        {taps_y_lane10_for_7275[14], taps_y_lane10_for_7275}, taps_y_lane10_for_2951[3:0]};
-    taps_y_lane10_for_9435_part1 <= {taps_x11[13], taps_x11} - {taps_x1[13], taps_x1};
-    taps_y_lane10_for_4463_part1 <= {taps_x14[13], taps_x14} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane10_for_8029 <= {taps_x12[13], taps_x12} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane10_for_1811 <= {taps_x16[13], taps_x16} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane10_for_3995_part1 <= {taps_x7[13], taps_x7} - {taps_x5[13], taps_x5};
-    taps_y_lane10_for_3995_part1_d1 <= taps_y_lane10_for_3995_part1;
-    taps_y_lane10_for_3995_part2 <= {{{2{taps_y_lane10_for_1811[14]}}, taps_y_lane10_for_1811[14:1]}
-        + {taps_y_lane10_for_8029[14], taps_y_lane10_for_8029}, taps_y_lane10_for_1811[0]};
-    taps_y_lane10_for_11_part1 <= {taps_x22[13], taps_x22} - {in_data_lane10[13], in_data_lane10};
-    taps_y_lane10_for_549 <= {taps_x18[13], taps_x18} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane10_for_549_d1 <= taps_y_lane10_for_549;
-    taps_y_lane10_for_9435 <= {taps_y_lane10_for_7275[14], taps_y_lane10_for_7275} +
-        {taps_y_lane10_for_9435_part1[14], taps_y_lane10_for_9435_part1};
-    taps_y_lane10_for_4463 <=
-        {{{2{taps_y_lane10_for_4463_part1[14]}}, taps_y_lane10_for_4463_part1[14:1]} +
-        {taps_y_lane10_for_4667[14], taps_y_lane10_for_4667}, taps_y_lane10_for_4463_part1[0]};
-    taps_y_lane10_for_11 <= {{{8{taps_y_lane10_for_11_part1[14]}}, taps_y_lane10_for_11_part1[14:7]}
-        + {taps_y_lane10_for_2951[14], taps_y_lane10_for_2951}, taps_y_lane10_for_11_part1[6:0]};
-    taps_y_lane10_for_11_d1 <= taps_y_lane10_for_11;
-    taps_y_lane10_for_3995 <=
-        {{2{taps_y_lane10_for_3995_part1_d1[14]}}, taps_y_lane10_for_3995_part1_d1} +
-        taps_y_lane10_for_3995_part2;
-    taps_y_lane10_for_37_part2 <= {taps_y_lane10_for_4463, 7'd0} -
-        {{8{taps_y_lane10_for_9435[15]}}, taps_y_lane10_for_9435};
-    taps_y_lane10_for_37_part1 <=
-        {{{10{taps_y_lane10_for_549_d1[14]}}, taps_y_lane10_for_549_d1[14:8]} +
-        {taps_y_lane10_for_9435[15], taps_y_lane10_for_9435}, taps_y_lane10_for_549_d1[7:0]};
-    taps_y_lane10_for_37_part3 <= {taps_y_lane10_for_11_d1, 2'd0} -
-        {{8{taps_y_lane10_for_3995[16]}}, taps_y_lane10_for_3995};
-    taps_y_lane10_for_37_part4 <= {taps_y_lane10_for_37_part2[23], taps_y_lane10_for_37_part2} +
-        taps_y_lane10_for_37_part1;
-    taps_y_lane10_for_625_part1 <= {taps_x10[13], taps_x10} - {taps_x2[13], taps_x2};
-    taps_y_lane10_for_273_part1 <= {taps_x19[13], taps_x19} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane10_for_273_part2 <=
-        {{{4{taps_y_lane10_for_273_part1[14]}}, taps_y_lane10_for_273_part1[14:3]} -
-        {taps_y_lane10_for_1811[14], taps_y_lane10_for_1811}, taps_y_lane10_for_273_part1[2:0]};
-    taps_y_lane10_for_273_part3 <= taps_y_lane10_for_273_part2 -
-        {{2{taps_y_lane10_for_4463[16]}}, taps_y_lane10_for_4463};
-    taps_y_lane10_for_135_d1 <= taps_y_lane10_for_135;
-    taps_y_lane10_for_195 <= {taps_x13[13], taps_x13} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane10_for_195_d1 <= taps_y_lane10_for_195;
-    taps_y_lane10_for_625 <= {{{5{taps_y_lane10_for_1033[14]}}, taps_y_lane10_for_1033[14:4]} +
-        {taps_y_lane10_for_625_part1[14], taps_y_lane10_for_625_part1}, taps_y_lane10_for_1033[3:0]};
-    taps_y_lane10_for_39_part1 <= {{{8{taps_y_lane10_for_8029[14]}}, taps_y_lane10_for_8029[14:7]} +
-        {taps_y_lane10_for_195[14], taps_y_lane10_for_195}, taps_y_lane10_for_8029[6:0]};
-    taps_y_lane10_for_39_part1_d1 <= taps_y_lane10_for_39_part1;
-    taps_y_lane10_for_39_part2 <= {taps_y_lane10_for_625[19:1] +
-        {{4{taps_y_lane10_for_195_d1[14]}}, taps_y_lane10_for_195_d1}, taps_y_lane10_for_625[0]};
-    taps_y_lane10_for_273 <= {taps_y_lane10_for_273_part3[18], taps_y_lane10_for_273_part3} -
-        taps_y_lane10_for_135_d1;
-    taps_y_lane10_for_39_part3 <=
-        {{taps_y_lane10_for_39_part1_d1[22], taps_y_lane10_for_39_part1_d1[22:4]} +
-        taps_y_lane10_for_39_part2, taps_y_lane10_for_39_part1_d1[3:0]};
-    taps_y_lane10_for_39_part3_d1 <= taps_y_lane10_for_39_part3;
-    taps_y_lane10_for_39_part4 <= {taps_y_lane10_for_273[19], taps_y_lane10_for_273, 3'd0} -
-        {{4{taps_y_lane10_for_273[19]}}, taps_y_lane10_for_273};
-    taps_y_lane10_for_37 <= {taps_y_lane10_for_37_part3[24], taps_y_lane10_for_37_part3} +
-        {taps_y_lane10_for_37_part4[24], taps_y_lane10_for_37_part4};
-    taps_y_lane10_for_37_d1 <= taps_y_lane10_for_37;
-    taps_y_lane10_for_39_part5 <= {taps_y_lane10_for_39_part3_d1[23], taps_y_lane10_for_39_part3_d1}
-        + {taps_y_lane10_for_39_part4[23], taps_y_lane10_for_39_part4};
-    taps_y_lane10_for_55_part1 <= {taps_x21[13], taps_x21} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane10_for_55_part1_d1 <= taps_y_lane10_for_55_part1;
-    taps_y_lane10_for_55_part1_d2 <= taps_y_lane10_for_55_part1_d1;
-    taps_y_lane10_for_51 <= {{4{taps_y_lane10_for_51_part1[15]}}, taps_y_lane10_for_51_part1} +
-        taps_y_lane10_for_135;
-    taps_y_lane10_for_55_part2 <=
-        {{{8{taps_y_lane10_for_55_part1_d2[14]}}, taps_y_lane10_for_55_part1_d2[14:3]} +
-        taps_y_lane10_for_51, taps_y_lane10_for_55_part1_d2[2:0]};
-    taps_y_lane10_for_55_part2_d1 <= taps_y_lane10_for_55_part2;
-    taps_y_lane10_for_55_part2_d2 <= taps_y_lane10_for_55_part2_d1;
-    taps_y_lane10_for_55_part2_d3 <= taps_y_lane10_for_55_part2_d2;
-    taps_y_lane10_for_39 <= {taps_y_lane10_for_37_d1[25], taps_y_lane10_for_37_d1} +
-        {{2{taps_y_lane10_for_39_part5[24]}}, taps_y_lane10_for_39_part5};
-    taps_y_lane10_for_63_part1 <= {taps_x20[13], taps_x20} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane10_for_63_part1_d1 <= taps_y_lane10_for_63_part1;
-    taps_y_lane10_for_63_part2 <=
-        {{8{taps_y_lane10_for_63_part1_d1[14]}}, taps_y_lane10_for_63_part1_d1} -
-        taps_y_lane10_for_11;
-    taps_y_lane10_for_63_part3 <=
-        {{taps_y_lane10_for_63_part2[22], taps_y_lane10_for_63_part2[22:5]} +
-        {{2{taps_y_lane10_for_3995[16]}}, taps_y_lane10_for_3995}, taps_y_lane10_for_63_part2[4:0]};
-    taps_y_lane10_for_63_part3_d1 <= taps_y_lane10_for_63_part3;
-    taps_y_lane10_for_63_part3_d2 <= taps_y_lane10_for_63_part3_d1;
-    taps_y_lane10_for_63_part3_d3 <= taps_y_lane10_for_63_part3_d2;
-    taps_y_lane10_for_63_part3_d4 <= taps_y_lane10_for_63_part3_d3;
-    taps_y_lane10_for_55 <= {{4{taps_y_lane10_for_55_part2_d3[22]}}, taps_y_lane10_for_55_part2_d3}
-        + taps_y_lane10_for_39;
-    taps_y_lane10_part1 <= {{{5{taps_y_lane10_for_625[19]}}, taps_y_lane10_for_625[19:9]} +
-        {taps_y_lane10_for_549_d1[14], taps_y_lane10_for_549_d1}, taps_y_lane10_for_625[8:0]};
-    taps_y_lane10_part2 <= {{taps_y_lane10_part1[24], taps_y_lane10_part1[24:5]} -
-        {taps_y_lane10_for_51[19], taps_y_lane10_for_51}, taps_y_lane10_part1[4:0]};
-    taps_y_lane10_part2_d1 <= taps_y_lane10_part2;
-    taps_y_lane10_part3 <= {{taps_y_lane10_part2_d1[25], taps_y_lane10_part2_d1[25:1]} -
-        taps_y_lane10_for_37, taps_y_lane10_part2_d1[0]};
-    taps_y_lane10_part3_d1 <= taps_y_lane10_part3;
-    taps_y_lane10_part4 <= {{{4{taps_y_lane10_part3_d1[26]}}, taps_y_lane10_part3_d1[26:4]} -
-        taps_y_lane10_for_39, taps_y_lane10_part3_d1[3:0]};
-    taps_y_lane10_for_63 <= {taps_y_lane10_for_55[26:1] +
-        {{2{taps_y_lane10_for_63_part3_d4[23]}}, taps_y_lane10_for_63_part3_d4}, taps_y_lane10_for_55[0]};
-    taps_y_lane10_part5 <= {taps_y_lane10_part4[30:3] -
-        {taps_y_lane10_for_55[26], taps_y_lane10_for_55}, taps_y_lane10_part4[2:0]};
-    taps_y_lane10_part5_d1 <= taps_y_lane10_part5;
-    taps_y_lane10_part6 <= {taps_y_lane10_for_63[25:0], 6'd0} -
-        {{5{taps_y_lane10_for_63[26]}}, taps_y_lane10_for_63};
-    taps_y_lane10 <= {taps_y_lane10_part5_d1[30], taps_y_lane10_part5_d1} + taps_y_lane10_part6;
+    peak_largest_tree_kept0 <= gather_inside0_d12 ? taps_y_lane0[31:4] : (-28'd67161085);
+    peak_largest_tree_kept1 <= gather_inside1_d12 ? taps_y_lane1[31:4] : (-28'd67161085);
+    peak_largest_tree_kept2 <= gather_inside2_d12 ? taps_y_lane2[31:4] : (-28'd67161085);
+    peak_largest_tree_kept4 <= gather_inside4_d12 ? taps_y_lane4[31:4] : (-28'd67161085);
+    peak_largest_tree_kept5 <= gather_inside5_d12 ? taps_y_lane5[31:4] : (-28'd67161085);
+    peak_largest_tree_kept6 <= gather_inside6_d12 ? taps_y_lane6[31:4] : (-28'd67161085);
+    peak_largest_tree_kept7 <= gather_inside7_d12 ? taps_y_lane7[31:4] : (-28'd67161085);
+    peak_largest_tree_kept8 <= gather_inside8_d12 ? taps_y_lane8[31:4] : (-28'd67161085);
+    peak_largest_tree_kept9 <= gather_inside9_d12 ? taps_y_lane9[31:4] : (-28'd67161085);
+    peak_largest_tree1_0 <= (peak_largest_tree_kept0 > peak_largest_tree_kept1) ?
+        peak_largest_tree_kept0 : peak_largest_tree_kept1;
+    peak_largest_tree1_1 <= (peak_largest_tree_kept2 > $signed(taps_y_lane3_d1[31:4])) ?
+        peak_largest_tree_kept2 : taps_y_lane3_d1[31:4];
+    peak_largest_tree1_2 <= (peak_largest_tree_kept4 > peak_largest_tree_kept5) ?
+        peak_largest_tree_kept4 : peak_largest_tree_kept5;
+    peak_largest_tree1_3 <= (peak_largest_tree_kept6 > peak_largest_tree_kept7) ?
+        peak_largest_tree_kept6 : peak_largest_tree_kept7;
+    peak_largest_tree2_0 <= (peak_largest_tree1_0 > peak_largest_tree1_1) ? peak_largest_tree1_0 :
+        peak_largest_tree1_1;
+    peak_largest_tree2_1 <= (peak_largest_tree1_2 > peak_largest_tree1_3) ? peak_largest_tree1_2 :
+        peak_largest_tree1_3;
+    peak_largest_tree3_0 <= (peak_largest_tree2_0 > peak_largest_tree2_1) ? peak_largest_tree2_0 :
+        peak_largest_tree2_1;
+    peak_largest_tree1_4 <= (peak_largest_tree_kept8 > peak_largest_tree_kept9) ?
+        peak_largest_tree_kept8 : peak_largest_tree_kept9;
+    peak_largest_tree1_4_d1 <= peak_largest_tree1_4;
+    peak_largest_tree1_4_d2 <= peak_largest_tree1_4_d1;
+    peak_largest_tree4_0 <= (peak_largest_tree3_0 > peak_largest_tree1_4_d2) ? peak_largest_tree3_0
+        : peak_largest_tree1_4_d2;
+    peak_largest_done <= gather_busy_d17 & gather_is_last_round_d16;
+    if (gather_busy_d17) begin
+      peak_largest_total <= peak_largest_fresh ? peak_largest_tree4_0 : (peak_largest_total >
+          peak_largest_tree4_0) ? peak_largest_total : peak_largest_tree4_0;
+      peak_largest_fresh <= gather_is_last_round_d16;
+    end
+    if (rst) begin
+      peak_largest_total <= 28'd0;
+      peak_largest_fresh <= 1'b1;
+      peak_largest_done <= 1'b0;
+    end
   end
-  initial begin taps_y_lane10_for_2951 = 0; taps_y_lane10_for_7275 = 0; taps_y_lane10_for_4667 = 0;
-      taps_y_lane10_for_1033 = 0; taps_y_lane10_for_51_part1 = 0; taps_y_lane10_for_135 = 0;
-      taps_y_lane10_for_9435_part1 = 0; taps_y_lane10_for_4463_part1 = 0;
-      taps_y_lane10_for_8029 = 0; taps_y_lane10_for_1811 = 0; taps_y_lane10_for_3995_part1 = 0;
-      taps_y_lane10_for_3995_part1_d1 = 0; taps_y_lane10_for_3995_part2 = 0;
-      taps_y_lane10_for_11_part1 = 0; taps_y_lane10_for_549 = 0; taps_y_lane10_for_549_d1 = 0;
-      taps_y_lane10_for_9435 = 0; taps_y_lane10_for_4463 = 0; taps_y_lane10_for_11 = 0;
-      taps_y_lane10_for_11_d1 = 0; taps_y_lane10_for_3995 = 0; taps_y_lane10_for_37_part2 = 0;
-      taps_y_lane10_for_37_part1 = 0; taps_y_lane10_for_37_part3 = 0;
-      taps_y_lane10_for_37_part4 = 0; taps_y_lane10_for_625_part1 = 0;
-      taps_y_lane10_for_273_part1 = 0; taps_y_lane10_for_273_part2 = 0;
-      taps_y_lane10_for_273_part3 = 0; taps_y_lane10_for_135_d1 = 0; taps_y_lane10_for_195 = 0;
-      taps_y_lane10_for_195_d1 = 0; taps_y_lane10_for_625 = 0; taps_y_lane10_for_39_part1 = 0;
-      taps_y_lane10_for_39_part1_d1 = 0; taps_y_lane10_for_39_part2 = 0; taps_y_lane10_for_273 = 0;
-      taps_y_lane10_for_39_part3 = 0; taps_y_lane10_for_39_part3_d1 = 0;
-      taps_y_lane10_for_39_part4 = 0; taps_y_lane10_for_37 = 0; taps_y_lane10_for_37_d1 = 0;
-      taps_y_lane10_for_39_part5 = 0; taps_y_lane10_for_55_part1 = 0;
-      taps_y_lane10_for_55_part1_d1 = 0; taps_y_lane10_for_55_part1_d2 = 0;
-      taps_y_lane10_for_51 = 0; taps_y_lane10_for_55_part2 = 0; taps_y_lane10_for_55_part2_d1 = 0;
-      taps_y_lane10_for_55_part2_d2 = 0; taps_y_lane10_for_55_part2_d3 = 0;
-      taps_y_lane10_for_39 = 0; taps_y_lane10_for_63_part1 = 0; taps_y_lane10_for_63_part1_d1 = 0;
-      taps_y_lane10_for_63_part2 = 0; taps_y_lane10_for_63_part3 = 0;
-      taps_y_lane10_for_63_part3_d1 = 0; taps_y_lane10_for_63_part3_d2 = 0;
-      taps_y_lane10_for_63_part3_d3 = 0; taps_y_lane10_for_63_part3_d4 = 0;
-      taps_y_lane10_for_55 = 0; taps_y_lane10_part1 = 0; taps_y_lane10_part2 = 0;
-      taps_y_lane10_part2_d1 = 0; taps_y_lane10_part3 = 0; taps_y_lane10_part3_d1 = 0;
-      taps_y_lane10_part4 = 0; taps_y_lane10_for_63 = 0; taps_y_lane10_part5 = 0;
-      taps_y_lane10_part5_d1 = 0; taps_y_lane10_part6 = 0; taps_y_lane10 = 0; end
-
-  // taps: the products and their sum, for y_lane11
-  reg  signed [14:0]  taps_y_lane11_for_2951;
-  reg  signed [14:0]  taps_y_lane11_for_7275;
-  reg  signed [14:0]  taps_y_lane11_for_4667;
-  reg  signed [14:0]  taps_y_lane11_for_1033;
-  reg  signed [15:0]  taps_y_lane11_for_51_part1;
-  reg  signed [19:0]  taps_y_lane11_for_135;
-  reg  signed [14:0]  taps_y_lane11_for_9435_part1;
-  reg  signed [14:0]  taps_y_lane11_for_4463_part1;
-  reg  signed [14:0]  taps_y_lane11_for_8029;
-  reg  signed [14:0]  taps_y_lane11_for_1811;
-  reg  signed [14:0]  taps_y_lane11_for_3995_part1;
-  reg  signed [14:0]  taps_y_lane11_for_3995_part1_d1;
-  reg  signed [16:0]  taps_y_lane11_for_3995_part2;
-  reg  signed [14:0]  taps_y_lane11_for_11_part1;
-  reg  signed [14:0]  taps_y_lane11_for_549;
-  reg  signed [14:0]  taps_y_lane11_for_549_d1;
-  reg  signed [15:0]  taps_y_lane11_for_9435;
-  reg  signed [16:0]  taps_y_lane11_for_4463;
-  reg  signed [22:0]  taps_y_lane11_for_11;
-  reg  signed [22:0]  taps_y_lane11_for_11_d1;
-  reg  signed [16:0]  taps_y_lane11_for_3995;
-  reg  signed [23:0]  taps_y_lane11_for_37_part2;
-  reg  signed [24:0]  taps_y_lane11_for_37_part1;
-  reg  signed [24:0]  taps_y_lane11_for_37_part3;
-  reg  signed [24:0]  taps_y_lane11_for_37_part4;
-  reg  signed [14:0]  taps_y_lane11_for_625_part1;
-  reg  signed [14:0]  taps_y_lane11_for_273_part1;
-  reg  signed [18:0]  taps_y_lane11_for_273_part2;
-  reg  signed [18:0]  taps_y_lane11_for_273_part3;
-  reg  signed [19:0]  taps_y_lane11_for_135_d1;
-  reg  signed [14:0]  taps_y_lane11_for_195;
-  reg  signed [14:0]  taps_y_lane11_for_195_d1;
-  reg  signed [19:0]  taps_y_lane11_for_625;
-  reg  signed [22:0]  taps_y_lane11_for_39_part1;
-  reg  signed [22:0]  taps_y_lane11_for_39_part1_d1;
-  reg  signed [19:0]  taps_y_lane11_for_39_part2;
-  reg  signed [19:0]  taps_y_lane11_for_273;
-  reg  signed [23:0]  taps_y_lane11_for_39_part3;
-  reg  signed [23:0]  taps_y_lane11_for_39_part3_d1;
-  reg  signed [23:0]  taps_y_lane11_for_39_part4;
-  reg  signed [25:0]  taps_y_lane11_for_37;
-  reg  signed [25:0]  taps_y_lane11_for_37_d1;
-  reg  signed [24:0]  taps_y_lane11_for_39_part5;
-  reg  signed [14:0]  taps_y_lane11_for_55_part1;
-  reg  signed [14:0]  taps_y_lane11_for_55_part1_d1;
-  reg  signed [14:0]  taps_y_lane11_for_55_part1_d2;
-  reg  signed [19:0]  taps_y_lane11_for_51;
-  reg  signed [22:0]  taps_y_lane11_for_55_part2;
-  reg  signed [22:0]  taps_y_lane11_for_55_part2_d1;
-  reg  signed [22:0]  taps_y_lane11_for_55_part2_d2;
-  reg  signed [22:0]  taps_y_lane11_for_55_part2_d3;
-  reg  signed [26:0]  taps_y_lane11_for_39;
-  reg  signed [14:0]  taps_y_lane11_for_63_part1;
-  reg  signed [14:0]  taps_y_lane11_for_63_part1_d1;
-  reg  signed [22:0]  taps_y_lane11_for_63_part2;
-  reg  signed [23:0]  taps_y_lane11_for_63_part3;
-  reg  signed [23:0]  taps_y_lane11_for_63_part3_d1;
-  reg  signed [23:0]  taps_y_lane11_for_63_part3_d2;
-  reg  signed [23:0]  taps_y_lane11_for_63_part3_d3;
-  reg  signed [23:0]  taps_y_lane11_for_63_part3_d4;
-  reg  signed [26:0]  taps_y_lane11_for_55;
-  reg  signed [24:0]  taps_y_lane11_part1;
-  reg  signed [25:0]  taps_y_lane11_part2;
-  reg  signed [25:0]  taps_y_lane11_part2_d1;
-  reg  signed [26:0]  taps_y_lane11_part3;
-  reg  signed [26:0]  taps_y_lane11_part3_d1;
-  reg  signed [30:0]  taps_y_lane11_part4;
-  reg  signed [26:0]  taps_y_lane11_for_63;
-  reg  signed [30:0]  taps_y_lane11_part5;
-  reg  signed [30:0]  taps_y_lane11_part5_d1;
-  reg  signed [31:0]  taps_y_lane11_part6;
-  reg  signed [31:0]  taps_y_lane11;
-  always @(posedge clk) begin
-    taps_y_lane11_for_2951 <= {taps_x14[13], taps_x14} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane11_for_7275 <= {taps_x7[13], taps_x7} - {taps_x3[13], taps_x3};
-    taps_y_lane11_for_4667 <= {taps_x8[13], taps_x8} - {taps_x2[13], taps_x2};
-    taps_y_lane11_for_1033 <= {taps_x16[13], taps_x16} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane11_for_51_part1 <= {taps_y_lane11_for_4667[14], taps_y_lane11_for_4667} +
-        {taps_y_lane11_for_1033[14], taps_y_lane11_for_1033};
-    taps_y_lane11_for_135 <= {{{5{taps_y_lane11_for_2951[14]}}, taps_y_lane11_for_2951[14:4]} -
-        {taps_y_lane11_for_7275[14], taps_y_lane11_for_7275}, taps_y_lane11_for_2951[3:0]};
-    taps_y_lane11_for_9435_part1 <= {taps_x10[13], taps_x10} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane11_for_4463_part1 <= {taps_x13[13], taps_x13} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane11_for_8029 <= {taps_x11[13], taps_x11} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane11_for_1811 <= {taps_x15[13], taps_x15} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane11_for_3995_part1 <= {taps_x6[13], taps_x6} - {taps_x4[13], taps_x4};
-    taps_y_lane11_for_3995_part1_d1 <= taps_y_lane11_for_3995_part1;
-    taps_y_lane11_for_3995_part2 <= {{{2{taps_y_lane11_for_1811[14]}}, taps_y_lane11_for_1811[14:1]}
-        + {taps_y_lane11_for_8029[14], taps_y_lane11_for_8029}, taps_y_lane11_for_1811[0]};
-    taps_y_lane11_for_11_part1 <= {taps_x21[13], taps_x21} - {in_data_lane11[13], in_data_lane11};
-    taps_y_lane11_for_549 <= {taps_x17[13], taps_x17} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane11_for_549_d1 <= taps_y_lane11_for_549;
-    taps_y_lane11_for_9435 <= {taps_y_lane11_for_7275[14], taps_y_lane11_for_7275} +
-        {taps_y_lane11_for_9435_part1[14], taps_y_lane11_for_9435_part1};
-    taps_y_lane11_for_4463 <=
-        {{{2{taps_y_lane11_for_4463_part1[14]}}, taps_y_lane11_for_4463_part1[14:1]} +
-        {taps_y_lane11_for_4667[14], taps_y_lane11_for_4667}, taps_y_lane11_for_4463_part1[0]};
-    taps_y_lane11_for_11 <= {{{8{taps_y_lane11_for_11_part1[14]}}, taps_y_lane11_for_11_part1[14:7]}
-        + {taps_y_lane11_for_2951[14], taps_y_lane11_for_2951}, taps_y_lane11_for_11_part1[6:0]};
-    taps_y_lane11_for_11_d1 <= taps_y_lane11_for_11;
-    taps_y_lane11_for_3995 <=
-        {{2{taps_y_lane11_for_3995_part1_d1[14]}}, taps_y_lane11_for_3995_part1_d1} +
-        taps_y_lane11_for_3995_part2;
-    taps_y_lane11_for_37_part2 <= {taps_y_lane11_for_4463, 7'd0} -
-        {{8{taps_y_lane11_for_9435[15]}}, taps_y_lane11_for_9435};
-    taps_y_lane11_for_37_part1 <=
-        {{{10{taps_y_lane11_for_549_d1[14]}}, taps_y_lane11_for_549_d1[14:8]} +
-        {taps_y_lane11_for_9435[15], taps_y_lane11_for_9435}, taps_y_lane11_for_549_d1[7:0]};
-    taps_y_lane11_for_37_part3 <= {taps_y_lane11_for_11_d1, 2'd0} -
-        {{8{taps_y_lane11_for_3995[16]}}, taps_y_lane11_for_3995};
-    taps_y_lane11_for_37_part4 <= {taps_y_lane11_for_37_part2[23], taps_y_lane11_for_37_part2} +
-        taps_y_lane11_for_37_part1;
-    taps_y_lane11_for_625_part1 <= {taps_x9[13], taps_x9} - {taps_x1[13], taps_x1};
-    taps_y_lane11_for_273_part1 <= {taps_x18[13], taps_x18} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane11_for_273_part2 <=
-        {{{4{taps_y_lane11_for_273_part1[14]}}, taps_y_lane11_for_273_part1[14:3]} -
-        {taps_y_lane11_for_1811[14], taps_y_lane11_for_1811}, taps_y_lane11_for_273_part1[2:0]};
-    taps_y_lane11_for_273_part3 <= taps_y_lane11_for_273_part2 -
-        {{2{taps_y_lane11_for_4463[16]}}, taps_y_lane11_for_4463};
-    taps_y_lane11_for_135_d1 <= taps_y_lane11_for_135;
-    taps_y_lane11_for_195 <= {taps_x12[13], taps_x12} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane11_for_195_d1 <= taps_y_lane11_for_195;
-    taps_y_lane11_for_625 <= {{{5{taps_y_lane11_for_1033[14]}}, taps_y_lane11_for_1033[14:4]} +
-        {taps_y_lane11_for_625_part1[14], taps_y_lane11_for_625_part1}, taps_y_lane11_for_1033[3:0]};
-    taps_y_lane11_for_39_part1 <= {{{8{taps_y_lane11_for_8029[14]}}, taps_y_lane11_for_8029[14:7]} +
-        {taps_y_lane11_for_195[14], taps_y_lane11_for_195}, taps_y_lane11_for_8029[6:0]};
-    taps_y_lane11_for_39_part1_d1 <= taps_y_lane11_for_39_part1;
-    taps_y_lane11_for_39_part2 <= {taps_y_lane11_for_625[19:1] +
-        {{4{taps_y_lane11_for_195_d1[14]}}, taps_y_lane11_for_195_d1}, taps_y_lane11_for_625[0]};
-    taps_y_lane11_for_273 <= {taps_y_lane11_for_273_part3[18], taps_y_lane11_for_273_part3} -
-        taps_y_lane11_for_135_d1;
-    taps_y_lane11_for_39_part3 <=
-        {{taps_y_lane11_for_39_part1_d1[22], taps_y_lane11_for_39_part1_d1[22:4]} +
-        taps_y_lane11_for_39_part2, taps_y_lane11_for_39_part1_d1[3:0]};
-    taps_y_lane11_for_39_part3_d1 <= taps_y_lane11_for_39_part3;
-    taps_y_lane11_for_39_part4 <= {taps_y_lane11_for_273[19], taps_y_lane11_for_273, 3'd0} -
-        {{4{taps_y_lane11_for_273[19]}}, taps_y_lane11_for_273};
-    taps_y_lane11_for_37 <= {taps_y_lane11_for_37_part3[24], taps_y_lane11_for_37_part3} +
-        {taps_y_lane11_for_37_part4[24], taps_y_lane11_for_37_part4};
-    taps_y_lane11_for_37_d1 <= taps_y_lane11_for_37;
-    taps_y_lane11_for_39_part5 <= {taps_y_lane11_for_39_part3_d1[23], taps_y_lane11_for_39_part3_d1}
-        + {taps_y_lane11_for_39_part4[23], taps_y_lane11_for_39_part4};
-    taps_y_lane11_for_55_part1 <= {taps_x20[13], taps_x20} - {in_data_lane10[13], in_data_lane10};
-    taps_y_lane11_for_55_part1_d1 <= taps_y_lane11_for_55_part1;
-    taps_y_lane11_for_55_part1_d2 <= taps_y_lane11_for_55_part1_d1;
-    taps_y_lane11_for_51 <= {{4{taps_y_lane11_for_51_part1[15]}}, taps_y_lane11_for_51_part1} +
-        taps_y_lane11_for_135;
-    taps_y_lane11_for_55_part2 <=
-        {{{8{taps_y_lane11_for_55_part1_d2[14]}}, taps_y_lane11_for_55_part1_d2[14:3]} +
-        taps_y_lane11_for_51, taps_y_lane11_for_55_part1_d2[2:0]};
-    taps_y_lane11_for_55_part2_d1 <= taps_y_lane11_for_55_part2;
-    taps_y_lane11_for_55_part2_d2 <= taps_y_lane11_for_55_part2_d1;
-    taps_y_lane11_for_55_part2_d3 <= taps_y_lane11_for_55_part2_d2;
-    taps_y_lane11_for_39 <= {taps_y_lane11_for_37_d1[25], taps_y_lane11_for_37_d1} +
-        {{2{taps_y_lane11_for_39_part5[24]}}, taps_y_lane11_for_39_part5};
-    taps_y_lane11_for_63_part1 <= {taps_x19[13], taps_x19} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane11_for_63_part1_d1 <= taps_y_lane11_for_63_part1;
-    taps_y_lane11_for_63_part2 <=
-        {{8{taps_y_lane11_for_63_part1_d1[14]}}, taps_y_lane11_for_63_part1_d1} -
-        taps_y_lane11_for_11;
-    taps_y_lane11_for_63_part3 <=
-        {{taps_y_lane11_for_63_part2[22], taps_y_lane11_for_63_part2[22:5]} +
-        {{2{taps_y_lane11_for_3995[16]}}, taps_y_lane11_for_3995}, taps_y_lane11_for_63_part2[4:0]};
-    taps_y_lane11_for_63_part3_d1 <= taps_y_lane11_for_63_part3;
-    taps_y_lane11_for_63_part3_d2 <= taps_y_lane11_for_63_part3_d1;
-    taps_y_lane11_for_63_part3_d3 <= taps_y_lane11_for_63_part3_d2;
-    taps_y_lane11_for_63_part3_d4 <= taps_y_lane11_for_63_part3_d3;
-    taps_y_lane11_for_55 <= {{4{taps_y_lane11_for_55_part2_d3[22]}}, taps_y_lane11_for_55_part2_d3}
-        + taps_y_lane11_for_39;
-    taps_y_lane11_part1 <= {{{5{taps_y_lane11_for_625[19]}}, taps_y_lane11_for_625[19:9]} +
-        {taps_y_lane11_for_549_d1[14], taps_y_lane11_for_549_d1}, taps_y_lane11_for_625[8:0]};
-    taps_y_lane11_part2 <= {{taps_y_lane11_part1[24], taps_y_lane11_part1[24:5]} -
-        {taps_y_lane11_for_51[19], taps_y_lane11_for_51}, taps_y_lane11_part1[4:0]};
-    taps_y_lane11_part2_d1 <= taps_y_lane11_part2;
-    taps_y_lane11_part3 <= {{taps_y_lane11_part2_d1[25], taps_y_lane11_part2_d1[25:1]} -
-        taps_y_lane11_for_37, taps_y_lane11_part2_d1[0]};
-    taps_y_lane11_part3_d1 <= taps_y_lane11_part3;
-    taps_y_lane11_part4 <= {{{4{taps_y_lane11_part3_d1[26]}}, taps_y_lane11_part3_d1[26:4]} -
-        taps_y_lane11_for_39, taps_y_lane11_part3_d1[3:0]};
-    taps_y_lane11_for_63 <= {taps_y_lane11_for_55[26:1] +
-        {{2{taps_y_lane11_for_63_part3_d4[23]}}, taps_y_lane11_for_63_part3_d4}, taps_y_lane11_for_55[0]};
-    taps_y_lane11_part5 <= {taps_y_lane11_part4[30:3] -
-        {taps_y_lane11_for_55[26], taps_y_lane11_for_55}, taps_y_lane11_part4[2:0]};
-    taps_y_lane11_part5_d1 <= taps_y_lane11_part5;
-    taps_y_lane11_part6 <= {taps_y_lane11_for_63[25:0], 6'd0} -
-        {{5{taps_y_lane11_for_63[26]}}, taps_y_lane11_for_63};
-    taps_y_lane11 <= {taps_y_lane11_part5_d1[30], taps_y_lane11_part5_d1} + taps_y_lane11_part6;
-  end
-  initial begin taps_y_lane11_for_2951 = 0; taps_y_lane11_for_7275 = 0; taps_y_lane11_for_4667 = 0;
-      taps_y_lane11_for_1033 = 0; taps_y_lane11_for_51_part1 = 0; taps_y_lane11_for_135 = 0;
-      taps_y_lane11_for_9435_part1 = 0; taps_y_lane11_for_4463_part1 = 0;
-      taps_y_lane11_for_8029 = 0; taps_y_lane11_for_1811 = 0; taps_y_lane11_for_3995_part1 = 0;
-      taps_y_lane11_for_3995_part1_d1 = 0; taps_y_lane11_for_3995_part2 = 0;
-      taps_y_lane11_for_11_part1 = 0; taps_y_lane11_for_549 = 0; taps_y_lane11_for_549_d1 = 0;
-      taps_y_lane11_for_9435 = 0; taps_y_lane11_for_4463 = 0; taps_y_lane11_for_11 = 0;
-      taps_y_lane11_for_11_d1 = 0; taps_y_lane11_for_3995 = 0; taps_y_lane11_for_37_part2 = 0;
-      taps_y_lane11_for_37_part1 = 0; taps_y_lane11_for_37_part3 = 0;
-      taps_y_lane11_for_37_part4 = 0; taps_y_lane11_for_625_part1 = 0;
-      taps_y_lane11_for_273_part1 = 0; taps_y_lane11_for_273_part2 = 0;
-      taps_y_lane11_for_273_part3 = 0; taps_y_lane11_for_135_d1 = 0; taps_y_lane11_for_195 = 0;
-      taps_y_lane11_for_195_d1 = 0; taps_y_lane11_for_625 = 0; taps_y_lane11_for_39_part1 = 0;
-      taps_y_lane11_for_39_part1_d1 = 0; taps_y_lane11_for_39_part2 = 0; taps_y_lane11_for_273 = 0;
-      taps_y_lane11_for_39_part3 = 0; taps_y_lane11_for_39_part3_d1 = 0;
-      taps_y_lane11_for_39_part4 = 0; taps_y_lane11_for_37 = 0; taps_y_lane11_for_37_d1 = 0;
-      taps_y_lane11_for_39_part5 = 0; taps_y_lane11_for_55_part1 = 0;
-      taps_y_lane11_for_55_part1_d1 = 0; taps_y_lane11_for_55_part1_d2 = 0;
-      taps_y_lane11_for_51 = 0; taps_y_lane11_for_55_part2 = 0; taps_y_lane11_for_55_part2_d1 = 0;
-      taps_y_lane11_for_55_part2_d2 = 0; taps_y_lane11_for_55_part2_d3 = 0;
-      taps_y_lane11_for_39 = 0; taps_y_lane11_for_63_part1 = 0; taps_y_lane11_for_63_part1_d1 = 0;
-      taps_y_lane11_for_63_part2 = 0; taps_y_lane11_for_63_part3 = 0;
-      taps_y_lane11_for_63_part3_d1 = 0; taps_y_lane11_for_63_part3_d2 = 0;
-      taps_y_lane11_for_63_part3_d3 = 0; taps_y_lane11_for_63_part3_d4 = 0;
-      taps_y_lane11_for_55 = 0; taps_y_lane11_part1 = 0; taps_y_lane11_part2 = 0;
-      taps_y_lane11_part2_d1 = 0; taps_y_lane11_part3 = 0; taps_y_lane11_part3_d1 = 0;
-      taps_y_lane11_part4 = 0; taps_y_lane11_for_63 = 0; taps_y_lane11_part5 = 0;
-      taps_y_lane11_part5_d1 = 0; taps_y_lane11_part6 = 0; taps_y_lane11 = 0; end
-
-  // taps: the products and their sum, for y_lane12
-  reg  signed [14:0]  taps_y_lane12_for_2951;
-  reg  signed [14:0]  taps_y_lane12_for_7275;
-  reg  signed [14:0]  taps_y_lane12_for_4667;
-  reg  signed [14:0]  taps_y_lane12_for_1033;
-  reg  signed [15:0]  taps_y_lane12_for_51_part1;
-  reg  signed [19:0]  taps_y_lane12_for_135;
-  reg  signed [14:0]  taps_y_lane12_for_9435_part1;
-  reg  signed [14:0]  taps_y_lane12_for_4463_part1;
-  reg  signed [14:0]  taps_y_lane12_for_8029;
-  reg  signed [14:0]  taps_y_lane12_for_1811;
-  reg  signed [14:0]  taps_y_lane12_for_3995_part1;
-  reg  signed [14:0]  taps_y_lane12_for_3995_part1_d1;
-  reg  signed [16:0]  taps_y_lane12_for_3995_part2;
-  reg  signed [14:0]  taps_y_lane12_for_11_part1;
-  reg  signed [14:0]  taps_y_lane12_for_549;
-  reg  signed [14:0]  taps_y_lane12_for_549_d1;
-  reg  signed [15:0]  taps_y_lane12_for_9435;
-  reg  signed [16:0]  taps_y_lane12_for_4463;
-  reg  signed [22:0]  taps_y_lane12_for_11;
-  reg  signed [22:0]  taps_y_lane12_for_11_d1;
-  reg  signed [16:0]  taps_y_lane12_for_3995;
-  reg  signed [23:0]  taps_y_lane12_for_37_part2;
-  reg  signed [24:0]  taps_y_lane12_for_37_part1;
-  reg  signed [24:0]  taps_y_lane12_for_37_part3;
-  reg  signed [24:0]  taps_y_lane12_for_37_part4;
-  reg  signed [14:0]  taps_y_lane12_for_625_part1;
-  reg  signed [14:0]  taps_y_lane12_for_273_part1;
-  reg  signed [18:0]  taps_y_lane12_for_273_part2;
-  reg  signed [18:0]  taps_y_lane12_for_273_part3;
-  reg  signed [19:0]  taps_y_lane12_for_135_d1;
-  reg  signed [14:0]  taps_y_lane12_for_195;
-  reg  signed [14:0]  taps_y_lane12_for_195_d1;
-  reg  signed [19:0]  taps_y_lane12_for_625;
-  reg  signed [22:0]  taps_y_lane12_for_39_part1;
-  reg  signed [22:0]  taps_y_lane12_for_39_part1_d1;
-  reg  signed [19:0]  taps_y_lane12_for_39_part2;
-  reg  signed [19:0]  taps_y_lane12_for_273;
-  reg  signed [23:0]  taps_y_lane12_for_39_part3;
-  reg  signed [23:0]  taps_y_lane12_for_39_part3_d1;
-  reg  signed [23:0]  taps_y_lane12_for_39_part4;
-  reg  signed [25:0]  taps_y_lane12_for_37;
-  reg  signed [25:0]  taps_y_lane12_for_37_d1;
-  reg  signed [24:0]  taps_y_lane12_for_39_part5;
-  reg  signed [14:0]  taps_y_lane12_for_55_part1;
-  reg  signed [14:0]  taps_y_lane12_for_55_part1_d1;
-  reg  signed [14:0]  taps_y_lane12_for_55_part1_d2;
-  reg  signed [19:0]  taps_y_lane12_for_51;
-  reg  signed [22:0]  taps_y_lane12_for_55_part2;
-  reg  signed [22:0]  taps_y_lane12_for_55_part2_d1;
-  reg  signed [22:0]  taps_y_lane12_for_55_part2_d2;
-  reg  signed [22:0]  taps_y_lane12_for_55_part2_d3;
-  reg  signed [26:0]  taps_y_lane12_for_39;
-  reg  signed [14:0]  taps_y_lane12_for_63_part1;
-  reg  signed [14:0]  taps_y_lane12_for_63_part1_d1;
-  reg  signed [22:0]  taps_y_lane12_for_63_part2;
-  reg  signed [23:0]  taps_y_lane12_for_63_part3;
-  reg  signed [23:0]  taps_y_lane12_for_63_part3_d1;
-  reg  signed [23:0]  taps_y_lane12_for_63_part3_d2;
-  reg  signed [23:0]  taps_y_lane12_for_63_part3_d3;
-  reg  signed [23:0]  taps_y_lane12_for_63_part3_d4;
-  reg  signed [26:0]  taps_y_lane12_for_55;
-  reg  signed [24:0]  taps_y_lane12_part1;
-  reg  signed [25:0]  taps_y_lane12_part2;
-  reg  signed [25:0]  taps_y_lane12_part2_d1;
-  reg  signed [26:0]  taps_y_lane12_part3;
-  reg  signed [26:0]  taps_y_lane12_part3_d1;
-  reg  signed [30:0]  taps_y_lane12_part4;
-  reg  signed [26:0]  taps_y_lane12_for_63;
-  reg  signed [30:0]  taps_y_lane12_part5;
-  reg  signed [30:0]  taps_y_lane12_part5_d1;
-  reg  signed [31:0]  taps_y_lane12_part6;
-  reg  signed [31:0]  taps_y_lane12;
-  always @(posedge clk) begin
-    taps_y_lane12_for_2951 <= {taps_x13[13], taps_x13} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane12_for_7275 <= {taps_x6[13], taps_x6} - {taps_x2[13], taps_x2};
-    taps_y_lane12_for_4667 <= {taps_x7[13], taps_x7} - {taps_x1[13], taps_x1};
-    taps_y_lane12_for_1033 <= {taps_x15[13], taps_x15} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane12_for_51_part1 <= {taps_y_lane12_for_4667[14], taps_y_lane12_for_4667} +
-        {taps_y_lane12_for_1033[14], taps_y_lane12_for_1033};
-    taps_y_lane12_for_135 <= {{{5{taps_y_lane12_for_2951[14]}}, taps_y_lane12_for_2951[14:4]} -
-        {taps_y_lane12_for_7275[14], taps_y_lane12_for_7275}, taps_y_lane12_for_2951[3:0]};
-    taps_y_lane12_for_9435_part1 <= {taps_x9[13], taps_x9} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane12_for_4463_part1 <= {taps_x12[13], taps_x12} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane12_for_8029 <= {taps_x10[13], taps_x10} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane12_for_1811 <= {taps_x14[13], taps_x14} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane12_for_3995_part1 <= {taps_x5[13], taps_x5} - {taps_x3[13], taps_x3};
-    taps_y_lane12_for_3995_part1_d1 <= taps_y_lane12_for_3995_part1;
-    taps_y_lane12_for_3995_part2 <= {{{2{taps_y_lane12_for_1811[14]}}, taps_y_lane12_for_1811[14:1]}
-        + {taps_y_lane12_for_8029[14], taps_y_lane12_for_8029}, taps_y_lane12_for_1811[0]};
-    taps_y_lane12_for_11_part1 <= {taps_x20[13], taps_x20} - {in_data_lane12[13], in_data_lane12};
-    taps_y_lane12_for_549 <= {taps_x16[13], taps_x16} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane12_for_549_d1 <= taps_y_lane12_for_549;
-    taps_y_lane12_for_9435 <= {taps_y_lane12_for_7275[14], taps_y_lane12_for_7275} +
-        {taps_y_lane12_for_9435_part1[14], taps_y_lane12_for_9435_part1};
-    taps_y_lane12_for_4463 <=
-        {{{2{taps_y_lane12_for_4463_part1[14]}}, taps_y_lane12_for_4463_part1[14:1]} +
-        {taps_y_lane12_for_4667[14], taps_y_lane12_for_4667}, taps_y_lane12_for_4463_part1[0]};
-    taps_y_lane12_for_11 <= {{{8{taps_y_lane12_for_11_part1[14]}}, taps_y_lane12_for_11_part1[14:7]}
-        + {taps_y_lane12_for_2951[14], taps_y_lane12_for_2951}, taps_y_lane12_for_11_part1[6:0]};
-    taps_y_lane12_for_11_d1 <= taps_y_lane12_for_11;
-    taps_y_lane12_for_3995 <=
-        {{2{taps_y_lane12_for_3995_part1_d1[14]}}, taps_y_lane12_for_3995_part1_d1} +
-        taps_y_lane12_for_3995_part2;
-    taps_y_lane12_for_37_part2 <= {taps_y_lane12_for_4463, 7'd0} -
-        {{8{taps_y_lane12_for_9435[15]}}, taps_y_lane12_for_9435};
-    taps_y_lane12_for_37_part1 <=
-        {{{10{taps_y_lane12_for_549_d1[14]}}, taps_y_lane12_for_549_d1[14:8]} +
-        {taps_y_lane12_for_9435[15], taps_y_lane12_for_9435}, taps_y_lane12_for_549_d1[7:0]};
-    taps_y_lane12_for_37_part3 <= {taps_y_lane12_for_11_d1, 2'd0} -
-        {{8{taps_y_lane12_for_3995[16]}}, taps_y_lane12_for_3995};
-    taps_y_lane12_for_37_part4 <= {taps_y_lane12_for_37_part2[23], taps_y_lane12_for_37_part2} +
-        taps_y_lane12_for_37_part1;
-    taps_y_lane12_for_625_part1 <= {taps_x8[13], taps_x8} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane12_for_273_part1 <= {taps_x17[13], taps_x17} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane12_for_273_part2 <=
-        {{{4{taps_y_lane12_for_273_part1[14]}}, taps_y_lane12_for_273_part1[14:3]} -
-        {taps_y_lane12_for_1811[14], taps_y_lane12_for_1811}, taps_y_lane12_for_273_part1[2:0]};
-    taps_y_lane12_for_273_part3 <= taps_y_lane12_for_273_part2 -
-        {{2{taps_y_lane12_for_4463[16]}}, taps_y_lane12_for_4463};
-    taps_y_lane12_for_135_d1 <= taps_y_lane12_for_135;
-    taps_y_lane12_for_195 <= {taps_x11[13], taps_x11} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane12_for_195_d1 <= taps_y_lane12_for_195;
-    taps_y_lane12_for_625 <= {{{5{taps_y_lane12_for_1033[14]}}, taps_y_lane12_for_1033[14:4]} +
-        {taps_y_lane12_for_625_part1[14], taps_y_lane12_for_625_part1}, taps_y_lane12_for_1033[3:0]};
-    taps_y_lane12_for_39_part1 <= {{{8{taps_y_lane12_for_8029[14]}}, taps_y_lane12_for_8029[14:7]} +
-        {taps_y_lane12_for_195[14], taps_y_lane12_for_195}, taps_y_lane12_for_8029[6:0]};
-    taps_y_lane12_for_39_part1_d1 <= taps_y_lane12_for_39_part1;
-    taps_y_lane12_for_39_part2 <= {taps_y_lane12_for_625[19:1] +
-        {{4{taps_y_lane12_for_195_d1[14]}}, taps_y_lane12_for_195_d1}, taps_y_lane12_for_625[0]};
-    taps_y_lane12_for_273 <= {taps_y_lane12_for_273_part3[18], taps_y_lane12_for_273_part3} -
-        taps_y_lane12_for_135_d1;
-    taps_y_lane12_for_39_part3 <=
-        {{taps_y_lane12_for_39_part1_d1[22], taps_y_lane12_for_39_part1_d1[22:4]} +
-        taps_y_lane12_for_39_part2, taps_y_lane12_for_39_part1_d1[3:0]};
-    taps_y_lane12_for_39_part3_d1 <= taps_y_lane12_for_39_part3;
-    taps_y_lane12_for_39_part4 <= {taps_y_lane12_for_273[19], taps_y_lane12_for_273, 3'd0} -
-        {{4{taps_y_lane12_for_273[19]}}, taps_y_lane12_for_273};
-    taps_y_lane12_for_37 <= {taps_y_lane12_for_37_part3[24], taps_y_lane12_for_37_part3} +
-        {taps_y_lane12_for_37_part4[24], taps_y_lane12_for_37_part4};
-    taps_y_lane12_for_37_d1 <= taps_y_lane12_for_37;
-    taps_y_lane12_for_39_part5 <= {taps_y_lane12_for_39_part3_d1[23], taps_y_lane12_for_39_part3_d1}
-        + {taps_y_lane12_for_39_part4[23], taps_y_lane12_for_39_part4};
-    taps_y_lane12_for_55_part1 <= {taps_x19[13], taps_x19} - {in_data_lane11[13], in_data_lane11};
-    taps_y_lane12_for_55_part1_d1 <= taps_y_lane12_for_55_part1;
-    taps_y_lane12_for_55_part1_d2 <= taps_y_lane12_for_55_part1_d1;
-    taps_y_lane12_for_51 <= {{4{taps_y_lane12_for_51_part1[15]}}, taps_y_lane12_for_51_part1} +
-        taps_y_lane12_for_135;
-    taps_y_lane12_for_55_part2 <=
-        {{{8{taps_y_lane12_for_55_part1_d2[14]}}, taps_y_lane12_for_55_part1_d2[14:3]} +
-        taps_y_lane12_for_51, taps_y_lane12_for_55_part1_d2[2:0]};
-    taps_y_lane12_for_55_part2_d1 <= taps_y_lane12_for_55_part2;
-    taps_y_lane12_for_55_part2_d2 <= taps_y_lane12_for_55_part2_d1;
-    taps_y_lane12_for_55_part2_d3 <= taps_y_lane12_for_55_part2_d2;
-    taps_y_lane12_for_39 <= {taps_y_lane12_for_37_d1[25], taps_y_lane12_for_37_d1} +
-        {{2{taps_y_lane12_for_39_part5[24]}}, taps_y_lane12_for_39_part5};
-    taps_y_lane12_for_63_part1 <= {taps_x18[13], taps_x18} - {in_data_lane10[13], in_data_lane10};
-    taps_y_lane12_for_63_part1_d1 <= taps_y_lane12_for_63_part1;
-    taps_y_lane12_for_63_part2 <=
-        {{8{taps_y_lane12_for_63_part1_d1[14]}}, taps_y_lane12_for_63_part1_d1} -
-        taps_y_lane12_for_11;
-    taps_y_lane12_for_63_part3 <=
-        {{taps_y_lane12_for_63_part2[22], taps_y_lane12_for_63_part2[22:5]} +
-        {{2{taps_y_lane12_for_3995[16]}}, taps_y_lane12_for_3995}, taps_y_lane12_for_63_part2[4:0]};
-    taps_y_lane12_for_63_part3_d1 <= taps_y_lane12_for_63_part3;
-    taps_y_lane12_for_63_part3_d2 <= taps_y_lane12_for_63_part3_d1;
-    taps_y_lane12_for_63_part3_d3 <= taps_y_lane12_for_63_part3_d2;
-    taps_y_lane12_for_63_part3_d4 <= taps_y_lane12_for_63_part3_d3;
-    taps_y_lane12_for_55 <= {{4{taps_y_lane12_for_55_part2_d3[22]}}, taps_y_lane12_for_55_part2_d3}
-        + taps_y_lane12_for_39;
-    taps_y_lane12_part1 <= {{{5{taps_y_lane12_for_625[19]}}, taps_y_lane12_for_625[19:9]} +
-        {taps_y_lane12_for_549_d1[14], taps_y_lane12_for_549_d1}, taps_y_lane12_for_625[8:0]};
-    taps_y_lane12_part2 <= {{taps_y_lane12_part1[24], taps_y_lane12_part1[24:5]} -
-        {taps_y_lane12_for_51[19], taps_y_lane12_for_51}, taps_y_lane12_part1[4:0]};
-    taps_y_lane12_part2_d1 <= taps_y_lane12_part2;
-    taps_y_lane12_part3 <= {{taps_y_lane12_part2_d1[25], taps_y_lane12_part2_d1[25:1]} -
-        taps_y_lane12_for_37, taps_y_lane12_part2_d1[0]};
-    taps_y_lane12_part3_d1 <= taps_y_lane12_part3;
-    taps_y_lane12_part4 <= {{{4{taps_y_lane12_part3_d1[26]}}, taps_y_lane12_part3_d1[26:4]} -
-        taps_y_lane12_for_39, taps_y_lane12_part3_d1[3:0]};
-    taps_y_lane12_for_63 <= {taps_y_lane12_for_55[26:1] +
-        {{2{taps_y_lane12_for_63_part3_d4[23]}}, taps_y_lane12_for_63_part3_d4}, taps_y_lane12_for_55[0]};
-    taps_y_lane12_part5 <= {taps_y_lane12_part4[30:3] -
-        {taps_y_lane12_for_55[26], taps_y_lane12_for_55}, taps_y_lane12_part4[2:0]};
-    taps_y_lane12_part5_d1 <= taps_y_lane12_part5;
-    taps_y_lane12_part6 <= {taps_y_lane12_for_63[25:0], 6'd0} -
-        {{5{taps_y_lane12_for_63[26]}}, taps_y_lane12_for_63};
-    taps_y_lane12 <= {taps_y_lane12_part5_d1[30], taps_y_lane12_part5_d1} + taps_y_lane12_part6;
-  end
-  initial begin taps_y_lane12_for_2951 = 0; taps_y_lane12_for_7275 = 0; taps_y_lane12_for_4667 = 0;
-      taps_y_lane12_for_1033 = 0; taps_y_lane12_for_51_part1 = 0; taps_y_lane12_for_135 = 0;
-      taps_y_lane12_for_9435_part1 = 0; taps_y_lane12_for_4463_part1 = 0;
-      taps_y_lane12_for_8029 = 0; taps_y_lane12_for_1811 = 0; taps_y_lane12_for_3995_part1 = 0;
-      taps_y_lane12_for_3995_part1_d1 = 0; taps_y_lane12_for_3995_part2 = 0;
-      taps_y_lane12_for_11_part1 = 0; taps_y_lane12_for_549 = 0; taps_y_lane12_for_549_d1 = 0;
-      taps_y_lane12_for_9435 = 0; taps_y_lane12_for_4463 = 0; taps_y_lane12_for_11 = 0;
-      taps_y_lane12_for_11_d1 = 0; taps_y_lane12_for_3995 = 0; taps_y_lane12_for_37_part2 = 0;
-      taps_y_lane12_for_37_part1 = 0; taps_y_lane12_for_37_part3 = 0;
-      taps_y_lane12_for_37_part4 = 0; taps_y_lane12_for_625_part1 = 0;
-      taps_y_lane12_for_273_part1 = 0; taps_y_lane12_for_273_part2 = 0;
-      taps_y_lane12_for_273_part3 = 0; taps_y_lane12_for_135_d1 = 0; taps_y_lane12_for_195 = 0;
-      taps_y_lane12_for_195_d1 = 0; taps_y_lane12_for_625 = 0; taps_y_lane12_for_39_part1 = 0;
-      taps_y_lane12_for_39_part1_d1 = 0; taps_y_lane12_for_39_part2 = 0; taps_y_lane12_for_273 = 0;
-      taps_y_lane12_for_39_part3 = 0; taps_y_lane12_for_39_part3_d1 = 0;
-      taps_y_lane12_for_39_part4 = 0; taps_y_lane12_for_37 = 0; taps_y_lane12_for_37_d1 = 0;
-      taps_y_lane12_for_39_part5 = 0; taps_y_lane12_for_55_part1 = 0;
-      taps_y_lane12_for_55_part1_d1 = 0; taps_y_lane12_for_55_part1_d2 = 0;
-      taps_y_lane12_for_51 = 0; taps_y_lane12_for_55_part2 = 0; taps_y_lane12_for_55_part2_d1 = 0;
-      taps_y_lane12_for_55_part2_d2 = 0; taps_y_lane12_for_55_part2_d3 = 0;
-      taps_y_lane12_for_39 = 0; taps_y_lane12_for_63_part1 = 0; taps_y_lane12_for_63_part1_d1 = 0;
-      taps_y_lane12_for_63_part2 = 0; taps_y_lane12_for_63_part3 = 0;
-      taps_y_lane12_for_63_part3_d1 = 0; taps_y_lane12_for_63_part3_d2 = 0;
-      taps_y_lane12_for_63_part3_d3 = 0; taps_y_lane12_for_63_part3_d4 = 0;
-      taps_y_lane12_for_55 = 0; taps_y_lane12_part1 = 0; taps_y_lane12_part2 = 0;
-      taps_y_lane12_part2_d1 = 0; taps_y_lane12_part3 = 0; taps_y_lane12_part3_d1 = 0;
-      taps_y_lane12_part4 = 0; taps_y_lane12_for_63 = 0; taps_y_lane12_part5 = 0;
-      taps_y_lane12_part5_d1 = 0; taps_y_lane12_part6 = 0; taps_y_lane12 = 0; end
-
-  // taps: the products and their sum, for y_lane13
-  reg  signed [14:0]  taps_y_lane13_for_2951;
-  reg  signed [14:0]  taps_y_lane13_for_7275;
-  reg  signed [14:0]  taps_y_lane13_for_4667;
-  reg  signed [14:0]  taps_y_lane13_for_1033;
-  reg  signed [15:0]  taps_y_lane13_for_51_part1;
-  reg  signed [19:0]  taps_y_lane13_for_135;
-  reg  signed [14:0]  taps_y_lane13_for_9435_part1;
-  reg  signed [14:0]  taps_y_lane13_for_4463_part1;
-  reg  signed [14:0]  taps_y_lane13_for_8029;
-  reg  signed [14:0]  taps_y_lane13_for_1811;
-  reg  signed [14:0]  taps_y_lane13_for_3995_part1;
-  reg  signed [14:0]  taps_y_lane13_for_3995_part1_d1;
-  reg  signed [16:0]  taps_y_lane13_for_3995_part2;
-  reg  signed [14:0]  taps_y_lane13_for_11_part1;
-  reg  signed [14:0]  taps_y_lane13_for_549;
-  reg  signed [14:0]  taps_y_lane13_for_549_d1;
-  reg  signed [15:0]  taps_y_lane13_for_9435;
-  reg  signed [16:0]  taps_y_lane13_for_4463;
-  reg  signed [22:0]  taps_y_lane13_for_11;
-  reg  signed [22:0]  taps_y_lane13_for_11_d1;
-  reg  signed [16:0]  taps_y_lane13_for_3995;
-  reg  signed [23:0]  taps_y_lane13_for_37_part2;
-  reg  signed [24:0]  taps_y_lane13_for_37_part1;
-  reg  signed [24:0]  taps_y_lane13_for_37_part3;
-  reg  signed [24:0]  taps_y_lane13_for_37_part4;
-  reg  signed [14:0]  taps_y_lane13_for_625_part1;
-  reg  signed [14:0]  taps_y_lane13_for_273_part1;
-  reg  signed [18:0]  taps_y_lane13_for_273_part2;
-  reg  signed [18:0]  taps_y_lane13_for_273_part3;
-  reg  signed [19:0]  taps_y_lane13_for_135_d1;
-  reg  signed [14:0]  taps_y_lane13_for_195;
-  reg  signed [14:0]  taps_y_lane13_for_195_d1;
-  reg  signed [19:0]  taps_y_lane13_for_625;
-  reg  signed [22:0]  taps_y_lane13_for_39_part1;
-  reg  signed [22:0]  taps_y_lane13_for_39_part1_d1;
-  reg  signed [19:0]  taps_y_lane13_for_39_part2;
-  reg  signed [19:0]  taps_y_lane13_for_273;
-  reg  signed [23:0]  taps_y_lane13_for_39_part3;
-  reg  signed [23:0]  taps_y_lane13_for_39_part3_d1;
-  reg  signed [23:0]  taps_y_lane13_for_39_part4;
-  reg  signed [25:0]  taps_y_lane13_for_37;
-  reg  signed [25:0]  taps_y_lane13_for_37_d1;
-  reg  signed [24:0]  taps_y_lane13_for_39_part5;
-  reg  signed [14:0]  taps_y_lane13_for_55_part1;
-  reg  signed [14:0]  taps_y_lane13_for_55_part1_d1;
-  reg  signed [14:0]  taps_y_lane13_for_55_part1_d2;
-  reg  signed [19:0]  taps_y_lane13_for_51;
-  reg  signed [22:0]  taps_y_lane13_for_55_part2;
-  reg  signed [22:0]  taps_y_lane13_for_55_part2_d1;
-  reg  signed [22:0]  taps_y_lane13_for_55_part2_d2;
-  reg  signed [22:0]  taps_y_lane13_for_55_part2_d3;
-  reg  signed [26:0]  taps_y_lane13_for_39;
-  reg  signed [14:0]  taps_y_lane13_for_63_part1;
-  reg  signed [14:0]  taps_y_lane13_for_63_part1_d1;
-  reg  signed [22:0]  taps_y_lane13_for_63_part2;
-  reg  signed [23:0]  taps_y_lane13_for_63_part3;
-  reg  signed [23:0]  taps_y_lane13_for_63_part3_d1;
-  reg  signed [23:0]  taps_y_lane13_for_63_part3_d2;
-  reg  signed [23:0]  taps_y_lane13_for_63_part3_d3;
-  reg  signed [23:0]  taps_y_lane13_for_63_part3_d4;
-  reg  signed [26:0]  taps_y_lane13_for_55;
-  reg  signed [24:0]  taps_y_lane13_part1;
-  reg  signed [25:0]  taps_y_lane13_part2;
-  reg  signed [25:0]  taps_y_lane13_part2_d1;
-  reg  signed [26:0]  taps_y_lane13_part3;
-  reg  signed [26:0]  taps_y_lane13_part3_d1;
-  reg  signed [30:0]  taps_y_lane13_part4;
-  reg  signed [26:0]  taps_y_lane13_for_63;
-  reg  signed [30:0]  taps_y_lane13_part5;
-  reg  signed [30:0]  taps_y_lane13_part5_d1;
-  reg  signed [31:0]  taps_y_lane13_part6;
-  reg  signed [31:0]  taps_y_lane13;
-  always @(posedge clk) begin
-    taps_y_lane13_for_2951 <= {taps_x12[13], taps_x12} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane13_for_7275 <= {taps_x5[13], taps_x5} - {taps_x1[13], taps_x1};
-    taps_y_lane13_for_4667 <= {taps_x6[13], taps_x6} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane13_for_1033 <= {taps_x14[13], taps_x14} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane13_for_51_part1 <= {taps_y_lane13_for_4667[14], taps_y_lane13_for_4667} +
-        {taps_y_lane13_for_1033[14], taps_y_lane13_for_1033};
-    taps_y_lane13_for_135 <= {{{5{taps_y_lane13_for_2951[14]}}, taps_y_lane13_for_2951[14:4]} -
-        {taps_y_lane13_for_7275[14], taps_y_lane13_for_7275}, taps_y_lane13_for_2951[3:0]};
-    taps_y_lane13_for_9435_part1 <= {taps_x8[13], taps_x8} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane13_for_4463_part1 <= {taps_x11[13], taps_x11} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane13_for_8029 <= {taps_x9[13], taps_x9} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane13_for_1811 <= {taps_x13[13], taps_x13} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane13_for_3995_part1 <= {taps_x4[13], taps_x4} - {taps_x2[13], taps_x2};
-    taps_y_lane13_for_3995_part1_d1 <= taps_y_lane13_for_3995_part1;
-    taps_y_lane13_for_3995_part2 <= {{{2{taps_y_lane13_for_1811[14]}}, taps_y_lane13_for_1811[14:1]}
-        + {taps_y_lane13_for_8029[14], taps_y_lane13_for_8029}, taps_y_lane13_for_1811[0]};
-    taps_y_lane13_for_11_part1 <= {taps_x19[13], taps_x19} - {in_data_lane13[13], in_data_lane13};
-    taps_y_lane13_for_549 <= {taps_x15[13], taps_x15} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane13_for_549_d1 <= taps_y_lane13_for_549;
-    taps_y_lane13_for_9435 <= {taps_y_lane13_for_7275[14], taps_y_lane13_for_7275} +
-        {taps_y_lane13_for_9435_part1[14], taps_y_lane13_for_9435_part1};
-    taps_y_lane13_for_4463 <=
-        {{{2{taps_y_lane13_for_4463_part1[14]}}, taps_y_lane13_for_4463_part1[14:1]} +
-        {taps_y_lane13_for_4667[14], taps_y_lane13_for_4667}, taps_y_lane13_for_4463_part1[0]};
-    taps_y_lane13_for_11 <= {{{8{taps_y_lane13_for_11_part1[14]}}, taps_y_lane13_for_11_part1[14:7]}
-        + {taps_y_lane13_for_2951[14], taps_y_lane13_for_2951}, taps_y_lane13_for_11_part1[6:0]};
-    taps_y_lane13_for_11_d1 <= taps_y_lane13_for_11;
-    taps_y_lane13_for_3995 <=
-        {{2{taps_y_lane13_for_3995_part1_d1[14]}}, taps_y_lane13_for_3995_part1_d1} +
-        taps_y_lane13_for_3995_part2;
-    taps_y_lane13_for_37_part2 <= {taps_y_lane13_for_4463, 7'd0} -
-        {{8{taps_y_lane13_for_9435[15]}}, taps_y_lane13_for_9435};
-    taps_y_lane13_for_37_part1 <=
-        {{{10{taps_y_lane13_for_549_d1[14]}}, taps_y_lane13_for_549_d1[14:8]} +
-        {taps_y_lane13_for_9435[15], taps_y_lane13_for_9435}, taps_y_lane13_for_549_d1[7:0]};
-    taps_y_lane13_for_37_part3 <= {taps_y_lane13_for_11_d1, 2'd0} -
-        {{8{taps_y_lane13_for_3995[16]}}, taps_y_lane13_for_3995};
-    taps_y_lane13_for_37_part4 <= {taps_y_lane13_for_37_part2[23], taps_y_lane13_for_37_part2} +
-        taps_y_lane13_for_37_part1;
-    taps_y_lane13_for_625_part1 <= {taps_x7[13], taps_x7} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane13_for_273_part1 <= {taps_x16[13], taps_x16} - {in_data_lane10[13], in_data_lane10};
-    taps_y_lane13_for_273_part2 <=
-        {{{4{taps_y_lane13_for_273_part1[14]}}, taps_y_lane13_for_273_part1[14:3]} -
-        {taps_y_lane13_for_1811[14], taps_y_lane13_for_1811}, taps_y_lane13_for_273_part1[2:0]};
-    taps_y_lane13_for_273_part3 <= taps_y_lane13_for_273_part2 -
-        {{2{taps_y_lane13_for_4463[16]}}, taps_y_lane13_for_4463};
-    taps_y_lane13_for_135_d1 <= taps_y_lane13_for_135;
-    taps_y_lane13_for_195 <= {taps_x10[13], taps_x10} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane13_for_195_d1 <= taps_y_lane13_for_195;
-    taps_y_lane13_for_625 <= {{{5{taps_y_lane13_for_1033[14]}}, taps_y_lane13_for_1033[14:4]} +
-        {taps_y_lane13_for_625_part1[14], taps_y_lane13_for_625_part1}, taps_y_lane13_for_1033[3:0]};
-    taps_y_lane13_for_39_part1 <= {{{8{taps_y_lane13_for_8029[14]}}, taps_y_lane13_for_8029[14:7]} +
-        {taps_y_lane13_for_195[14], taps_y_lane13_for_195}, taps_y_lane13_for_8029[6:0]};
-    taps_y_lane13_for_39_part1_d1 <= taps_y_lane13_for_39_part1;
-    taps_y_lane13_for_39_part2 <= {taps_y_lane13_for_625[19:1] +
-        {{4{taps_y_lane13_for_195_d1[14]}}, taps_y_lane13_for_195_d1}, taps_y_lane13_for_625[0]};
-    taps_y_lane13_for_273 <= {taps_y_lane13_for_273_part3[18], taps_y_lane13_for_273_part3} -
-        taps_y_lane13_for_135_d1;
-    taps_y_lane13_for_39_part3 <=
-        {{taps_y_lane13_for_39_part1_d1[22], taps_y_lane13_for_39_part1_d1[22:4]} +
-        taps_y_lane13_for_39_part2, taps_y_lane13_for_39_part1_d1[3:0]};
-    taps_y_lane13_for_39_part3_d1 <= taps_y_lane13_for_39_part3;
-    taps_y_lane13_for_39_part4 <= {taps_y_lane13_for_273[19], taps_y_lane13_for_273, 3'd0} -
-        {{4{taps_y_lane13_for_273[19]}}, taps_y_lane13_for_273};
-    taps_y_lane13_for_37 <= {taps_y_lane13_for_37_part3[24], taps_y_lane13_for_37_part3} +
-        {taps_y_lane13_for_37_part4[24], taps_y_lane13_for_37_part4};
-    taps_y_lane13_for_37_d1 <= taps_y_lane13_for_37;
-    taps_y_lane13_for_39_part5 <= {taps_y_lane13_for_39_part3_d1[23], taps_y_lane13_for_39_part3_d1}
-        + {taps_y_lane13_for_39_part4[23], taps_y_lane13_for_39_part4};
-    taps_y_lane13_for_55_part1 <= {taps_x18[13], taps_x18} - {in_data_lane12[13], in_data_lane12};
-    taps_y_lane13_for_55_part1_d1 <= taps_y_lane13_for_55_part1;
-    taps_y_lane13_for_55_part1_d2 <= taps_y_lane13_for_55_part1_d1;
-    taps_y_lane13_for_51 <= {{4{taps_y_lane13_for_51_part1[15]}}, taps_y_lane13_for_51_part1} +
-        taps_y_lane13_for_135;
-    taps_y_lane13_for_55_part2 <=
-        {{{8{taps_y_lane13_for_55_part1_d2[14]}}, taps_y_lane13_for_55_part1_d2[14:3]} +
-        taps_y_lane13_for_51, taps_y_lane13_for_55_part1_d2[2:0]};
-    taps_y_lane13_for_55_part2_d1 <= taps_y_lane13_for_55_part2;
-    taps_y_lane13_for_55_part2_d2 <= taps_y_lane13_for_55_part2_d1;
-    taps_y_lane13_for_55_part2_d3 <= taps_y_lane13_for_55_part2_d2;
-    taps_y_lane13_for_39 <= {taps_y_lane13_for_37_d1[25], taps_y_lane13_for_37_d1} +
-        {{2{taps_y_lane13_for_39_part5[24]}}, taps_y_lane13_for_39_part5};
-    taps_y_lane13_for_63_part1 <= {taps_x17[13], taps_x17} - {in_data_lane11[13], in_data_lane11};
-    taps_y_lane13_for_63_part1_d1 <= taps_y_lane13_for_63_part1;
-    taps_y_lane13_for_63_part2 <=
-        {{8{taps_y_lane13_for_63_part1_d1[14]}}, taps_y_lane13_for_63_part1_d1} -
-        taps_y_lane13_for_11;
-    taps_y_lane13_for_63_part3 <=
-        {{taps_y_lane13_for_63_part2[22], taps_y_lane13_for_63_part2[22:5]} +
-        {{2{taps_y_lane13_for_3995[16]}}, taps_y_lane13_for_3995}, taps_y_lane13_for_63_part2[4:0]};
-    taps_y_lane13_for_63_part3_d1 <= taps_y_lane13_for_63_part3;
-    taps_y_lane13_for_63_part3_d2 <= taps_y_lane13_for_63_part3_d1;
-    taps_y_lane13_for_63_part3_d3 <= taps_y_lane13_for_63_part3_d2;
-    taps_y_lane13_for_63_part3_d4 <= taps_y_lane13_for_63_part3_d3;
-    taps_y_lane13_for_55 <= {{4{taps_y_lane13_for_55_part2_d3[22]}}, taps_y_lane13_for_55_part2_d3}
-        + taps_y_lane13_for_39;
-    taps_y_lane13_part1 <= {{{5{taps_y_lane13_for_625[19]}}, taps_y_lane13_for_625[19:9]} +
-        {taps_y_lane13_for_549_d1[14], taps_y_lane13_for_549_d1}, taps_y_lane13_for_625[8:0]};
-    taps_y_lane13_part2 <= {{taps_y_lane13_part1[24], taps_y_lane13_part1[24:5]} -
-        {taps_y_lane13_for_51[19], taps_y_lane13_for_51}, taps_y_lane13_part1[4:0]};
-    taps_y_lane13_part2_d1 <= taps_y_lane13_part2;
-    taps_y_lane13_part3 <= {{taps_y_lane13_part2_d1[25], taps_y_lane13_part2_d1[25:1]} -
-        taps_y_lane13_for_37, taps_y_lane13_part2_d1[0]};
-    taps_y_lane13_part3_d1 <= taps_y_lane13_part3;
-    taps_y_lane13_part4 <= {{{4{taps_y_lane13_part3_d1[26]}}, taps_y_lane13_part3_d1[26:4]} -
-        taps_y_lane13_for_39, taps_y_lane13_part3_d1[3:0]};
-    taps_y_lane13_for_63 <= {taps_y_lane13_for_55[26:1] +
-        {{2{taps_y_lane13_for_63_part3_d4[23]}}, taps_y_lane13_for_63_part3_d4}, taps_y_lane13_for_55[0]};
-    taps_y_lane13_part5 <= {taps_y_lane13_part4[30:3] -
-        {taps_y_lane13_for_55[26], taps_y_lane13_for_55}, taps_y_lane13_part4[2:0]};
-    taps_y_lane13_part5_d1 <= taps_y_lane13_part5;
-    taps_y_lane13_part6 <= {taps_y_lane13_for_63[25:0], 6'd0} -
-        {{5{taps_y_lane13_for_63[26]}}, taps_y_lane13_for_63};
-    taps_y_lane13 <= {taps_y_lane13_part5_d1[30], taps_y_lane13_part5_d1} + taps_y_lane13_part6;
-  end
-  initial begin taps_y_lane13_for_2951 = 0; taps_y_lane13_for_7275 = 0; taps_y_lane13_for_4667 = 0;
-      taps_y_lane13_for_1033 = 0; taps_y_lane13_for_51_part1 = 0; taps_y_lane13_for_135 = 0;
-      taps_y_lane13_for_9435_part1 = 0; taps_y_lane13_for_4463_part1 = 0;
-      taps_y_lane13_for_8029 = 0; taps_y_lane13_for_1811 = 0; taps_y_lane13_for_3995_part1 = 0;
-      taps_y_lane13_for_3995_part1_d1 = 0; taps_y_lane13_for_3995_part2 = 0;
-      taps_y_lane13_for_11_part1 = 0; taps_y_lane13_for_549 = 0; taps_y_lane13_for_549_d1 = 0;
-      taps_y_lane13_for_9435 = 0; taps_y_lane13_for_4463 = 0; taps_y_lane13_for_11 = 0;
-      taps_y_lane13_for_11_d1 = 0; taps_y_lane13_for_3995 = 0; taps_y_lane13_for_37_part2 = 0;
-      taps_y_lane13_for_37_part1 = 0; taps_y_lane13_for_37_part3 = 0;
-      taps_y_lane13_for_37_part4 = 0; taps_y_lane13_for_625_part1 = 0;
-      taps_y_lane13_for_273_part1 = 0; taps_y_lane13_for_273_part2 = 0;
-      taps_y_lane13_for_273_part3 = 0; taps_y_lane13_for_135_d1 = 0; taps_y_lane13_for_195 = 0;
-      taps_y_lane13_for_195_d1 = 0; taps_y_lane13_for_625 = 0; taps_y_lane13_for_39_part1 = 0;
-      taps_y_lane13_for_39_part1_d1 = 0; taps_y_lane13_for_39_part2 = 0; taps_y_lane13_for_273 = 0;
-      taps_y_lane13_for_39_part3 = 0; taps_y_lane13_for_39_part3_d1 = 0;
-      taps_y_lane13_for_39_part4 = 0; taps_y_lane13_for_37 = 0; taps_y_lane13_for_37_d1 = 0;
-      taps_y_lane13_for_39_part5 = 0; taps_y_lane13_for_55_part1 = 0;
-      taps_y_lane13_for_55_part1_d1 = 0; taps_y_lane13_for_55_part1_d2 = 0;
-      taps_y_lane13_for_51 = 0; taps_y_lane13_for_55_part2 = 0; taps_y_lane13_for_55_part2_d1 = 0;
-      taps_y_lane13_for_55_part2_d2 = 0; taps_y_lane13_for_55_part2_d3 = 0;
-      taps_y_lane13_for_39 = 0; taps_y_lane13_for_63_part1 = 0; taps_y_lane13_for_63_part1_d1 = 0;
-      taps_y_lane13_for_63_part2 = 0; taps_y_lane13_for_63_part3 = 0;
-      taps_y_lane13_for_63_part3_d1 = 0; taps_y_lane13_for_63_part3_d2 = 0;
-      taps_y_lane13_for_63_part3_d3 = 0; taps_y_lane13_for_63_part3_d4 = 0;
-      taps_y_lane13_for_55 = 0; taps_y_lane13_part1 = 0; taps_y_lane13_part2 = 0;
-      taps_y_lane13_part2_d1 = 0; taps_y_lane13_part3 = 0; taps_y_lane13_part3_d1 = 0;
-      taps_y_lane13_part4 = 0; taps_y_lane13_for_63 = 0; taps_y_lane13_part5 = 0;
-      taps_y_lane13_part5_d1 = 0; taps_y_lane13_part6 = 0; taps_y_lane13 = 0; end
-
-  // taps: the products and their sum, for y_lane14
-  reg  signed [14:0]  taps_y_lane14_for_2951;
-  reg  signed [14:0]  taps_y_lane14_for_7275;
-  reg  signed [14:0]  taps_y_lane14_for_4667;
-  reg  signed [14:0]  taps_y_lane14_for_1033;
-  reg  signed [15:0]  taps_y_lane14_for_51_part1;
-  reg  signed [19:0]  taps_y_lane14_for_135;
-  reg  signed [14:0]  taps_y_lane14_for_9435_part1;
-  reg  signed [14:0]  taps_y_lane14_for_4463_part1;
-  reg  signed [14:0]  taps_y_lane14_for_8029;
-  reg  signed [14:0]  taps_y_lane14_for_1811;
-  reg  signed [14:0]  taps_y_lane14_for_3995_part1;
-  reg  signed [14:0]  taps_y_lane14_for_3995_part1_d1;
-  reg  signed [16:0]  taps_y_lane14_for_3995_part2;
-  reg  signed [14:0]  taps_y_lane14_for_11_part1;
-  reg  signed [14:0]  taps_y_lane14_for_549;
-  reg  signed [14:0]  taps_y_lane14_for_549_d1;
-  reg  signed [15:0]  taps_y_lane14_for_9435;
-  reg  signed [16:0]  taps_y_lane14_for_4463;
-  reg  signed [22:0]  taps_y_lane14_for_11;
-  reg  signed [22:0]  taps_y_lane14_for_11_d1;
-  reg  signed [16:0]  taps_y_lane14_for_3995;
-  reg  signed [23:0]  taps_y_lane14_for_37_part2;
-  reg  signed [24:0]  taps_y_lane14_for_37_part1;
-  reg  signed [24:0]  taps_y_lane14_for_37_part3;
-  reg  signed [24:0]  taps_y_lane14_for_37_part4;
-  reg  signed [14:0]  taps_y_lane14_for_625_part1;
-  reg  signed [14:0]  taps_y_lane14_for_273_part1;
-  reg  signed [18:0]  taps_y_lane14_for_273_part2;
-  reg  signed [18:0]  taps_y_lane14_for_273_part3;
-  reg  signed [19:0]  taps_y_lane14_for_135_d1;
-  reg  signed [14:0]  taps_y_lane14_for_195;
-  reg  signed [14:0]  taps_y_lane14_for_195_d1;
-  reg  signed [19:0]  taps_y_lane14_for_625;
-  reg  signed [22:0]  taps_y_lane14_for_39_part1;
-  reg  signed [22:0]  taps_y_lane14_for_39_part1_d1;
-  reg  signed [19:0]  taps_y_lane14_for_39_part2;
-  reg  signed [19:0]  taps_y_lane14_for_273;
-  reg  signed [23:0]  taps_y_lane14_for_39_part3;
-  reg  signed [23:0]  taps_y_lane14_for_39_part3_d1;
-  reg  signed [23:0]  taps_y_lane14_for_39_part4;
-  reg  signed [25:0]  taps_y_lane14_for_37;
-  reg  signed [25:0]  taps_y_lane14_for_37_d1;
-  reg  signed [24:0]  taps_y_lane14_for_39_part5;
-  reg  signed [14:0]  taps_y_lane14_for_55_part1;
-  reg  signed [14:0]  taps_y_lane14_for_55_part1_d1;
-  reg  signed [14:0]  taps_y_lane14_for_55_part1_d2;
-  reg  signed [19:0]  taps_y_lane14_for_51;
-  reg  signed [22:0]  taps_y_lane14_for_55_part2;
-  reg  signed [22:0]  taps_y_lane14_for_55_part2_d1;
-  reg  signed [22:0]  taps_y_lane14_for_55_part2_d2;
-  reg  signed [22:0]  taps_y_lane14_for_55_part2_d3;
-  reg  signed [26:0]  taps_y_lane14_for_39;
-  reg  signed [14:0]  taps_y_lane14_for_63_part1;
-  reg  signed [14:0]  taps_y_lane14_for_63_part1_d1;
-  reg  signed [22:0]  taps_y_lane14_for_63_part2;
-  reg  signed [23:0]  taps_y_lane14_for_63_part3;
-  reg  signed [23:0]  taps_y_lane14_for_63_part3_d1;
-  reg  signed [23:0]  taps_y_lane14_for_63_part3_d2;
-  reg  signed [23:0]  taps_y_lane14_for_63_part3_d3;
-  reg  signed [23:0]  taps_y_lane14_for_63_part3_d4;
-  reg  signed [26:0]  taps_y_lane14_for_55;
-  reg  signed [24:0]  taps_y_lane14_part1;
-  reg  signed [25:0]  taps_y_lane14_part2;
-  reg  signed [25:0]  taps_y_lane14_part2_d1;
-  reg  signed [26:0]  taps_y_lane14_part3;
-  reg  signed [26:0]  taps_y_lane14_part3_d1;
-  reg  signed [30:0]  taps_y_lane14_part4;
-  reg  signed [26:0]  taps_y_lane14_for_63;
-  reg  signed [30:0]  taps_y_lane14_part5;
-  reg  signed [30:0]  taps_y_lane14_part5_d1;
-  reg  signed [31:0]  taps_y_lane14_part6;
-  reg  signed [31:0]  taps_y_lane14;
-  always @(posedge clk) begin
-    taps_y_lane14_for_2951 <= {taps_x11[13], taps_x11} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane14_for_7275 <= {taps_x4[13], taps_x4} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane14_for_4667 <= {taps_x5[13], taps_x5} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane14_for_1033 <= {taps_x13[13], taps_x13} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane14_for_51_part1 <= {taps_y_lane14_for_4667[14], taps_y_lane14_for_4667} +
-        {taps_y_lane14_for_1033[14], taps_y_lane14_for_1033};
-    taps_y_lane14_for_135 <= {{{5{taps_y_lane14_for_2951[14]}}, taps_y_lane14_for_2951[14:4]} -
-        {taps_y_lane14_for_7275[14], taps_y_lane14_for_7275}, taps_y_lane14_for_2951[3:0]};
-    taps_y_lane14_for_9435_part1 <= {taps_x7[13], taps_x7} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane14_for_4463_part1 <= {taps_x10[13], taps_x10} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane14_for_8029 <= {taps_x8[13], taps_x8} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane14_for_1811 <= {taps_x12[13], taps_x12} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane14_for_3995_part1 <= {taps_x3[13], taps_x3} - {taps_x1[13], taps_x1};
-    taps_y_lane14_for_3995_part1_d1 <= taps_y_lane14_for_3995_part1;
-    taps_y_lane14_for_3995_part2 <= {{{2{taps_y_lane14_for_1811[14]}}, taps_y_lane14_for_1811[14:1]}
-        + {taps_y_lane14_for_8029[14], taps_y_lane14_for_8029}, taps_y_lane14_for_1811[0]};
-    taps_y_lane14_for_11_part1 <= {taps_x18[13], taps_x18} - {in_data_lane14[13], in_data_lane14};
-    taps_y_lane14_for_549 <= {taps_x14[13], taps_x14} - {in_data_lane10[13], in_data_lane10};
-    taps_y_lane14_for_549_d1 <= taps_y_lane14_for_549;
-    taps_y_lane14_for_9435 <= {taps_y_lane14_for_7275[14], taps_y_lane14_for_7275} +
-        {taps_y_lane14_for_9435_part1[14], taps_y_lane14_for_9435_part1};
-    taps_y_lane14_for_4463 <=
-        {{{2{taps_y_lane14_for_4463_part1[14]}}, taps_y_lane14_for_4463_part1[14:1]} +
-        {taps_y_lane14_for_4667[14], taps_y_lane14_for_4667}, taps_y_lane14_for_4463_part1[0]};
-    taps_y_lane14_for_11 <= {{{8{taps_y_lane14_for_11_part1[14]}}, taps_y_lane14_for_11_part1[14:7]}
-        + {taps_y_lane14_for_2951[14], taps_y_lane14_for_2951}, taps_y_lane14_for_11_part1[6:0]};
-    taps_y_lane14_for_11_d1 <= taps_y_lane14_for_11;
-    taps_y_lane14_for_3995 <=
-        {{2{taps_y_lane14_for_3995_part1_d1[14]}}, taps_y_lane14_for_3995_part1_d1} +
-        taps_y_lane14_for_3995_part2;
-    taps_y_lane14_for_37_part2 <= {taps_y_lane14_for_4463, 7'd0} -
-        {{8{taps_y_lane14_for_9435[15]}}, taps_y_lane14_for_9435};
-    taps_y_lane14_for_37_part1 <=
-        {{{10{taps_y_lane14_for_549_d1[14]}}, taps_y_lane14_for_549_d1[14:8]} +
-        {taps_y_lane14_for_9435[15], taps_y_lane14_for_9435}, taps_y_lane14_for_549_d1[7:0]};
-    taps_y_lane14_for_37_part3 <= {taps_y_lane14_for_11_d1, 2'd0} -
-        {{8{taps_y_lane14_for_3995[16]}}, taps_y_lane14_for_3995};
-    taps_y_lane14_for_37_part4 <= {taps_y_lane14_for_37_part2[23], taps_y_lane14_for_37_part2} +
-        taps_y_lane14_for_37_part1;
-    taps_y_lane14_for_625_part1 <= {taps_x6[13], taps_x6} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane14_for_273_part1 <= {taps_x15[13], taps_x15} - {in_data_lane11[13], in_data_lane11};
-    taps_y_lane14_for_273_part2 <=
-        {{{4{taps_y_lane14_for_273_part1[14]}}, taps_y_lane14_for_273_part1[14:3]} -
-        {taps_y_lane14_for_1811[14], taps_y_lane14_for_1811}, taps_y_lane14_for_273_part1[2:0]};
-    taps_y_lane14_for_273_part3 <= taps_y_lane14_for_273_part2 -
-        {{2{taps_y_lane14_for_4463[16]}}, taps_y_lane14_for_4463};
-    taps_y_lane14_for_135_d1 <= taps_y_lane14_for_135;
-    taps_y_lane14_for_195 <= {taps_x9[13], taps_x9} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane14_for_195_d1 <= taps_y_lane14_for_195;
-    taps_y_lane14_for_625 <= {{{5{taps_y_lane14_for_1033[14]}}, taps_y_lane14_for_1033[14:4]} +
-        {taps_y_lane14_for_625_part1[14], taps_y_lane14_for_625_part1}, taps_y_lane14_for_1033[3:0]};
-    taps_y_lane14_for_39_part1 <= {{{8{taps_y_lane14_for_8029[14]}}, taps_y_lane14_for_8029[14:7]} +
-        {taps_y_lane14_for_195[14], taps_y_lane14_for_195}, taps_y_lane14_for_8029[6:0]};
-    taps_y_lane14_for_39_part1_d1 <= taps_y_lane14_for_39_part1;
-    taps_y_lane14_for_39_part2 <= {taps_y_lane14_for_625[19:1] +
-        {{4{taps_y_lane14_for_195_d1[14]}}, taps_y_lane14_for_195_d1}, taps_y_lane14_for_625[0]};
-    taps_y_lane14_for_273 <= {taps_y_lane14_for_273_part3[18], taps_y_lane14_for_273_part3} -
-        taps_y_lane14_for_135_d1;
-    taps_y_lane14_for_39_part3 <=
-        {{taps_y_lane14_for_39_part1_d1[22], taps_y_lane14_for_39_part1_d1[22:4]} +
-        taps_y_lane14_for_39_part2, taps_y_lane14_for_39_part1_d1[3:0]};
-    taps_y_lane14_for_39_part3_d1 <= taps_y_lane14_for_39_part3;
-    taps_y_lane14_for_39_part4 <= {taps_y_lane14_for_273[19], taps_y_lane14_for_273, 3'd0} -
-        {{4{taps_y_lane14_for_273[19]}}, taps_y_lane14_for_273};
-    taps_y_lane14_for_37 <= {taps_y_lane14_for_37_part3[24], taps_y_lane14_for_37_part3} +
-        {taps_y_lane14_for_37_part4[24], taps_y_lane14_for_37_part4};
-    taps_y_lane14_for_37_d1 <= taps_y_lane14_for_37;
-    taps_y_lane14_for_39_part5 <= {taps_y_lane14_for_39_part3_d1[23], taps_y_lane14_for_39_part3_d1}
-        + {taps_y_lane14_for_39_part4[23], taps_y_lane14_for_39_part4};
-    taps_y_lane14_for_55_part1 <= {taps_x17[13], taps_x17} - {in_data_lane13[13], in_data_lane13};
-    taps_y_lane14_for_55_part1_d1 <= taps_y_lane14_for_55_part1;
-    taps_y_lane14_for_55_part1_d2 <= taps_y_lane14_for_55_part1_d1;
-    taps_y_lane14_for_51 <= {{4{taps_y_lane14_for_51_part1[15]}}, taps_y_lane14_for_51_part1} +
-        taps_y_lane14_for_135;
-    taps_y_lane14_for_55_part2 <=
-        {{{8{taps_y_lane14_for_55_part1_d2[14]}}, taps_y_lane14_for_55_part1_d2[14:3]} +
-        taps_y_lane14_for_51, taps_y_lane14_for_55_part1_d2[2:0]};
-    taps_y_lane14_for_55_part2_d1 <= taps_y_lane14_for_55_part2;
-    taps_y_lane14_for_55_part2_d2 <= taps_y_lane14_for_55_part2_d1;
-    taps_y_lane14_for_55_part2_d3 <= taps_y_lane14_for_55_part2_d2;
-    taps_y_lane14_for_39 <= {taps_y_lane14_for_37_d1[25], taps_y_lane14_for_37_d1} +
-        {{2{taps_y_lane14_for_39_part5[24]}}, taps_y_lane14_for_39_part5};
-    taps_y_lane14_for_63_part1 <= {taps_x16[13], taps_x16} - {in_data_lane12[13], in_data_lane12};
-    taps_y_lane14_for_63_part1_d1 <= taps_y_lane14_for_63_part1;
-    taps_y_lane14_for_63_part2 <=
-        {{8{taps_y_lane14_for_63_part1_d1[14]}}, taps_y_lane14_for_63_part1_d1} -
-        taps_y_lane14_for_11;
-    taps_y_lane14_for_63_part3 <=
-        {{taps_y_lane14_for_63_part2[22], taps_y_lane14_for_63_part2[22:5]} +
-        {{2{taps_y_lane14_for_3995[16]}}, taps_y_lane14_for_3995}, taps_y_lane14_for_63_part2[4:0]};
-    taps_y_lane14_for_63_part3_d1 <= taps_y_lane14_for_63_part3;
-    taps_y_lane14_for_63_part3_d2 <= taps_y_lane14_for_63_part3_d1;
-    taps_y_lane14_for_63_part3_d3 <= taps_y_lane14_for_63_part3_d2;
-    taps_y_lane14_for_63_part3_d4 <= taps_y_lane14_for_63_part3_d3;
-    taps_y_lane14_for_55 <= {{4{taps_y_lane14_for_55_part2_d3[22]}}, taps_y_lane14_for_55_part2_d3}
-        + taps_y_lane14_for_39;
-    taps_y_lane14_part1 <= {{{5{taps_y_lane14_for_625[19]}}, taps_y_lane14_for_625[19:9]} +
-        {taps_y_lane14_for_549_d1[14], taps_y_lane14_for_549_d1}, taps_y_lane14_for_625[8:0]};
-    taps_y_lane14_part2 <= {{taps_y_lane14_part1[24], taps_y_lane14_part1[24:5]} -
-        {taps_y_lane14_for_51[19], taps_y_lane14_for_51}, taps_y_lane14_part1[4:0]};
-    taps_y_lane14_part2_d1 <= taps_y_lane14_part2;
-    taps_y_lane14_part3 <= {{taps_y_lane14_part2_d1[25], taps_y_lane14_part2_d1[25:1]} -
-        taps_y_lane14_for_37, taps_y_lane14_part2_d1[0]};
-    taps_y_lane14_part3_d1 <= taps_y_lane14_part3;
-    taps_y_lane14_part4 <= {{{4{taps_y_lane14_part3_d1[26]}}, taps_y_lane14_part3_d1[26:4]} -
-        taps_y_lane14_for_39, taps_y_lane14_part3_d1[3:0]};
-    taps_y_lane14_for_63 <= {taps_y_lane14_for_55[26:1] +
-        {{2{taps_y_lane14_for_63_part3_d4[23]}}, taps_y_lane14_for_63_part3_d4}, taps_y_lane14_for_55[0]};
-    taps_y_lane14_part5 <= {taps_y_lane14_part4[30:3] -
-        {taps_y_lane14_for_55[26], taps_y_lane14_for_55}, taps_y_lane14_part4[2:0]};
-    taps_y_lane14_part5_d1 <= taps_y_lane14_part5;
-    taps_y_lane14_part6 <= {taps_y_lane14_for_63[25:0], 6'd0} -
-        {{5{taps_y_lane14_for_63[26]}}, taps_y_lane14_for_63};
-    taps_y_lane14 <= {taps_y_lane14_part5_d1[30], taps_y_lane14_part5_d1} + taps_y_lane14_part6;
-  end
-  initial begin taps_y_lane14_for_2951 = 0; taps_y_lane14_for_7275 = 0; taps_y_lane14_for_4667 = 0;
-      taps_y_lane14_for_1033 = 0; taps_y_lane14_for_51_part1 = 0; taps_y_lane14_for_135 = 0;
-      taps_y_lane14_for_9435_part1 = 0; taps_y_lane14_for_4463_part1 = 0;
-      taps_y_lane14_for_8029 = 0; taps_y_lane14_for_1811 = 0; taps_y_lane14_for_3995_part1 = 0;
-      taps_y_lane14_for_3995_part1_d1 = 0; taps_y_lane14_for_3995_part2 = 0;
-      taps_y_lane14_for_11_part1 = 0; taps_y_lane14_for_549 = 0; taps_y_lane14_for_549_d1 = 0;
-      taps_y_lane14_for_9435 = 0; taps_y_lane14_for_4463 = 0; taps_y_lane14_for_11 = 0;
-      taps_y_lane14_for_11_d1 = 0; taps_y_lane14_for_3995 = 0; taps_y_lane14_for_37_part2 = 0;
-      taps_y_lane14_for_37_part1 = 0; taps_y_lane14_for_37_part3 = 0;
-      taps_y_lane14_for_37_part4 = 0; taps_y_lane14_for_625_part1 = 0;
-      taps_y_lane14_for_273_part1 = 0; taps_y_lane14_for_273_part2 = 0;
-      taps_y_lane14_for_273_part3 = 0; taps_y_lane14_for_135_d1 = 0; taps_y_lane14_for_195 = 0;
-      taps_y_lane14_for_195_d1 = 0; taps_y_lane14_for_625 = 0; taps_y_lane14_for_39_part1 = 0;
-      taps_y_lane14_for_39_part1_d1 = 0; taps_y_lane14_for_39_part2 = 0; taps_y_lane14_for_273 = 0;
-      taps_y_lane14_for_39_part3 = 0; taps_y_lane14_for_39_part3_d1 = 0;
-      taps_y_lane14_for_39_part4 = 0; taps_y_lane14_for_37 = 0; taps_y_lane14_for_37_d1 = 0;
-      taps_y_lane14_for_39_part5 = 0; taps_y_lane14_for_55_part1 = 0;
-      taps_y_lane14_for_55_part1_d1 = 0; taps_y_lane14_for_55_part1_d2 = 0;
-      taps_y_lane14_for_51 = 0; taps_y_lane14_for_55_part2 = 0; taps_y_lane14_for_55_part2_d1 = 0;
-      taps_y_lane14_for_55_part2_d2 = 0; taps_y_lane14_for_55_part2_d3 = 0;
-      taps_y_lane14_for_39 = 0; taps_y_lane14_for_63_part1 = 0; taps_y_lane14_for_63_part1_d1 = 0;
-      taps_y_lane14_for_63_part2 = 0; taps_y_lane14_for_63_part3 = 0;
-      taps_y_lane14_for_63_part3_d1 = 0; taps_y_lane14_for_63_part3_d2 = 0;
-      taps_y_lane14_for_63_part3_d3 = 0; taps_y_lane14_for_63_part3_d4 = 0;
-      taps_y_lane14_for_55 = 0; taps_y_lane14_part1 = 0; taps_y_lane14_part2 = 0;
-      taps_y_lane14_part2_d1 = 0; taps_y_lane14_part3 = 0; taps_y_lane14_part3_d1 = 0;
-      taps_y_lane14_part4 = 0; taps_y_lane14_for_63 = 0; taps_y_lane14_part5 = 0;
-      taps_y_lane14_part5_d1 = 0; taps_y_lane14_part6 = 0; taps_y_lane14 = 0; end
-
-  // taps: the products and their sum, for y_lane15
-  reg  signed [14:0]  taps_y_lane15_for_2951;
-  reg  signed [14:0]  taps_y_lane15_for_7275;
-  reg  signed [14:0]  taps_y_lane15_for_4667;
-  reg  signed [14:0]  taps_y_lane15_for_1033;
-  reg  signed [15:0]  taps_y_lane15_for_51_part1;
-  reg  signed [19:0]  taps_y_lane15_for_135;
-  reg  signed [14:0]  taps_y_lane15_for_9435_part1;
-  reg  signed [14:0]  taps_y_lane15_for_4463_part1;
-  reg  signed [14:0]  taps_y_lane15_for_8029;
-  reg  signed [14:0]  taps_y_lane15_for_1811;
-  reg  signed [14:0]  taps_y_lane15_for_3995_part1;
-  reg  signed [14:0]  taps_y_lane15_for_3995_part1_d1;
-  reg  signed [16:0]  taps_y_lane15_for_3995_part2;
-  reg  signed [14:0]  taps_y_lane15_for_11_part1;
-  reg  signed [14:0]  taps_y_lane15_for_549;
-  reg  signed [14:0]  taps_y_lane15_for_549_d1;
-  reg  signed [15:0]  taps_y_lane15_for_9435;
-  reg  signed [16:0]  taps_y_lane15_for_4463;
-  reg  signed [22:0]  taps_y_lane15_for_11;
-  reg  signed [22:0]  taps_y_lane15_for_11_d1;
-  reg  signed [16:0]  taps_y_lane15_for_3995;
-  reg  signed [23:0]  taps_y_lane15_for_37_part2;
-  reg  signed [24:0]  taps_y_lane15_for_37_part1;
-  reg  signed [24:0]  taps_y_lane15_for_37_part3;
-  reg  signed [24:0]  taps_y_lane15_for_37_part4;
-  reg  signed [14:0]  taps_y_lane15_for_625_part1;
-  reg  signed [14:0]  taps_y_lane15_for_273_part1;
-  reg  signed [18:0]  taps_y_lane15_for_273_part2;
-  reg  signed [18:0]  taps_y_lane15_for_273_part3;
-  reg  signed [19:0]  taps_y_lane15_for_135_d1;
-  reg  signed [14:0]  taps_y_lane15_for_195;
-  reg  signed [14:0]  taps_y_lane15_for_195_d1;
-  reg  signed [19:0]  taps_y_lane15_for_625;
-  reg  signed [22:0]  taps_y_lane15_for_39_part1;
-  reg  signed [22:0]  taps_y_lane15_for_39_part1_d1;
-  reg  signed [19:0]  taps_y_lane15_for_39_part2;
-  reg  signed [19:0]  taps_y_lane15_for_273;
-  reg  signed [23:0]  taps_y_lane15_for_39_part3;
-  reg  signed [23:0]  taps_y_lane15_for_39_part3_d1;
-  reg  signed [23:0]  taps_y_lane15_for_39_part4;
-  reg  signed [25:0]  taps_y_lane15_for_37;
-  reg  signed [25:0]  taps_y_lane15_for_37_d1;
-  reg  signed [24:0]  taps_y_lane15_for_39_part5;
-  reg  signed [14:0]  taps_y_lane15_for_55_part1;
-  reg  signed [14:0]  taps_y_lane15_for_55_part1_d1;
-  reg  signed [14:0]  taps_y_lane15_for_55_part1_d2;
-  reg  signed [19:0]  taps_y_lane15_for_51;
-  reg  signed [22:0]  taps_y_lane15_for_55_part2;
-  reg  signed [22:0]  taps_y_lane15_for_55_part2_d1;
-  reg  signed [22:0]  taps_y_lane15_for_55_part2_d2;
-  reg  signed [22:0]  taps_y_lane15_for_55_part2_d3;
-  reg  signed [26:0]  taps_y_lane15_for_39;
-  reg  signed [14:0]  taps_y_lane15_for_63_part1;
-  reg  signed [14:0]  taps_y_lane15_for_63_part1_d1;
-  reg  signed [22:0]  taps_y_lane15_for_63_part2;
-  reg  signed [23:0]  taps_y_lane15_for_63_part3;
-  reg  signed [23:0]  taps_y_lane15_for_63_part3_d1;
-  reg  signed [23:0]  taps_y_lane15_for_63_part3_d2;
-  reg  signed [23:0]  taps_y_lane15_for_63_part3_d3;
-  reg  signed [23:0]  taps_y_lane15_for_63_part3_d4;
-  reg  signed [26:0]  taps_y_lane15_for_55;
-  reg  signed [24:0]  taps_y_lane15_part1;
-  reg  signed [25:0]  taps_y_lane15_part2;
-  reg  signed [25:0]  taps_y_lane15_part2_d1;
-  reg  signed [26:0]  taps_y_lane15_part3;
-  reg  signed [26:0]  taps_y_lane15_part3_d1;
-  reg  signed [30:0]  taps_y_lane15_part4;
-  reg  signed [26:0]  taps_y_lane15_for_63;
-  reg  signed [30:0]  taps_y_lane15_part5;
-  reg  signed [30:0]  taps_y_lane15_part5_d1;
-  reg  signed [31:0]  taps_y_lane15_part6;
-  reg  signed [31:0]  taps_y_lane15;
-  always @(posedge clk) begin
-    taps_y_lane15_for_2951 <= {taps_x10[13], taps_x10} - {in_data_lane8[13], in_data_lane8};
-    taps_y_lane15_for_7275 <= {taps_x3[13], taps_x3} - {in_data_lane1[13], in_data_lane1};
-    taps_y_lane15_for_4667 <= {taps_x4[13], taps_x4} - {in_data_lane2[13], in_data_lane2};
-    taps_y_lane15_for_1033 <= {taps_x12[13], taps_x12} - {in_data_lane10[13], in_data_lane10};
-    taps_y_lane15_for_51_part1 <= {taps_y_lane15_for_4667[14], taps_y_lane15_for_4667} +
-        {taps_y_lane15_for_1033[14], taps_y_lane15_for_1033};
-    taps_y_lane15_for_135 <= {{{5{taps_y_lane15_for_2951[14]}}, taps_y_lane15_for_2951[14:4]} -
-        {taps_y_lane15_for_7275[14], taps_y_lane15_for_7275}, taps_y_lane15_for_2951[3:0]};
-    taps_y_lane15_for_9435_part1 <= {taps_x6[13], taps_x6} - {in_data_lane4[13], in_data_lane4};
-    taps_y_lane15_for_4463_part1 <= {taps_x9[13], taps_x9} - {in_data_lane7[13], in_data_lane7};
-    taps_y_lane15_for_8029 <= {taps_x7[13], taps_x7} - {in_data_lane5[13], in_data_lane5};
-    taps_y_lane15_for_1811 <= {taps_x11[13], taps_x11} - {in_data_lane9[13], in_data_lane9};
-    taps_y_lane15_for_3995_part1 <= {taps_x2[13], taps_x2} - {in_data_lane0[13], in_data_lane0};
-    taps_y_lane15_for_3995_part1_d1 <= taps_y_lane15_for_3995_part1;
-    taps_y_lane15_for_3995_part2 <= {{{2{taps_y_lane15_for_1811[14]}}, taps_y_lane15_for_1811[14:1]}
-        + {taps_y_lane15_for_8029[14], taps_y_lane15_for_8029}, taps_y_lane15_for_1811[0]};
-    taps_y_lane15_for_11_part1 <= {taps_x17[13], taps_x17} - {in_data_lane15[13], in_data_lane15};
-    taps_y_lane15_for_549 <= {taps_x13[13], taps_x13} - {in_data_lane11[13], in_data_lane11};
-    taps_y_lane15_for_549_d1 <= taps_y_lane15_for_549;
-    taps_y_lane15_for_9435 <= {taps_y_lane15_for_7275[14], taps_y_lane15_for_7275} +
-        {taps_y_lane15_for_9435_part1[14], taps_y_lane15_for_9435_part1};
-    taps_y_lane15_for_4463 <=
-        {{{2{taps_y_lane15_for_4463_part1[14]}}, taps_y_lane15_for_4463_part1[14:1]} +
-        {taps_y_lane15_for_4667[14], taps_y_lane15_for_4667}, taps_y_lane15_for_4463_part1[0]};
-    taps_y_lane15_for_11 <= {{{8{taps_y_lane15_for_11_part1[14]}}, taps_y_lane15_for_11_part1[14:7]}
-        + {taps_y_lane15_for_2951[14], taps_y_lane15_for_2951}, taps_y_lane15_for_11_part1[6:0]};
-    taps_y_lane15_for_11_d1 <= taps_y_lane15_for_11;
-    taps_y_lane15_for_3995 <=
-        {{2{taps_y_lane15_for_3995_part1_d1[14]}}, taps_y_lane15_for_3995_part1_d1} +
-        taps_y_lane15_for_3995_part2;
-    taps_y_lane15_for_37_part2 <= {taps_y_lane15_for_4463, 7'd0} -
-        {{8{taps_y_lane15_for_9435[15]}}, taps_y_lane15_for_9435};
-    taps_y_lane15_for_37_part1 <=
-        {{{10{taps_y_lane15_for_549_d1[14]}}, taps_y_lane15_for_549_d1[14:8]} +
-        {taps_y_lane15_for_9435[15], taps_y_lane15_for_9435}, taps_y_lane15_for_549_d1[7:0]};
-    taps_y_lane15_for_37_part3 <= {taps_y_lane15_for_11_d1, 2'd0} -
-        {{8{taps_y_lane15_for_3995[16]}}, taps_y_lane15_for_3995};
-    taps_y_lane15_for_37_part4 <= {taps_y_lane15_for_37_part2[23], taps_y_lane15_for_37_part2} +
-        taps_y_lane15_for_37_part1;
-    taps_y_lane15_for_625_part1 <= {taps_x5[13], taps_x5} - {in_data_lane3[13], in_data_lane3};
-    taps_y_lane15_for_273_part1 <= {taps_x14[13], taps_x14} - {in_data_lane12[13], in_data_lane12};
-    taps_y_lane15_for_273_part2 <=
-        {{{4{taps_y_lane15_for_273_part1[14]}}, taps_y_lane15_for_273_part1[14:3]} -
-        {taps_y_lane15_for_1811[14], taps_y_lane15_for_1811}, taps_y_lane15_for_273_part1[2:0]};
-    taps_y_lane15_for_273_part3 <= taps_y_lane15_for_273_part2 -
-        {{2{taps_y_lane15_for_4463[16]}}, taps_y_lane15_for_4463};
-    taps_y_lane15_for_135_d1 <= taps_y_lane15_for_135;
-    taps_y_lane15_for_195 <= {taps_x8[13], taps_x8} - {in_data_lane6[13], in_data_lane6};
-    taps_y_lane15_for_195_d1 <= taps_y_lane15_for_195;
-    taps_y_lane15_for_625 <= {{{5{taps_y_lane15_for_1033[14]}}, taps_y_lane15_for_1033[14:4]} +
-        {taps_y_lane15_for_625_part1[14], taps_y_lane15_for_625_part1}, taps_y_lane15_for_1033[3:0]};
-    taps_y_lane15_for_39_part1 <= {{{8{taps_y_lane15_for_8029[14]}}, taps_y_lane15_for_8029[14:7]} +
-        {taps_y_lane15_for_195[14], taps_y_lane15_for_195}, taps_y_lane15_for_8029[6:0]};
-    taps_y_lane15_for_39_part1_d1 <= taps_y_lane15_for_39_part1;
-    taps_y_lane15_for_39_part2 <= {taps_y_lane15_for_625[19:1] +
-        {{4{taps_y_lane15_for_195_d1[14]}}, taps_y_lane15_for_195_d1}, taps_y_lane15_for_625[0]};
-    taps_y_lane15_for_273 <= {taps_y_lane15_for_273_part3[18], taps_y_lane15_for_273_part3} -
-        taps_y_lane15_for_135_d1;
-    taps_y_lane15_for_39_part3 <=
-        {{taps_y_lane15_for_39_part1_d1[22], taps_y_lane15_for_39_part1_d1[22:4]} +
-        taps_y_lane15_for_39_part2, taps_y_lane15_for_39_part1_d1[3:0]};
-    taps_y_lane15_for_39_part3_d1 <= taps_y_lane15_for_39_part3;
-    taps_y_lane15_for_39_part4 <= {taps_y_lane15_for_273[19], taps_y_lane15_for_273, 3'd0} -
-        {{4{taps_y_lane15_for_273[19]}}, taps_y_lane15_for_273};
-    taps_y_lane15_for_37 <= {taps_y_lane15_for_37_part3[24], taps_y_lane15_for_37_part3} +
-        {taps_y_lane15_for_37_part4[24], taps_y_lane15_for_37_part4};
-    taps_y_lane15_for_37_d1 <= taps_y_lane15_for_37;
-    taps_y_lane15_for_39_part5 <= {taps_y_lane15_for_39_part3_d1[23], taps_y_lane15_for_39_part3_d1}
-        + {taps_y_lane15_for_39_part4[23], taps_y_lane15_for_39_part4};
-    taps_y_lane15_for_55_part1 <= {taps_x16[13], taps_x16} - {in_data_lane14[13], in_data_lane14};
-    taps_y_lane15_for_55_part1_d1 <= taps_y_lane15_for_55_part1;
-    taps_y_lane15_for_55_part1_d2 <= taps_y_lane15_for_55_part1_d1;
-    taps_y_lane15_for_51 <= {{4{taps_y_lane15_for_51_part1[15]}}, taps_y_lane15_for_51_part1} +
-        taps_y_lane15_for_135;
-    taps_y_lane15_for_55_part2 <=
-        {{{8{taps_y_lane15_for_55_part1_d2[14]}}, taps_y_lane15_for_55_part1_d2[14:3]} +
-        taps_y_lane15_for_51, taps_y_lane15_for_55_part1_d2[2:0]};
-    taps_y_lane15_for_55_part2_d1 <= taps_y_lane15_for_55_part2;
-    taps_y_lane15_for_55_part2_d2 <= taps_y_lane15_for_55_part2_d1;
-    taps_y_lane15_for_55_part2_d3 <= taps_y_lane15_for_55_part2_d2;
-    taps_y_lane15_for_39 <= {taps_y_lane15_for_37_d1[25], taps_y_lane15_for_37_d1} +
-        {{2{taps_y_lane15_for_39_part5[24]}}, taps_y_lane15_for_39_part5};
-    taps_y_lane15_for_63_part1 <= {taps_x15[13], taps_x15} - {in_data_lane13[13], in_data_lane13};
-    taps_y_lane15_for_63_part1_d1 <= taps_y_lane15_for_63_part1;
-    taps_y_lane15_for_63_part2 <=
-        {{8{taps_y_lane15_for_63_part1_d1[14]}}, taps_y_lane15_for_63_part1_d1} -
-        taps_y_lane15_for_11;
-    taps_y_lane15_for_63_part3 <=
-        {{taps_y_lane15_for_63_part2[22], taps_y_lane15_for_63_part2[22:5]} +
-        {{2{taps_y_lane15_for_3995[16]}}, taps_y_lane15_for_3995}, taps_y_lane15_for_63_part2[4:0]};
-    taps_y_lane15_for_63_part3_d1 <= taps_y_lane15_for_63_part3;
-    taps_y_lane15_for_63_part3_d2 <= taps_y_lane15_for_63_part3_d1;
-    taps_y_lane15_for_63_part3_d3 <= taps_y_lane15_for_63_part3_d2;
-    taps_y_lane15_for_63_part3_d4 <= taps_y_lane15_for_63_part3_d3;
-    taps_y_lane15_for_55 <= {{4{taps_y_lane15_for_55_part2_d3[22]}}, taps_y_lane15_for_55_part2_d3}
-        + taps_y_lane15_for_39;
-    taps_y_lane15_part1 <= {{{5{taps_y_lane15_for_625[19]}}, taps_y_lane15_for_625[19:9]} +
-        {taps_y_lane15_for_549_d1[14], taps_y_lane15_for_549_d1}, taps_y_lane15_for_625[8:0]};
-    taps_y_lane15_part2 <= {{taps_y_lane15_part1[24], taps_y_lane15_part1[24:5]} -
-        {taps_y_lane15_for_51[19], taps_y_lane15_for_51}, taps_y_lane15_part1[4:0]};
-    taps_y_lane15_part2_d1 <= taps_y_lane15_part2;
-    taps_y_lane15_part3 <= {{taps_y_lane15_part2_d1[25], taps_y_lane15_part2_d1[25:1]} -
-        taps_y_lane15_for_37, taps_y_lane15_part2_d1[0]};
-    taps_y_lane15_part3_d1 <= taps_y_lane15_part3;
-    taps_y_lane15_part4 <= {{{4{taps_y_lane15_part3_d1[26]}}, taps_y_lane15_part3_d1[26:4]} -
-        taps_y_lane15_for_39, taps_y_lane15_part3_d1[3:0]};
-    taps_y_lane15_for_63 <= {taps_y_lane15_for_55[26:1] +
-        {{2{taps_y_lane15_for_63_part3_d4[23]}}, taps_y_lane15_for_63_part3_d4}, taps_y_lane15_for_55[0]};
-    taps_y_lane15_part5 <= {taps_y_lane15_part4[30:3] -
-        {taps_y_lane15_for_55[26], taps_y_lane15_for_55}, taps_y_lane15_part4[2:0]};
-    taps_y_lane15_part5_d1 <= taps_y_lane15_part5;
-    taps_y_lane15_part6 <= {taps_y_lane15_for_63[25:0], 6'd0} -
-        {{5{taps_y_lane15_for_63[26]}}, taps_y_lane15_for_63};
-    taps_y_lane15 <= {taps_y_lane15_part5_d1[30], taps_y_lane15_part5_d1} + taps_y_lane15_part6;
-  end
-  initial begin taps_y_lane15_for_2951 = 0; taps_y_lane15_for_7275 = 0; taps_y_lane15_for_4667 = 0;
-      taps_y_lane15_for_1033 = 0; taps_y_lane15_for_51_part1 = 0; taps_y_lane15_for_135 = 0;
-      taps_y_lane15_for_9435_part1 = 0; taps_y_lane15_for_4463_part1 = 0;
-      taps_y_lane15_for_8029 = 0; taps_y_lane15_for_1811 = 0; taps_y_lane15_for_3995_part1 = 0;
-      taps_y_lane15_for_3995_part1_d1 = 0; taps_y_lane15_for_3995_part2 = 0;
-      taps_y_lane15_for_11_part1 = 0; taps_y_lane15_for_549 = 0; taps_y_lane15_for_549_d1 = 0;
-      taps_y_lane15_for_9435 = 0; taps_y_lane15_for_4463 = 0; taps_y_lane15_for_11 = 0;
-      taps_y_lane15_for_11_d1 = 0; taps_y_lane15_for_3995 = 0; taps_y_lane15_for_37_part2 = 0;
-      taps_y_lane15_for_37_part1 = 0; taps_y_lane15_for_37_part3 = 0;
-      taps_y_lane15_for_37_part4 = 0; taps_y_lane15_for_625_part1 = 0;
-      taps_y_lane15_for_273_part1 = 0; taps_y_lane15_for_273_part2 = 0;
-      taps_y_lane15_for_273_part3 = 0; taps_y_lane15_for_135_d1 = 0; taps_y_lane15_for_195 = 0;
-      taps_y_lane15_for_195_d1 = 0; taps_y_lane15_for_625 = 0; taps_y_lane15_for_39_part1 = 0;
-      taps_y_lane15_for_39_part1_d1 = 0; taps_y_lane15_for_39_part2 = 0; taps_y_lane15_for_273 = 0;
-      taps_y_lane15_for_39_part3 = 0; taps_y_lane15_for_39_part3_d1 = 0;
-      taps_y_lane15_for_39_part4 = 0; taps_y_lane15_for_37 = 0; taps_y_lane15_for_37_d1 = 0;
-      taps_y_lane15_for_39_part5 = 0; taps_y_lane15_for_55_part1 = 0;
-      taps_y_lane15_for_55_part1_d1 = 0; taps_y_lane15_for_55_part1_d2 = 0;
-      taps_y_lane15_for_51 = 0; taps_y_lane15_for_55_part2 = 0; taps_y_lane15_for_55_part2_d1 = 0;
-      taps_y_lane15_for_55_part2_d2 = 0; taps_y_lane15_for_55_part2_d3 = 0;
-      taps_y_lane15_for_39 = 0; taps_y_lane15_for_63_part1 = 0; taps_y_lane15_for_63_part1_d1 = 0;
-      taps_y_lane15_for_63_part2 = 0; taps_y_lane15_for_63_part3 = 0;
-      taps_y_lane15_for_63_part3_d1 = 0; taps_y_lane15_for_63_part3_d2 = 0;
-      taps_y_lane15_for_63_part3_d3 = 0; taps_y_lane15_for_63_part3_d4 = 0;
-      taps_y_lane15_for_55 = 0; taps_y_lane15_part1 = 0; taps_y_lane15_part2 = 0;
-      taps_y_lane15_part2_d1 = 0; taps_y_lane15_part3 = 0; taps_y_lane15_part3_d1 = 0;
-      taps_y_lane15_part4 = 0; taps_y_lane15_for_63 = 0; taps_y_lane15_part5 = 0;
-      taps_y_lane15_part5_d1 = 0; taps_y_lane15_part6 = 0; taps_y_lane15 = 0; end
+  initial begin peak_largest_tree_kept0 = 0; peak_largest_tree_kept1 = 0;
+      peak_largest_tree_kept2 = 0; peak_largest_tree_kept4 = 0; peak_largest_tree_kept5 = 0;
+      peak_largest_tree_kept6 = 0; peak_largest_tree_kept7 = 0; peak_largest_tree_kept8 = 0;
+      peak_largest_tree_kept9 = 0; peak_largest_tree1_0 = 0; peak_largest_tree1_1 = 0;
+      peak_largest_tree1_2 = 0; peak_largest_tree1_3 = 0; peak_largest_tree2_0 = 0;
+      peak_largest_tree2_1 = 0; peak_largest_tree3_0 = 0; peak_largest_tree1_4 = 0;
+      peak_largest_tree1_4_d1 = 0; peak_largest_tree1_4_d2 = 0; peak_largest_total = 0;
+      peak_largest_fresh = 1'b1; peak_largest_done = 0; peak_largest_tree4_0 = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d11;
-  assign out_data_lane0 = taps_y_lane0[31:4];
-  assign out_data_lane1 = taps_y_lane1[31:4];
-  assign out_data_lane2 = taps_y_lane2[31:4];
-  assign out_data_lane3 = taps_y_lane3[31:4];
-  assign out_data_lane4 = taps_y_lane4[31:4];
-  assign out_data_lane5 = taps_y_lane5[31:4];
-  assign out_data_lane6 = taps_y_lane6[31:4];
-  assign out_data_lane7 = taps_y_lane7[31:4];
-  assign out_data_lane8 = taps_y_lane8[31:4];
-  assign out_data_lane9 = taps_y_lane9[31:4];
-  assign out_data_lane10 = taps_y_lane10[31:4];
-  assign out_data_lane11 = taps_y_lane11[31:4];
-  assign out_data_lane12 = taps_y_lane12[31:4];
-  assign out_data_lane13 = taps_y_lane13[31:4];
-  assign out_data_lane14 = taps_y_lane14[31:4];
-  assign out_data_lane15 = taps_y_lane15[31:4];
+  assign out_valid = peak_largest_done;
+  assign out_data = peak_largest_total_2;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_y_lane0[3:0], taps_y_lane1[3:0], taps_y_lane2[3:0], taps_y_lane3[3:0],
-      taps_y_lane4[3:0], taps_y_lane5[3:0], taps_y_lane6[3:0], taps_y_lane7[3:0], taps_y_lane8[3:0],
-      taps_y_lane9[3:0], taps_y_lane10[3:0], taps_y_lane11[3:0], taps_y_lane12[3:0],
-      taps_y_lane13[3:0], taps_y_lane14[3:0], taps_y_lane15[3:0]};
+  wire unused =
+      &{1'b0, taps_y_lane0[3:0], taps_y_lane1[3:0], taps_y_lane2[3:0], taps_y_lane3_d1[3:0], taps_y_lane4[3:0], taps_y_lane5[3:0], taps_y_lane6[3:0], taps_y_lane7[3:0], taps_y_lane8[3:0], taps_y_lane9[3:0]};
 endmodule
 
 // Stage peak
 //   In: Q3.25 (28 bits)
-//   Out: Q2.25 (27 bits), 17 clocks later
+//   Out: Q2.25 (27 bits), 1 clock later
 //
-// largest: y[k] = the largest of 64 samples from sample 19 + floor(k * 125)
-//   The result is in Q3.25 (28 bits).
-//   A counter says which lanes of a clock belong to a window, and when that ends.
+// gain: y[n] = 1 * 2^-1 * x[n]; the stage's gain is 1.36023312 times that
+//   The result is in Q2.26 (28 bits).
 //
-//   Samples are far apart, so 2 words take turns on one unit.
-//
-// gain: y[n] = 22820925 * 2^-25 * x[n]
-//   The result is in Q2.50 (52 bits).
-//
-// output: y[n] = x[n], plus 13/16 LSB against an offset, rounded down at 25 fraction bits
+// output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 25 fraction bits
 //   The result is in Q2.25 (27 bits).
 module hllhc_matched__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [27:0]  in_ch0_lane0,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane1,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane2,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane3,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane4,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane5,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane6,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane7,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane8,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane9,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane10,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane11,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane12,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane13,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane14,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch0_lane15,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane0,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane1,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane2,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane3,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane4,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane5,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane6,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane7,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane8,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane9,       // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane10,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane11,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane12,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane13,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane14,      // LSB = 2^-25
-  input  wire signed [27:0]  in_ch1_lane15,      // LSB = 2^-25
+  input  wire signed [27:0]  in_data,            // LSB = 2^-25
   output wire                out_valid,
-  output wire signed [26:0]  out_ch0,            // LSB = 2^-25
-  output wire signed [26:0]  out_ch1             // LSB = 2^-25
+  output wire signed [26:0]  out_data            // LSB = 2^-25
 );
   // Valid and the inputs, delayed for the steps that need them later
-  reg  signed [27:0]  in_ch0_lane0_d1;
-  reg  signed [27:0]  in_ch0_lane1_d1;
-  reg  signed [27:0]  in_ch0_lane2_d1;
-  reg  signed [27:0]  in_ch0_lane3_d1;
-  reg  signed [27:0]  in_ch0_lane4_d1;
-  reg  signed [27:0]  in_ch0_lane5_d1;
-  reg  signed [27:0]  in_ch0_lane6_d1;
-  reg  signed [27:0]  in_ch0_lane7_d1;
-  reg  signed [27:0]  in_ch0_lane8_d1;
-  reg  signed [27:0]  in_ch0_lane9_d1;
-  reg  signed [27:0]  in_ch0_lane10_d1;
-  reg  signed [27:0]  in_ch0_lane11_d1;
-  reg  signed [27:0]  in_ch0_lane12_d1;
-  reg  signed [27:0]  in_ch0_lane13_d1;
-  reg  signed [27:0]  in_ch0_lane14_d1;
-  reg  signed [27:0]  in_ch0_lane15_d1;
   reg                 in_valid_d1;
-  reg                 in_valid_d2;
-  reg                 in_valid_d3;
-  reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
-  reg  signed [27:0]  in_ch1_lane0_d1;
-  reg  signed [27:0]  in_ch1_lane1_d1;
-  reg  signed [27:0]  in_ch1_lane2_d1;
-  reg  signed [27:0]  in_ch1_lane3_d1;
-  reg  signed [27:0]  in_ch1_lane4_d1;
-  reg  signed [27:0]  in_ch1_lane5_d1;
-  reg  signed [27:0]  in_ch1_lane6_d1;
-  reg  signed [27:0]  in_ch1_lane7_d1;
-  reg  signed [27:0]  in_ch1_lane8_d1;
-  reg  signed [27:0]  in_ch1_lane9_d1;
-  reg  signed [27:0]  in_ch1_lane10_d1;
-  reg  signed [27:0]  in_ch1_lane11_d1;
-  reg  signed [27:0]  in_ch1_lane12_d1;
-  reg  signed [27:0]  in_ch1_lane13_d1;
-  reg  signed [27:0]  in_ch1_lane14_d1;
-  reg  signed [27:0]  in_ch1_lane15_d1;
   always @(posedge clk) begin
-    in_ch0_lane0_d1 <= in_ch0_lane0;
-    in_ch0_lane1_d1 <= in_ch0_lane1;
-    in_ch0_lane2_d1 <= in_ch0_lane2;
-    in_ch0_lane3_d1 <= in_ch0_lane3;
-    in_ch0_lane4_d1 <= in_ch0_lane4;
-    in_ch0_lane5_d1 <= in_ch0_lane5;
-    in_ch0_lane6_d1 <= in_ch0_lane6;
-    in_ch0_lane7_d1 <= in_ch0_lane7;
-    in_ch0_lane8_d1 <= in_ch0_lane8;
-    in_ch0_lane9_d1 <= in_ch0_lane9;
-    in_ch0_lane10_d1 <= in_ch0_lane10;
-    in_ch0_lane11_d1 <= in_ch0_lane11;
-    in_ch0_lane12_d1 <= in_ch0_lane12;
-    in_ch0_lane13_d1 <= in_ch0_lane13;
-    in_ch0_lane14_d1 <= in_ch0_lane14;
-    in_ch0_lane15_d1 <= in_ch0_lane15;
     in_valid_d1 <= in_valid;
-    in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
-    in_ch1_lane0_d1 <= in_ch1_lane0;
-    in_ch1_lane1_d1 <= in_ch1_lane1;
-    in_ch1_lane2_d1 <= in_ch1_lane2;
-    in_ch1_lane3_d1 <= in_ch1_lane3;
-    in_ch1_lane4_d1 <= in_ch1_lane4;
-    in_ch1_lane5_d1 <= in_ch1_lane5;
-    in_ch1_lane6_d1 <= in_ch1_lane6;
-    in_ch1_lane7_d1 <= in_ch1_lane7;
-    in_ch1_lane8_d1 <= in_ch1_lane8;
-    in_ch1_lane9_d1 <= in_ch1_lane9;
-    in_ch1_lane10_d1 <= in_ch1_lane10;
-    in_ch1_lane11_d1 <= in_ch1_lane11;
-    in_ch1_lane12_d1 <= in_ch1_lane12;
-    in_ch1_lane13_d1 <= in_ch1_lane13;
-    in_ch1_lane14_d1 <= in_ch1_lane14;
-    in_ch1_lane15_d1 <= in_ch1_lane15;
     if (rst) begin
       in_valid_d1 <= 1'b0;
-      in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
     end
   end
-  initial begin in_ch0_lane0_d1 = 0; in_ch0_lane1_d1 = 0; in_ch0_lane2_d1 = 0; in_ch0_lane3_d1 = 0;
-      in_ch0_lane4_d1 = 0; in_ch0_lane5_d1 = 0; in_ch0_lane6_d1 = 0; in_ch0_lane7_d1 = 0;
-      in_ch0_lane8_d1 = 0; in_ch0_lane9_d1 = 0; in_ch0_lane10_d1 = 0; in_ch0_lane11_d1 = 0;
-      in_ch0_lane12_d1 = 0; in_ch0_lane13_d1 = 0; in_ch0_lane14_d1 = 0; in_ch0_lane15_d1 = 0;
-      in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_ch1_lane0_d1 = 0; in_ch1_lane1_d1 = 0; in_ch1_lane2_d1 = 0;
-      in_ch1_lane3_d1 = 0; in_ch1_lane4_d1 = 0; in_ch1_lane5_d1 = 0; in_ch1_lane6_d1 = 0;
-      in_ch1_lane7_d1 = 0; in_ch1_lane8_d1 = 0; in_ch1_lane9_d1 = 0; in_ch1_lane10_d1 = 0;
-      in_ch1_lane11_d1 = 0; in_ch1_lane12_d1 = 0; in_ch1_lane13_d1 = 0; in_ch1_lane14_d1 = 0;
-      in_ch1_lane15_d1 = 0; end
-
-  // largest: left counts the samples from lane 0 to the end of the window
-  reg         [6:0]   largest_left;
-  wire                largest_last;
-  reg                 largest_inside0;
-  reg                 largest_inside1;
-  reg                 largest_inside2;
-  reg                 largest_inside3;
-  reg                 largest_inside4;
-  reg                 largest_inside5;
-  reg                 largest_inside6;
-  reg                 largest_inside7;
-  reg                 largest_inside8;
-  reg                 largest_inside9;
-  reg                 largest_inside10;
-  reg                 largest_inside11;
-  reg                 largest_inside12;
-  reg                 largest_inside13;
-  reg                 largest_inside14;
-  reg                 largest_inside15;
-  reg                 largest_ends;
-  reg                 largest_ends_d1;
-  reg                 largest_ends_d2;
-  reg                 largest_ends_d3;
-  reg                 largest_ends_d4;
-  reg                 largest_ends_d5;
-  assign largest_last = largest_left <= 7'd16;
-  always @(posedge clk) begin
-    largest_inside0 <= largest_left <= 7'd64;
-    largest_inside1 <= (largest_left > 7'd1) & (largest_left <= 7'd65);
-    largest_inside2 <= (largest_left > 7'd2) & (largest_left <= 7'd66);
-    largest_inside3 <= (largest_left > 7'd3) & (largest_left <= 7'd67);
-    largest_inside4 <= (largest_left > 7'd4) & (largest_left <= 7'd68);
-    largest_inside5 <= (largest_left > 7'd5) & (largest_left <= 7'd69);
-    largest_inside6 <= (largest_left > 7'd6) & (largest_left <= 7'd70);
-    largest_inside7 <= (largest_left > 7'd7) & (largest_left <= 7'd71);
-    largest_inside8 <= (largest_left > 7'd8) & (largest_left <= 7'd72);
-    largest_inside9 <= (largest_left > 7'd9) & (largest_left <= 7'd73);
-    largest_inside10 <= (largest_left > 7'd10) & (largest_left <= 7'd74);
-    largest_inside11 <= (largest_left > 7'd11) & (largest_left <= 7'd75);
-    largest_inside12 <= (largest_left > 7'd12) & (largest_left <= 7'd76);
-    largest_inside13 <= (largest_left > 7'd13) & (largest_left <= 7'd77);
-    largest_inside14 <= (largest_left > 7'd14) & (largest_left <= 7'd78);
-    largest_inside15 <= (largest_left > 7'd15) & (largest_left <= 7'd79);
-    largest_ends <= largest_left <= 7'd16;
-    largest_ends_d1 <= largest_ends;
-    largest_ends_d2 <= largest_ends_d1;
-    largest_ends_d3 <= largest_ends_d2;
-    largest_ends_d4 <= largest_ends_d3;
-    largest_ends_d5 <= largest_ends_d4;
-    if (in_valid) begin
-      largest_left <= largest_last ? (largest_left + 7'd109) : (largest_left - 7'd16);
-    end
-    if (rst) begin
-      largest_left <= 7'd83;
-    end
-  end
-  initial begin largest_left = 7'd83; largest_inside0 = 0; largest_inside1 = 0; largest_inside2 = 0;
-      largest_inside3 = 0; largest_inside4 = 0; largest_inside5 = 0; largest_inside6 = 0;
-      largest_inside7 = 0; largest_inside8 = 0; largest_inside9 = 0; largest_inside10 = 0;
-      largest_inside11 = 0; largest_inside12 = 0; largest_inside13 = 0; largest_inside14 = 0;
-      largest_inside15 = 0; largest_ends = 0; largest_ends_d1 = 0; largest_ends_d2 = 0;
-      largest_ends_d3 = 0; largest_ends_d4 = 0; largest_ends_d5 = 0; end
-
-  // largest_ch0: join the lanes of a clock, and accumulate over the window
-  reg  signed [27:0]  largest_ch0_tree_kept0;
-  reg  signed [27:0]  largest_ch0_tree_kept1;
-  reg  signed [27:0]  largest_ch0_tree_kept2;
-  reg  signed [27:0]  largest_ch0_tree_kept3;
-  reg  signed [27:0]  largest_ch0_tree_kept4;
-  reg  signed [27:0]  largest_ch0_tree_kept5;
-  reg  signed [27:0]  largest_ch0_tree_kept6;
-  reg  signed [27:0]  largest_ch0_tree_kept7;
-  reg  signed [27:0]  largest_ch0_tree_kept8;
-  reg  signed [27:0]  largest_ch0_tree_kept9;
-  reg  signed [27:0]  largest_ch0_tree_kept10;
-  reg  signed [27:0]  largest_ch0_tree_kept11;
-  reg  signed [27:0]  largest_ch0_tree_kept12;
-  reg  signed [27:0]  largest_ch0_tree_kept13;
-  reg  signed [27:0]  largest_ch0_tree_kept14;
-  reg  signed [27:0]  largest_ch0_tree_kept15;
-  reg  signed [27:0]  largest_ch0_tree1_0;
-  reg  signed [27:0]  largest_ch0_tree1_1;
-  reg  signed [27:0]  largest_ch0_tree1_2;
-  reg  signed [27:0]  largest_ch0_tree1_3;
-  reg  signed [27:0]  largest_ch0_tree1_4;
-  reg  signed [27:0]  largest_ch0_tree1_5;
-  reg  signed [27:0]  largest_ch0_tree1_6;
-  reg  signed [27:0]  largest_ch0_tree1_7;
-  reg  signed [27:0]  largest_ch0_tree2_0;
-  reg  signed [27:0]  largest_ch0_tree2_1;
-  reg  signed [27:0]  largest_ch0_tree2_2;
-  reg  signed [27:0]  largest_ch0_tree2_3;
-  reg  signed [27:0]  largest_ch0_tree3_0;
-  reg  signed [27:0]  largest_ch0_tree3_1;
-  reg  signed [27:0]  largest_ch0_total;
-  reg                 largest_ch0_fresh;
-  reg                 largest_ch0_done;
-  reg  signed [27:0]  largest_ch0_tree4_0;
-  always @(posedge clk) begin
-    largest_ch0_tree_kept0 <= largest_inside0 ? in_ch0_lane0_d1 : (-28'd67161085);
-    largest_ch0_tree_kept1 <= largest_inside1 ? in_ch0_lane1_d1 : (-28'd67161085);
-    largest_ch0_tree_kept2 <= largest_inside2 ? in_ch0_lane2_d1 : (-28'd67161085);
-    largest_ch0_tree_kept3 <= largest_inside3 ? in_ch0_lane3_d1 : (-28'd67161085);
-    largest_ch0_tree_kept4 <= largest_inside4 ? in_ch0_lane4_d1 : (-28'd67161085);
-    largest_ch0_tree_kept5 <= largest_inside5 ? in_ch0_lane5_d1 : (-28'd67161085);
-    largest_ch0_tree_kept6 <= largest_inside6 ? in_ch0_lane6_d1 : (-28'd67161085);
-    largest_ch0_tree_kept7 <= largest_inside7 ? in_ch0_lane7_d1 : (-28'd67161085);
-    largest_ch0_tree_kept8 <= largest_inside8 ? in_ch0_lane8_d1 : (-28'd67161085);
-    largest_ch0_tree_kept9 <= largest_inside9 ? in_ch0_lane9_d1 : (-28'd67161085);
-    largest_ch0_tree_kept10 <= largest_inside10 ? in_ch0_lane10_d1 : (-28'd67161085);
-    largest_ch0_tree_kept11 <= largest_inside11 ? in_ch0_lane11_d1 : (-28'd67161085);
-    largest_ch0_tree_kept12 <= largest_inside12 ? in_ch0_lane12_d1 : (-28'd67161085);
-    largest_ch0_tree_kept13 <= largest_inside13 ? in_ch0_lane13_d1 : (-28'd67161085);
-    largest_ch0_tree_kept14 <= largest_inside14 ? in_ch0_lane14_d1 : (-28'd67161085);
-    largest_ch0_tree_kept15 <= largest_inside15 ? in_ch0_lane15_d1 : (-28'd67161085);
-    largest_ch0_tree1_0 <= (largest_ch0_tree_kept0 > largest_ch0_tree_kept1) ?
-        largest_ch0_tree_kept0 : largest_ch0_tree_kept1;
-    largest_ch0_tree1_1 <= (largest_ch0_tree_kept2 > largest_ch0_tree_kept3) ?
-        largest_ch0_tree_kept2 : largest_ch0_tree_kept3;
-    largest_ch0_tree1_2 <= (largest_ch0_tree_kept4 > largest_ch0_tree_kept5) ?
-        largest_ch0_tree_kept4 : largest_ch0_tree_kept5;
-    largest_ch0_tree1_3 <= (largest_ch0_tree_kept6 > largest_ch0_tree_kept7) ?
-        largest_ch0_tree_kept6 : largest_ch0_tree_kept7;
-    largest_ch0_tree1_4 <= (largest_ch0_tree_kept8 > largest_ch0_tree_kept9) ?
-        largest_ch0_tree_kept8 : largest_ch0_tree_kept9;
-    largest_ch0_tree1_5 <= (largest_ch0_tree_kept10 > largest_ch0_tree_kept11) ?
-        largest_ch0_tree_kept10 : largest_ch0_tree_kept11;
-    largest_ch0_tree1_6 <= (largest_ch0_tree_kept12 > largest_ch0_tree_kept13) ?
-        largest_ch0_tree_kept12 : largest_ch0_tree_kept13;
-    largest_ch0_tree1_7 <= (largest_ch0_tree_kept14 > largest_ch0_tree_kept15) ?
-        largest_ch0_tree_kept14 : largest_ch0_tree_kept15;
-    largest_ch0_tree2_0 <= (largest_ch0_tree1_0 > largest_ch0_tree1_1) ? largest_ch0_tree1_0 :
-        largest_ch0_tree1_1;
-    largest_ch0_tree2_1 <= (largest_ch0_tree1_2 > largest_ch0_tree1_3) ? largest_ch0_tree1_2 :
-        largest_ch0_tree1_3;
-    largest_ch0_tree2_2 <= (largest_ch0_tree1_4 > largest_ch0_tree1_5) ? largest_ch0_tree1_4 :
-        largest_ch0_tree1_5;
-    largest_ch0_tree2_3 <= (largest_ch0_tree1_6 > largest_ch0_tree1_7) ? largest_ch0_tree1_6 :
-        largest_ch0_tree1_7;
-    largest_ch0_tree3_0 <= (largest_ch0_tree2_0 > largest_ch0_tree2_1) ? largest_ch0_tree2_0 :
-        largest_ch0_tree2_1;
-    largest_ch0_tree3_1 <= (largest_ch0_tree2_2 > largest_ch0_tree2_3) ? largest_ch0_tree2_2 :
-        largest_ch0_tree2_3;
-    largest_ch0_tree4_0 <= (largest_ch0_tree3_0 > largest_ch0_tree3_1) ? largest_ch0_tree3_0 :
-        largest_ch0_tree3_1;
-    largest_ch0_done <= in_valid_d6 & largest_ends_d5;
-    if (in_valid_d6) begin
-      largest_ch0_total <= largest_ch0_fresh ? largest_ch0_tree4_0 : (largest_ch0_total >
-          largest_ch0_tree4_0) ? largest_ch0_total : largest_ch0_tree4_0;
-      largest_ch0_fresh <= largest_ends_d5;
-    end
-    if (rst) begin
-      largest_ch0_total <= 28'd0;
-      largest_ch0_fresh <= 1'b1;
-      largest_ch0_done <= 1'b0;
-    end
-  end
-  initial begin largest_ch0_tree_kept0 = 0; largest_ch0_tree_kept1 = 0; largest_ch0_tree_kept2 = 0;
-      largest_ch0_tree_kept3 = 0; largest_ch0_tree_kept4 = 0; largest_ch0_tree_kept5 = 0;
-      largest_ch0_tree_kept6 = 0; largest_ch0_tree_kept7 = 0; largest_ch0_tree_kept8 = 0;
-      largest_ch0_tree_kept9 = 0; largest_ch0_tree_kept10 = 0; largest_ch0_tree_kept11 = 0;
-      largest_ch0_tree_kept12 = 0; largest_ch0_tree_kept13 = 0; largest_ch0_tree_kept14 = 0;
-      largest_ch0_tree_kept15 = 0; largest_ch0_tree1_0 = 0; largest_ch0_tree1_1 = 0;
-      largest_ch0_tree1_2 = 0; largest_ch0_tree1_3 = 0; largest_ch0_tree1_4 = 0;
-      largest_ch0_tree1_5 = 0; largest_ch0_tree1_6 = 0; largest_ch0_tree1_7 = 0;
-      largest_ch0_tree2_0 = 0; largest_ch0_tree2_1 = 0; largest_ch0_tree2_2 = 0;
-      largest_ch0_tree2_3 = 0; largest_ch0_tree3_0 = 0; largest_ch0_tree3_1 = 0;
-      largest_ch0_total = 0; largest_ch0_fresh = 1'b1; largest_ch0_done = 0;
-      largest_ch0_tree4_0 = 0; end
-
-  // largest_ch1: join the lanes of a clock, and accumulate over the window
-  reg  signed [27:0]  largest_ch1_tree_kept0;
-  reg  signed [27:0]  largest_ch1_tree_kept1;
-  reg  signed [27:0]  largest_ch1_tree_kept2;
-  reg  signed [27:0]  largest_ch1_tree_kept3;
-  reg  signed [27:0]  largest_ch1_tree_kept4;
-  reg  signed [27:0]  largest_ch1_tree_kept5;
-  reg  signed [27:0]  largest_ch1_tree_kept6;
-  reg  signed [27:0]  largest_ch1_tree_kept7;
-  reg  signed [27:0]  largest_ch1_tree_kept8;
-  reg  signed [27:0]  largest_ch1_tree_kept9;
-  reg  signed [27:0]  largest_ch1_tree_kept10;
-  reg  signed [27:0]  largest_ch1_tree_kept11;
-  reg  signed [27:0]  largest_ch1_tree_kept12;
-  reg  signed [27:0]  largest_ch1_tree_kept13;
-  reg  signed [27:0]  largest_ch1_tree_kept14;
-  reg  signed [27:0]  largest_ch1_tree_kept15;
-  reg  signed [27:0]  largest_ch1_tree1_0;
-  reg  signed [27:0]  largest_ch1_tree1_1;
-  reg  signed [27:0]  largest_ch1_tree1_2;
-  reg  signed [27:0]  largest_ch1_tree1_3;
-  reg  signed [27:0]  largest_ch1_tree1_4;
-  reg  signed [27:0]  largest_ch1_tree1_5;
-  reg  signed [27:0]  largest_ch1_tree1_6;
-  reg  signed [27:0]  largest_ch1_tree1_7;
-  reg  signed [27:0]  largest_ch1_tree2_0;
-  reg  signed [27:0]  largest_ch1_tree2_1;
-  reg  signed [27:0]  largest_ch1_tree2_2;
-  reg  signed [27:0]  largest_ch1_tree2_3;
-  reg  signed [27:0]  largest_ch1_tree3_0;
-  reg  signed [27:0]  largest_ch1_tree3_1;
-  reg  signed [27:0]  largest_ch1_total;
-  reg                 largest_ch1_fresh;
-  reg                 largest_ch1_done;
-  reg  signed [27:0]  largest_ch1_tree4_0;
-  reg  signed [27:0]  largest_ch0_total_2;
-  reg  signed [27:0]  largest_ch1_total_2;
-  always @(posedge clk) begin
-    largest_ch1_tree_kept0 <= largest_inside0 ? in_ch1_lane0_d1 : (-28'd67161085);
-    largest_ch1_tree_kept1 <= largest_inside1 ? in_ch1_lane1_d1 : (-28'd67161085);
-    largest_ch1_tree_kept2 <= largest_inside2 ? in_ch1_lane2_d1 : (-28'd67161085);
-    largest_ch1_tree_kept3 <= largest_inside3 ? in_ch1_lane3_d1 : (-28'd67161085);
-    largest_ch1_tree_kept4 <= largest_inside4 ? in_ch1_lane4_d1 : (-28'd67161085);
-    largest_ch1_tree_kept5 <= largest_inside5 ? in_ch1_lane5_d1 : (-28'd67161085);
-    largest_ch1_tree_kept6 <= largest_inside6 ? in_ch1_lane6_d1 : (-28'd67161085);
-    largest_ch1_tree_kept7 <= largest_inside7 ? in_ch1_lane7_d1 : (-28'd67161085);
-    largest_ch1_tree_kept8 <= largest_inside8 ? in_ch1_lane8_d1 : (-28'd67161085);
-    largest_ch1_tree_kept9 <= largest_inside9 ? in_ch1_lane9_d1 : (-28'd67161085);
-    largest_ch1_tree_kept10 <= largest_inside10 ? in_ch1_lane10_d1 : (-28'd67161085);
-    largest_ch1_tree_kept11 <= largest_inside11 ? in_ch1_lane11_d1 : (-28'd67161085);
-    largest_ch1_tree_kept12 <= largest_inside12 ? in_ch1_lane12_d1 : (-28'd67161085);
-    largest_ch1_tree_kept13 <= largest_inside13 ? in_ch1_lane13_d1 : (-28'd67161085);
-    largest_ch1_tree_kept14 <= largest_inside14 ? in_ch1_lane14_d1 : (-28'd67161085);
-    largest_ch1_tree_kept15 <= largest_inside15 ? in_ch1_lane15_d1 : (-28'd67161085);
-    largest_ch1_tree1_0 <= (largest_ch1_tree_kept0 > largest_ch1_tree_kept1) ?
-        largest_ch1_tree_kept0 : largest_ch1_tree_kept1;
-    largest_ch1_tree1_1 <= (largest_ch1_tree_kept2 > largest_ch1_tree_kept3) ?
-        largest_ch1_tree_kept2 : largest_ch1_tree_kept3;
-    largest_ch1_tree1_2 <= (largest_ch1_tree_kept4 > largest_ch1_tree_kept5) ?
-        largest_ch1_tree_kept4 : largest_ch1_tree_kept5;
-    largest_ch1_tree1_3 <= (largest_ch1_tree_kept6 > largest_ch1_tree_kept7) ?
-        largest_ch1_tree_kept6 : largest_ch1_tree_kept7;
-    largest_ch1_tree1_4 <= (largest_ch1_tree_kept8 > largest_ch1_tree_kept9) ?
-        largest_ch1_tree_kept8 : largest_ch1_tree_kept9;
-    largest_ch1_tree1_5 <= (largest_ch1_tree_kept10 > largest_ch1_tree_kept11) ?
-        largest_ch1_tree_kept10 : largest_ch1_tree_kept11;
-    largest_ch1_tree1_6 <= (largest_ch1_tree_kept12 > largest_ch1_tree_kept13) ?
-        largest_ch1_tree_kept12 : largest_ch1_tree_kept13;
-    largest_ch1_tree1_7 <= (largest_ch1_tree_kept14 > largest_ch1_tree_kept15) ?
-        largest_ch1_tree_kept14 : largest_ch1_tree_kept15;
-    largest_ch1_tree2_0 <= (largest_ch1_tree1_0 > largest_ch1_tree1_1) ? largest_ch1_tree1_0 :
-        largest_ch1_tree1_1;
-    largest_ch1_tree2_1 <= (largest_ch1_tree1_2 > largest_ch1_tree1_3) ? largest_ch1_tree1_2 :
-        largest_ch1_tree1_3;
-    largest_ch1_tree2_2 <= (largest_ch1_tree1_4 > largest_ch1_tree1_5) ? largest_ch1_tree1_4 :
-        largest_ch1_tree1_5;
-    largest_ch1_tree2_3 <= (largest_ch1_tree1_6 > largest_ch1_tree1_7) ? largest_ch1_tree1_6 :
-        largest_ch1_tree1_7;
-    largest_ch1_tree3_0 <= (largest_ch1_tree2_0 > largest_ch1_tree2_1) ? largest_ch1_tree2_0 :
-        largest_ch1_tree2_1;
-    largest_ch1_tree3_1 <= (largest_ch1_tree2_2 > largest_ch1_tree2_3) ? largest_ch1_tree2_2 :
-        largest_ch1_tree2_3;
-    largest_ch1_tree4_0 <= (largest_ch1_tree3_0 > largest_ch1_tree3_1) ? largest_ch1_tree3_0 :
-        largest_ch1_tree3_1;
-    largest_ch1_done <= in_valid_d6 & largest_ends_d5;
-    if (in_valid_d6) begin
-      largest_ch1_total <= largest_ch1_fresh ? largest_ch1_tree4_0 : (largest_ch1_total >
-          largest_ch1_tree4_0) ? largest_ch1_total : largest_ch1_tree4_0;
-      largest_ch1_fresh <= largest_ends_d5;
-    end
-    if (largest_ch0_done) begin
-      largest_ch0_total_2 <= largest_ch0_total;
-      largest_ch1_total_2 <= largest_ch1_total;
-    end
-    if (rst) begin
-      largest_ch1_total <= 28'd0;
-      largest_ch1_fresh <= 1'b1;
-      largest_ch1_done <= 1'b0;
-    end
-  end
-  initial begin largest_ch1_tree_kept0 = 0; largest_ch1_tree_kept1 = 0; largest_ch1_tree_kept2 = 0;
-      largest_ch1_tree_kept3 = 0; largest_ch1_tree_kept4 = 0; largest_ch1_tree_kept5 = 0;
-      largest_ch1_tree_kept6 = 0; largest_ch1_tree_kept7 = 0; largest_ch1_tree_kept8 = 0;
-      largest_ch1_tree_kept9 = 0; largest_ch1_tree_kept10 = 0; largest_ch1_tree_kept11 = 0;
-      largest_ch1_tree_kept12 = 0; largest_ch1_tree_kept13 = 0; largest_ch1_tree_kept14 = 0;
-      largest_ch1_tree_kept15 = 0; largest_ch1_tree1_0 = 0; largest_ch1_tree1_1 = 0;
-      largest_ch1_tree1_2 = 0; largest_ch1_tree1_3 = 0; largest_ch1_tree1_4 = 0;
-      largest_ch1_tree1_5 = 0; largest_ch1_tree1_6 = 0; largest_ch1_tree1_7 = 0;
-      largest_ch1_tree2_0 = 0; largest_ch1_tree2_1 = 0; largest_ch1_tree2_2 = 0;
-      largest_ch1_tree2_3 = 0; largest_ch1_tree3_0 = 0; largest_ch1_tree3_1 = 0;
-      largest_ch1_total = 0; largest_ch1_fresh = 1'b1; largest_ch1_done = 0;
-      largest_ch1_tree4_0 = 0; largest_ch0_total_2 = 0; largest_ch1_total_2 = 0; end
-
-  // the step counter
-  reg                 stepping;
-  reg                 step;
-  reg                 stepping_d1;
-  reg                 stepping_d2;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 1'b1;
-  always @(posedge clk) begin
-    stepping_d1 <= stepping;
-    stepping_d2 <= stepping_d1;
-    stepping <= largest_ch0_done | (stepping_d2 & ~last_step);
-    steps_done <= stepping_d2 & last_step;
-    if (largest_ch0_done | stepping_d2) begin
-      step <= largest_ch0_done ? 1'b0 : (step + 1'b1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_d1 <= 1'b0;
-      stepping_d2 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [27:0]  turn_x;
-  reg                 turn_is_last;
-  reg  signed [27:0]  turn_x_d1;
-  reg                 turn_valid_d1;
-  reg                 turn_valid_d2;
-  reg                 turn_valid_d3;
-  reg                 turn_valid_d4;
-  reg                 turn_is_last_d1;
-  always @(posedge clk) begin
-    turn_valid_d1 <= turn_valid;
-    turn_valid_d2 <= turn_valid_d1;
-    turn_valid_d3 <= turn_valid_d2;
-    turn_valid_d4 <= turn_valid_d3;
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 1'b1;
-      turn_x <= step ? largest_ch1_total_2 : largest_ch0_total_2;
-    end
-    if (turn_valid) begin
-      turn_x_d1 <= turn_x;
-    end
-    if (turn_valid_d2) begin
-      turn_is_last_d1 <= turn_is_last;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-      turn_valid_d1 <= 1'b0;
-      turn_valid_d2 <= 1'b0;
-      turn_valid_d3 <= 1'b0;
-      turn_valid_d4 <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_x_d1 = 0; turn_valid_d1 = 0;
-      turn_valid_d2 = 0; turn_valid_d3 = 0; turn_valid_d4 = 0; turn_is_last_d1 = 0; end
-
-  // gain: x times 22820925
-  reg  signed [28:0]  gain_x_times_minus_3;
-  reg  signed [31:0]  gain_x_times_minus_31;
-  reg  signed [30:0]  gain_x_times_minus_15;
-  reg  signed [29:0]  gain_x_times_5;
-  reg  signed [37:0]  gain_x_times_minus_1987;
-  reg  signed [36:0]  gain_x_times_minus_655;
-  reg  signed [50:0]  gain_x_times_minus_10733507;
-  reg  signed [51:0]  gain_x_times_22820925;
-  always @(posedge clk) begin
-    gain_x_times_minus_3 <= {{turn_x[27], turn_x[27:2]} - turn_x[26:0], turn_x[1:0]};
-    gain_x_times_minus_31 <= {{{4{turn_x[27]}}, turn_x[27:5]} - turn_x[26:0], turn_x[4:0]};
-    gain_x_times_minus_15 <= {{{3{turn_x[27]}}, turn_x[27:4]} - turn_x[26:0], turn_x[3:0]};
-    gain_x_times_5 <= {{{2{turn_x[27]}}, turn_x[27:2]} + turn_x, turn_x[1:0]};
-    gain_x_times_minus_1987 <= {{{9{gain_x_times_minus_3[28]}}, gain_x_times_minus_3[28:6]} +
-        gain_x_times_minus_31, gain_x_times_minus_3[5:0]};
-    gain_x_times_minus_655 <= {{{6{gain_x_times_minus_15[30]}}, gain_x_times_minus_15[30:7]} -
-        gain_x_times_5, gain_x_times_minus_15[6:0]};
-    gain_x_times_minus_10733507 <=
-        {{{13{gain_x_times_minus_1987[37]}}, gain_x_times_minus_1987[37:14]} +
-        gain_x_times_minus_655, gain_x_times_minus_1987[13:0]};
-    gain_x_times_22820925 <= {{gain_x_times_minus_10733507[50], gain_x_times_minus_10733507[50:25]}
-        + turn_x_d1[26:0], gain_x_times_minus_10733507[24:0]};
-  end
-  initial begin gain_x_times_minus_3 = 0; gain_x_times_minus_31 = 0; gain_x_times_minus_15 = 0;
-      gain_x_times_5 = 0; gain_x_times_minus_1987 = 0; gain_x_times_minus_655 = 0;
-      gain_x_times_minus_10733507 = 0; gain_x_times_22820925 = 0; end
+  initial begin in_valid_d1 = 0; end
 
   // output: round
-  wire signed [30:0]  output_y_biased;
-  assign output_y_biased = gain_x_times_22820925[51:21] + 31'd13;
-
-  // the results of all turns, side by side
-  reg  signed [26:0]  y_of_turn0;
-  reg  signed [26:0]  y_of_turn1;
-  reg                 turns_done;
+  reg  signed [27:0]  output_y_biased;
   always @(posedge clk) begin
-    turns_done <= turn_valid_d4 & turn_is_last_d1;
-    if (turn_valid_d4) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= output_y_biased[30:4];
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
+    if (in_valid) begin
+      output_y_biased <= in_data + 28'd1;
     end
   end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
+  initial begin output_y_biased = 0; end
 
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0 = y_of_turn0;
-  assign out_ch1 = y_of_turn1;
+  assign out_valid = in_valid_d1;
+  assign out_data = output_y_biased[27:1];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, output_y_biased[3:0], largest_ch1_done, turn_x_d1[27], steps_done, gain_x_times_22820925[20:0]};
+  wire unused = &{1'b0, output_y_biased[0]};
 endmodule
 
 // Stage position

@@ -8,8 +8,8 @@
 //   m_axis_tdata[17:0]     x, channel 0, lane 0: UQ2.16 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 59 clocks.
-// Error bound of x, against real arithmetic: 0.973 LSB.
+// Latency: 56 clocks.
+// Error bound of x, against real arithmetic: 0.993 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
 // +(*keep*) is a unary plus, and makes no logic. It keeps Yosys from moving what is beside it
@@ -54,7 +54,7 @@ module leir_bandpass (
 
   // Stage iir
   wire                iir_valid;
-  wire signed [21:0]  iir_data;
+  wire signed [22:0]  iir_data;
   leir_bandpass__iir iir (
     .clk(clk),
     .rst(rst),
@@ -66,7 +66,7 @@ module leir_bandpass (
 
   // Stage energy
   wire                energy_valid;
-  wire        [38:0]  energy_data;
+  wire        [36:0]  energy_data;
   leir_bandpass__energy energy (
     .clk(clk),
     .rst(rst),
@@ -96,22 +96,22 @@ endmodule
 
 // Stage iir
 //   In: Q1.15 (16 bits)
-//   Out: Q2.20 (22 bits), 6 clocks later
+//   Out: Q2.21 (23 bits), 6 clocks later
 //
-// section: y[n] = b0 x[n] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded down at 29 fraction bits;
+// section: y[n] = b0 x[n] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded down at 30 fraction bits;
 //   b = [259539, 0, -259539] * 2^-27, a = [-263485497, 133698650] * 2^-27
-//   The result is in Q2.29 (31 bits).
+//   The result is in Q2.30 (32 bits).
 //   The sum is exact, and is rounded once. The loop takes 1 clock.
 //
-// output: y[n] = x[n], plus 17/32 LSB against an offset, rounded down at 20 fraction bits
-//   The result is in Q2.20 (22 bits).
+// output: y[n] = x[n], plus 17/32 LSB against an offset, rounded down at 21 fraction bits
+//   The result is in Q2.21 (23 bits).
 module leir_bandpass__iir (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [15:0]  in_data,            // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [21:0]  out_data            // LSB = 2^-20
+  output wire signed [22:0]  out_data            // LSB = 2^-21
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -181,104 +181,104 @@ module leir_bandpass__iir (
       section_forward_times_259539 = 0; end
 
   // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [30:0]  section_y2;
-  reg  signed [30:0]  section_y1;
-  wire signed [33:0]  section_loop_times_minus_7;
-  wire signed [35:0]  section_loop_times_minus_31;
-  wire signed [33:0]  section_loop_times_9;
-  wire signed [41:0]  section_loop_times_minus_1991;
-  wire signed [37:0]  section_loop_times_minus_151;
-  wire signed [52:0]  section_loop_times_minus_4949959;
-  wire signed [31:0]  section_loop_times_minus_3;
-  wire signed [32:0]  section_loop_times_5;
-  wire signed [38:0]  section_loop_times_minus_255;
-  wire signed [35:0]  section_loop_times_45;
-  wire signed [47:0]  section_loop_times_130565;
-  wire signed [56:0]  section_loop_times_66849325;
-  wire signed [57:0]  section_loop_times_263485497;
-  wire signed [56:0]  section_loop_part1;
-  wire signed [57:0]  section_loop;
-  assign section_loop_times_minus_7 = {{{3{section_y1[30]}}, section_y1[30:3]} -
+  reg  signed [31:0]  section_y2;
+  reg  signed [31:0]  section_y1;
+  wire signed [34:0]  section_loop_times_minus_7;
+  wire signed [36:0]  section_loop_times_minus_31;
+  wire signed [34:0]  section_loop_times_9;
+  wire signed [42:0]  section_loop_times_minus_1991;
+  wire signed [38:0]  section_loop_times_minus_151;
+  wire signed [53:0]  section_loop_times_minus_4949959;
+  wire signed [32:0]  section_loop_times_minus_3;
+  wire signed [33:0]  section_loop_times_5;
+  wire signed [39:0]  section_loop_times_minus_255;
+  wire signed [36:0]  section_loop_times_45;
+  wire signed [48:0]  section_loop_times_130565;
+  wire signed [57:0]  section_loop_times_66849325;
+  wire signed [58:0]  section_loop_times_263485497;
+  wire signed [57:0]  section_loop_part1;
+  wire signed [58:0]  section_loop;
+  assign section_loop_times_minus_7 = {{{3{section_y1[31]}}, section_y1[31:3]} -
       section_y1, section_y1[2:0]};
-  assign section_loop_times_minus_31 = {{{5{section_y1[30]}}, section_y1[30:5]} -
+  assign section_loop_times_minus_31 = {{{5{section_y1[31]}}, section_y1[31:5]} -
       section_y1, section_y1[4:0]};
-  assign section_loop_times_9 = {{{3{section_y1[30]}}, section_y1[30:3]} +
+  assign section_loop_times_9 = {{{3{section_y1[31]}}, section_y1[31:3]} +
       section_y1, section_y1[2:0]};
   assign section_loop_times_minus_1991 =
-      {{{8{section_loop_times_minus_7[33]}}, section_loop_times_minus_7[33:6]} +
+      {{{8{section_loop_times_minus_7[34]}}, section_loop_times_minus_7[34:6]} +
       section_loop_times_minus_31, section_loop_times_minus_7[5:0]};
   assign section_loop_times_minus_151 =
-      {{{4{section_loop_times_minus_7[33]}}, section_loop_times_minus_7[33:4]} -
+      {{{4{section_loop_times_minus_7[34]}}, section_loop_times_minus_7[34:4]} -
       section_loop_times_9, section_loop_times_minus_7[3:0]};
   assign section_loop_times_minus_4949959 =
-      {{{11{section_loop_times_minus_1991[41]}}, section_loop_times_minus_1991[41:15]} +
+      {{{11{section_loop_times_minus_1991[42]}}, section_loop_times_minus_1991[42:15]} +
       section_loop_times_minus_151, section_loop_times_minus_1991[14:0]};
-  assign section_loop_times_minus_3 = {{section_y2[30], section_y2[30:2]} -
-      section_y2[29:0], section_y2[1:0]};
-  assign section_loop_times_5 = {{{2{section_y2[30]}}, section_y2[30:2]} +
+  assign section_loop_times_minus_3 = {{section_y2[31], section_y2[31:2]} -
+      section_y2[30:0], section_y2[1:0]};
+  assign section_loop_times_5 = {{{2{section_y2[31]}}, section_y2[31:2]} +
       section_y2, section_y2[1:0]};
-  assign section_loop_times_minus_255 = {{{8{section_y2[30]}}, section_y2[30:8]} -
+  assign section_loop_times_minus_255 = {{{8{section_y2[31]}}, section_y2[31:8]} -
       section_y2, section_y2[7:0]};
   assign section_loop_times_45 =
-      {{{4{section_loop_times_minus_3[31]}}, section_loop_times_minus_3[31:4]} -
+      {{{4{section_loop_times_minus_3[32]}}, section_loop_times_minus_3[32:4]} -
       section_loop_times_minus_3, section_loop_times_minus_3[3:0]};
-  assign section_loop_times_130565 = {{{15{section_loop_times_5[32]}}, section_loop_times_5[32:9]} -
+  assign section_loop_times_130565 = {{{15{section_loop_times_5[33]}}, section_loop_times_5[33:9]} -
       section_loop_times_minus_255, section_loop_times_5[8:0]};
   assign section_loop_times_66849325 =
-      {{{21{section_loop_times_45[35]}}, section_loop_times_45[35:9]} +
+      {{{21{section_loop_times_45[36]}}, section_loop_times_45[36:9]} +
       section_loop_times_130565, section_loop_times_45[8:0]};
   assign section_loop_times_263485497 =
-      {{{5{section_loop_times_minus_4949959[52]}}, section_loop_times_minus_4949959[52:28]} +
-      section_y1[29:0], section_loop_times_minus_4949959[27:0]};
+      {{{5{section_loop_times_minus_4949959[53]}}, section_loop_times_minus_4949959[53:28]} +
+      section_y1[30:0], section_loop_times_minus_4949959[27:0]};
   assign section_loop_part1 =
-      {{9{section_forward_times_259539[34]}}, section_forward_times_259539, 13'd0} -
+      {{9{section_forward_times_259539[34]}}, section_forward_times_259539, 14'd0} -
       section_loop_times_66849325;
-  assign section_loop = {section_loop_times_263485497[57:1] +
+  assign section_loop = {section_loop_times_263485497[58:1] +
       section_loop_part1, section_loop_times_263485497[0]};
   always @(posedge clk) begin
     if (in_valid_d4) begin
       section_y2 <= section_y1;
-      section_y1 <= section_loop[57:27];
+      section_y1 <= section_loop[58:27];
     end
     if (rst) begin
-      section_y2 <= 31'd0;
-      section_y1 <= 31'd0;
+      section_y2 <= 32'd0;
+      section_y1 <= 32'd0;
     end
   end
   initial begin section_y2 = 0; section_y1 = 0; end
 
   // output: round
-  reg  signed [26:0]  output_y_biased;
+  reg  signed [27:0]  output_y_biased;
   always @(posedge clk) begin
-    output_y_biased <= +(*keep*) (section_y1[30:4] + 27'd17);
+    output_y_biased <= +(*keep*) (section_y1[31:4] + 28'd17);
   end
   initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = in_valid_d6;
-  assign out_data = output_y_biased[26:5];
+  assign out_data = output_y_biased[27:5];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, section_loop[26:0], output_y_biased[4:0]};
 endmodule
 
 // Stage energy
-//   In: Q2.20 (22 bits)
-//   Out: UQ7.32 (39 bits), 6 clocks later
+//   In: Q2.21 (23 bits)
+//   Out: UQ7.30 (37 bits), 5 clocks later
 //
 // sum: y[k] = the sum of x[n]^2 over 69 samples from sample 0 + floor(k * 69)
-//   The result is in UQ7.40 (47 bits).
+//   The result is in UQ7.42 (49 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
 //
-// output: y[n] = x[n], rounded to even at 32 fraction bits
-//   The result is in UQ7.32 (39 bits).
+// output: y[n] = x[n], rounded to even at 30 fraction bits
+//   The result is in UQ7.30 (37 bits).
 module leir_bandpass__energy (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [21:0]  in_data,            // LSB = 2^-20
+  input  wire signed [22:0]  in_data,            // LSB = 2^-21
   output wire                out_valid,
-  output wire        [38:0]  out_data            // LSB = 2^-32
+  output wire        [36:0]  out_data            // LSB = 2^-30
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -318,72 +318,67 @@ module leir_bandpass__energy (
 
   // sum: join the lanes of a clock, and accumulate over the window
   reg         [33:0]  sum_part_squared_tile0_0;
-  reg  signed [21:0]  sum_part_squared_tile0_1;
-  reg         [6:0]   sum_part_squared_tile1_1;
-  reg         [6:0]   sum_part_squared_tile1_1_d1;
-  reg  signed [39:0]  sum_part_squared_part1;
-  reg         [46:0]  sum_total;
+  reg  signed [22:0]  sum_part_squared_tile0_1;
+  reg         [8:0]   sum_part_squared_tile1_1;
+  reg         [8:0]   sum_part_squared_tile1_1_d1;
+  reg  signed [40:0]  sum_part_squared_part1;
+  reg         [48:0]  sum_total;
   reg                 sum_fresh;
   reg                 sum_done;
-  reg         [40:0]  sum_part_squared;
-  wire        [46:0]  sum_total_2;
-  reg         [46:0]  sum_total_d1;
+  reg         [42:0]  sum_part_squared;
+  wire        [48:0]  sum_total_2;
   reg                 sum_done_d1;
-  reg                 sum_done_d2;
   assign sum_total_2 = sum_total;
   always @(posedge clk) begin
     sum_part_squared_tile0_0 <= in_data[16:0] * in_data[16:0];
-    sum_part_squared_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[21:17]);
-    sum_part_squared_tile1_1 <= $signed(in_data[21:17]) * $signed(in_data[21:17]);
+    sum_part_squared_tile0_1 <= $signed({1'b0, in_data[16:0]}) * $signed(in_data[22:17]);
+    sum_part_squared_tile1_1 <= $signed(in_data[22:17]) * $signed(in_data[22:17]);
     sum_part_squared_tile1_1_d1 <= +(*keep*) sum_part_squared_tile1_1;
-    sum_part_squared_part1 <= {{6'd0, sum_part_squared_tile0_0[33:18]} + (+(*keep*)
+    sum_part_squared_part1 <= {{7'd0, sum_part_squared_tile0_0[33:18]} + (+(*keep*)
         sum_part_squared_tile0_1), sum_part_squared_tile0_0[17:0]};
-    sum_part_squared <= {{sum_part_squared_part1[39], sum_part_squared_part1[39:34]} +
+    sum_part_squared <= {{{2{sum_part_squared_part1[40]}}, sum_part_squared_part1[40:34]} +
         sum_part_squared_tile1_1_d1, sum_part_squared_part1[33:0]};
     sum_done <= in_valid_d3 & sum_ends_d2;
     sum_done_d1 <= sum_done;
-    sum_done_d2 <= sum_done_d1;
-    sum_total_d1 <= sum_total_2;
     if (in_valid_d3) begin
-      sum_total <= sum_fresh ? {6'd0, sum_part_squared} : (sum_total + {6'd0, sum_part_squared});
+      sum_total <= {6'd0, sum_part_squared} + (sum_fresh ? 49'd0 : sum_total);
       sum_fresh <= sum_ends_d2;
     end
     if (rst) begin
-      sum_total <= 47'd0;
+      sum_total <= 49'd0;
       sum_fresh <= 1'b1;
       sum_done <= 1'b0;
       sum_done_d1 <= 1'b0;
-      sum_done_d2 <= 1'b0;
     end
   end
   initial begin sum_part_squared_tile0_0 = 0; sum_part_squared_tile0_1 = 0;
       sum_part_squared_tile1_1 = 0; sum_part_squared_tile1_1_d1 = 0; sum_part_squared_part1 = 0;
-      sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_part_squared = 0; sum_total_d1 = 0;
-      sum_done_d1 = 0; sum_done_d2 = 0; end
+      sum_total = 0; sum_fresh = 1'b1; sum_done = 0; sum_part_squared = 0; sum_done_d1 = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg         [38:0]  output_y_rounded;
+  reg         [36:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= sum_total_2[7] & (sum_total_2[8] | (|sum_total_2[6:0]));
-    if (sum_done_d1) begin
-      output_y_rounded <= sum_total_d1[46:8] + {38'd0, output_y_round_up};
+    if (sum_done) begin
+      output_y_half_up <= sum_total_2[48:12] + {36'd0, sum_total_2[11]};
+      output_y_lowest <= sum_total_2[12] ? ~sum_total_2[11] : (sum_total_2[11] &
+          (|sum_total_2[10:0]));
     end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = sum_done_d2;
-  assign out_data = output_y_rounded;
+  assign out_valid = sum_done_d1;
+  assign out_data = {output_y_half_up[36:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_total_d1[7:0]};
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 // Stage sqrt
-//   In: UQ7.32 (39 bits)
-//   Out: UQ2.16 (18 bits), 46 clocks later
-//   Beats come 24 clocks apart or more, and the inputs stay until the next is near.
+//   In: UQ7.30 (37 bits)
+//   Out: UQ2.16 (18 bits), 44 clocks later
+//   Beats come 23 clocks apart or more, and the inputs stay until the next is near.
 //
 // root: y[n] = sqrt(max(x[n], 0)), rounded to even at 16 fraction bits
 //   The result is in UQ4.16 (20 bits).
@@ -400,30 +395,24 @@ module leir_bandpass__sqrt (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [38:0]  in_data,            // LSB = 2^-32
+  input  wire        [36:0]  in_data,            // LSB = 2^-30
   output wire                out_valid,
   output wire        [16:0]  out_data            // LSB = 2^-16
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 root_steps_done;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
   reg                 gain_x_times_steps_done;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
+  reg                 in_valid_d4;
   always @(posedge clk) begin
     in_valid_d2 <= root_steps_done;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d5 <= gain_x_times_steps_done;
-    in_valid_d6 <= in_valid_d5;
+    in_valid_d4 <= gain_x_times_steps_done;
     if (rst) begin
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
+      in_valid_d4 <= 1'b0;
     end
   end
-  initial begin in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d5 = 0; in_valid_d6 = 0; end
+  initial begin in_valid_d2 = 0; in_valid_d4 = 0; end
 
   // root: the step counter
   reg                 root_stepping;
@@ -444,18 +433,18 @@ module leir_bandpass__sqrt (
   initial begin root_stepping = 0; root_step = 0; root_steps_done = 0; end
 
   // root: 21 steps of 1 clock, one after the other
-  reg         [39:0]  root_waiting;
+  reg         [37:0]  root_waiting;
   reg         [20:0]  root_root;
   reg         [21:0]  root_rest;
   wire signed [24:0]  root_trial;
   wire                root_digit;
   wire        [21:0]  root_rest_2;
-  assign root_trial = {1'b0, root_rest, root_waiting[39:38]} - {2'd0, root_root, 2'd1};
+  assign root_trial = {1'b0, root_rest, root_waiting[37:36]} - {2'd0, root_root, 2'd1};
   assign root_digit = ~root_trial[24];
-  assign root_rest_2 = root_trial[24] ? {root_rest[19:0], root_waiting[39:38]} : root_trial[21:0];
+  assign root_rest_2 = root_trial[24] ? {root_rest[19:0], root_waiting[37:36]} : root_trial[21:0];
   always @(posedge clk) begin
     if (root_stepping) begin
-      root_waiting <= {root_waiting[37:0], 2'd0};
+      root_waiting <= {root_waiting[35:0], 2'd0};
       root_root <= {root_root[19:0], root_digit};
       root_rest <= root_rest_2;
     end
@@ -469,18 +458,16 @@ module leir_bandpass__sqrt (
 
   // root: the rounding
   reg                 root_inexact;
-  reg                 root_y_round_up;
-  reg         [19:0]  root_y_rounded;
+  reg         [19:0]  root_y_half_up;
+  reg                 root_y_lowest;
   always @(posedge clk) begin
-    root_y_round_up <= root_root[0] & (root_root[1] | root_inexact);
-    if (root_steps_done) begin
-      root_inexact <= |root_rest;
-    end
-    if (in_valid_d3) begin
-      root_y_rounded <= root_root[20:1] + {19'd0, root_y_round_up};
+    root_inexact <= |root_rest;
+    if (in_valid_d2) begin
+      root_y_half_up <= root_root[20:1] + {19'd0, root_root[0]};
+      root_y_lowest <= root_root[1] ? ~root_root[0] : (root_root[0] & root_inexact);
     end
   end
-  initial begin root_inexact = 0; root_y_round_up = 0; root_y_rounded = 0; end
+  initial begin root_inexact = 0; root_y_half_up = 0; root_y_lowest = 0; end
 
   // gain_x_times: the step counter
   reg                 gain_x_times_stepping;
@@ -488,10 +475,10 @@ module leir_bandpass__sqrt (
   wire                gain_x_times_last_step;
   assign gain_x_times_last_step = gain_x_times_step == 5'd18;
   always @(posedge clk) begin
-    gain_x_times_stepping <= in_valid_d3 | (gain_x_times_stepping & ~gain_x_times_last_step);
+    gain_x_times_stepping <= in_valid_d2 | (gain_x_times_stepping & ~gain_x_times_last_step);
     gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
-    if (in_valid_d3 | gain_x_times_stepping) begin
-      gain_x_times_step <= in_valid_d3 ? 5'd0 : (gain_x_times_step + 5'd1);
+    if (in_valid_d2 | gain_x_times_stepping) begin
+      gain_x_times_step <= in_valid_d2 ? 5'd0 : (gain_x_times_step + 5'd1);
     end
     if (rst) begin
       gain_x_times_stepping <= 1'b0;
@@ -503,15 +490,17 @@ module leir_bandpass__sqrt (
   // gain_x_times: 19 steps of 1 clock, one after the other
   reg         [19:0]  gain_x_times_upper;
   reg         [18:0]  gain_x_times_lower;
+  wire        [19:0]  gain_x_times_x;
   wire        [20:0]  gain_x_times_added;
+  assign gain_x_times_x = {root_y_half_up[19:1], root_y_lowest};
   assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, root_y_rounded} : 21'd0);
+      {1'b0, gain_x_times_x} : 21'd0);
   always @(posedge clk) begin
     if (gain_x_times_stepping) begin
       gain_x_times_upper <= gain_x_times_added[20:1];
       gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[18:1]};
     end
-    if (in_valid_d3) begin
+    if (in_valid_d2) begin
       gain_x_times_upper <= 20'd0;
       gain_x_times_lower <= 19'd357043;
     end
@@ -519,23 +508,23 @@ module leir_bandpass__sqrt (
   initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg         [16:0]  output_y_rounded;
+  reg         [16:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_upper[1] & (gain_x_times_upper[2] |
-        (|{gain_x_times_upper[0], gain_x_times_lower}));
-    if (in_valid_d5) begin
-      output_y_rounded <= gain_x_times_upper[18:2] + {16'd0, output_y_round_up};
+    if (gain_x_times_steps_done) begin
+      output_y_half_up <= gain_x_times_upper[18:2] + {16'd0, gain_x_times_upper[1]};
+      output_y_lowest <= gain_x_times_upper[2] ? ~gain_x_times_upper[1] : (gain_x_times_upper[1] &
+          (|{gain_x_times_upper[0], gain_x_times_lower}));
     end
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d6;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d4;
+  assign out_data = {output_y_half_up[16:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, root_trial[23:22]};
+  wire unused = &{1'b0, root_trial[23:22], root_y_half_up[0], output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -8,9 +8,9 @@
 //   m_axis_tdata[39:24]    phase, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 104 clocks.
-// Error bound of amplitude, against real arithmetic: 0.871 LSB.
-// Error bound of phase, against real arithmetic: 0.989 LSB.
+// Latency: 77 clocks.
+// Error bound of amplitude, against real arithmetic: 0.979 LSB.
+// Error bound of phase, against real arithmetic: 0.991 LSB.
 // The bound holds while the phase's hypot(i, q), before any gain, is 0.0625 or more at stage
 //   'polar'.
 // rst is synchronous and active high. One clock of it clears all signal history, and
@@ -57,8 +57,8 @@ module leir_orbit (
 
   // Stage iq_mixer
   wire                iq_mixer_valid;
-  wire signed [22:0]  iq_mixer_i;
-  wire signed [22:0]  iq_mixer_q;
+  wire signed [23:0]  iq_mixer_i;
+  wire signed [23:0]  iq_mixer_q;
   leir_orbit__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
@@ -71,8 +71,8 @@ module leir_orbit (
 
   // Stage cic
   wire                cic_valid;
-  wire signed [25:0]  cic_i;
-  wire signed [25:0]  cic_q;
+  wire signed [23:0]  cic_i;
+  wire signed [23:0]  cic_q;
   leir_orbit__cic cic (
     .clk(clk),
     .rst(rst),
@@ -86,8 +86,8 @@ module leir_orbit (
 
   // Stage leaky_average
   wire                leaky_average_valid;
-  wire signed [22:0]  leaky_average_i;
-  wire signed [22:0]  leaky_average_q;
+  wire signed [23:0]  leaky_average_i;
+  wire signed [23:0]  leaky_average_q;
   leir_orbit__leaky_average leaky_average (
     .clk(clk),
     .rst(rst),
@@ -122,23 +122,23 @@ endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.22 (24 bits), q in Q2.22 (24 bits), 6 clocks later
+//   Out: i in Q1.23 (24 bits), q in Q1.23 (24 bits), 6 clocks later
 //
-// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-21
-//   The result is in Q2.36 (38 bits).
+// mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-17
+//   The result is in Q1.32 (33 bits).
 //   One turn of each wave is a table of 69 words, so no phase is rounded.
 //   The second half of a turn mirrors the first, so the tables hold only that.
 //
-// output: y[n] = x[n], rounded down at 22 fraction bits
-//   The result is in Q2.22 (24 bits).
+// output: y[n] = x[n], rounded down at 23 fraction bits
+//   The result is in Q1.23 (24 bits).
 module leir_orbit__iq_mixer (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [15:0]  in_data,            // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [22:0]  out_i,              // LSB = 2^-22
-  output wire signed [22:0]  out_q               // LSB = 2^-22
+  output wire signed [23:0]  out_i,              // LSB = 2^-23
+  output wire signed [23:0]  out_q               // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_data_d1;
@@ -193,125 +193,125 @@ module leir_orbit__iq_mixer (
 
   // mix: the table of cos
   reg                 mix_second_half;
-  reg  signed [22:0]  mix_i_wave;
+  reg  signed [17:0]  mix_i_wave;
   reg         [5:0]   mix_folded;
-  reg  signed [22:0]  mix_i_wave_d1;
   reg                 mix_second_half_d1;
   reg                 mix_second_half_d2;
   reg                 mix_second_half_d3;
+  reg  signed [17:0]  mix_i_wave_d1;
+  reg  signed [17:0]  mix_i_wave_d2;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_i_wave <= 23'sd2097152;
-      6'd1: mix_i_wave <= 23'sd2062469;
-      6'd2: mix_i_wave <= 23'sd1959566;
-      6'd3: mix_i_wave <= 23'sd1791847;
-      6'd4: mix_i_wave <= 23'sd1564861;
-      6'd5: mix_i_wave <= 23'sd1286114;
-      6'd6: mix_i_wave <= 23'sd964826;
-      6'd7: mix_i_wave <= 23'sd611626;
-      6'd8: mix_i_wave <= 23'sd238195;
-      6'd9: mix_i_wave <= -23'sd143115;
-      6'd10: mix_i_wave <= -23'sd519691;
-      6'd11: mix_i_wave <= -23'sd879077;
-      6'd12: mix_i_wave <= -23'sd1209386;
-      6'd13: mix_i_wave <= -23'sd1499693;
-      6'd14: mix_i_wave <= -23'sd1740396;
-      6'd15: mix_i_wave <= -23'sd1923532;
-      6'd16: mix_i_wave <= -23'sd2043044;
-      6'd17: mix_i_wave <= -23'sd2094979;
-      6'd18: mix_i_wave <= -23'sd2077619;
-      6'd19: mix_i_wave <= -23'sd1991539;
-      6'd20: mix_i_wave <= -23'sd1839585;
-      6'd21: mix_i_wave <= -23'sd1626784;
-      6'd22: mix_i_wave <= -23'sd1360175;
-      6'd23: mix_i_wave <= -23'sd1048576;
-      6'd24: mix_i_wave <= -23'sd702293;
-      6'd25: mix_i_wave <= -23'sd332781;
-      6'd26: mix_i_wave <= 23'sd47738;
-      6'd27: mix_i_wave <= 23'sd426678;
-      6'd28: mix_i_wave <= 23'sd791505;
-      6'd29: mix_i_wave <= 23'sd1130152;
-      6'd30: mix_i_wave <= 23'sd1431418;
-      6'd31: mix_i_wave <= 23'sd1685337;
-      6'd32: mix_i_wave <= 23'sd1883510;
-      6'd33: mix_i_wave <= 23'sd2019384;
-      6'd34: mix_i_wave <= 23'sd2088463;
-      default: mix_i_wave <= 23'sd0;
+      6'd0: mix_i_wave <= 18'sd131071;
+      6'd1: mix_i_wave <= 18'sd128904;
+      6'd2: mix_i_wave <= 18'sd122473;
+      6'd3: mix_i_wave <= 18'sd111990;
+      6'd4: mix_i_wave <= 18'sd97804;
+      6'd5: mix_i_wave <= 18'sd80382;
+      6'd6: mix_i_wave <= 18'sd60302;
+      6'd7: mix_i_wave <= 18'sd38227;
+      6'd8: mix_i_wave <= 18'sd14887;
+      6'd9: mix_i_wave <= -18'sd8945;
+      6'd10: mix_i_wave <= -18'sd32481;
+      6'd11: mix_i_wave <= -18'sd54942;
+      6'd12: mix_i_wave <= -18'sd75587;
+      6'd13: mix_i_wave <= -18'sd93731;
+      6'd14: mix_i_wave <= -18'sd108775;
+      6'd15: mix_i_wave <= -18'sd120221;
+      6'd16: mix_i_wave <= -18'sd127690;
+      6'd17: mix_i_wave <= -18'sd130936;
+      6'd18: mix_i_wave <= -18'sd129851;
+      6'd19: mix_i_wave <= -18'sd124471;
+      6'd20: mix_i_wave <= -18'sd114974;
+      6'd21: mix_i_wave <= -18'sd101674;
+      6'd22: mix_i_wave <= -18'sd85011;
+      6'd23: mix_i_wave <= -18'sd65536;
+      6'd24: mix_i_wave <= -18'sd43893;
+      6'd25: mix_i_wave <= -18'sd20799;
+      6'd26: mix_i_wave <= 18'sd2984;
+      6'd27: mix_i_wave <= 18'sd26667;
+      6'd28: mix_i_wave <= 18'sd49469;
+      6'd29: mix_i_wave <= 18'sd70635;
+      6'd30: mix_i_wave <= 18'sd89464;
+      6'd31: mix_i_wave <= 18'sd105334;
+      6'd32: mix_i_wave <= 18'sd117719;
+      6'd33: mix_i_wave <= 18'sd126211;
+      6'd34: mix_i_wave <= 18'sd130529;
+      default: mix_i_wave <= 18'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_second_half <= mix_place > 7'd34;
     mix_folded <= mix_second_half ? (6'd5 - mix_place_d1[5:0]) : mix_place_d1[5:0];
-    mix_i_wave_d1 <= mix_i_wave;
     mix_second_half_d1 <= mix_second_half;
     mix_second_half_d2 <= mix_second_half_d1;
     mix_second_half_d3 <= mix_second_half_d2;
+    mix_i_wave_d1 <= mix_i_wave;
+    mix_i_wave_d2 <= mix_i_wave_d1;
   end
-  initial begin mix_second_half = 0; mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0;
-      mix_second_half_d2 = 0; mix_second_half_d3 = 0; end
-
-  // mix: i is the input times the waves
-  reg  signed [36:0]  mix_i;
-  reg  signed [36:0]  mix_i_d1;
-  always @(posedge clk) begin
-    mix_i <= in_data_d4 * mix_i_wave_d1;
-    mix_i_d1 <= +(*keep*) mix_i;
-  end
-  initial begin mix_i = 0; mix_i_d1 = 0; end
+  initial begin mix_second_half = 0; mix_folded = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
+      mix_second_half_d3 = 0; mix_i_wave_d1 = 0; mix_i_wave_d2 = 0; end
 
   // mix: the table of -sin
-  reg  signed [21:0]  mix_q_wave_half;
-  reg  signed [21:0]  mix_q_wave_half_d1;
-  reg  signed [21:0]  mix_q_wave;
+  reg  signed [17:0]  mix_q_wave_half;
+  reg  signed [17:0]  mix_q_wave_half_d1;
+  reg  signed [17:0]  mix_q_wave;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_q_wave_half <= 22'sd0;
-      6'd1: mix_q_wave_half <= -22'sd379828;
-      6'd2: mix_q_wave_half <= -22'sd747093;
-      6'd3: mix_q_wave_half <= -22'sd1089647;
-      6'd4: mix_q_wave_half <= -22'sd1396158;
-      6'd5: mix_q_wave_half <= -22'sd1656490;
-      6'd6: mix_q_wave_half <= -22'sd1862030;
-      6'd7: mix_q_wave_half <= -22'sd2005981;
-      6'd8: mix_q_wave_half <= -22'sd2083581;
-      6'd9: mix_q_wave_half <= -22'sd2092263;
-      6'd10: mix_q_wave_half <= -22'sd2031740;
-      6'd11: mix_q_wave_half <= -22'sd1904014;
-      6'd12: mix_q_wave_half <= -22'sd1713310;
-      6'd13: mix_q_wave_half <= -22'sd1465935;
-      6'd14: mix_q_wave_half <= -22'sd1170073;
-      6'd15: mix_q_wave_half <= -22'sd835508;
-      6'd16: mix_q_wave_half <= -22'sd473307;
-      6'd17: mix_q_wave_half <= -22'sd95451;
-      6'd18: mix_q_wave_half <= 22'sd285562;
-      6'd19: mix_q_wave_half <= 22'sd657130;
-      6'd20: mix_q_wave_half <= 22'sd1006962;
-      6'd21: mix_q_wave_half <= 22'sd1323487;
-      6'd22: mix_q_wave_half <= 22'sd1596236;
-      6'd23: mix_q_wave_half <= 22'sd1816187;
-      6'd24: mix_q_wave_half <= 22'sd1976064;
-      6'd25: mix_q_wave_half <= 22'sd2070580;
-      6'd26: mix_q_wave_half <= 22'sd2096609;
-      6'd27: mix_q_wave_half <= 22'sd2053288;
-      6'd28: mix_q_wave_half <= 22'sd1942052;
-      6'd29: mix_q_wave_half <= 22'sd1766579;
-      6'd30: mix_q_wave_half <= 22'sd1532674;
-      6'd31: mix_q_wave_half <= 22'sd1248073;
-      6'd32: mix_q_wave_half <= 22'sd922191;
-      6'd33: mix_q_wave_half <= 22'sd565805;
-      6'd34: mix_q_wave_half <= 22'sd190704;
-      default: mix_q_wave_half <= 22'sd0;
+      6'd0: mix_q_wave_half <= 18'sd0;
+      6'd1: mix_q_wave_half <= -18'sd23739;
+      6'd2: mix_q_wave_half <= -18'sd46693;
+      6'd3: mix_q_wave_half <= -18'sd68103;
+      6'd4: mix_q_wave_half <= -18'sd87260;
+      6'd5: mix_q_wave_half <= -18'sd103531;
+      6'd6: mix_q_wave_half <= -18'sd116377;
+      6'd7: mix_q_wave_half <= -18'sd125374;
+      6'd8: mix_q_wave_half <= -18'sd130224;
+      6'd9: mix_q_wave_half <= -18'sd130766;
+      6'd10: mix_q_wave_half <= -18'sd126984;
+      6'd11: mix_q_wave_half <= -18'sd119001;
+      6'd12: mix_q_wave_half <= -18'sd107082;
+      6'd13: mix_q_wave_half <= -18'sd91621;
+      6'd14: mix_q_wave_half <= -18'sd73130;
+      6'd15: mix_q_wave_half <= -18'sd52219;
+      6'd16: mix_q_wave_half <= -18'sd29582;
+      6'd17: mix_q_wave_half <= -18'sd5966;
+      6'd18: mix_q_wave_half <= 18'sd17848;
+      6'd19: mix_q_wave_half <= 18'sd41071;
+      6'd20: mix_q_wave_half <= 18'sd62935;
+      6'd21: mix_q_wave_half <= 18'sd82718;
+      6'd22: mix_q_wave_half <= 18'sd99765;
+      6'd23: mix_q_wave_half <= 18'sd113512;
+      6'd24: mix_q_wave_half <= 18'sd123504;
+      6'd25: mix_q_wave_half <= 18'sd129411;
+      6'd26: mix_q_wave_half <= 18'sd131038;
+      6'd27: mix_q_wave_half <= 18'sd128331;
+      6'd28: mix_q_wave_half <= 18'sd121378;
+      6'd29: mix_q_wave_half <= 18'sd110411;
+      6'd30: mix_q_wave_half <= 18'sd95792;
+      6'd31: mix_q_wave_half <= 18'sd78005;
+      6'd32: mix_q_wave_half <= 18'sd57637;
+      6'd33: mix_q_wave_half <= 18'sd35363;
+      6'd34: mix_q_wave_half <= 18'sd11919;
+      default: mix_q_wave_half <= 18'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_q_wave_half_d1 <= mix_q_wave_half;
-    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {22{mix_second_half_d3}}) +
-        {21'd0, mix_second_half_d3});
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {18{mix_second_half_d3}}) +
+        {17'd0, mix_second_half_d3});
   end
   initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
 
+  // mix: i is the input times the waves
+  reg  signed [32:0]  mix_i;
+  always @(posedge clk) begin
+    mix_i <= in_data_d5 * mix_i_wave_d2;
+  end
+  initial begin mix_i = 0; end
+
   // mix: q is the input times the waves
-  reg  signed [36:0]  mix_q;
+  reg  signed [32:0]  mix_q;
   always @(posedge clk) begin
     mix_q <= in_data_d5 * mix_q_wave;
   end
@@ -319,41 +319,35 @@ module leir_orbit__iq_mixer (
 
   // The outputs
   assign out_valid = in_valid_d6;
-  assign out_i = mix_i_d1[36:14];
-  assign out_q = mix_q[36:14];
+  assign out_i = mix_i[32:9];
+  assign out_q = mix_q[32:9];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_place_d1[6], mix_i_d1[13:0], mix_q[13:0]};
+  wire unused = &{1'b0, mix_place_d1[6], mix_i[8:0], mix_q[8:0]};
 endmodule
 
 // Stage cic
-//   In: i in Q2.22 (24 bits), q in Q2.22 (24 bits)
-//   Out: i in Q1.25 (26 bits), q in Q1.25 (26 bits), 50 clocks later
+//   In: i in Q1.23 (24 bits), q in Q1.23 (24 bits)
+//   Out: i in Q1.23 (24 bits), q in Q1.23 (24 bits), 3 clocks later
 //
-// sum: 2 integrators, one sample in 69, then 2 combs
-//   The result is in Q14.22 (36 bits).
+// sum: 2 integrators, one sample in 69, then 2 combs, with 12 bits dropped after the first
+//   The result is in Q14.11 (25 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-//   Samples are far apart, so 2 words take turns on one unit.
+// scale: y[n] = 1 * 2^-13 * x[n]; the stage's gain is 1.72064692 times that
+//   The result is in Q1.24 (25 bits).
 //
-// total: y[n] = x[n], rounded down at 11 fraction bits
-//   The result is in Q14.11 (25 bits).
-//
-// scale: y[n] = 1804229 * 2^-33 * x[n]
-//   The result is in Q1.44 (45 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], rounded down at 25 fraction bits
-//   The result is in Q1.25 (26 bits).
+// output: y[n] = x[n], rounded down at 23 fraction bits
+//   The result is in Q1.23 (24 bits).
 module leir_orbit__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_i,               // LSB = 2^-22
-  input  wire signed [22:0]  in_q,               // LSB = 2^-22
+  input  wire signed [23:0]  in_i,               // LSB = 2^-23
+  input  wire signed [23:0]  in_q,               // LSB = 2^-23
   output wire                out_valid,
-  output wire signed [25:0]  out_i,              // LSB = 2^-25
-  output wire signed [25:0]  out_q               // LSB = 2^-25
+  output wire signed [23:0]  out_i,              // LSB = 2^-23
+  output wire signed [23:0]  out_q               // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -366,13 +360,13 @@ module leir_orbit__cic (
   initial begin in_valid_d1 = 0; end
 
   // sum_i: the integrators, at the input rate
-  reg  signed [35:0]  sum_i_integrator1;
+  reg  signed [36:0]  sum_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_i_integrator1 <= sum_i_integrator1 + {{13{in_i[22]}}, in_i};
+      sum_i_integrator1 <= sum_i_integrator1 + {{13{in_i[23]}}, in_i};
     end
     if (rst) begin
-      sum_i_integrator1 <= 36'd0;
+      sum_i_integrator1 <= 37'd0;
     end
   end
   initial begin sum_i_integrator1 = 0; end
@@ -382,273 +376,113 @@ module leir_orbit__cic (
   wire                sum_i_due;
   reg                 sum_i_valid;
   reg                 sum_i_fresh;
-  reg  signed [35:0]  sum_i_total;
+  reg  signed [36:0]  sum_i_total;
+  reg                 sum_i_valid_d1;
   assign sum_i_due = sum_i_wait == 7'd0;
   always @(posedge clk) begin
     sum_i_valid <= in_valid_d1 & sum_i_due;
+    sum_i_valid_d1 <= sum_i_valid;
     if (in_valid_d1) begin
       sum_i_wait <= sum_i_due ? 7'd68 : (sum_i_wait - 7'd1);
       sum_i_fresh <= sum_i_due;
-      sum_i_total <= sum_i_integrator1 + (sum_i_fresh ? 36'd0 : sum_i_total);
+      sum_i_total <= sum_i_integrator1 + (sum_i_fresh ? 37'd0 : sum_i_total);
     end
     if (rst) begin
       sum_i_wait <= 7'd0;
       sum_i_valid <= 1'b0;
       sum_i_fresh <= 1'b1;
-      sum_i_total <= 36'd0;
+      sum_i_total <= 37'd0;
+      sum_i_valid_d1 <= 1'b0;
     end
   end
-  initial begin sum_i_wait = 0; sum_i_valid = 0; sum_i_fresh = 1'b1; sum_i_total = 0; end
+  initial begin sum_i_wait = 0; sum_i_valid = 0; sum_i_fresh = 1'b1; sum_i_total = 0;
+      sum_i_valid_d1 = 0; end
 
   // sum_i: the combs, at the output rate
-  reg  signed [35:0]  sum_i_comb1_past1;
-  reg  signed [35:0]  sum_i_comb1;
+  reg  signed [24:0]  sum_i_comb1_past1;
+  reg  signed [24:0]  sum_i_comb1;
   always @(posedge clk) begin
     if (sum_i_valid) begin
-      sum_i_comb1_past1 <= sum_i_total;
-      sum_i_comb1 <= sum_i_total - sum_i_comb1_past1;
+      sum_i_comb1_past1 <= sum_i_total[36:12];
+      sum_i_comb1 <= sum_i_total[36:12] - sum_i_comb1_past1;
     end
     if (rst) begin
-      sum_i_comb1_past1 <= 36'd0;
+      sum_i_comb1_past1 <= 25'd0;
     end
   end
   initial begin sum_i_comb1_past1 = 0; sum_i_comb1 = 0; end
 
   // sum_q: the integrators, at the input rate
-  reg  signed [35:0]  sum_q_integrator1;
+  reg  signed [36:0]  sum_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_q_integrator1 <= sum_q_integrator1 + {{13{in_q[22]}}, in_q};
+      sum_q_integrator1 <= sum_q_integrator1 + {{13{in_q[23]}}, in_q};
     end
     if (rst) begin
-      sum_q_integrator1 <= 36'd0;
+      sum_q_integrator1 <= 37'd0;
     end
   end
   initial begin sum_q_integrator1 = 0; end
 
   // sum_q: the sum of each 69 samples
-  reg  signed [35:0]  sum_q_total;
+  reg  signed [36:0]  sum_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_q_total <= sum_q_integrator1 + (sum_i_fresh ? 36'd0 : sum_q_total);
+      sum_q_total <= sum_q_integrator1 + (sum_i_fresh ? 37'd0 : sum_q_total);
     end
     if (rst) begin
-      sum_q_total <= 36'd0;
+      sum_q_total <= 37'd0;
     end
   end
   initial begin sum_q_total = 0; end
 
   // sum_q: the combs, at the output rate
-  reg  signed [35:0]  sum_q_comb1_past1;
-  reg  signed [35:0]  sum_q_comb1;
+  reg  signed [24:0]  sum_q_comb1_past1;
+  reg  signed [24:0]  sum_q_comb1;
   always @(posedge clk) begin
     if (sum_i_valid) begin
-      sum_q_comb1_past1 <= sum_q_total;
-      sum_q_comb1 <= sum_q_total - sum_q_comb1_past1;
+      sum_q_comb1_past1 <= sum_q_total[36:12];
+      sum_q_comb1 <= sum_q_total[36:12] - sum_q_comb1_past1;
     end
     if (rst) begin
-      sum_q_comb1_past1 <= 36'd0;
+      sum_q_comb1_past1 <= 25'd0;
     end
   end
   initial begin sum_q_comb1_past1 = 0; sum_q_comb1 = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg                 step;
-  reg                 stepping_d1;
-  reg                 stepping_d2;
-  reg                 stepping_d3;
-  reg                 stepping_d4;
-  reg                 stepping_d5;
-  reg                 stepping_d6;
-  reg                 stepping_d7;
-  reg                 stepping_d8;
-  reg                 stepping_d9;
-  reg                 stepping_d10;
-  reg                 stepping_d11;
-  reg                 stepping_d12;
-  reg                 stepping_d13;
-  reg                 stepping_d14;
-  reg                 stepping_d15;
-  reg                 stepping_d16;
-  reg                 stepping_d17;
-  reg                 stepping_d18;
-  reg                 stepping_d19;
-  reg                 stepping_d20;
-  reg                 stepping_d21;
-  reg                 stepping_d22;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 1'b1;
-  always @(posedge clk) begin
-    stepping_d1 <= stepping;
-    stepping_d2 <= stepping_d1;
-    stepping_d3 <= stepping_d2;
-    stepping_d4 <= stepping_d3;
-    stepping_d5 <= stepping_d4;
-    stepping_d6 <= stepping_d5;
-    stepping_d7 <= stepping_d6;
-    stepping_d8 <= stepping_d7;
-    stepping_d9 <= stepping_d8;
-    stepping_d10 <= stepping_d9;
-    stepping_d11 <= stepping_d10;
-    stepping_d12 <= stepping_d11;
-    stepping_d13 <= stepping_d12;
-    stepping_d14 <= stepping_d13;
-    stepping_d15 <= stepping_d14;
-    stepping_d16 <= stepping_d15;
-    stepping_d17 <= stepping_d16;
-    stepping_d18 <= stepping_d17;
-    stepping_d19 <= stepping_d18;
-    stepping_d20 <= stepping_d19;
-    stepping_d21 <= stepping_d20;
-    stepping_d22 <= stepping_d21;
-    stepping <= sum_i_valid | (stepping_d22 & ~last_step);
-    steps_done <= stepping_d22 & last_step;
-    if (sum_i_valid | stepping_d22) begin
-      step <= sum_i_valid ? 1'b0 : (step + 1'b1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_d1 <= 1'b0;
-      stepping_d2 <= 1'b0;
-      stepping_d3 <= 1'b0;
-      stepping_d4 <= 1'b0;
-      stepping_d5 <= 1'b0;
-      stepping_d6 <= 1'b0;
-      stepping_d7 <= 1'b0;
-      stepping_d8 <= 1'b0;
-      stepping_d9 <= 1'b0;
-      stepping_d10 <= 1'b0;
-      stepping_d11 <= 1'b0;
-      stepping_d12 <= 1'b0;
-      stepping_d13 <= 1'b0;
-      stepping_d14 <= 1'b0;
-      stepping_d15 <= 1'b0;
-      stepping_d16 <= 1'b0;
-      stepping_d17 <= 1'b0;
-      stepping_d18 <= 1'b0;
-      stepping_d19 <= 1'b0;
-      stepping_d20 <= 1'b0;
-      stepping_d21 <= 1'b0;
-      stepping_d22 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
-      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
-      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
-      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; stepping_d17 = 0; stepping_d18 = 0;
-      stepping_d19 = 0; stepping_d20 = 0; stepping_d21 = 0; stepping_d22 = 0; steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [35:0]  turn_x;
-  reg                 turn_is_last;
-  always @(posedge clk) begin
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 1'b1;
-      turn_x <= step ? sum_q_comb1 : sum_i_comb1;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
-
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [4:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  reg                 scale_x_times_steps_done;
-  assign scale_x_times_last_step = scale_x_times_step == 5'd20;
-  always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
-
-  // scale_x_times: 21 steps of 1 clock, one after the other
-  reg  signed [24:0]  scale_x_times_upper;
-  reg         [20:0]  scale_x_times_lower;
-  wire signed [24:0]  scale_x_times_x;
-  wire signed [25:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[35:11];
-  assign scale_x_times_added = {scale_x_times_upper[24], scale_x_times_upper} +
-      (scale_x_times_lower[0] ? {scale_x_times_x[24], scale_x_times_x} : 26'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[25:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[20:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 25'd0;
-      scale_x_times_lower <= 21'd1804229;
-    end
-  end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
-
-  // the results of all turns, side by side
-  reg  signed [25:0]  y_of_turn0;
-  reg  signed [25:0]  y_of_turn1;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= scale_x_times_steps_done & turn_is_last;
-    if (scale_x_times_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= {scale_x_times_upper[23:0], scale_x_times_lower[20:19]};
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
-
   // The outputs
-  assign out_valid = turns_done;
-  assign out_i = y_of_turn0;
-  assign out_q = y_of_turn1;
+  assign out_valid = sum_i_valid_d1;
+  assign out_i = sum_i_comb1[24:1];
+  assign out_q = sum_q_comb1[24:1];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, steps_done, turn_x[10:0]};
+  wire unused = &{1'b0, sum_i_comb1[0], sum_q_comb1[0]};
 endmodule
 
 // Stage leaky_average
-//   In: i in Q1.25 (26 bits), q in Q1.25 (26 bits)
-//   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 8 clocks later
-//   Beats come 28 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.23 (24 bits), q in Q1.23 (24 bits)
+//   Out: i in Q1.23 (24 bits), q in Q1.23 (24 bits), 8 clocks later
+//   Beats come 7 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 2 words take turns on one unit.
 //
-// section: high = x - low; low += k1 high; y = w1 high + w2 low; the sums are read at 26 fraction
-//   bits
-//   k1 = 1 * 2^-3
-//   w1 = 0 * 2^0
-//   w2 = 1 * 2^0
-//   The result is in Q2.26 (28 bits).
-//   The loop takes 2 clocks.
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded down at 27 fraction bits; b = [1, 0, 0] * 2^-3, a
+//   = [-7, 0] * 2^-3
+//   The result is in Q1.27 (28 bits).
+//   The sum is exact, and is rounded once. The loop takes 2 clocks.
 //   The states of the words that take turns go round in a ring of registers.
 //
-// output: y[n] = x[n], plus 31/32 LSB against an offset, rounded down at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
+// output: y[n] = x[n], plus 15/16 LSB against an offset, rounded down at 23 fraction bits
+//   The result is in Q1.23 (24 bits).
 module leir_orbit__leaky_average (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [25:0]  in_i,               // LSB = 2^-25
-  input  wire signed [25:0]  in_q,               // LSB = 2^-25
+  input  wire signed [23:0]  in_i,               // LSB = 2^-23
+  input  wire signed [23:0]  in_q,               // LSB = 2^-23
   output wire                out_valid,
-  output wire signed [22:0]  out_i,              // LSB = 2^-21
-  output wire signed [22:0]  out_q               // LSB = 2^-21
+  output wire signed [23:0]  out_i,              // LSB = 2^-23
+  output wire signed [23:0]  out_q               // LSB = 2^-23
 );
   // the step counter
   reg                 stepping;
@@ -677,7 +511,7 @@ module leir_orbit__leaky_average (
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [25:0]  turn_x;
+  reg  signed [23:0]  turn_x;
   reg                 turn_is_last;
   reg                 turn_valid_d1;
   reg                 turn_valid_d2;
@@ -698,52 +532,39 @@ module leir_orbit__leaky_average (
   initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; turn_valid_d2 = 0;
       end
 
-  // section: the integrators
-  reg  signed [27:0]  section_low_sum;
-  reg  signed [27:0]  section_low_sum_in1;
+  // section: the feedback loop; yK is the result of K samples ago
+  reg  signed [27:0]  section_y1;
+  reg  signed [30:0]  section_loop_times_7;
+  wire signed [30:0]  section_loop;
+  reg  signed [27:0]  section_y1_in1;
+  assign section_loop = {section_loop_times_7[30:4] +
+      {{3{turn_x[23]}}, turn_x}, section_loop_times_7[3:0]};
   always @(posedge clk) begin
+    section_loop_times_7 <= {section_y1, 3'd0} - {{3{section_y1[27]}}, section_y1};
     if (turn_valid_d1) begin
-      section_low_sum <= section_low_sum_in1;
+      section_y1 <= section_y1_in1;
+      section_y1_in1 <= section_loop[30:3];
     end
     if (rst) begin
-      section_low_sum <= 28'd0;
+      section_y1 <= 28'd0;
+      section_y1_in1 <= 28'd0;
     end
   end
-  initial begin section_low_sum = 0; end
-
-  // section: high is what the integrators have not caught up with
-  reg  signed [28:0]  section_high;
-  always @(posedge clk) begin
-    section_high <= {{2{turn_x[25]}}, turn_x, 1'b0} - {section_low_sum[27], section_low_sum};
-  end
-  initial begin section_high = 0; end
-
-  // section: low += k1 high
-  wire signed [27:0]  section_low_next;
-  assign section_low_next = section_low_sum + {{2{section_high[28]}}, section_high[28:3]};
-  always @(posedge clk) begin
-    if (turn_valid_d1) begin
-      section_low_sum_in1 <= section_low_next;
-    end
-    if (rst) begin
-      section_low_sum_in1 <= 28'd0;
-    end
-  end
-  initial begin section_low_sum_in1 = 0; end
+  initial begin section_y1 = 0; section_loop_times_7 = 0; section_y1_in1 = 0; end
 
   // output: round
   wire signed [27:0]  output_y_biased;
-  assign output_y_biased = section_low_sum_in1 + 28'd31;
+  assign output_y_biased = section_y1_in1 + 28'd15;
 
   // the results of all turns, side by side
-  reg  signed [22:0]  y_of_turn0;
-  reg  signed [22:0]  y_of_turn1;
+  reg  signed [23:0]  y_of_turn0;
+  reg  signed [23:0]  y_of_turn1;
   reg                 turns_done;
   always @(posedge clk) begin
     turns_done <= turn_valid_d2 & turn_is_last;
     if (turn_valid_d2) begin
       y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= output_y_biased[27:5];
+      y_of_turn1 <= output_y_biased[27:4];
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -757,28 +578,28 @@ module leir_orbit__leaky_average (
   assign out_q = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[4:0], steps_done, section_high[2:0]};
+  wire unused = &{1'b0, section_loop[2:0], output_y_biased[3:0], steps_done};
 endmodule
 
 // Stage polar
-//   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
-//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 39 clocks later
-//   Beats come 37 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.23 (24 bits), q in Q1.23 (24 bits)
+//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 59 clocks later
+//   Beats come 57 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 16 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [262144, 154753, 81767, 41506, 20834, 10427, 5215, 2608, 1304, 652, 326, 163, 81,
-//     41, 20, 10, 5] * 2^-20 pi
-//   The result is in UQ2.26 (28 bits) and Q1.20 (21 bits).
+// cordic: CORDIC in 19 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [4194304, 2476042, 1308273, 664100, 333339, 166832, 83436, 41721, 20861, 10430,
+//     5215, 2608, 1304, 652, 326, 163, 81, 41, 20, 10] * 2^-24 pi
+//   The result is in UQ1.28 (29 bits) and Q1.24 (25 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded down at 18 fraction bits
-//   The result is in UQ2.18 (20 bits).
+// length: y[n] = x[n], rounded down at 23 fraction bits
+//   The result is in UQ1.23 (24 bits).
 //
-// gain: y[n] = 636751 * 2^-19 * x[n]
-//   The result is in UQ2.37 (39 bits).
+// gain: y[n] = 136953 * 2^-16 * x[n]; the stage's gain is 0.581176758 times that
+//   The result is in UQ2.39 (41 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], plus 21/32 LSB against an offset, rounded down at 16 fraction bits
+// output: y[n] = x[n], plus 33/64 LSB against an offset, rounded down at 16 fraction bits
 //   The result is in UQ2.16 (18 bits).
 //
 // phase: y[n] = x[n], rounded to even at 15 fraction bits
@@ -787,8 +608,8 @@ module leir_orbit__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_i,               // LSB = 2^-21
-  input  wire signed [22:0]  in_q,               // LSB = 2^-21
+  input  wire signed [23:0]  in_i,               // LSB = 2^-23
+  input  wire signed [23:0]  in_q,               // LSB = 2^-23
   output wire                out_valid,
   output wire        [17:0]  out_amplitude,      // LSB = 2^-16
   output wire signed [15:0]  out_phase           // LSB = 2^-15
@@ -796,109 +617,118 @@ module leir_orbit__polar (
   // Valid and the inputs, delayed for the steps that need them later
   reg                 cordic_steps_done;
   reg                 gain_x_times_steps_done;
-  reg                 in_valid_d2;
   reg                 in_valid_d3;
-  reg                 in_valid_d5;
+  reg                 in_valid_d2;
+  reg                 in_valid_d3_2;
   reg                 in_valid_d4;
-  reg                 in_valid_d5_2;
   always @(posedge clk) begin
+    in_valid_d3 <= gain_x_times_steps_done;
     in_valid_d2 <= cordic_steps_done;
-    in_valid_d3 <= in_valid_d2;
-    in_valid_d5 <= gain_x_times_steps_done;
-    in_valid_d4 <= in_valid_d3;
-    in_valid_d5_2 <= in_valid_d4;
+    in_valid_d3_2 <= in_valid_d2;
+    in_valid_d4 <= in_valid_d3_2;
     if (rst) begin
-      in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
-      in_valid_d5 <= 1'b0;
+      in_valid_d2 <= 1'b0;
+      in_valid_d3_2 <= 1'b0;
       in_valid_d4 <= 1'b0;
-      in_valid_d5_2 <= 1'b0;
     end
   end
-  initial begin in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d5 = 0; in_valid_d4 = 0;
-      in_valid_d5_2 = 0; end
+  initial begin in_valid_d3 = 0; in_valid_d2 = 0; in_valid_d3_2 = 0; in_valid_d4 = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [21:0]  cordic_i_size;
-  wire        [21:0]  cordic_q_size;
+  wire        [22:0]  cordic_i_size;
+  wire        [22:0]  cordic_q_size;
   wire                cordic_mirrored0;
-  assign cordic_i_size = (in_i[21:0] ^ {22{in_i[22]}}) + {21'd0, in_i[22]};
-  assign cordic_q_size = (in_q[21:0] ^ {22{in_q[22]}}) + {21'd0, in_q[22]};
-  assign cordic_mirrored0 = in_i[22] ^ in_q[22];
+  assign cordic_i_size = (in_i[22:0] ^ {23{in_i[23]}}) + {22'd0, in_i[23]};
+  assign cordic_q_size = (in_q[22:0] ^ {23{in_q[23]}}) + {22'd0, in_q[23]};
+  assign cordic_mirrored0 = in_i[23] ^ in_q[23];
 
   // cordic: the step counter
   reg                 cordic_stepping;
-  reg         [3:0]   cordic_step;
+  reg         [4:0]   cordic_step;
+  reg                 cordic_stepping_d1;
   wire                cordic_last_step;
-  assign cordic_last_step = cordic_step == 4'd15;
+  assign cordic_last_step = cordic_step == 5'd18;
   always @(posedge clk) begin
-    cordic_stepping <= in_valid | (cordic_stepping & ~cordic_last_step);
-    cordic_steps_done <= cordic_stepping & cordic_last_step;
-    if (in_valid | cordic_stepping) begin
-      cordic_step <= in_valid ? 4'd0 : (cordic_step + 4'd1);
+    cordic_stepping_d1 <= cordic_stepping;
+    cordic_stepping <= in_valid | (cordic_stepping_d1 & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
+    if (in_valid | cordic_stepping_d1) begin
+      cordic_step <= in_valid ? 5'd0 : (cordic_step + 5'd1);
     end
     if (rst) begin
       cordic_stepping <= 1'b0;
+      cordic_stepping_d1 <= 1'b0;
       cordic_steps_done <= 1'b0;
     end
   end
-  initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
+      end
 
-  // cordic: 16 steps of 1 clock, one after the other
-  reg         [27:0]  cordic_x;
-  reg         [26:0]  cordic_y;
+  // cordic: 19 steps of 2 clocks, one after the other
+  reg         [28:0]  cordic_x;
+  reg         [27:0]  cordic_y;
   reg                 cordic_mirrored;
-  reg  signed [20:0]  cordic_angle;
-  wire        [27:0]  cordic_x_over1;
-  wire        [27:0]  cordic_x_over0;
-  wire        [26:0]  cordic_y_over0_0;
-  wire        [20:0]  cordic_y_over0_1;
-  wire        [12:0]  cordic_y_over0_2;
-  wire        [4:0]   cordic_y_over0_3;
-  wire        [26:0]  cordic_y_over1_0;
-  wire signed [29:0]  cordic_turned;
-  wire        [18:0]  cordic_turn0_0;
-  wire        [14:0]  cordic_turn0_1;
-  wire        [10:0]  cordic_turn0_2;
-  wire        [6:0]   cordic_turn0_3;
-  wire        [18:0]  cordic_turn1_0;
-  wire        [27:0]  cordic_grown;
-  wire        [26:0]  cordic_y_next;
-  wire signed [20:0]  cordic_angle_next;
+  reg  signed [24:0]  cordic_angle;
+  wire        [28:0]  cordic_x_over2;
+  wire        [28:0]  cordic_x_over1;
+  wire        [28:0]  cordic_x_over0;
+  wire        [27:0]  cordic_y_over0_0;
+  wire        [21:0]  cordic_y_over0_1;
+  wire        [13:0]  cordic_y_over0_2;
+  wire        [5:0]   cordic_y_over0_3;
+  wire        [27:0]  cordic_y_over1_0;
+  wire        [27:0]  cordic_y_over2_0;
+  reg  signed [30:0]  cordic_turned;
+  wire        [22:0]  cordic_turn0_0;
+  wire        [18:0]  cordic_turn0_1;
+  wire        [14:0]  cordic_turn0_2;
+  wire        [10:0]  cordic_turn0_3;
+  wire        [22:0]  cordic_turn1_0;
+  wire        [6:0]   cordic_turn0_4;
+  wire        [22:0]  cordic_turn2_0;
+  reg         [28:0]  cordic_grown;
+  wire        [27:0]  cordic_y_next;
+  reg  signed [24:0]  cordic_angle_next;
   wire                cordic_mirrors;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[27:12]} :
-      {8'd0, cordic_x[27:8]}) : cordic_step[2] ? {4'd0, cordic_x[27:4]} : cordic_x;
-  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[27:3]} :
-      {2'd0, cordic_x_over1[27:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[27:1]} :
+  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[28:16]} : cordic_x;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[28:12]} :
+      {8'd0, cordic_x_over2[28:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[28:4]} :
+      cordic_x_over2;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[28:3]} :
+      {2'd0, cordic_x_over1[28:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[28:1]} :
       cordic_x_over1;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[25:3]} :
-      {2'd0, cordic_y[26:2]}) : cordic_step[0] ? {1'b0, cordic_y[26:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:7]} :
-      {4'd0, cordic_y[22:6]}) : cordic_step[0] ? {2'd0, cordic_y[23:5]} : cordic_y[24:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[17:11]} :
-      {4'd0, cordic_y[18:10]}) : cordic_step[0] ? {2'd0, cordic_y[19:9]} : cordic_y[20:8];
-  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? 5'd0 : {4'd0, cordic_y[14]}) :
-      cordic_step[0] ? {2'd0, cordic_y[15:13]} : cordic_y[16:12];
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[26:3]} :
+      {2'd0, cordic_y[27:2]}) : cordic_step[0] ? {1'b0, cordic_y[27:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[22:7]} :
+      {4'd0, cordic_y[23:6]}) : cordic_step[0] ? {2'd0, cordic_y[24:5]} : cordic_y[25:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[18:11]} :
+      {4'd0, cordic_y[19:10]}) : cordic_step[0] ? {2'd0, cordic_y[20:9]} : cordic_y[21:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? 6'd0 : {4'd0, cordic_y[15:14]}) :
+      cordic_step[0] ? {2'd0, cordic_y[16:13]} : cordic_y[17:12];
   assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
       {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
-  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
-  assign cordic_turn0_0 = cordic_step[1] ? (cordic_step[0] ? 19'd41506 : 19'd81767) : cordic_step[0]
-      ? 19'd154753 : 19'd262144;
-  assign cordic_turn0_1 = cordic_step[1] ? (cordic_step[0] ? 15'd2608 : 15'd5215) : cordic_step[0] ?
-      15'd10427 : 15'd20834;
-  assign cordic_turn0_2 = cordic_step[1] ? (cordic_step[0] ? 11'd163 : 11'd326) : cordic_step[0] ?
+  assign cordic_y_over2_0 = cordic_step[4] ? 28'd0 : cordic_y_over1_0;
+  assign cordic_turn0_0 = cordic_step[1] ? (cordic_step[0] ? 23'd664100 : 23'd1308273) :
+      cordic_step[0] ? 23'd2476042 : 23'd4194304;
+  assign cordic_turn0_1 = cordic_step[1] ? (cordic_step[0] ? 19'd41721 : 19'd83436) : cordic_step[0]
+      ? 19'd166832 : 19'd333339;
+  assign cordic_turn0_2 = cordic_step[1] ? (cordic_step[0] ? 15'd2608 : 15'd5215) : cordic_step[0] ?
+      15'd10430 : 15'd20861;
+  assign cordic_turn0_3 = cordic_step[1] ? (cordic_step[0] ? 11'd163 : 11'd326) : cordic_step[0] ?
       11'd652 : 11'd1304;
-  assign cordic_turn0_3 = cordic_step[1] ? (cordic_step[0] ? 7'd10 : 7'd20) : cordic_step[0] ? 7'd41
-      : 7'd81;
   assign cordic_turn1_0 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_turn0_3} :
       {8'd0, cordic_turn0_2}) : cordic_step[2] ? {4'd0, cordic_turn0_1} : cordic_turn0_0;
-  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
-  assign cordic_y_next = cordic_turned[27:1] ^ {27{cordic_turned[29]}};
-  assign cordic_angle_next = (({2'd0, cordic_turn1_0} ^ {21{cordic_mirrored}}) + cordic_angle) +
-      {20'd0, cordic_mirrored};
-  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[29];
+  assign cordic_turn0_4 = cordic_step[1] ? 7'd20 : cordic_step[0] ? 7'd41 : 7'd81;
+  assign cordic_turn2_0 = cordic_step[4] ? {16'd0, cordic_turn0_4} : cordic_turn1_0;
+  assign cordic_y_next = cordic_turned[28:1] ^ {28{cordic_turned[30]}};
+  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[30];
   always @(posedge clk) begin
-    if (cordic_stepping) begin
+    cordic_turned <= {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+    cordic_grown <= cordic_x + {1'b0, cordic_y_over2_0};
+    cordic_angle_next <= (({2'd0, cordic_turn2_0} ^ {25{cordic_mirrored}}) + cordic_angle) +
+        {24'd0, cordic_mirrored};
+    if (cordic_stepping_d1) begin
       cordic_x <= cordic_grown;
       cordic_y <= cordic_y_next;
       cordic_angle <= cordic_angle_next;
@@ -908,24 +738,23 @@ module leir_orbit__polar (
       cordic_x <= {1'b0, cordic_i_size, 5'd0};
       cordic_y <= {cordic_q_size, 5'd0};
       cordic_mirrored <= cordic_mirrored0;
-      cordic_angle <= {in_i[22], 20'd0};
+      cordic_angle <= {in_i[23], 24'd0};
     end
   end
-  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0;
+      cordic_turned = 0; cordic_grown = 0; cordic_angle_next = 0; end
 
   // cordic: the phase, with half of what the steps left over; 0 for the zero vector
-  reg  signed [3:0]   cordic_last_turn;
-  reg  signed [20:0]  cordic_angle_2;
+  reg  signed [4:0]   cordic_last_turn;
+  reg  signed [24:0]  cordic_angle_2;
   reg                 cordic_empty;
-  reg  signed [20:0]  cordic_phase;
+  reg  signed [24:0]  cordic_phase;
   always @(posedge clk) begin
-    cordic_last_turn <= cordic_mirrored ? (-4'd5) : 4'd5;
-    cordic_angle_2 <= cordic_angle + {{17{cordic_last_turn[3]}}, cordic_last_turn};
+    cordic_last_turn <= cordic_mirrored ? (-5'd10) : 5'd10;
+    cordic_angle_2 <= cordic_angle + {{20{cordic_last_turn[4]}}, cordic_last_turn};
+    cordic_phase <= cordic_empty ? 25'd0 : cordic_angle_2;
     if (in_valid) begin
-      cordic_empty <= (in_i == 23'sd0) & (in_q == 23'sd0);
-    end
-    if (in_valid_d3) begin
-      cordic_phase <= cordic_empty ? 21'd0 : cordic_angle_2;
+      cordic_empty <= (in_i == 24'sd0) & (in_q == 24'sd0);
     end
   end
   initial begin cordic_last_turn = 0; cordic_angle_2 = 0; cordic_empty = 0; cordic_phase = 0; end
@@ -934,7 +763,7 @@ module leir_orbit__polar (
   reg                 gain_x_times_stepping;
   reg         [4:0]   gain_x_times_step;
   wire                gain_x_times_last_step;
-  assign gain_x_times_last_step = gain_x_times_step == 5'd19;
+  assign gain_x_times_last_step = gain_x_times_step == 5'd17;
   always @(posedge clk) begin
     gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
     gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
@@ -948,56 +777,57 @@ module leir_orbit__polar (
   end
   initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
 
-  // gain_x_times: 20 steps of 1 clock, one after the other
-  reg         [19:0]  gain_x_times_upper;
-  reg         [19:0]  gain_x_times_lower;
-  wire        [19:0]  gain_x_times_x;
-  wire        [20:0]  gain_x_times_added;
-  assign gain_x_times_x = cordic_x[27:8];
+  // gain_x_times: 18 steps of 1 clock, one after the other
+  reg         [23:0]  gain_x_times_upper;
+  reg         [17:0]  gain_x_times_lower;
+  wire        [23:0]  gain_x_times_x;
+  wire        [24:0]  gain_x_times_added;
+  assign gain_x_times_x = cordic_x[28:5];
   assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, gain_x_times_x} : 21'd0);
+      {1'b0, gain_x_times_x} : 25'd0);
   always @(posedge clk) begin
     if (gain_x_times_stepping) begin
-      gain_x_times_upper <= gain_x_times_added[20:1];
-      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[19:1]};
+      gain_x_times_upper <= gain_x_times_added[24:1];
+      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[17:1]};
     end
     if (cordic_steps_done) begin
-      gain_x_times_upper <= 20'd0;
-      gain_x_times_lower <= 20'd636751;
+      gain_x_times_upper <= 24'd0;
+      gain_x_times_lower <= 18'd136953;
     end
   end
   initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
 
   // output: round
-  reg         [22:0]  output_y_biased;
+  reg         [23:0]  output_y_biased;
   always @(posedge clk) begin
     if (gain_x_times_steps_done) begin
-      output_y_biased <= {gain_x_times_upper[18:0], gain_x_times_lower[19:16]} + 23'd21;
+      output_y_biased <= {gain_x_times_upper[22:0], gain_x_times_lower[17]} + 24'd33;
     end
   end
   initial begin output_y_biased = 0; end
 
   // phase: round and wrap
-  reg                 phase_y_round_up;
   reg  signed [15:0]  phase_y_wrapped;
-  wire signed [16:0]  phase_y_rounded;
-  assign phase_y_rounded = {cordic_phase[20], cordic_phase[20:5]} + {16'd0, phase_y_round_up};
+  wire signed [16:0]  phase_y_half_up;
+  wire                phase_y_lowest;
+  assign phase_y_half_up = {cordic_phase[24], cordic_phase[24:9]} + {16'd0, cordic_phase[8]};
+  assign phase_y_lowest = cordic_phase[9] ? ~cordic_phase[8] : (cordic_phase[8] &
+      (|cordic_phase[7:0]));
   always @(posedge clk) begin
-    phase_y_round_up <= cordic_phase[4] & (cordic_phase[5] | (|cordic_phase[3:0]));
-    if (in_valid_d5_2) begin
-      phase_y_wrapped <= phase_y_rounded[15:0];
+    if (in_valid_d4) begin
+      phase_y_wrapped <= {phase_y_half_up[15:1], phase_y_lowest};
     end
   end
-  initial begin phase_y_round_up = 0; phase_y_wrapped = 0; end
+  initial begin phase_y_wrapped = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d5;
-  assign out_amplitude = output_y_biased[22:5];
+  assign out_valid = in_valid_d3;
+  assign out_amplitude = output_y_biased[23:6];
   assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, cordic_turned[0], cordic_turned[28], phase_y_rounded[16], output_y_biased[4:0]};
+      &{1'b0, phase_y_half_up[0], phase_y_half_up[16], cordic_turned[0], cordic_turned[29], output_y_biased[5:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -8,8 +8,8 @@
 //   m_axis_tdata[15:0]     position, channel 0, lane 0: Q2.14 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 187 clocks.
-// Error bound of position, against real arithmetic: 0.995 LSB.
+// Latency: 66 clocks.
+// Error bound of position, against real arithmetic: 0.990 LSB.
 // The bound holds while |A + B| is 0.176777 or more at stage 'position'.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
@@ -76,10 +76,10 @@ module leir_position (
 
   // Stage cic
   wire                cic_valid;
-  wire signed [25:0]  cic_ch0_i;
-  wire signed [25:0]  cic_ch0_q;
-  wire signed [25:0]  cic_ch1_i;
-  wire signed [25:0]  cic_ch1_q;
+  wire signed [23:0]  cic_ch0_i;
+  wire signed [23:0]  cic_ch0_q;
+  wire signed [23:0]  cic_ch1_i;
+  wire signed [23:0]  cic_ch1_q;
   leir_position__cic cic (
     .clk(clk),
     .rst(rst),
@@ -118,9 +118,9 @@ module leir_position (
 
   // Stage polar
   wire                polar_valid;
-  wire        [23:0]  polar_ch0_amplitude;
+  wire        [21:0]  polar_ch0_amplitude;
   wire signed [1:0]   polar_ch0_phase;
-  wire        [23:0]  polar_ch1_amplitude;
+  wire        [21:0]  polar_ch1_amplitude;
   wire signed [1:0]   polar_ch1_phase;
   leir_position__polar polar (
     .clk(clk),
@@ -160,15 +160,15 @@ endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.23 (25 bits), q in Q2.23 (25 bits), 4 clocks later
+//   Out: i in Q1.23 (24 bits), q in Q1.23 (24 bits), 4 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 2 / 69; the table is in units of 2^-21
-//   The result is in Q2.36 (38 bits).
+//   The result is in Q1.36 (37 bits).
 //   One turn of each wave is a table of 69 words, so no phase is rounded.
 //   The second half of a turn mirrors the first, so the tables hold only that.
 //
 // output: y[n] = x[n], rounded down at 23 fraction bits
-//   The result is in Q2.23 (25 bits).
+//   The result is in Q1.23 (24 bits).
 module leir_position__iq_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -227,67 +227,60 @@ module leir_position__iq_mixer (
 
   // mix: the table of cos
   wire                mix_second_half;
-  reg  signed [22:0]  mix_i_wave;
+  reg  signed [21:0]  mix_i_wave;
   reg         [5:0]   mix_folded;
-  reg  signed [22:0]  mix_i_wave_d1;
   reg                 mix_second_half_d1;
   reg                 mix_second_half_d2;
+  reg  signed [21:0]  mix_i_wave_d1;
   assign mix_second_half = mix_place > 7'd34;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_i_wave <= 23'sd2097152;
-      6'd1: mix_i_wave <= 23'sd2062469;
-      6'd2: mix_i_wave <= 23'sd1959566;
-      6'd3: mix_i_wave <= 23'sd1791847;
-      6'd4: mix_i_wave <= 23'sd1564861;
-      6'd5: mix_i_wave <= 23'sd1286114;
-      6'd6: mix_i_wave <= 23'sd964826;
-      6'd7: mix_i_wave <= 23'sd611626;
-      6'd8: mix_i_wave <= 23'sd238195;
-      6'd9: mix_i_wave <= -23'sd143115;
-      6'd10: mix_i_wave <= -23'sd519691;
-      6'd11: mix_i_wave <= -23'sd879077;
-      6'd12: mix_i_wave <= -23'sd1209386;
-      6'd13: mix_i_wave <= -23'sd1499693;
-      6'd14: mix_i_wave <= -23'sd1740396;
-      6'd15: mix_i_wave <= -23'sd1923532;
-      6'd16: mix_i_wave <= -23'sd2043044;
-      6'd17: mix_i_wave <= -23'sd2094979;
-      6'd18: mix_i_wave <= -23'sd2077619;
-      6'd19: mix_i_wave <= -23'sd1991539;
-      6'd20: mix_i_wave <= -23'sd1839585;
-      6'd21: mix_i_wave <= -23'sd1626784;
-      6'd22: mix_i_wave <= -23'sd1360175;
-      6'd23: mix_i_wave <= -23'sd1048576;
-      6'd24: mix_i_wave <= -23'sd702293;
-      6'd25: mix_i_wave <= -23'sd332781;
-      6'd26: mix_i_wave <= 23'sd47738;
-      6'd27: mix_i_wave <= 23'sd426678;
-      6'd28: mix_i_wave <= 23'sd791505;
-      6'd29: mix_i_wave <= 23'sd1130152;
-      6'd30: mix_i_wave <= 23'sd1431418;
-      6'd31: mix_i_wave <= 23'sd1685337;
-      6'd32: mix_i_wave <= 23'sd1883510;
-      6'd33: mix_i_wave <= 23'sd2019384;
-      6'd34: mix_i_wave <= 23'sd2088463;
-      default: mix_i_wave <= 23'sd0;
+      6'd0: mix_i_wave <= 22'sd2097151;
+      6'd1: mix_i_wave <= 22'sd2062469;
+      6'd2: mix_i_wave <= 22'sd1959566;
+      6'd3: mix_i_wave <= 22'sd1791847;
+      6'd4: mix_i_wave <= 22'sd1564861;
+      6'd5: mix_i_wave <= 22'sd1286114;
+      6'd6: mix_i_wave <= 22'sd964826;
+      6'd7: mix_i_wave <= 22'sd611626;
+      6'd8: mix_i_wave <= 22'sd238195;
+      6'd9: mix_i_wave <= -22'sd143115;
+      6'd10: mix_i_wave <= -22'sd519691;
+      6'd11: mix_i_wave <= -22'sd879077;
+      6'd12: mix_i_wave <= -22'sd1209386;
+      6'd13: mix_i_wave <= -22'sd1499693;
+      6'd14: mix_i_wave <= -22'sd1740396;
+      6'd15: mix_i_wave <= -22'sd1923532;
+      6'd16: mix_i_wave <= -22'sd2043044;
+      6'd17: mix_i_wave <= -22'sd2094979;
+      6'd18: mix_i_wave <= -22'sd2077619;
+      6'd19: mix_i_wave <= -22'sd1991539;
+      6'd20: mix_i_wave <= -22'sd1839585;
+      6'd21: mix_i_wave <= -22'sd1626784;
+      6'd22: mix_i_wave <= -22'sd1360175;
+      6'd23: mix_i_wave <= -22'sd1048576;
+      6'd24: mix_i_wave <= -22'sd702293;
+      6'd25: mix_i_wave <= -22'sd332781;
+      6'd26: mix_i_wave <= 22'sd47738;
+      6'd27: mix_i_wave <= 22'sd426678;
+      6'd28: mix_i_wave <= 22'sd791505;
+      6'd29: mix_i_wave <= 22'sd1130152;
+      6'd30: mix_i_wave <= 22'sd1431418;
+      6'd31: mix_i_wave <= 22'sd1685337;
+      6'd32: mix_i_wave <= 22'sd1883510;
+      6'd33: mix_i_wave <= 22'sd2019384;
+      6'd34: mix_i_wave <= 22'sd2088463;
+      default: mix_i_wave <= 22'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_folded <= mix_second_half ? (6'd5 - mix_place[5:0]) : mix_place[5:0];
-    mix_i_wave_d1 <= mix_i_wave;
     mix_second_half_d1 <= mix_second_half;
     mix_second_half_d2 <= mix_second_half_d1;
+    mix_i_wave_d1 <= mix_i_wave;
   end
-  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
+  initial begin mix_folded = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0; mix_i_wave_d1 = 0;
       end
-
-  // mix: ch0_i is the input times the waves
-  reg  signed [36:0]  mix_ch0_i;
-  always @(posedge clk) begin
-    mix_ch0_i <= in_ch0_d3 * mix_i_wave_d1;
-  end
-  initial begin mix_ch0_i = 0; end
 
   // mix: the table of -sin
   reg  signed [21:0]  mix_q_wave_half;
@@ -338,6 +331,13 @@ module leir_position__iq_mixer (
   end
   initial begin mix_q_wave = 0; end
 
+  // mix: ch0_i is the input times the waves
+  reg  signed [36:0]  mix_ch0_i;
+  always @(posedge clk) begin
+    mix_ch0_i <= in_ch0_d3 * mix_i_wave_d1;
+  end
+  initial begin mix_ch0_i = 0; end
+
   // mix: ch0_q is the input times the waves
   reg  signed [36:0]  mix_ch0_q;
   always @(posedge clk) begin
@@ -371,24 +371,15 @@ module leir_position__iq_mixer (
 endmodule
 
 // Stage cic
-//   In: i in Q2.23 (25 bits), q in Q2.23 (25 bits)
-//   Out: i in Q1.25 (26 bits), q in Q1.25 (26 bits), 79 clocks later
+//   In: i in Q1.23 (24 bits), q in Q1.23 (24 bits)
+//   Out: i in Q1.23 (24 bits), q in Q1.23 (24 bits), 3 clocks later
 //
-// sum: 2 integrators, one sample in 69, then 2 combs
-//   The result is in Q14.23 (37 bits).
+// sum: 2 integrators, one sample in 69, then 2 combs, with 13 bits dropped after the first
+//   The result is in Q14.10 (24 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-//   Samples are far apart, so 4 words take turns on one unit.
-//
-// total: y[n] = x[n], rounded down at 13 fraction bits
-//   The result is in Q14.13 (27 bits).
-//
-// scale: y[n] = 1804229 * 2^-33 * x[n]
-//   The result is in Q1.46 (47 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], rounded down at 25 fraction bits
-//   The result is in Q1.25 (26 bits).
+// scale: y[n] = 1 * 2^-13 * x[n]; the stage's gain is 1.72064692 times that
+//   The result is in Q1.23 (24 bits).
 module leir_position__cic (
   input  wire                clk,
   input  wire                rst,
@@ -398,10 +389,10 @@ module leir_position__cic (
   input  wire signed [23:0]  in_ch1_i,           // LSB = 2^-23
   input  wire signed [23:0]  in_ch1_q,           // LSB = 2^-23
   output wire                out_valid,
-  output wire signed [25:0]  out_ch0_i,          // LSB = 2^-25
-  output wire signed [25:0]  out_ch0_q,          // LSB = 2^-25
-  output wire signed [25:0]  out_ch1_i,          // LSB = 2^-25
-  output wire signed [25:0]  out_ch1_q           // LSB = 2^-25
+  output wire signed [23:0]  out_ch0_i,          // LSB = 2^-23
+  output wire signed [23:0]  out_ch0_q,          // LSB = 2^-23
+  output wire signed [23:0]  out_ch1_i,          // LSB = 2^-23
+  output wire signed [23:0]  out_ch1_q           // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -431,9 +422,11 @@ module leir_position__cic (
   reg                 sum_ch0_i_valid;
   reg                 sum_ch0_i_fresh;
   reg  signed [36:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_valid_d1;
   assign sum_ch0_i_due = sum_ch0_i_wait == 7'd0;
   always @(posedge clk) begin
     sum_ch0_i_valid <= in_valid_d1 & sum_ch0_i_due;
+    sum_ch0_i_valid_d1 <= sum_ch0_i_valid;
     if (in_valid_d1) begin
       sum_ch0_i_wait <= sum_ch0_i_due ? 7'd68 : (sum_ch0_i_wait - 7'd1);
       sum_ch0_i_fresh <= sum_ch0_i_due;
@@ -444,21 +437,22 @@ module leir_position__cic (
       sum_ch0_i_valid <= 1'b0;
       sum_ch0_i_fresh <= 1'b1;
       sum_ch0_i_total <= 37'd0;
+      sum_ch0_i_valid_d1 <= 1'b0;
     end
   end
   initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
-      sum_ch0_i_total = 0; end
+      sum_ch0_i_total = 0; sum_ch0_i_valid_d1 = 0; end
 
   // sum_ch0_i: the combs, at the output rate
-  reg  signed [36:0]  sum_ch0_i_comb1_past1;
-  reg  signed [36:0]  sum_ch0_i_comb1;
+  reg  signed [23:0]  sum_ch0_i_comb1_past1;
+  reg  signed [23:0]  sum_ch0_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_i_comb1_past1 <= sum_ch0_i_total;
-      sum_ch0_i_comb1 <= sum_ch0_i_total - sum_ch0_i_comb1_past1;
+      sum_ch0_i_comb1_past1 <= sum_ch0_i_total[36:13];
+      sum_ch0_i_comb1 <= sum_ch0_i_total[36:13] - sum_ch0_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch0_i_comb1_past1 <= 37'd0;
+      sum_ch0_i_comb1_past1 <= 24'd0;
     end
   end
   initial begin sum_ch0_i_comb1_past1 = 0; sum_ch0_i_comb1 = 0; end
@@ -488,15 +482,15 @@ module leir_position__cic (
   initial begin sum_ch0_q_total = 0; end
 
   // sum_ch0_q: the combs, at the output rate
-  reg  signed [36:0]  sum_ch0_q_comb1_past1;
-  reg  signed [36:0]  sum_ch0_q_comb1;
+  reg  signed [23:0]  sum_ch0_q_comb1_past1;
+  reg  signed [23:0]  sum_ch0_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_q_comb1_past1 <= sum_ch0_q_total;
-      sum_ch0_q_comb1 <= sum_ch0_q_total - sum_ch0_q_comb1_past1;
+      sum_ch0_q_comb1_past1 <= sum_ch0_q_total[36:13];
+      sum_ch0_q_comb1 <= sum_ch0_q_total[36:13] - sum_ch0_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch0_q_comb1_past1 <= 37'd0;
+      sum_ch0_q_comb1_past1 <= 24'd0;
     end
   end
   initial begin sum_ch0_q_comb1_past1 = 0; sum_ch0_q_comb1 = 0; end
@@ -526,15 +520,15 @@ module leir_position__cic (
   initial begin sum_ch1_i_total = 0; end
 
   // sum_ch1_i: the combs, at the output rate
-  reg  signed [36:0]  sum_ch1_i_comb1_past1;
-  reg  signed [36:0]  sum_ch1_i_comb1;
+  reg  signed [23:0]  sum_ch1_i_comb1_past1;
+  reg  signed [23:0]  sum_ch1_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch1_i_comb1_past1 <= sum_ch1_i_total;
-      sum_ch1_i_comb1 <= sum_ch1_i_total - sum_ch1_i_comb1_past1;
+      sum_ch1_i_comb1_past1 <= sum_ch1_i_total[36:13];
+      sum_ch1_i_comb1 <= sum_ch1_i_total[36:13] - sum_ch1_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch1_i_comb1_past1 <= 37'd0;
+      sum_ch1_i_comb1_past1 <= 24'd0;
     end
   end
   initial begin sum_ch1_i_comb1_past1 = 0; sum_ch1_i_comb1 = 0; end
@@ -564,272 +558,55 @@ module leir_position__cic (
   initial begin sum_ch1_q_total = 0; end
 
   // sum_ch1_q: the combs, at the output rate
-  reg  signed [36:0]  sum_ch1_q_comb1_past1;
-  reg  signed [36:0]  sum_ch1_q_comb1;
+  reg  signed [23:0]  sum_ch1_q_comb1_past1;
+  reg  signed [23:0]  sum_ch1_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch1_q_comb1_past1 <= sum_ch1_q_total;
-      sum_ch1_q_comb1 <= sum_ch1_q_total - sum_ch1_q_comb1_past1;
+      sum_ch1_q_comb1_past1 <= sum_ch1_q_total[36:13];
+      sum_ch1_q_comb1 <= sum_ch1_q_total[36:13] - sum_ch1_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch1_q_comb1_past1 <= 37'd0;
+      sum_ch1_q_comb1_past1 <= 24'd0;
     end
   end
   initial begin sum_ch1_q_comb1_past1 = 0; sum_ch1_q_comb1 = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [1:0]   step;
-  reg                 stepping_d1;
-  reg                 stepping_d2;
-  reg                 stepping_d3;
-  reg                 stepping_d4;
-  reg                 stepping_d5;
-  reg                 stepping_d6;
-  reg                 stepping_d7;
-  reg                 stepping_d8;
-  reg                 stepping_d9;
-  reg                 stepping_d10;
-  reg                 stepping_d11;
-  reg                 stepping_d12;
-  reg                 stepping_d13;
-  reg                 stepping_d14;
-  reg                 stepping_d15;
-  reg                 stepping_d16;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 2'd3;
-  always @(posedge clk) begin
-    stepping_d1 <= stepping;
-    stepping_d2 <= stepping_d1;
-    stepping_d3 <= stepping_d2;
-    stepping_d4 <= stepping_d3;
-    stepping_d5 <= stepping_d4;
-    stepping_d6 <= stepping_d5;
-    stepping_d7 <= stepping_d6;
-    stepping_d8 <= stepping_d7;
-    stepping_d9 <= stepping_d8;
-    stepping_d10 <= stepping_d9;
-    stepping_d11 <= stepping_d10;
-    stepping_d12 <= stepping_d11;
-    stepping_d13 <= stepping_d12;
-    stepping_d14 <= stepping_d13;
-    stepping_d15 <= stepping_d14;
-    stepping_d16 <= stepping_d15;
-    stepping <= sum_ch0_i_valid | (stepping_d16 & ~last_step);
-    steps_done <= stepping_d16 & last_step;
-    if (sum_ch0_i_valid | stepping_d16) begin
-      step <= sum_ch0_i_valid ? 2'd0 : (step + 2'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_d1 <= 1'b0;
-      stepping_d2 <= 1'b0;
-      stepping_d3 <= 1'b0;
-      stepping_d4 <= 1'b0;
-      stepping_d5 <= 1'b0;
-      stepping_d6 <= 1'b0;
-      stepping_d7 <= 1'b0;
-      stepping_d8 <= 1'b0;
-      stepping_d9 <= 1'b0;
-      stepping_d10 <= 1'b0;
-      stepping_d11 <= 1'b0;
-      stepping_d12 <= 1'b0;
-      stepping_d13 <= 1'b0;
-      stepping_d14 <= 1'b0;
-      stepping_d15 <= 1'b0;
-      stepping_d16 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
-      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
-      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
-      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [36:0]  turn_x;
-  reg                 turn_is_last;
-  reg                 scale_x_times_from0_steps_done;
-  reg  signed [36:0]  turn_x_d1;
-  reg                 turn_is_last_d1;
-  reg                 turn_valid_d2;
-  reg                 turn_valid_d3;
-  reg                 turn_valid_d4;
-  reg                 turn_valid_d5;
-  always @(posedge clk) begin
-    turn_valid_d2 <= scale_x_times_from0_steps_done;
-    turn_valid_d3 <= turn_valid_d2;
-    turn_valid_d4 <= turn_valid_d3;
-    turn_valid_d5 <= turn_valid_d4;
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 2'd3;
-      turn_x <= step[1] ? (step[0] ? sum_ch1_q_comb1 : sum_ch1_i_comb1) : step[0] ? sum_ch0_q_comb1
-          : sum_ch0_i_comb1;
-    end
-    if (scale_x_times_from0_steps_done) begin
-      turn_x_d1 <= turn_x;
-    end
-    if (turn_valid_d5) begin
-      turn_is_last_d1 <= turn_is_last;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-      turn_valid_d2 <= 1'b0;
-      turn_valid_d3 <= 1'b0;
-      turn_valid_d4 <= 1'b0;
-      turn_valid_d5 <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_x_d1 = 0; turn_is_last_d1 = 0;
-      turn_valid_d2 = 0; turn_valid_d3 = 0; turn_valid_d4 = 0; turn_valid_d5 = 0; end
-
-  // scale_x_times_from0: the step counter
-  reg                 scale_x_times_from0_stepping;
-  reg         [3:0]   scale_x_times_from0_step;
-  wire                scale_x_times_from0_last_step;
-  assign scale_x_times_from0_last_step = scale_x_times_from0_step == 4'd10;
-  always @(posedge clk) begin
-    scale_x_times_from0_stepping <= turn_valid | (scale_x_times_from0_stepping &
-        ~scale_x_times_from0_last_step);
-    scale_x_times_from0_steps_done <= scale_x_times_from0_stepping & scale_x_times_from0_last_step;
-    if (turn_valid | scale_x_times_from0_stepping) begin
-      scale_x_times_from0_step <= turn_valid ? 4'd0 : (scale_x_times_from0_step + 4'd1);
-    end
-    if (rst) begin
-      scale_x_times_from0_stepping <= 1'b0;
-      scale_x_times_from0_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_from0_stepping = 0; scale_x_times_from0_step = 0;
-      scale_x_times_from0_steps_done = 0; end
-
-  // scale_x_times_from0: 11 steps of 1 clock, one after the other
-  reg  signed [26:0]  scale_x_times_from0_upper;
-  reg         [20:0]  scale_x_times_from0_lower;
-  wire signed [26:0]  scale_x_times_from0_x;
-  wire signed [27:0]  scale_x_times_from0_added;
-  assign scale_x_times_from0_x = turn_x[36:10];
-  assign scale_x_times_from0_added = {scale_x_times_from0_upper[26], scale_x_times_from0_upper} +
-      (scale_x_times_from0_lower[0] ? {scale_x_times_from0_x[26], scale_x_times_from0_x} : 28'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_from0_stepping) begin
-      scale_x_times_from0_upper <= scale_x_times_from0_added[27:1];
-      scale_x_times_from0_lower <= {scale_x_times_from0_added[0], scale_x_times_from0_lower[20:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_from0_upper <= 27'd0;
-      scale_x_times_from0_lower <= 21'd1804229;
-    end
-  end
-  initial begin scale_x_times_from0_upper = 0; scale_x_times_from0_lower = 0; end
-
-  // scale_x_times_from11: the step counter
-  reg                 scale_x_times_from11_stepping;
-  reg         [4:0]   scale_x_times_from11_step;
-  wire                scale_x_times_from11_last_step;
-  reg                 scale_x_times_from11_steps_done;
-  assign scale_x_times_from11_last_step = scale_x_times_from11_step == 5'd20;
-  always @(posedge clk) begin
-    scale_x_times_from11_stepping <= scale_x_times_from0_steps_done | (scale_x_times_from11_stepping
-        & ~scale_x_times_from11_last_step);
-    scale_x_times_from11_steps_done <= scale_x_times_from11_stepping &
-        scale_x_times_from11_last_step;
-    if (scale_x_times_from0_steps_done | scale_x_times_from11_stepping) begin
-      scale_x_times_from11_step <= scale_x_times_from0_steps_done ? 5'd11 :
-          (scale_x_times_from11_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_from11_stepping <= 1'b0;
-      scale_x_times_from11_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_from11_stepping = 0; scale_x_times_from11_step = 0;
-      scale_x_times_from11_steps_done = 0; end
-
-  // scale_x_times_from11: 10 steps of 1 clock, one after the other
-  reg  signed [26:0]  scale_x_times_from11_upper;
-  reg         [20:0]  scale_x_times_from11_lower;
-  wire signed [26:0]  scale_x_times_from11_x;
-  wire signed [27:0]  scale_x_times_from11_added;
-  assign scale_x_times_from11_x = turn_x_d1[36:10];
-  assign scale_x_times_from11_added = {scale_x_times_from11_upper[26], scale_x_times_from11_upper} +
-      (scale_x_times_from11_lower[0] ? {scale_x_times_from11_x[26], scale_x_times_from11_x} :
-      28'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_from11_stepping) begin
-      scale_x_times_from11_upper <= scale_x_times_from11_added[27:1];
-      scale_x_times_from11_lower <=
-          {scale_x_times_from11_added[0], scale_x_times_from11_lower[20:1]};
-    end
-    if (scale_x_times_from0_steps_done) begin
-      scale_x_times_from11_upper <= scale_x_times_from0_upper;
-      scale_x_times_from11_lower <= scale_x_times_from0_lower;
-    end
-  end
-  initial begin scale_x_times_from11_upper = 0; scale_x_times_from11_lower = 0; end
-
-  // the results of all turns, side by side
-  reg  signed [25:0]  y_of_turn0;
-  reg  signed [25:0]  y_of_turn1;
-  reg  signed [25:0]  y_of_turn2;
-  reg  signed [25:0]  y_of_turn3;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= scale_x_times_from11_steps_done & turn_is_last_d1;
-    if (scale_x_times_from11_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= scale_x_times_from11_upper[25:0];
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
-
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, turn_x_d1[9:0], steps_done};
+  assign out_valid = sum_ch0_i_valid_d1;
+  assign out_ch0_i = sum_ch0_i_comb1;
+  assign out_ch0_q = sum_ch0_q_comb1;
+  assign out_ch1_i = sum_ch1_i_comb1;
+  assign out_ch1_q = sum_ch1_q_comb1;
 endmodule
 
 // Stage leaky_average
-//   In: i in Q1.25 (26 bits), q in Q1.25 (26 bits)
-//   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 10 clocks later
-//   Beats come 59 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.23 (24 bits), q in Q1.23 (24 bits)
+//   Out: i in Q1.22 (23 bits), q in Q1.22 (23 bits), 10 clocks later
+//   Beats come 9 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 4 words take turns on one unit.
 //
-// section: y[n] = b0 x[n] - a1 y[n-1], rounded down at 25 fraction bits; b = [1, 0, 0] * 2^-3, a
+// section: y[n] = b0 x[n] - a1 y[n-1], rounded down at 27 fraction bits; b = [1, 0, 0] * 2^-3, a
 //   = [-7, 0] * 2^-3
-//   The result is in Q2.25 (27 bits).
+//   The result is in Q1.27 (28 bits).
 //   The sum is exact, and is rounded once. The loop takes 1 clock.
 //   The states of the words that take turns go round in a ring of registers.
 //
-// output: y[n] = x[n], plus 7/8 LSB against an offset, rounded down at 21 fraction bits
-//   The result is in Q2.21 (23 bits).
+// output: y[n] = x[n], plus 3/4 LSB against an offset, rounded down at 22 fraction bits
+//   The result is in Q1.22 (23 bits).
 module leir_position__leaky_average (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [25:0]  in_ch0_i,           // LSB = 2^-25
-  input  wire signed [25:0]  in_ch0_q,           // LSB = 2^-25
-  input  wire signed [25:0]  in_ch1_i,           // LSB = 2^-25
-  input  wire signed [25:0]  in_ch1_q,           // LSB = 2^-25
+  input  wire signed [23:0]  in_ch0_i,           // LSB = 2^-23
+  input  wire signed [23:0]  in_ch0_q,           // LSB = 2^-23
+  input  wire signed [23:0]  in_ch1_i,           // LSB = 2^-23
+  input  wire signed [23:0]  in_ch1_q,           // LSB = 2^-23
   output wire                out_valid,
-  output wire signed [22:0]  out_ch0_i,          // LSB = 2^-21
-  output wire signed [22:0]  out_ch0_q,          // LSB = 2^-21
-  output wire signed [22:0]  out_ch1_i,          // LSB = 2^-21
-  output wire signed [22:0]  out_ch1_q           // LSB = 2^-21
+  output wire signed [22:0]  out_ch0_i,          // LSB = 2^-22
+  output wire signed [22:0]  out_ch0_q,          // LSB = 2^-22
+  output wire signed [22:0]  out_ch1_i,          // LSB = 2^-22
+  output wire signed [22:0]  out_ch1_q           // LSB = 2^-22
 );
   // the step counter
   reg                 stepping;
@@ -855,7 +632,7 @@ module leir_position__leaky_average (
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [25:0]  turn_x;
+  reg  signed [23:0]  turn_x;
   reg                 turn_is_last;
   reg                 turn_valid_d1;
   always @(posedge clk) begin
@@ -873,34 +650,34 @@ module leir_position__leaky_average (
   initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d1 = 0; end
 
   // section: the feedback loop; yK is the result of K samples ago
-  reg  signed [26:0]  section_y1;
-  wire signed [28:0]  section_loop_times_7;
-  wire signed [29:0]  section_loop;
-  reg  signed [26:0]  section_y1_in1;
-  reg  signed [26:0]  section_y1_in2;
-  reg  signed [26:0]  section_y1_in3;
-  assign section_loop_times_7 = {section_y1[25:0], 3'd0} - {{2{section_y1[26]}}, section_y1};
-  assign section_loop = {{4{turn_x[25]}}, turn_x} +
-      {section_loop_times_7[28], section_loop_times_7};
+  reg  signed [27:0]  section_y1;
+  wire signed [30:0]  section_loop_times_7;
+  wire signed [30:0]  section_loop;
+  reg  signed [27:0]  section_y1_in1;
+  reg  signed [27:0]  section_y1_in2;
+  reg  signed [27:0]  section_y1_in3;
+  assign section_loop_times_7 = {section_y1, 3'd0} - {{3{section_y1[27]}}, section_y1};
+  assign section_loop = {section_loop_times_7[30:4] +
+      {{3{turn_x[23]}}, turn_x}, section_loop_times_7[3:0]};
   always @(posedge clk) begin
     if (turn_valid) begin
       section_y1 <= section_y1_in1;
       section_y1_in1 <= section_y1_in2;
       section_y1_in2 <= section_y1_in3;
-      section_y1_in3 <= section_loop[29:3];
+      section_y1_in3 <= section_loop[30:3];
     end
     if (rst) begin
-      section_y1 <= 27'd0;
-      section_y1_in1 <= 27'd0;
-      section_y1_in2 <= 27'd0;
-      section_y1_in3 <= 27'd0;
+      section_y1 <= 28'd0;
+      section_y1_in1 <= 28'd0;
+      section_y1_in2 <= 28'd0;
+      section_y1_in3 <= 28'd0;
     end
   end
   initial begin section_y1 = 0; section_y1_in1 = 0; section_y1_in2 = 0; section_y1_in3 = 0; end
 
   // output: round
-  wire signed [25:0]  output_y_biased;
-  assign output_y_biased = section_y1_in3[26:1] + 26'd7;
+  wire signed [24:0]  output_y_biased;
+  assign output_y_biased = section_y1_in3[27:3] + 25'd3;
 
   // the results of all turns, side by side
   reg  signed [22:0]  y_of_turn0;
@@ -914,7 +691,7 @@ module leir_position__leaky_average (
       y_of_turn0 <= y_of_turn1;
       y_of_turn1 <= y_of_turn2;
       y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_biased[25:3];
+      y_of_turn3 <= output_y_biased[24:2];
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -930,30 +707,26 @@ module leir_position__leaky_average (
   assign out_ch1_q = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_loop[2:0], output_y_biased[2:0], steps_done};
+  wire unused = &{1'b0, section_loop[2:0], output_y_biased[1:0], steps_done};
 endmodule
 
 // Stage polar
-//   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
-//   Out: amplitude in UQ2.22 (24 bits), phase in Q1.1 (2 bits), 75 clocks later
-//   Beats come 69 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.22 (23 bits), q in Q1.22 (23 bits)
+//   Out: amplitude in UQ2.20 (22 bits), phase in Q1.1 (2 bits), 30 clocks later
+//   Beats come 29 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 2 words take turns on one unit.
 //
-// cordic: CORDIC in 13 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.26 (28 bits) and Q1.2 (3 bits).
+// cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ1.29 (30 bits) and Q1.2 (3 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded down at 23 fraction bits
-//   The result is in UQ2.23 (25 bits).
+// gain: y[n] = 1 * 2^1 * x[n]; the stage's gain is 0.607252959 times that
+//   The result is in UQ2.28 (30 bits).
 //
-// gain: y[n] = 5094007 * 2^-22 * x[n]
-//   The result is in UQ2.45 (47 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 49/64 LSB against an offset, rounded down at 22 fraction bits
-//   The result is in UQ2.22 (24 bits).
+// output: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in UQ2.20 (22 bits).
 //
 // phase: y[n] = x[n], rounded to even at 1 fraction bits
 //   The result is in Q1.1 (2 bits).
@@ -961,125 +734,94 @@ module leir_position__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_ch0_i,           // LSB = 2^-21
-  input  wire signed [22:0]  in_ch0_q,           // LSB = 2^-21
-  input  wire signed [22:0]  in_ch1_i,           // LSB = 2^-21
-  input  wire signed [22:0]  in_ch1_q,           // LSB = 2^-21
+  input  wire signed [22:0]  in_ch0_i,           // LSB = 2^-22
+  input  wire signed [22:0]  in_ch0_q,           // LSB = 2^-22
+  input  wire signed [22:0]  in_ch1_i,           // LSB = 2^-22
+  input  wire signed [22:0]  in_ch1_q,           // LSB = 2^-22
   output wire                out_valid,
-  output wire        [23:0]  out_ch0_amplitude,  // LSB = 2^-22
+  output wire        [21:0]  out_ch0_amplitude,  // LSB = 2^-20
   output wire signed [1:0]   out_ch0_phase,      // LSB = 2^-1
-  output wire        [23:0]  out_ch1_amplitude,  // LSB = 2^-22
+  output wire        [21:0]  out_ch1_amplitude,  // LSB = 2^-20
   output wire signed [1:0]   out_ch1_phase       // LSB = 2^-1
 );
   // the step counter
   reg                 stepping;
   reg                 step;
-  reg         [5:0]   stepping_in;
-  reg                 stepping_after33;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  reg                 stepping_d3;
+  reg                 stepping_d4;
+  reg                 stepping_d5;
+  reg                 stepping_d6;
+  reg                 stepping_d7;
+  reg                 stepping_d8;
+  reg                 stepping_d9;
+  reg                 stepping_d10;
+  reg                 stepping_d11;
+  reg                 stepping_d12;
+  reg                 stepping_d13;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 1'b1;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 6'd32 : (stepping_in - {5'd0, stepping_in != 6'd0});
-    stepping_after33 <= stepping_in == 6'd1;
-    stepping <= in_valid | (stepping_after33 & ~last_step);
-    steps_done <= stepping_after33 & last_step;
-    if (in_valid | stepping_after33) begin
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping_d3 <= stepping_d2;
+    stepping_d4 <= stepping_d3;
+    stepping_d5 <= stepping_d4;
+    stepping_d6 <= stepping_d5;
+    stepping_d7 <= stepping_d6;
+    stepping_d8 <= stepping_d7;
+    stepping_d9 <= stepping_d8;
+    stepping_d10 <= stepping_d9;
+    stepping_d11 <= stepping_d10;
+    stepping_d12 <= stepping_d11;
+    stepping_d13 <= stepping_d12;
+    stepping <= in_valid | (stepping_d13 & ~last_step);
+    steps_done <= stepping_d13 & last_step;
+    if (in_valid | stepping_d13) begin
       step <= in_valid ? 1'b0 : (step + 1'b1);
     end
     if (rst) begin
       stepping <= 1'b0;
-      stepping_in <= 6'd0;
-      stepping_after33 <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      stepping_d3 <= 1'b0;
+      stepping_d4 <= 1'b0;
+      stepping_d5 <= 1'b0;
+      stepping_d6 <= 1'b0;
+      stepping_d7 <= 1'b0;
+      stepping_d8 <= 1'b0;
+      stepping_d9 <= 1'b0;
+      stepping_d10 <= 1'b0;
+      stepping_d11 <= 1'b0;
+      stepping_d12 <= 1'b0;
+      stepping_d13 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after33 = 0; steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
+      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
+      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
+      steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
   reg  signed [22:0]  turn_i;
   reg  signed [22:0]  turn_q;
   reg                 turn_is_last;
-  reg                 cordic_steps_done;
-  reg                 turn_is_last_d1;
-  reg                 turn_valid_d2;
-  reg                 turn_valid_d3;
-  reg                 turn_valid_d4;
-  reg                 turn_valid_d5;
-  reg                 turn_valid_d6;
-  reg                 turn_valid_d7;
-  reg                 turn_valid_d8;
-  reg                 turn_valid_d9;
-  reg                 turn_valid_d10;
-  reg                 turn_valid_d11;
-  reg                 turn_valid_d12;
-  reg                 turn_valid_d13;
-  reg                 turn_valid_d14;
-  reg                 turn_valid_d15;
-  reg                 turn_valid_d16;
-  reg                 turn_valid_d17;
-  reg                 turn_valid_d18;
-  reg                 turn_valid_d19;
-  reg                 turn_valid_d20;
   always @(posedge clk) begin
-    turn_valid_d2 <= cordic_steps_done;
-    turn_valid_d3 <= turn_valid_d2;
-    turn_valid_d4 <= turn_valid_d3;
-    turn_valid_d5 <= turn_valid_d4;
-    turn_valid_d6 <= turn_valid_d5;
-    turn_valid_d7 <= turn_valid_d6;
-    turn_valid_d8 <= turn_valid_d7;
-    turn_valid_d9 <= turn_valid_d8;
-    turn_valid_d10 <= turn_valid_d9;
-    turn_valid_d11 <= turn_valid_d10;
-    turn_valid_d12 <= turn_valid_d11;
-    turn_valid_d13 <= turn_valid_d12;
-    turn_valid_d14 <= turn_valid_d13;
-    turn_valid_d15 <= turn_valid_d14;
-    turn_valid_d16 <= turn_valid_d15;
-    turn_valid_d17 <= turn_valid_d16;
-    turn_valid_d18 <= turn_valid_d17;
-    turn_valid_d19 <= turn_valid_d18;
-    turn_valid_d20 <= turn_valid_d19;
     turn_valid <= stepping;
     if (stepping) begin
       turn_is_last <= step == 1'b1;
       turn_i <= step ? in_ch1_i : in_ch0_i;
       turn_q <= step ? in_ch1_q : in_ch0_q;
     end
-    if (turn_valid_d20) begin
-      turn_is_last_d1 <= turn_is_last;
-    end
     if (rst) begin
       turn_valid <= 1'b0;
-      turn_valid_d2 <= 1'b0;
-      turn_valid_d3 <= 1'b0;
-      turn_valid_d4 <= 1'b0;
-      turn_valid_d5 <= 1'b0;
-      turn_valid_d6 <= 1'b0;
-      turn_valid_d7 <= 1'b0;
-      turn_valid_d8 <= 1'b0;
-      turn_valid_d9 <= 1'b0;
-      turn_valid_d10 <= 1'b0;
-      turn_valid_d11 <= 1'b0;
-      turn_valid_d12 <= 1'b0;
-      turn_valid_d13 <= 1'b0;
-      turn_valid_d14 <= 1'b0;
-      turn_valid_d15 <= 1'b0;
-      turn_valid_d16 <= 1'b0;
-      turn_valid_d17 <= 1'b0;
-      turn_valid_d18 <= 1'b0;
-      turn_valid_d19 <= 1'b0;
-      turn_valid_d20 <= 1'b0;
     end
   end
-  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; turn_is_last_d1 = 0;
-      turn_valid_d2 = 0; turn_valid_d3 = 0; turn_valid_d4 = 0; turn_valid_d5 = 0; turn_valid_d6 = 0;
-      turn_valid_d7 = 0; turn_valid_d8 = 0; turn_valid_d9 = 0; turn_valid_d10 = 0;
-      turn_valid_d11 = 0; turn_valid_d12 = 0; turn_valid_d13 = 0; turn_valid_d14 = 0;
-      turn_valid_d15 = 0; turn_valid_d16 = 0; turn_valid_d17 = 0; turn_valid_d18 = 0;
-      turn_valid_d19 = 0; turn_valid_d20 = 0; end
+  initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
   wire        [21:0]  cordic_i_size;
@@ -1093,7 +835,8 @@ module leir_position__polar (
   reg                 cordic_stepping;
   reg         [3:0]   cordic_step;
   wire                cordic_last_step;
-  assign cordic_last_step = cordic_step == 4'd12;
+  reg                 cordic_steps_done;
+  assign cordic_last_step = cordic_step == 4'd11;
   always @(posedge clk) begin
     cordic_stepping <= turn_valid | (cordic_stepping & ~cordic_last_step);
     cordic_steps_done <= cordic_stepping & cordic_last_step;
@@ -1107,46 +850,45 @@ module leir_position__polar (
   end
   initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
 
-  // cordic: 13 steps of 1 clock, one after the other
-  reg         [27:0]  cordic_x;
-  reg         [26:0]  cordic_y;
+  // cordic: 12 steps of 1 clock, one after the other
+  reg         [29:0]  cordic_x;
+  reg         [28:0]  cordic_y;
   reg                 cordic_mirrored;
   reg  signed [2:0]   cordic_angle;
-  wire        [27:0]  cordic_x_over1;
-  wire        [27:0]  cordic_x_over0;
-  wire        [26:0]  cordic_y_over0_0;
-  wire        [20:0]  cordic_y_over0_1;
-  wire        [12:0]  cordic_y_over0_2;
-  wire        [26:0]  cordic_y_over1_0;
-  wire signed [29:0]  cordic_turned;
+  wire        [29:0]  cordic_x_over1;
+  wire        [29:0]  cordic_x_over0;
+  wire        [28:0]  cordic_y_over0_0;
+  wire        [22:0]  cordic_y_over0_1;
+  wire        [14:0]  cordic_y_over0_2;
+  wire        [28:0]  cordic_y_over1_0;
+  wire signed [31:0]  cordic_turned;
   wire                cordic_turn0_0;
   wire                cordic_turn1_0;
-  wire        [27:0]  cordic_grown;
-  wire        [26:0]  cordic_y_next;
+  wire        [29:0]  cordic_grown;
+  wire        [28:0]  cordic_y_next;
   wire signed [2:0]   cordic_angle_next;
   wire                cordic_mirrors;
-  reg         [27:0]  cordic_x_d1;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[27:12]} :
-      {8'd0, cordic_x[27:8]}) : cordic_step[2] ? {4'd0, cordic_x[27:4]} : cordic_x;
-  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[27:3]} :
-      {2'd0, cordic_x_over1[27:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[27:1]} :
+  assign cordic_x_over1 = cordic_step[3] ? {8'd0, cordic_x[29:8]} : cordic_step[2] ?
+      {4'd0, cordic_x[29:4]} : cordic_x;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[29:3]} :
+      {2'd0, cordic_x_over1[29:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[29:1]} :
       cordic_x_over1;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[25:3]} :
-      {2'd0, cordic_y[26:2]}) : cordic_step[0] ? {1'b0, cordic_y[26:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:7]} :
-      {4'd0, cordic_y[22:6]}) : cordic_step[0] ? {2'd0, cordic_y[23:5]} : cordic_y[24:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[17:11]} :
-      {4'd0, cordic_y[18:10]}) : cordic_step[0] ? {2'd0, cordic_y[19:9]} : cordic_y[20:8];
-  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y[16:12]} :
-      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[27:3]} :
+      {2'd0, cordic_y[28:2]}) : cordic_step[0] ? {1'b0, cordic_y[28:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[23:7]} :
+      {4'd0, cordic_y[24:6]}) : cordic_step[0] ? {2'd0, cordic_y[25:5]} : cordic_y[26:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[19:11]} :
+      {4'd0, cordic_y[20:10]}) : cordic_step[0] ? {2'd0, cordic_y[21:9]} : cordic_y[22:8];
+  assign cordic_y_over1_0 = cordic_step[3] ? {14'd0, cordic_y_over0_2} : cordic_step[2] ?
+      {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
   assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
   assign cordic_turn0_0 = cordic_step[1] ? 1'b0 : 1'b1;
   assign cordic_turn1_0 = cordic_step[3] ? 1'b0 : cordic_step[2] ? 1'b0 : cordic_turn0_0;
   assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
-  assign cordic_y_next = cordic_turned[27:1] ^ {27{cordic_turned[29]}};
+  assign cordic_y_next = cordic_turned[29:1] ^ {29{cordic_turned[31]}};
   assign cordic_angle_next = (({2'd0, cordic_turn1_0} ^ {3{cordic_mirrored}}) + cordic_angle) +
       {2'd0, cordic_mirrored};
-  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[29];
+  assign cordic_mirrors = cordic_mirrored ^ cordic_turned[31];
   always @(posedge clk) begin
     if (cordic_stepping) begin
       cordic_x <= cordic_grown;
@@ -1155,17 +897,13 @@ module leir_position__polar (
       cordic_mirrored <= cordic_mirrors;
     end
     if (turn_valid) begin
-      cordic_x <= {1'b0, cordic_i_size, 5'd0};
-      cordic_y <= {cordic_q_size, 5'd0};
+      cordic_x <= {1'b0, cordic_i_size, 7'd0};
+      cordic_y <= {cordic_q_size, 7'd0};
       cordic_mirrored <= cordic_mirrored0;
       cordic_angle <= {turn_i[22], 2'd0};
     end
-    if (cordic_steps_done) begin
-      cordic_x_d1 <= cordic_x;
-    end
   end
-  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0; cordic_x_d1 = 0;
-      end
+  initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0; end
 
   // cordic: the phase, with half of what the steps left over; 0 for the zero vector
   wire                cordic_last_turn;
@@ -1182,73 +920,31 @@ module leir_position__polar (
   end
   initial begin cordic_empty = 0; end
 
-  // gain_x_times: the step counter
-  reg                 gain_x_times_stepping;
-  reg         [4:0]   gain_x_times_step;
-  wire                gain_x_times_last_step;
-  reg                 gain_x_times_steps_done;
-  assign gain_x_times_last_step = gain_x_times_step == 5'd22;
-  always @(posedge clk) begin
-    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
-    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
-    if (cordic_steps_done | gain_x_times_stepping) begin
-      gain_x_times_step <= cordic_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      gain_x_times_stepping <= 1'b0;
-      gain_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
-
-  // gain_x_times: 23 steps of 1 clock, one after the other
-  reg         [24:0]  gain_x_times_upper;
-  reg         [22:0]  gain_x_times_lower;
-  wire        [24:0]  gain_x_times_x;
-  wire        [25:0]  gain_x_times_added;
-  assign gain_x_times_x = cordic_x_d1[27:3];
-  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, gain_x_times_x} : 26'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_stepping) begin
-      gain_x_times_upper <= gain_x_times_added[25:1];
-      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[22:1]};
-    end
-    if (cordic_steps_done) begin
-      gain_x_times_upper <= 25'd0;
-      gain_x_times_lower <= 23'd5094007;
-    end
-  end
-  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
-
   // output: round
-  wire        [29:0]  output_y_biased;
-  assign output_y_biased = {gain_x_times_upper[23:0], gain_x_times_lower[22:17]} + 30'd49;
+  wire        [21:0]  output_y_half_up;
+  wire                output_y_lowest;
+  assign output_y_half_up = cordic_x[29:8] + {21'd0, cordic_x[7]};
+  assign output_y_lowest = cordic_x[8] ? ~cordic_x[7] : (cordic_x[7] & (|cordic_x[6:0]));
 
   // phase: round and wrap
-  wire                phase_y_round_up;
-  reg  signed [1:0]   phase_y_wrapped;
-  wire signed [2:0]   phase_y_rounded;
-  assign phase_y_round_up = cordic_phase[0] & cordic_phase[1];
-  assign phase_y_rounded = {cordic_phase[2], cordic_phase[2:1]} + {2'd0, phase_y_round_up};
-  always @(posedge clk) begin
-    if (cordic_steps_done) begin
-      phase_y_wrapped <= phase_y_rounded[1:0];
-    end
-  end
-  initial begin phase_y_wrapped = 0; end
+  wire signed [1:0]   phase_y_wrapped;
+  wire signed [2:0]   phase_y_half_up;
+  wire                phase_y_lowest;
+  assign phase_y_half_up = {cordic_phase[2], cordic_phase[2:1]} + {2'd0, cordic_phase[0]};
+  assign phase_y_lowest = cordic_phase[1] & ~cordic_phase[0];
+  assign phase_y_wrapped = {phase_y_half_up[1], phase_y_lowest};
 
   // the results of all turns, side by side
-  reg         [23:0]  amplitude_of_turn0;
-  reg         [23:0]  amplitude_of_turn1;
+  reg         [21:0]  amplitude_of_turn0;
+  reg         [21:0]  amplitude_of_turn1;
   reg  signed [1:0]   phase_of_turn0;
   reg  signed [1:0]   phase_of_turn1;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= gain_x_times_steps_done & turn_is_last_d1;
-    if (gain_x_times_steps_done) begin
+    turns_done <= cordic_steps_done & turn_is_last;
+    if (cordic_steps_done) begin
       amplitude_of_turn0 <= amplitude_of_turn1;
-      amplitude_of_turn1 <= output_y_biased[29:6];
+      amplitude_of_turn1 <= {output_y_half_up[21:1], output_y_lowest};
       phase_of_turn0 <= phase_of_turn1;
       phase_of_turn1 <= phase_y_wrapped;
     end
@@ -1268,11 +964,11 @@ module leir_position__polar (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, cordic_turned[0], cordic_turned[28], output_y_biased[5:0], phase_y_rounded[2], cordic_x_d1[2:0], steps_done};
+      &{1'b0, cordic_turned[0], cordic_turned[30], output_y_half_up[0], phase_y_half_up[0], phase_y_half_up[2], steps_done};
 endmodule
 
 // Stage position
-//   In: amplitude in UQ2.22 (24 bits), phase in Q1.1 (2 bits)
+//   In: amplitude in UQ2.20 (22 bits), phase in Q1.1 (2 bits)
 //   Out: Q2.14 (16 bits), 18 clocks later
 //   Beats come 17 clocks apart or more, and the inputs stay until the next is near.
 //
@@ -1285,9 +981,9 @@ module leir_position__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [23:0]  in_ch0_amplitude,   // LSB = 2^-22
+  input  wire        [21:0]  in_ch0_amplitude,   // LSB = 2^-20
   input  wire signed [1:0]   in_ch0_phase,       // LSB = 2^-1
-  input  wire        [23:0]  in_ch1_amplitude,   // LSB = 2^-22
+  input  wire        [21:0]  in_ch1_amplitude,   // LSB = 2^-20
   input  wire signed [1:0]   in_ch1_phase,       // LSB = 2^-1
   output wire                out_valid,
   output wire signed [15:0]  out_data            // LSB = 2^-14
@@ -1304,9 +1000,9 @@ module leir_position__position (
   initial begin in_valid_d2 = 0; end
 
   // ratio: a - b and a + b
-  wire signed [24:0]  ratio_difference;
-  wire        [24:0]  ratio_sum;
-  reg         [24:0]  ratio_sum_d1;
+  wire signed [22:0]  ratio_difference;
+  wire        [22:0]  ratio_sum;
+  reg         [22:0]  ratio_sum_d1;
   assign ratio_difference = {1'b0, in_ch0_amplitude} - {1'b0, in_ch1_amplitude};
   assign ratio_sum = {1'b0, in_ch0_amplitude} + {1'b0, in_ch1_amplitude};
   always @(posedge clk) begin
@@ -1317,15 +1013,15 @@ module leir_position__position (
   initial begin ratio_sum_d1 = 0; end
 
   // ratio: the sizes of the scaled numerator and of the divisor, and the sign of their ratio
-  wire        [23:0]  ratio_numerator_size;
+  wire        [21:0]  ratio_numerator_size;
   reg                 ratio_divisor_is_zero;
   reg                 ratio_negative;
-  assign ratio_numerator_size = (ratio_difference[23:0] ^ {24{ratio_difference[24]}}) +
-      {23'd0, ratio_difference[24]};
+  assign ratio_numerator_size = (ratio_difference[21:0] ^ {22{ratio_difference[22]}}) +
+      {21'd0, ratio_difference[22]};
   always @(posedge clk) begin
     if (in_valid) begin
-      ratio_divisor_is_zero <= ratio_sum == 25'd0;
-      ratio_negative <= ratio_difference[24];
+      ratio_divisor_is_zero <= ratio_sum == 23'd0;
+      ratio_negative <= ratio_difference[22];
     end
   end
   initial begin ratio_divisor_is_zero = 0; ratio_negative = 0; end
@@ -1349,14 +1045,14 @@ module leir_position__position (
   initial begin ratio_stepping = 0; ratio_step = 0; ratio_steps_done = 0; end
 
   // ratio: 16 steps of 1 clock, one after the other
-  reg         [25:0]  ratio_partial;
+  reg         [23:0]  ratio_partial;
   reg         [15:0]  ratio_quotient;
-  wire signed [26:0]  ratio_trial;
-  wire        [24:0]  ratio_rest;
+  wire signed [24:0]  ratio_trial;
+  wire        [22:0]  ratio_rest;
   wire                ratio_digit;
   assign ratio_trial = {1'b0, ratio_partial} - {2'd0, ratio_sum_d1};
-  assign ratio_rest = ratio_trial[26] ? ratio_partial[24:0] : ratio_trial[24:0];
-  assign ratio_digit = ~ratio_trial[26];
+  assign ratio_rest = ratio_trial[24] ? ratio_partial[22:0] : ratio_trial[22:0];
+  assign ratio_digit = ~ratio_trial[24];
   always @(posedge clk) begin
     if (ratio_stepping) begin
       ratio_partial <= {ratio_rest, 1'b0};
@@ -1389,7 +1085,7 @@ module leir_position__position (
   assign out_data = ratio_signed;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_ch0_phase, in_ch1_phase, ratio_trial[25]};
+  wire unused = &{1'b0, in_ch0_phase, in_ch1_phase, ratio_trial[23]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

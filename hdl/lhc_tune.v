@@ -7,7 +7,7 @@
 //   m_axis_tdata[33:0]     x, channel 0, lane 0: Q34.0 (34 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 9 clocks.
+// Latency: 8 clocks.
 // Error bound of x, against real arithmetic: 0.947 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
@@ -69,7 +69,7 @@ endmodule
 
 // Stage notch
 //   In: Q32.0 (32 bits)
-//   Out: Q34.0 (34 bits), 8 clocks later
+//   Out: Q34.0 (34 bits), 7 clocks later
 //
 // section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded down at 8
 //   fraction bits; b = [68719476736, 17208526563, 68719476736] * 2^-36, a = [68145765189,
@@ -95,7 +95,6 @@ module lhc_tune__notch (
   reg                 in_valid_d5;
   reg                 in_valid_d6;
   reg                 in_valid_d7;
-  reg                 in_valid_d8;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -104,7 +103,6 @@ module lhc_tune__notch (
     in_valid_d5 <= in_valid_d4;
     in_valid_d6 <= in_valid_d5;
     in_valid_d7 <= in_valid_d6;
-    in_valid_d8 <= in_valid_d7;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -113,11 +111,10 @@ module lhc_tune__notch (
       in_valid_d5 <= 1'b0;
       in_valid_d6 <= 1'b0;
       in_valid_d7 <= 1'b0;
-      in_valid_d8 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
-      in_valid_d6 = 0; in_valid_d7 = 0; in_valid_d8 = 0; end
+      in_valid_d6 = 0; in_valid_d7 = 0; end
 
   // section: the forward half, which is pipelined freely
   reg  signed [31:0]  section_x2;
@@ -208,7 +205,6 @@ module lhc_tune__notch (
   wire signed [79:0]  section_loop_part1;
   wire signed [77:0]  section_loop_times_67351959149;
   wire signed [79:0]  section_loop;
-  reg  signed [41:0]  section_y1_d1;
   assign section_loop_times_5 = {{{2{section_y1[41]}}, section_y1[41:2]} +
       section_y1, section_y1[1:0]};
   assign section_loop_times_69 = {{{4{section_loop_times_5[43]}}, section_loop_times_5[43:6]} +
@@ -255,7 +251,6 @@ module lhc_tune__notch (
   assign section_loop = {section_loop_part1[79:2] -
       section_loop_times_67351959149, section_loop_part1[1:0]};
   always @(posedge clk) begin
-    section_y1_d1 <= section_y1;
     if (in_valid_d5) begin
       section_y2 <= section_y1;
       section_y1 <= section_loop[79:38];
@@ -265,23 +260,23 @@ module lhc_tune__notch (
       section_y1 <= 42'd0;
     end
   end
-  initial begin section_y2 = 0; section_y1 = 0; section_y1_d1 = 0; end
+  initial begin section_y2 = 0; section_y1 = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg  signed [33:0]  output_y_rounded;
+  reg  signed [33:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= section_y1[7] & (section_y1[8] | (|section_y1[6:0]));
-    output_y_rounded <= section_y1_d1[41:8] + {33'd0, output_y_round_up};
+    output_y_half_up <= section_y1[41:8] + {33'd0, section_y1[7]};
+    output_y_lowest <= section_y1[8] ? ~section_y1[7] : (section_y1[7] & (|section_y1[6:0]));
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d8;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d7;
+  assign out_data = {output_y_half_up[33:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_loop[37:0], section_y1_d1[7:0]};
+  wire unused = &{1'b0, section_loop[37:0], output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

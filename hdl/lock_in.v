@@ -8,13 +8,13 @@
 //   m_axis_tdata[39:24]    phase, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 194 clocks.
-// Error bound of amplitude, against real arithmetic: 0.926 LSB.
-// Error bound of phase, against real arithmetic: 0.995 LSB.
+// Latency: 113 clocks.
+// Error bound of amplitude, against real arithmetic: 0.956 LSB.
+// Error bound of phase, against real arithmetic: 0.990 LSB.
 // The bound holds while the phase's hypot(i, q), before any gain, is 0.0681996 or more at stage
 //   'polar'.
 //
-// Registers, on axi4-lite, which answers within 409 clocks:
+// Registers, on axi4-lite, which answers within 247 clocks:
 //   0x000 id: Identifies the design: a checksum of its bit-true model
 //   0x004 control: Write 1 to put all written settings into force at once
 //   0x008 status: A sticky overflow bit for each tunable stage; write 1 to clear
@@ -111,7 +111,7 @@ module lock_in (
   wire                registers_commit;
   wire        [31:0]  registers_iq_mixer_mix_frequency;
   reg                 commit_d1;
-  reg                 commit_after193;
+  reg                 commit_after112;
   lock_in__registers registers (
     .clk(clk),
     .rst(rst),
@@ -133,7 +133,7 @@ module lock_in (
     .rresp(registers_rresp),
     .rvalid(registers_rvalid),
     .taken(taken),
-    .settled(commit_after193),
+    .settled(commit_after112),
     .overflow(1'b0),
     .commit(registers_commit),
     .iq_mixer_mix_frequency(registers_iq_mixer_mix_frequency)
@@ -196,7 +196,7 @@ module lock_in (
   wire                polar_valid;
   wire        [17:0]  polar_amplitude;
   wire signed [15:0]  polar_phase;
-  reg         [7:0]   commit_in;
+  reg         [6:0]   commit_in;
   lock_in__polar polar (
     .clk(clk),
     .rst(rst),
@@ -208,14 +208,16 @@ module lock_in (
     .out_phase(polar_phase)
   );
   always @(posedge clk) begin
-    commit_in <= commit_d1 ? 8'd192 : (commit_in - {7'd0, commit_in != 8'd0});
-    commit_after193 <= commit_in == 8'd1;
+    commit_after112 <= commit_in == 7'd1;
+    if (commit_d1 | (commit_in != 7'd0)) begin
+      commit_in <= commit_d1 ? 7'd111 : (commit_in - 7'd1);
+    end
     if (rst) begin
-      commit_in <= 8'd0;
-      commit_after193 <= 1'b0;
+      commit_in <= 7'd0;
+      commit_after112 <= 1'b0;
     end
   end
-  initial begin commit_in = 0; commit_after193 = 0; end
+  initial begin commit_in = 0; commit_after112 = 0; end
 
   // The words of m_axis, each extended to whole bytes
   assign s_axil_awready = registers_awready;
@@ -347,20 +349,34 @@ module lock_in__registers (
   // The samples up to the latest order
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
-  wire        [31:0]  counted;
+  reg                 taken_d1;
+  wire                ordered;
+  reg                 ordered_d1;
+  reg                 ordered_d2;
   reg                 start_d1;
-  assign counted = taken ? (samples + 32'd1) : samples;
+  assign ordered = commit_asked;
   always @(posedge clk) begin
-    samples <= counted;
-    committed_at <= commit_asked ? counted : committed_at;
+    taken_d1 <= taken;
+    ordered_d1 <= ordered;
+    ordered_d2 <= ordered_d1;
     start_d1 <= start;
+    if (taken_d1) begin
+      samples <= samples + 32'd1;
+    end
+    if (ordered_d2) begin
+      committed_at <= samples;
+    end
     if (rst) begin
       samples <= 32'd0;
       committed_at <= 32'd0;
+      taken_d1 <= 1'b0;
+      ordered_d1 <= 1'b0;
+      ordered_d2 <= 1'b0;
       start_d1 <= 1'b0;
     end
   end
-  initial begin samples = 0; committed_at = 0; start_d1 = 0; end
+  initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
+      start_d1 = 0; end
 
   // Reading
   wire        [31:0]  read0_0;
@@ -369,7 +385,7 @@ module lock_in__registers (
   reg                 done;
   reg         [31:0]  read1_0;
   assign read0_0 = word[1] ? (word[0] ? committed_at : {31'd0, status}) : word[0] ? 32'd0 :
-      32'd2470195578;
+      32'd1246122321;
   assign read0_1 = word[1] ? 32'd0 : word[0] ? 32'd0 : iq_mixer_mix_frequency_held;
   always @(posedge clk) begin
     waiting <= (start_d1 | waiting) & settling;
@@ -420,11 +436,11 @@ endmodule
 
 // Stage iq_mixer
 //   In: Q1.13 (14 bits)
-//   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 11 clocks later
+//   Out: i in Q2.21 (23 bits), q in Q2.21 (23 bits), 10 clocks later
 //
-// mix: i[n] + j q[n] = x[n] exp(-j (2 pi n frequency + 0 pi)); a quarter wave has 256 segments of
-//   degree 2, in units of 2^-25
-//   The result is in Q2.38 (40 bits).
+// mix: i[n] + j q[n] = x[n] exp(-j (2 pi n frequency + 0 pi)); a quarter wave has 64 segments of
+//   degree 2, in units of 2^-23
+//   The result is in Q2.36 (38 bits).
 //   A short table and a polynomial are far smaller than a table of every angle.
 //
 // output: y[n] = x[n], rounded to even at 21 fraction bits
@@ -459,7 +475,6 @@ module lock_in__iq_mixer (
   reg                 in_valid_d8;
   reg                 in_valid_d9;
   reg                 in_valid_d10;
-  reg                 in_valid_d11;
   always @(posedge clk) begin
     in_data_d1 <= in_data;
     in_data_d2 <= in_data_d1;
@@ -479,7 +494,6 @@ module lock_in__iq_mixer (
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
     in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -491,13 +505,12 @@ module lock_in__iq_mixer (
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
       in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
     end
   end
   initial begin in_data_d1 = 0; in_data_d2 = 0; in_data_d3 = 0; in_data_d4 = 0; in_data_d5 = 0;
       in_data_d6 = 0; in_data_d7 = 0; in_data_d8 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
       in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-      in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; end
+      in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; end
 
   // mix: the phase accumulator, in parts of a turn
   reg         [31:0]  iq_mixer_mix_frequency_now;
@@ -516,303 +529,101 @@ module lock_in__iq_mixer (
   end
   initial begin iq_mixer_mix_frequency_now = 32'd367649201; mix_turn = 0; end
 
-  // mix_cos: the angle within a quarter wave: a segment, and u from -1 to 1 across it
-  wire        [25:0]  mix_cos_rest;
-  reg         [25:0]  mix_cos_rest_d1;
-  reg  signed [18:0]  mix_cos_u;
-  reg  signed [18:0]  mix_cos_u_d1;
-  reg  signed [18:0]  mix_cos_u_d2;
-  reg  signed [18:0]  mix_cos_u_d3;
-  reg  signed [18:0]  mix_cos_u_d4;
-  reg                 mix_cos_negative;
-  reg                 mix_cos_negative_d1;
-  reg                 mix_cos_negative_d2;
-  reg                 mix_cos_negative_d3;
-  reg                 mix_cos_negative_d4;
-  reg                 mix_cos_negative_d5;
-  reg                 mix_cos_negative_d6;
-  assign mix_cos_rest = mix_turn[29:4] ^ {26{mix_turn[30]}};
+  // mix: the angle within a quarter wave: a segment, and u from -1 to 1 across it
+  wire        [23:0]  mix_rest;
+  reg         [23:0]  mix_rest_d1;
+  reg  signed [18:0]  mix_u;
+  reg  signed [18:0]  mix_u_d1;
+  reg  signed [18:0]  mix_u_d2;
+  reg         [23:0]  mix_rest_d2;
+  reg  signed [18:0]  mix_u_d3;
+  reg  signed [18:0]  mix_u_d4;
+  reg         [23:0]  mix_rest_d3;
+  reg         [23:0]  mix_rest_d4;
+  assign mix_rest = mix_turn[29:6] ^ {24{mix_turn[30]}};
   always @(posedge clk) begin
-    mix_cos_rest_d1 <= mix_cos_rest;
-    mix_cos_u <= {~mix_cos_rest[17], mix_cos_rest[16:0], 1'b1};
-    mix_cos_u_d1 <= mix_cos_u;
-    mix_cos_u_d2 <= mix_cos_u_d1;
-    mix_cos_u_d3 <= mix_cos_u_d2;
-    mix_cos_u_d4 <= mix_cos_u_d3;
-    mix_cos_negative <= mix_turn[31] ^ mix_turn[30];
-    mix_cos_negative_d1 <= mix_cos_negative;
-    mix_cos_negative_d2 <= mix_cos_negative_d1;
-    mix_cos_negative_d3 <= mix_cos_negative_d2;
-    mix_cos_negative_d4 <= mix_cos_negative_d3;
-    mix_cos_negative_d5 <= mix_cos_negative_d4;
-    mix_cos_negative_d6 <= mix_cos_negative_d5;
+    mix_rest_d1 <= mix_rest;
+    mix_u <= {~mix_rest[17], mix_rest[16:0], 1'b1};
+    mix_u_d1 <= mix_u;
+    mix_u_d2 <= mix_u_d1;
+    mix_rest_d2 <= mix_rest_d1;
+    mix_u_d3 <= mix_u_d2;
+    mix_u_d4 <= mix_u_d3;
+    mix_rest_d3 <= mix_rest_d2;
+    mix_rest_d4 <= mix_rest_d3;
   end
-  initial begin mix_cos_rest_d1 = 0; mix_cos_u = 0; mix_cos_u_d1 = 0; mix_cos_u_d2 = 0;
-      mix_cos_u_d3 = 0; mix_cos_u_d4 = 0; mix_cos_negative = 0; mix_cos_negative_d1 = 0;
-      mix_cos_negative_d2 = 0; mix_cos_negative_d3 = 0; mix_cos_negative_d4 = 0;
-      mix_cos_negative_d5 = 0; mix_cos_negative_d6 = 0; end
+  initial begin mix_rest_d1 = 0; mix_u = 0; mix_u_d1 = 0; mix_u_d2 = 0; mix_rest_d2 = 0;
+      mix_u_d3 = 0; mix_u_d4 = 0; mix_rest_d3 = 0; mix_rest_d4 = 0; end
 
   // mix_cos: the term of u^2
-  reg  signed [8:0]   mix_cos_table2;
-  reg  signed [8:0]   mix_cos_table2_d1;
+  reg  signed [10:0]  mix_cos_table2;
+  reg  signed [10:0]  mix_cos_table2_d1;
   always @(posedge clk) begin
-    case (mix_cos_rest_d1[25:18])
-      8'd0: mix_cos_table2 <= -9'sd158;
-      8'd1: mix_cos_table2 <= -9'sd158;
-      8'd2: mix_cos_table2 <= -9'sd158;
-      8'd3: mix_cos_table2 <= -9'sd158;
-      8'd4: mix_cos_table2 <= -9'sd158;
-      8'd5: mix_cos_table2 <= -9'sd158;
-      8'd6: mix_cos_table2 <= -9'sd158;
-      8'd7: mix_cos_table2 <= -9'sd158;
-      8'd8: mix_cos_table2 <= -9'sd158;
-      8'd9: mix_cos_table2 <= -9'sd158;
-      8'd10: mix_cos_table2 <= -9'sd158;
-      8'd11: mix_cos_table2 <= -9'sd158;
-      8'd12: mix_cos_table2 <= -9'sd157;
-      8'd13: mix_cos_table2 <= -9'sd157;
-      8'd14: mix_cos_table2 <= -9'sd157;
-      8'd15: mix_cos_table2 <= -9'sd157;
-      8'd16: mix_cos_table2 <= -9'sd157;
-      8'd17: mix_cos_table2 <= -9'sd157;
-      8'd18: mix_cos_table2 <= -9'sd157;
-      8'd19: mix_cos_table2 <= -9'sd157;
-      8'd20: mix_cos_table2 <= -9'sd157;
-      8'd21: mix_cos_table2 <= -9'sd157;
-      8'd22: mix_cos_table2 <= -9'sd156;
-      8'd23: mix_cos_table2 <= -9'sd156;
-      8'd24: mix_cos_table2 <= -9'sd156;
-      8'd25: mix_cos_table2 <= -9'sd156;
-      8'd26: mix_cos_table2 <= -9'sd156;
-      8'd27: mix_cos_table2 <= -9'sd156;
-      8'd28: mix_cos_table2 <= -9'sd156;
-      8'd29: mix_cos_table2 <= -9'sd155;
-      8'd30: mix_cos_table2 <= -9'sd155;
-      8'd31: mix_cos_table2 <= -9'sd155;
-      8'd32: mix_cos_table2 <= -9'sd155;
-      8'd33: mix_cos_table2 <= -9'sd155;
-      8'd34: mix_cos_table2 <= -9'sd154;
-      8'd35: mix_cos_table2 <= -9'sd154;
-      8'd36: mix_cos_table2 <= -9'sd154;
-      8'd37: mix_cos_table2 <= -9'sd154;
-      8'd38: mix_cos_table2 <= -9'sd154;
-      8'd39: mix_cos_table2 <= -9'sd153;
-      8'd40: mix_cos_table2 <= -9'sd153;
-      8'd41: mix_cos_table2 <= -9'sd153;
-      8'd42: mix_cos_table2 <= -9'sd153;
-      8'd43: mix_cos_table2 <= -9'sd152;
-      8'd44: mix_cos_table2 <= -9'sd152;
-      8'd45: mix_cos_table2 <= -9'sd152;
-      8'd46: mix_cos_table2 <= -9'sd152;
-      8'd47: mix_cos_table2 <= -9'sd151;
-      8'd48: mix_cos_table2 <= -9'sd151;
-      8'd49: mix_cos_table2 <= -9'sd151;
-      8'd50: mix_cos_table2 <= -9'sd150;
-      8'd51: mix_cos_table2 <= -9'sd150;
-      8'd52: mix_cos_table2 <= -9'sd150;
-      8'd53: mix_cos_table2 <= -9'sd149;
-      8'd54: mix_cos_table2 <= -9'sd149;
-      8'd55: mix_cos_table2 <= -9'sd149;
-      8'd56: mix_cos_table2 <= -9'sd149;
-      8'd57: mix_cos_table2 <= -9'sd148;
-      8'd58: mix_cos_table2 <= -9'sd148;
-      8'd59: mix_cos_table2 <= -9'sd148;
-      8'd60: mix_cos_table2 <= -9'sd147;
-      8'd61: mix_cos_table2 <= -9'sd147;
-      8'd62: mix_cos_table2 <= -9'sd146;
-      8'd63: mix_cos_table2 <= -9'sd146;
-      8'd64: mix_cos_table2 <= -9'sd146;
-      8'd65: mix_cos_table2 <= -9'sd145;
-      8'd66: mix_cos_table2 <= -9'sd145;
-      8'd67: mix_cos_table2 <= -9'sd145;
-      8'd68: mix_cos_table2 <= -9'sd144;
-      8'd69: mix_cos_table2 <= -9'sd144;
-      8'd70: mix_cos_table2 <= -9'sd143;
-      8'd71: mix_cos_table2 <= -9'sd143;
-      8'd72: mix_cos_table2 <= -9'sd143;
-      8'd73: mix_cos_table2 <= -9'sd142;
-      8'd74: mix_cos_table2 <= -9'sd142;
-      8'd75: mix_cos_table2 <= -9'sd141;
-      8'd76: mix_cos_table2 <= -9'sd141;
-      8'd77: mix_cos_table2 <= -9'sd140;
-      8'd78: mix_cos_table2 <= -9'sd140;
-      8'd79: mix_cos_table2 <= -9'sd139;
-      8'd80: mix_cos_table2 <= -9'sd139;
-      8'd81: mix_cos_table2 <= -9'sd139;
-      8'd82: mix_cos_table2 <= -9'sd138;
-      8'd83: mix_cos_table2 <= -9'sd138;
-      8'd84: mix_cos_table2 <= -9'sd137;
-      8'd85: mix_cos_table2 <= -9'sd137;
-      8'd86: mix_cos_table2 <= -9'sd136;
-      8'd87: mix_cos_table2 <= -9'sd136;
-      8'd88: mix_cos_table2 <= -9'sd135;
-      8'd89: mix_cos_table2 <= -9'sd135;
-      8'd90: mix_cos_table2 <= -9'sd134;
-      8'd91: mix_cos_table2 <= -9'sd134;
-      8'd92: mix_cos_table2 <= -9'sd133;
-      8'd93: mix_cos_table2 <= -9'sd133;
-      8'd94: mix_cos_table2 <= -9'sd132;
-      8'd95: mix_cos_table2 <= -9'sd132;
-      8'd96: mix_cos_table2 <= -9'sd131;
-      8'd97: mix_cos_table2 <= -9'sd130;
-      8'd98: mix_cos_table2 <= -9'sd130;
-      8'd99: mix_cos_table2 <= -9'sd129;
-      8'd100: mix_cos_table2 <= -9'sd129;
-      8'd101: mix_cos_table2 <= -9'sd128;
-      8'd102: mix_cos_table2 <= -9'sd128;
-      8'd103: mix_cos_table2 <= -9'sd127;
-      8'd104: mix_cos_table2 <= -9'sd127;
-      8'd105: mix_cos_table2 <= -9'sd126;
-      8'd106: mix_cos_table2 <= -9'sd125;
-      8'd107: mix_cos_table2 <= -9'sd125;
-      8'd108: mix_cos_table2 <= -9'sd124;
-      8'd109: mix_cos_table2 <= -9'sd124;
-      8'd110: mix_cos_table2 <= -9'sd123;
-      8'd111: mix_cos_table2 <= -9'sd122;
-      8'd112: mix_cos_table2 <= -9'sd122;
-      8'd113: mix_cos_table2 <= -9'sd121;
-      8'd114: mix_cos_table2 <= -9'sd121;
-      8'd115: mix_cos_table2 <= -9'sd120;
-      8'd116: mix_cos_table2 <= -9'sd119;
-      8'd117: mix_cos_table2 <= -9'sd119;
-      8'd118: mix_cos_table2 <= -9'sd118;
-      8'd119: mix_cos_table2 <= -9'sd117;
-      8'd120: mix_cos_table2 <= -9'sd117;
-      8'd121: mix_cos_table2 <= -9'sd116;
-      8'd122: mix_cos_table2 <= -9'sd115;
-      8'd123: mix_cos_table2 <= -9'sd115;
-      8'd124: mix_cos_table2 <= -9'sd114;
-      8'd125: mix_cos_table2 <= -9'sd113;
-      8'd126: mix_cos_table2 <= -9'sd113;
-      8'd127: mix_cos_table2 <= -9'sd112;
-      8'd128: mix_cos_table2 <= -9'sd111;
-      8'd129: mix_cos_table2 <= -9'sd111;
-      8'd130: mix_cos_table2 <= -9'sd110;
-      8'd131: mix_cos_table2 <= -9'sd109;
-      8'd132: mix_cos_table2 <= -9'sd109;
-      8'd133: mix_cos_table2 <= -9'sd108;
-      8'd134: mix_cos_table2 <= -9'sd107;
-      8'd135: mix_cos_table2 <= -9'sd106;
-      8'd136: mix_cos_table2 <= -9'sd106;
-      8'd137: mix_cos_table2 <= -9'sd105;
-      8'd138: mix_cos_table2 <= -9'sd104;
-      8'd139: mix_cos_table2 <= -9'sd104;
-      8'd140: mix_cos_table2 <= -9'sd103;
-      8'd141: mix_cos_table2 <= -9'sd102;
-      8'd142: mix_cos_table2 <= -9'sd101;
-      8'd143: mix_cos_table2 <= -9'sd101;
-      8'd144: mix_cos_table2 <= -9'sd100;
-      8'd145: mix_cos_table2 <= -9'sd99;
-      8'd146: mix_cos_table2 <= -9'sd98;
-      8'd147: mix_cos_table2 <= -9'sd98;
-      8'd148: mix_cos_table2 <= -9'sd97;
-      8'd149: mix_cos_table2 <= -9'sd96;
-      8'd150: mix_cos_table2 <= -9'sd95;
-      8'd151: mix_cos_table2 <= -9'sd94;
-      8'd152: mix_cos_table2 <= -9'sd94;
-      8'd153: mix_cos_table2 <= -9'sd93;
-      8'd154: mix_cos_table2 <= -9'sd92;
-      8'd155: mix_cos_table2 <= -9'sd91;
-      8'd156: mix_cos_table2 <= -9'sd91;
-      8'd157: mix_cos_table2 <= -9'sd90;
-      8'd158: mix_cos_table2 <= -9'sd89;
-      8'd159: mix_cos_table2 <= -9'sd88;
-      8'd160: mix_cos_table2 <= -9'sd87;
-      8'd161: mix_cos_table2 <= -9'sd87;
-      8'd162: mix_cos_table2 <= -9'sd86;
-      8'd163: mix_cos_table2 <= -9'sd85;
-      8'd164: mix_cos_table2 <= -9'sd84;
-      8'd165: mix_cos_table2 <= -9'sd83;
-      8'd166: mix_cos_table2 <= -9'sd82;
-      8'd167: mix_cos_table2 <= -9'sd82;
-      8'd168: mix_cos_table2 <= -9'sd81;
-      8'd169: mix_cos_table2 <= -9'sd80;
-      8'd170: mix_cos_table2 <= -9'sd79;
-      8'd171: mix_cos_table2 <= -9'sd78;
-      8'd172: mix_cos_table2 <= -9'sd77;
-      8'd173: mix_cos_table2 <= -9'sd77;
-      8'd174: mix_cos_table2 <= -9'sd76;
-      8'd175: mix_cos_table2 <= -9'sd75;
-      8'd176: mix_cos_table2 <= -9'sd74;
-      8'd177: mix_cos_table2 <= -9'sd73;
-      8'd178: mix_cos_table2 <= -9'sd72;
-      8'd179: mix_cos_table2 <= -9'sd71;
-      8'd180: mix_cos_table2 <= -9'sd71;
-      8'd181: mix_cos_table2 <= -9'sd70;
-      8'd182: mix_cos_table2 <= -9'sd69;
-      8'd183: mix_cos_table2 <= -9'sd68;
-      8'd184: mix_cos_table2 <= -9'sd67;
-      8'd185: mix_cos_table2 <= -9'sd66;
-      8'd186: mix_cos_table2 <= -9'sd65;
-      8'd187: mix_cos_table2 <= -9'sd64;
-      8'd188: mix_cos_table2 <= -9'sd64;
-      8'd189: mix_cos_table2 <= -9'sd63;
-      8'd190: mix_cos_table2 <= -9'sd62;
-      8'd191: mix_cos_table2 <= -9'sd61;
-      8'd192: mix_cos_table2 <= -9'sd60;
-      8'd193: mix_cos_table2 <= -9'sd59;
-      8'd194: mix_cos_table2 <= -9'sd58;
-      8'd195: mix_cos_table2 <= -9'sd57;
-      8'd196: mix_cos_table2 <= -9'sd56;
-      8'd197: mix_cos_table2 <= -9'sd55;
-      8'd198: mix_cos_table2 <= -9'sd55;
-      8'd199: mix_cos_table2 <= -9'sd54;
-      8'd200: mix_cos_table2 <= -9'sd53;
-      8'd201: mix_cos_table2 <= -9'sd52;
-      8'd202: mix_cos_table2 <= -9'sd51;
-      8'd203: mix_cos_table2 <= -9'sd50;
-      8'd204: mix_cos_table2 <= -9'sd49;
-      8'd205: mix_cos_table2 <= -9'sd48;
-      8'd206: mix_cos_table2 <= -9'sd47;
-      8'd207: mix_cos_table2 <= -9'sd46;
-      8'd208: mix_cos_table2 <= -9'sd45;
-      8'd209: mix_cos_table2 <= -9'sd44;
-      8'd210: mix_cos_table2 <= -9'sd44;
-      8'd211: mix_cos_table2 <= -9'sd43;
-      8'd212: mix_cos_table2 <= -9'sd42;
-      8'd213: mix_cos_table2 <= -9'sd41;
-      8'd214: mix_cos_table2 <= -9'sd40;
-      8'd215: mix_cos_table2 <= -9'sd39;
-      8'd216: mix_cos_table2 <= -9'sd38;
-      8'd217: mix_cos_table2 <= -9'sd37;
-      8'd218: mix_cos_table2 <= -9'sd36;
-      8'd219: mix_cos_table2 <= -9'sd35;
-      8'd220: mix_cos_table2 <= -9'sd34;
-      8'd221: mix_cos_table2 <= -9'sd33;
-      8'd222: mix_cos_table2 <= -9'sd32;
-      8'd223: mix_cos_table2 <= -9'sd31;
-      8'd224: mix_cos_table2 <= -9'sd30;
-      8'd225: mix_cos_table2 <= -9'sd29;
-      8'd226: mix_cos_table2 <= -9'sd28;
-      8'd227: mix_cos_table2 <= -9'sd27;
-      8'd228: mix_cos_table2 <= -9'sd27;
-      8'd229: mix_cos_table2 <= -9'sd26;
-      8'd230: mix_cos_table2 <= -9'sd25;
-      8'd231: mix_cos_table2 <= -9'sd24;
-      8'd232: mix_cos_table2 <= -9'sd23;
-      8'd233: mix_cos_table2 <= -9'sd22;
-      8'd234: mix_cos_table2 <= -9'sd21;
-      8'd235: mix_cos_table2 <= -9'sd20;
-      8'd236: mix_cos_table2 <= -9'sd19;
-      8'd237: mix_cos_table2 <= -9'sd18;
-      8'd238: mix_cos_table2 <= -9'sd17;
-      8'd239: mix_cos_table2 <= -9'sd16;
-      8'd240: mix_cos_table2 <= -9'sd15;
-      8'd241: mix_cos_table2 <= -9'sd14;
-      8'd242: mix_cos_table2 <= -9'sd13;
-      8'd243: mix_cos_table2 <= -9'sd12;
-      8'd244: mix_cos_table2 <= -9'sd11;
-      8'd245: mix_cos_table2 <= -9'sd10;
-      8'd246: mix_cos_table2 <= -9'sd9;
-      8'd247: mix_cos_table2 <= -9'sd8;
-      8'd248: mix_cos_table2 <= -9'sd7;
-      8'd249: mix_cos_table2 <= -9'sd6;
-      8'd250: mix_cos_table2 <= -9'sd5;
-      8'd251: mix_cos_table2 <= -9'sd4;
-      8'd252: mix_cos_table2 <= -9'sd3;
-      8'd253: mix_cos_table2 <= -9'sd2;
-      8'd254: mix_cos_table2 <= -9'sd1;
-      8'd255: mix_cos_table2 <= 9'sd0;
+    case (mix_rest_d1[23:18])
+      6'd0: mix_cos_table2 <= -11'sd632;
+      6'd1: mix_cos_table2 <= -11'sd631;
+      6'd2: mix_cos_table2 <= -11'sd630;
+      6'd3: mix_cos_table2 <= -11'sd629;
+      6'd4: mix_cos_table2 <= -11'sd628;
+      6'd5: mix_cos_table2 <= -11'sd626;
+      6'd6: mix_cos_table2 <= -11'sd624;
+      6'd7: mix_cos_table2 <= -11'sd621;
+      6'd8: mix_cos_table2 <= -11'sd618;
+      6'd9: mix_cos_table2 <= -11'sd615;
+      6'd10: mix_cos_table2 <= -11'sd611;
+      6'd11: mix_cos_table2 <= -11'sd607;
+      6'd12: mix_cos_table2 <= -11'sd602;
+      6'd13: mix_cos_table2 <= -11'sd597;
+      6'd14: mix_cos_table2 <= -11'sd592;
+      6'd15: mix_cos_table2 <= -11'sd586;
+      6'd16: mix_cos_table2 <= -11'sd581;
+      6'd17: mix_cos_table2 <= -11'sd574;
+      6'd18: mix_cos_table2 <= -11'sd568;
+      6'd19: mix_cos_table2 <= -11'sd561;
+      6'd20: mix_cos_table2 <= -11'sd553;
+      6'd21: mix_cos_table2 <= -11'sd546;
+      6'd22: mix_cos_table2 <= -11'sd538;
+      6'd23: mix_cos_table2 <= -11'sd529;
+      6'd24: mix_cos_table2 <= -11'sd521;
+      6'd25: mix_cos_table2 <= -11'sd512;
+      6'd26: mix_cos_table2 <= -11'sd503;
+      6'd27: mix_cos_table2 <= -11'sd493;
+      6'd28: mix_cos_table2 <= -11'sd483;
+      6'd29: mix_cos_table2 <= -11'sd473;
+      6'd30: mix_cos_table2 <= -11'sd463;
+      6'd31: mix_cos_table2 <= -11'sd452;
+      6'd32: mix_cos_table2 <= -11'sd441;
+      6'd33: mix_cos_table2 <= -11'sd430;
+      6'd34: mix_cos_table2 <= -11'sd418;
+      6'd35: mix_cos_table2 <= -11'sd407;
+      6'd36: mix_cos_table2 <= -11'sd395;
+      6'd37: mix_cos_table2 <= -11'sd382;
+      6'd38: mix_cos_table2 <= -11'sd370;
+      6'd39: mix_cos_table2 <= -11'sd357;
+      6'd40: mix_cos_table2 <= -11'sd344;
+      6'd41: mix_cos_table2 <= -11'sd331;
+      6'd42: mix_cos_table2 <= -11'sd318;
+      6'd43: mix_cos_table2 <= -11'sd305;
+      6'd44: mix_cos_table2 <= -11'sd291;
+      6'd45: mix_cos_table2 <= -11'sd277;
+      6'd46: mix_cos_table2 <= -11'sd263;
+      6'd47: mix_cos_table2 <= -11'sd249;
+      6'd48: mix_cos_table2 <= -11'sd235;
+      6'd49: mix_cos_table2 <= -11'sd220;
+      6'd50: mix_cos_table2 <= -11'sd205;
+      6'd51: mix_cos_table2 <= -11'sd191;
+      6'd52: mix_cos_table2 <= -11'sd176;
+      6'd53: mix_cos_table2 <= -11'sd161;
+      6'd54: mix_cos_table2 <= -11'sd146;
+      6'd55: mix_cos_table2 <= -11'sd131;
+      6'd56: mix_cos_table2 <= -11'sd116;
+      6'd57: mix_cos_table2 <= -11'sd100;
+      6'd58: mix_cos_table2 <= -11'sd85;
+      6'd59: mix_cos_table2 <= -11'sd70;
+      6'd60: mix_cos_table2 <= -11'sd54;
+      6'd61: mix_cos_table2 <= -11'sd39;
+      6'd62: mix_cos_table2 <= -11'sd23;
+      6'd63: mix_cos_table2 <= -11'sd8;
     endcase
   end
   always @(posedge clk) begin
@@ -823,873 +634,254 @@ module lock_in__iq_mixer (
   // mix_cos: the term of u^1
   reg  signed [17:0]  mix_cos_table1;
   reg  signed [17:0]  mix_cos_table1_d1;
-  reg  signed [17:0]  mix_cos_table1_d2;
-  reg  signed [26:0]  mix_cos_product1;
+  reg  signed [28:0]  mix_cos_product1;
   reg  signed [17:0]  mix_cos_sum1;
   always @(posedge clk) begin
-    case (mix_cos_rest_d1[25:18])
-      8'd0: mix_cos_table1 <= -18'sd316;
-      8'd1: mix_cos_table1 <= -18'sd947;
-      8'd2: mix_cos_table1 <= -18'sd1579;
-      8'd3: mix_cos_table1 <= -18'sd2211;
-      8'd4: mix_cos_table1 <= -18'sd2842;
-      8'd5: mix_cos_table1 <= -18'sd3473;
-      8'd6: mix_cos_table1 <= -18'sd4105;
-      8'd7: mix_cos_table1 <= -18'sd4736;
-      8'd8: mix_cos_table1 <= -18'sd5367;
-      8'd9: mix_cos_table1 <= -18'sd5997;
-      8'd10: mix_cos_table1 <= -18'sd6628;
-      8'd11: mix_cos_table1 <= -18'sd7258;
-      8'd12: mix_cos_table1 <= -18'sd7888;
-      8'd13: mix_cos_table1 <= -18'sd8518;
-      8'd14: mix_cos_table1 <= -18'sd9147;
-      8'd15: mix_cos_table1 <= -18'sd9776;
-      8'd16: mix_cos_table1 <= -18'sd10405;
-      8'd17: mix_cos_table1 <= -18'sd11033;
-      8'd18: mix_cos_table1 <= -18'sd11661;
-      8'd19: mix_cos_table1 <= -18'sd12288;
-      8'd20: mix_cos_table1 <= -18'sd12915;
-      8'd21: mix_cos_table1 <= -18'sd13541;
-      8'd22: mix_cos_table1 <= -18'sd14167;
-      8'd23: mix_cos_table1 <= -18'sd14792;
-      8'd24: mix_cos_table1 <= -18'sd15417;
-      8'd25: mix_cos_table1 <= -18'sd16042;
-      8'd26: mix_cos_table1 <= -18'sd16665;
-      8'd27: mix_cos_table1 <= -18'sd17288;
-      8'd28: mix_cos_table1 <= -18'sd17911;
-      8'd29: mix_cos_table1 <= -18'sd18532;
-      8'd30: mix_cos_table1 <= -18'sd19153;
-      8'd31: mix_cos_table1 <= -18'sd19773;
-      8'd32: mix_cos_table1 <= -18'sd20393;
-      8'd33: mix_cos_table1 <= -18'sd21012;
-      8'd34: mix_cos_table1 <= -18'sd21630;
-      8'd35: mix_cos_table1 <= -18'sd22247;
-      8'd36: mix_cos_table1 <= -18'sd22863;
-      8'd37: mix_cos_table1 <= -18'sd23479;
-      8'd38: mix_cos_table1 <= -18'sd24093;
-      8'd39: mix_cos_table1 <= -18'sd24707;
-      8'd40: mix_cos_table1 <= -18'sd25320;
-      8'd41: mix_cos_table1 <= -18'sd25931;
-      8'd42: mix_cos_table1 <= -18'sd26542;
-      8'd43: mix_cos_table1 <= -18'sd27152;
-      8'd44: mix_cos_table1 <= -18'sd27761;
-      8'd45: mix_cos_table1 <= -18'sd28368;
-      8'd46: mix_cos_table1 <= -18'sd28975;
-      8'd47: mix_cos_table1 <= -18'sd29581;
-      8'd48: mix_cos_table1 <= -18'sd30185;
-      8'd49: mix_cos_table1 <= -18'sd30788;
-      8'd50: mix_cos_table1 <= -18'sd31391;
-      8'd51: mix_cos_table1 <= -18'sd31992;
-      8'd52: mix_cos_table1 <= -18'sd32591;
-      8'd53: mix_cos_table1 <= -18'sd33190;
-      8'd54: mix_cos_table1 <= -18'sd33787;
-      8'd55: mix_cos_table1 <= -18'sd34383;
-      8'd56: mix_cos_table1 <= -18'sd34978;
-      8'd57: mix_cos_table1 <= -18'sd35571;
-      8'd58: mix_cos_table1 <= -18'sd36163;
-      8'd59: mix_cos_table1 <= -18'sd36754;
-      8'd60: mix_cos_table1 <= -18'sd37343;
-      8'd61: mix_cos_table1 <= -18'sd37931;
-      8'd62: mix_cos_table1 <= -18'sd38518;
-      8'd63: mix_cos_table1 <= -18'sd39103;
-      8'd64: mix_cos_table1 <= -18'sd39686;
-      8'd65: mix_cos_table1 <= -18'sd40269;
-      8'd66: mix_cos_table1 <= -18'sd40849;
-      8'd67: mix_cos_table1 <= -18'sd41428;
-      8'd68: mix_cos_table1 <= -18'sd42006;
-      8'd69: mix_cos_table1 <= -18'sd42581;
-      8'd70: mix_cos_table1 <= -18'sd43156;
-      8'd71: mix_cos_table1 <= -18'sd43728;
-      8'd72: mix_cos_table1 <= -18'sd44299;
-      8'd73: mix_cos_table1 <= -18'sd44869;
-      8'd74: mix_cos_table1 <= -18'sd45436;
-      8'd75: mix_cos_table1 <= -18'sd46002;
-      8'd76: mix_cos_table1 <= -18'sd46567;
-      8'd77: mix_cos_table1 <= -18'sd47129;
-      8'd78: mix_cos_table1 <= -18'sd47690;
-      8'd79: mix_cos_table1 <= -18'sd48249;
-      8'd80: mix_cos_table1 <= -18'sd48806;
-      8'd81: mix_cos_table1 <= -18'sd49361;
-      8'd82: mix_cos_table1 <= -18'sd49914;
-      8'd83: mix_cos_table1 <= -18'sd50466;
-      8'd84: mix_cos_table1 <= -18'sd51015;
-      8'd85: mix_cos_table1 <= -18'sd51563;
-      8'd86: mix_cos_table1 <= -18'sd52109;
-      8'd87: mix_cos_table1 <= -18'sd52653;
-      8'd88: mix_cos_table1 <= -18'sd53194;
-      8'd89: mix_cos_table1 <= -18'sd53734;
-      8'd90: mix_cos_table1 <= -18'sd54272;
-      8'd91: mix_cos_table1 <= -18'sd54808;
-      8'd92: mix_cos_table1 <= -18'sd55341;
-      8'd93: mix_cos_table1 <= -18'sd55873;
-      8'd94: mix_cos_table1 <= -18'sd56402;
-      8'd95: mix_cos_table1 <= -18'sd56930;
-      8'd96: mix_cos_table1 <= -18'sd57455;
-      8'd97: mix_cos_table1 <= -18'sd57978;
-      8'd98: mix_cos_table1 <= -18'sd58499;
-      8'd99: mix_cos_table1 <= -18'sd59017;
-      8'd100: mix_cos_table1 <= -18'sd59534;
-      8'd101: mix_cos_table1 <= -18'sd60048;
-      8'd102: mix_cos_table1 <= -18'sd60560;
-      8'd103: mix_cos_table1 <= -18'sd61070;
-      8'd104: mix_cos_table1 <= -18'sd61577;
-      8'd105: mix_cos_table1 <= -18'sd62082;
-      8'd106: mix_cos_table1 <= -18'sd62585;
-      8'd107: mix_cos_table1 <= -18'sd63085;
-      8'd108: mix_cos_table1 <= -18'sd63583;
-      8'd109: mix_cos_table1 <= -18'sd64078;
-      8'd110: mix_cos_table1 <= -18'sd64572;
-      8'd111: mix_cos_table1 <= -18'sd65062;
-      8'd112: mix_cos_table1 <= -18'sd65551;
-      8'd113: mix_cos_table1 <= -18'sd66036;
-      8'd114: mix_cos_table1 <= -18'sd66520;
-      8'd115: mix_cos_table1 <= -18'sd67001;
-      8'd116: mix_cos_table1 <= -18'sd67479;
-      8'd117: mix_cos_table1 <= -18'sd67955;
-      8'd118: mix_cos_table1 <= -18'sd68428;
-      8'd119: mix_cos_table1 <= -18'sd68898;
-      8'd120: mix_cos_table1 <= -18'sd69366;
-      8'd121: mix_cos_table1 <= -18'sd69832;
-      8'd122: mix_cos_table1 <= -18'sd70295;
-      8'd123: mix_cos_table1 <= -18'sd70755;
-      8'd124: mix_cos_table1 <= -18'sd71212;
-      8'd125: mix_cos_table1 <= -18'sd71667;
-      8'd126: mix_cos_table1 <= -18'sd72119;
-      8'd127: mix_cos_table1 <= -18'sd72569;
-      8'd128: mix_cos_table1 <= -18'sd73015;
-      8'd129: mix_cos_table1 <= -18'sd73459;
-      8'd130: mix_cos_table1 <= -18'sd73900;
-      8'd131: mix_cos_table1 <= -18'sd74339;
-      8'd132: mix_cos_table1 <= -18'sd74774;
-      8'd133: mix_cos_table1 <= -18'sd75207;
-      8'd134: mix_cos_table1 <= -18'sd75637;
-      8'd135: mix_cos_table1 <= -18'sd76064;
-      8'd136: mix_cos_table1 <= -18'sd76488;
-      8'd137: mix_cos_table1 <= -18'sd76909;
-      8'd138: mix_cos_table1 <= -18'sd77328;
-      8'd139: mix_cos_table1 <= -18'sd77743;
-      8'd140: mix_cos_table1 <= -18'sd78156;
-      8'd141: mix_cos_table1 <= -18'sd78565;
-      8'd142: mix_cos_table1 <= -18'sd78972;
-      8'd143: mix_cos_table1 <= -18'sd79376;
-      8'd144: mix_cos_table1 <= -18'sd79777;
-      8'd145: mix_cos_table1 <= -18'sd80174;
-      8'd146: mix_cos_table1 <= -18'sd80569;
-      8'd147: mix_cos_table1 <= -18'sd80961;
-      8'd148: mix_cos_table1 <= -18'sd81349;
-      8'd149: mix_cos_table1 <= -18'sd81735;
-      8'd150: mix_cos_table1 <= -18'sd82117;
-      8'd151: mix_cos_table1 <= -18'sd82497;
-      8'd152: mix_cos_table1 <= -18'sd82873;
-      8'd153: mix_cos_table1 <= -18'sd83246;
-      8'd154: mix_cos_table1 <= -18'sd83616;
-      8'd155: mix_cos_table1 <= -18'sd83983;
-      8'd156: mix_cos_table1 <= -18'sd84347;
-      8'd157: mix_cos_table1 <= -18'sd84707;
-      8'd158: mix_cos_table1 <= -18'sd85065;
-      8'd159: mix_cos_table1 <= -18'sd85419;
-      8'd160: mix_cos_table1 <= -18'sd85770;
-      8'd161: mix_cos_table1 <= -18'sd86117;
-      8'd162: mix_cos_table1 <= -18'sd86462;
-      8'd163: mix_cos_table1 <= -18'sd86803;
-      8'd164: mix_cos_table1 <= -18'sd87141;
-      8'd165: mix_cos_table1 <= -18'sd87476;
-      8'd166: mix_cos_table1 <= -18'sd87807;
-      8'd167: mix_cos_table1 <= -18'sd88135;
-      8'd168: mix_cos_table1 <= -18'sd88460;
-      8'd169: mix_cos_table1 <= -18'sd88781;
-      8'd170: mix_cos_table1 <= -18'sd89099;
-      8'd171: mix_cos_table1 <= -18'sd89414;
-      8'd172: mix_cos_table1 <= -18'sd89725;
-      8'd173: mix_cos_table1 <= -18'sd90033;
-      8'd174: mix_cos_table1 <= -18'sd90338;
-      8'd175: mix_cos_table1 <= -18'sd90639;
-      8'd176: mix_cos_table1 <= -18'sd90937;
-      8'd177: mix_cos_table1 <= -18'sd91231;
-      8'd178: mix_cos_table1 <= -18'sd91522;
-      8'd179: mix_cos_table1 <= -18'sd91809;
-      8'd180: mix_cos_table1 <= -18'sd92093;
-      8'd181: mix_cos_table1 <= -18'sd92374;
-      8'd182: mix_cos_table1 <= -18'sd92651;
-      8'd183: mix_cos_table1 <= -18'sd92925;
-      8'd184: mix_cos_table1 <= -18'sd93195;
-      8'd185: mix_cos_table1 <= -18'sd93461;
-      8'd186: mix_cos_table1 <= -18'sd93724;
-      8'd187: mix_cos_table1 <= -18'sd93984;
-      8'd188: mix_cos_table1 <= -18'sd94240;
-      8'd189: mix_cos_table1 <= -18'sd94492;
-      8'd190: mix_cos_table1 <= -18'sd94741;
-      8'd191: mix_cos_table1 <= -18'sd94986;
-      8'd192: mix_cos_table1 <= -18'sd95228;
-      8'd193: mix_cos_table1 <= -18'sd95466;
-      8'd194: mix_cos_table1 <= -18'sd95701;
-      8'd195: mix_cos_table1 <= -18'sd95932;
-      8'd196: mix_cos_table1 <= -18'sd96159;
-      8'd197: mix_cos_table1 <= -18'sd96383;
-      8'd198: mix_cos_table1 <= -18'sd96603;
-      8'd199: mix_cos_table1 <= -18'sd96819;
-      8'd200: mix_cos_table1 <= -18'sd97032;
-      8'd201: mix_cos_table1 <= -18'sd97241;
-      8'd202: mix_cos_table1 <= -18'sd97447;
-      8'd203: mix_cos_table1 <= -18'sd97648;
-      8'd204: mix_cos_table1 <= -18'sd97847;
-      8'd205: mix_cos_table1 <= -18'sd98041;
-      8'd206: mix_cos_table1 <= -18'sd98232;
-      8'd207: mix_cos_table1 <= -18'sd98419;
-      8'd208: mix_cos_table1 <= -18'sd98602;
-      8'd209: mix_cos_table1 <= -18'sd98782;
-      8'd210: mix_cos_table1 <= -18'sd98958;
-      8'd211: mix_cos_table1 <= -18'sd99130;
-      8'd212: mix_cos_table1 <= -18'sd99298;
-      8'd213: mix_cos_table1 <= -18'sd99463;
-      8'd214: mix_cos_table1 <= -18'sd99624;
-      8'd215: mix_cos_table1 <= -18'sd99781;
-      8'd216: mix_cos_table1 <= -18'sd99935;
-      8'd217: mix_cos_table1 <= -18'sd100085;
-      8'd218: mix_cos_table1 <= -18'sd100231;
-      8'd219: mix_cos_table1 <= -18'sd100373;
-      8'd220: mix_cos_table1 <= -18'sd100511;
-      8'd221: mix_cos_table1 <= -18'sd100646;
-      8'd222: mix_cos_table1 <= -18'sd100777;
-      8'd223: mix_cos_table1 <= -18'sd100904;
-      8'd224: mix_cos_table1 <= -18'sd101027;
-      8'd225: mix_cos_table1 <= -18'sd101146;
-      8'd226: mix_cos_table1 <= -18'sd101262;
-      8'd227: mix_cos_table1 <= -18'sd101374;
-      8'd228: mix_cos_table1 <= -18'sd101482;
-      8'd229: mix_cos_table1 <= -18'sd101586;
-      8'd230: mix_cos_table1 <= -18'sd101686;
-      8'd231: mix_cos_table1 <= -18'sd101783;
-      8'd232: mix_cos_table1 <= -18'sd101875;
-      8'd233: mix_cos_table1 <= -18'sd101964;
-      8'd234: mix_cos_table1 <= -18'sd102049;
-      8'd235: mix_cos_table1 <= -18'sd102130;
-      8'd236: mix_cos_table1 <= -18'sd102208;
-      8'd237: mix_cos_table1 <= -18'sd102281;
-      8'd238: mix_cos_table1 <= -18'sd102351;
-      8'd239: mix_cos_table1 <= -18'sd102417;
-      8'd240: mix_cos_table1 <= -18'sd102478;
-      8'd241: mix_cos_table1 <= -18'sd102537;
-      8'd242: mix_cos_table1 <= -18'sd102591;
-      8'd243: mix_cos_table1 <= -18'sd102641;
-      8'd244: mix_cos_table1 <= -18'sd102688;
-      8'd245: mix_cos_table1 <= -18'sd102730;
-      8'd246: mix_cos_table1 <= -18'sd102769;
-      8'd247: mix_cos_table1 <= -18'sd102804;
-      8'd248: mix_cos_table1 <= -18'sd102835;
-      8'd249: mix_cos_table1 <= -18'sd102862;
-      8'd250: mix_cos_table1 <= -18'sd102885;
-      8'd251: mix_cos_table1 <= -18'sd102904;
-      8'd252: mix_cos_table1 <= -18'sd102920;
-      8'd253: mix_cos_table1 <= -18'sd102932;
-      8'd254: mix_cos_table1 <= -18'sd102939;
-      8'd255: mix_cos_table1 <= -18'sd102943;
+    case (mix_rest_d2[23:18])
+      6'd0: mix_cos_table1 <= -18'sd1263;
+      6'd1: mix_cos_table1 <= -18'sd3789;
+      6'd2: mix_cos_table1 <= -18'sd6312;
+      6'd3: mix_cos_table1 <= -18'sd8832;
+      6'd4: mix_cos_table1 <= -18'sd11346;
+      6'd5: mix_cos_table1 <= -18'sd13854;
+      6'd6: mix_cos_table1 <= -18'sd16353;
+      6'd7: mix_cos_table1 <= -18'sd18842;
+      6'd8: mix_cos_table1 <= -18'sd21320;
+      6'd9: mix_cos_table1 <= -18'sd23786;
+      6'd10: mix_cos_table1 <= -18'sd26236;
+      6'd11: mix_cos_table1 <= -18'sd28671;
+      6'd12: mix_cos_table1 <= -18'sd31089;
+      6'd13: mix_cos_table1 <= -18'sd33488;
+      6'd14: mix_cos_table1 <= -18'sd35867;
+      6'd15: mix_cos_table1 <= -18'sd38224;
+      6'd16: mix_cos_table1 <= -18'sd40558;
+      6'd17: mix_cos_table1 <= -18'sd42868;
+      6'd18: mix_cos_table1 <= -18'sd45152;
+      6'd19: mix_cos_table1 <= -18'sd47409;
+      6'd20: mix_cos_table1 <= -18'sd49637;
+      6'd21: mix_cos_table1 <= -18'sd51835;
+      6'd22: mix_cos_table1 <= -18'sd54002;
+      6'd23: mix_cos_table1 <= -18'sd56137;
+      6'd24: mix_cos_table1 <= -18'sd58237;
+      6'd25: mix_cos_table1 <= -18'sd60303;
+      6'd26: mix_cos_table1 <= -18'sd62332;
+      6'd27: mix_cos_table1 <= -18'sd64324;
+      6'd28: mix_cos_table1 <= -18'sd66277;
+      6'd29: mix_cos_table1 <= -18'sd68190;
+      6'd30: mix_cos_table1 <= -18'sd70062;
+      6'd31: mix_cos_table1 <= -18'sd71892;
+      6'd32: mix_cos_table1 <= -18'sd73679;
+      6'd33: mix_cos_table1 <= -18'sd75421;
+      6'd34: mix_cos_table1 <= -18'sd77117;
+      6'd35: mix_cos_table1 <= -18'sd78768;
+      6'd36: mix_cos_table1 <= -18'sd80370;
+      6'd37: mix_cos_table1 <= -18'sd81925;
+      6'd38: mix_cos_table1 <= -18'sd83430;
+      6'd39: mix_cos_table1 <= -18'sd84885;
+      6'd40: mix_cos_table1 <= -18'sd86288;
+      6'd41: mix_cos_table1 <= -18'sd87640;
+      6'd42: mix_cos_table1 <= -18'sd88939;
+      6'd43: mix_cos_table1 <= -18'sd90184;
+      6'd44: mix_cos_table1 <= -18'sd91375;
+      6'd45: mix_cos_table1 <= -18'sd92511;
+      6'd46: mix_cos_table1 <= -18'sd93591;
+      6'd47: mix_cos_table1 <= -18'sd94615;
+      6'd48: mix_cos_table1 <= -18'sd95582;
+      6'd49: mix_cos_table1 <= -18'sd96491;
+      6'd50: mix_cos_table1 <= -18'sd97342;
+      6'd51: mix_cos_table1 <= -18'sd98135;
+      6'd52: mix_cos_table1 <= -18'sd98868;
+      6'd53: mix_cos_table1 <= -18'sd99542;
+      6'd54: mix_cos_table1 <= -18'sd100156;
+      6'd55: mix_cos_table1 <= -18'sd100710;
+      6'd56: mix_cos_table1 <= -18'sd101203;
+      6'd57: mix_cos_table1 <= -18'sd101635;
+      6'd58: mix_cos_table1 <= -18'sd102005;
+      6'd59: mix_cos_table1 <= -18'sd102315;
+      6'd60: mix_cos_table1 <= -18'sd102562;
+      6'd61: mix_cos_table1 <= -18'sd102748;
+      6'd62: mix_cos_table1 <= -18'sd102872;
+      6'd63: mix_cos_table1 <= -18'sd102934;
     endcase
   end
   always @(posedge clk) begin
     mix_cos_table1_d1 <= mix_cos_table1;
-    mix_cos_table1_d2 <= mix_cos_table1_d1;
-    mix_cos_product1 <= mix_cos_table2_d1 * mix_cos_u_d2;
-    mix_cos_sum1 <= +(*keep*) (mix_cos_table1_d2 +
-        {{9{mix_cos_product1[26]}}, mix_cos_product1[26:18]});
+    mix_cos_product1 <= mix_cos_table2_d1 * mix_u_d2;
+    mix_cos_sum1 <= +(*keep*) (mix_cos_table1_d1 +
+        {{7{mix_cos_product1[28]}}, mix_cos_product1[28:18]});
   end
-  initial begin mix_cos_table1_d1 = 0; mix_cos_table1_d2 = 0; mix_cos_product1 = 0;
-      mix_cos_sum1 = 0; end
+  initial begin mix_cos_table1_d1 = 0; mix_cos_product1 = 0; mix_cos_sum1 = 0; end
 
   // mix_cos: the term of u^0
-  reg         [24:0]  mix_cos_table0;
-  reg         [24:0]  mix_cos_table0_d1;
-  reg         [24:0]  mix_cos_table0_d2;
-  reg         [24:0]  mix_cos_table0_d3;
-  reg         [24:0]  mix_cos_table0_d4;
+  reg         [22:0]  mix_cos_table0;
+  reg         [22:0]  mix_cos_table0_d1;
   reg  signed [35:0]  mix_cos_product0;
-  reg  signed [26:0]  mix_cos_sum0;
-  reg  signed [26:0]  mix_cos_wave;
+  reg  signed [24:0]  mix_cos_sum0;
+  reg                 mix_cos_negative;
+  reg                 mix_cos_negative_d1;
+  reg                 mix_cos_negative_d2;
+  reg                 mix_cos_negative_d3;
+  reg                 mix_cos_negative_d4;
+  reg                 mix_cos_negative_d5;
+  reg                 mix_cos_negative_d6;
+  reg  signed [24:0]  mix_cos_wave;
   always @(posedge clk) begin
-    case (mix_cos_rest_d1[25:18])
-      8'd0: mix_cos_table0 <= 25'd33554274;
-      8'd1: mix_cos_table0 <= 25'd33553011;
-      8'd2: mix_cos_table0 <= 25'd33550484;
-      8'd3: mix_cos_table0 <= 25'd33546695;
-      8'd4: mix_cos_table0 <= 25'd33541642;
-      8'd5: mix_cos_table0 <= 25'd33535326;
-      8'd6: mix_cos_table0 <= 25'd33527748;
-      8'd7: mix_cos_table0 <= 25'd33518908;
-      8'd8: mix_cos_table0 <= 25'd33508805;
-      8'd9: mix_cos_table0 <= 25'd33497441;
-      8'd10: mix_cos_table0 <= 25'd33484816;
-      8'd11: mix_cos_table0 <= 25'd33470930;
-      8'd12: mix_cos_table0 <= 25'd33455784;
-      8'd13: mix_cos_table0 <= 25'd33439379;
-      8'd14: mix_cos_table0 <= 25'd33421714;
-      8'd15: mix_cos_table0 <= 25'd33402791;
-      8'd16: mix_cos_table0 <= 25'd33382611;
-      8'd17: mix_cos_table0 <= 25'd33361174;
-      8'd18: mix_cos_table0 <= 25'd33338480;
-      8'd19: mix_cos_table0 <= 25'd33314532;
-      8'd20: mix_cos_table0 <= 25'd33289329;
-      8'd21: mix_cos_table0 <= 25'd33262873;
-      8'd22: mix_cos_table0 <= 25'd33235164;
-      8'd23: mix_cos_table0 <= 25'd33206205;
-      8'd24: mix_cos_table0 <= 25'd33175995;
-      8'd25: mix_cos_table0 <= 25'd33144536;
-      8'd26: mix_cos_table0 <= 25'd33111829;
-      8'd27: mix_cos_table0 <= 25'd33077875;
-      8'd28: mix_cos_table0 <= 25'd33042677;
-      8'd29: mix_cos_table0 <= 25'd33006234;
-      8'd30: mix_cos_table0 <= 25'd32968548;
-      8'd31: mix_cos_table0 <= 25'd32929621;
-      8'd32: mix_cos_table0 <= 25'd32889455;
-      8'd33: mix_cos_table0 <= 25'd32848050;
-      8'd34: mix_cos_table0 <= 25'd32805408;
-      8'd35: mix_cos_table0 <= 25'd32761532;
-      8'd36: mix_cos_table0 <= 25'd32716422;
-      8'd37: mix_cos_table0 <= 25'd32670080;
-      8'd38: mix_cos_table0 <= 25'd32622508;
-      8'd39: mix_cos_table0 <= 25'd32573708;
-      8'd40: mix_cos_table0 <= 25'd32523681;
-      8'd41: mix_cos_table0 <= 25'd32472430;
-      8'd42: mix_cos_table0 <= 25'd32419957;
-      8'd43: mix_cos_table0 <= 25'd32366263;
-      8'd44: mix_cos_table0 <= 25'd32311350;
-      8'd45: mix_cos_table0 <= 25'd32255221;
-      8'd46: mix_cos_table0 <= 25'd32197877;
-      8'd47: mix_cos_table0 <= 25'd32139321;
-      8'd48: mix_cos_table0 <= 25'd32079555;
-      8'd49: mix_cos_table0 <= 25'd32018582;
-      8'd50: mix_cos_table0 <= 25'd31956403;
-      8'd51: mix_cos_table0 <= 25'd31893020;
-      8'd52: mix_cos_table0 <= 25'd31828437;
-      8'd53: mix_cos_table0 <= 25'd31762656;
-      8'd54: mix_cos_table0 <= 25'd31695679;
-      8'd55: mix_cos_table0 <= 25'd31627508;
-      8'd56: mix_cos_table0 <= 25'd31558147;
-      8'd57: mix_cos_table0 <= 25'd31487598;
-      8'd58: mix_cos_table0 <= 25'd31415863;
-      8'd59: mix_cos_table0 <= 25'd31342945;
-      8'd60: mix_cos_table0 <= 25'd31268847;
-      8'd61: mix_cos_table0 <= 25'd31193572;
-      8'd62: mix_cos_table0 <= 25'd31117123;
-      8'd63: mix_cos_table0 <= 25'd31039502;
-      8'd64: mix_cos_table0 <= 25'd30960712;
-      8'd65: mix_cos_table0 <= 25'd30880757;
-      8'd66: mix_cos_table0 <= 25'd30799639;
-      8'd67: mix_cos_table0 <= 25'd30717362;
-      8'd68: mix_cos_table0 <= 25'd30633928;
-      8'd69: mix_cos_table0 <= 25'd30549340;
-      8'd70: mix_cos_table0 <= 25'd30463603;
-      8'd71: mix_cos_table0 <= 25'd30376719;
-      8'd72: mix_cos_table0 <= 25'd30288690;
-      8'd73: mix_cos_table0 <= 25'd30199522;
-      8'd74: mix_cos_table0 <= 25'd30109217;
-      8'd75: mix_cos_table0 <= 25'd30017778;
-      8'd76: mix_cos_table0 <= 25'd29925208;
-      8'd77: mix_cos_table0 <= 25'd29831513;
-      8'd78: mix_cos_table0 <= 25'd29736694;
-      8'd79: mix_cos_table0 <= 25'd29640755;
-      8'd80: mix_cos_table0 <= 25'd29543701;
-      8'd81: mix_cos_table0 <= 25'd29445534;
-      8'd82: mix_cos_table0 <= 25'd29346258;
-      8'd83: mix_cos_table0 <= 25'd29245878;
-      8'd84: mix_cos_table0 <= 25'd29144397;
-      8'd85: mix_cos_table0 <= 25'd29041818;
-      8'd86: mix_cos_table0 <= 25'd28938146;
-      8'd87: mix_cos_table0 <= 25'd28833384;
-      8'd88: mix_cos_table0 <= 25'd28727537;
-      8'd89: mix_cos_table0 <= 25'd28620609;
-      8'd90: mix_cos_table0 <= 25'd28512602;
-      8'd91: mix_cos_table0 <= 25'd28403523;
-      8'd92: mix_cos_table0 <= 25'd28293374;
-      8'd93: mix_cos_table0 <= 25'd28182159;
-      8'd94: mix_cos_table0 <= 25'd28069884;
-      8'd95: mix_cos_table0 <= 25'd27956552;
-      8'd96: mix_cos_table0 <= 25'd27842167;
-      8'd97: mix_cos_table0 <= 25'd27726734;
-      8'd98: mix_cos_table0 <= 25'd27610257;
-      8'd99: mix_cos_table0 <= 25'd27492741;
-      8'd100: mix_cos_table0 <= 25'd27374189;
-      8'd101: mix_cos_table0 <= 25'd27254607;
-      8'd102: mix_cos_table0 <= 25'd27133999;
-      8'd103: mix_cos_table0 <= 25'd27012369;
-      8'd104: mix_cos_table0 <= 25'd26889722;
-      8'd105: mix_cos_table0 <= 25'd26766063;
-      8'd106: mix_cos_table0 <= 25'd26641396;
-      8'd107: mix_cos_table0 <= 25'd26515726;
-      8'd108: mix_cos_table0 <= 25'd26389058;
-      8'd109: mix_cos_table0 <= 25'd26261396;
-      8'd110: mix_cos_table0 <= 25'd26132746;
-      8'd111: mix_cos_table0 <= 25'd26003111;
-      8'd112: mix_cos_table0 <= 25'd25872498;
-      8'd113: mix_cos_table0 <= 25'd25740910;
-      8'd114: mix_cos_table0 <= 25'd25608354;
-      8'd115: mix_cos_table0 <= 25'd25474833;
-      8'd116: mix_cos_table0 <= 25'd25340353;
-      8'd117: mix_cos_table0 <= 25'd25204919;
-      8'd118: mix_cos_table0 <= 25'd25068536;
-      8'd119: mix_cos_table0 <= 25'd24931210;
-      8'd120: mix_cos_table0 <= 25'd24792944;
-      8'd121: mix_cos_table0 <= 25'd24653746;
-      8'd122: mix_cos_table0 <= 25'd24513619;
-      8'd123: mix_cos_table0 <= 25'd24372569;
-      8'd124: mix_cos_table0 <= 25'd24230601;
-      8'd125: mix_cos_table0 <= 25'd24087722;
-      8'd126: mix_cos_table0 <= 25'd23943935;
-      8'd127: mix_cos_table0 <= 25'd23799247;
-      8'd128: mix_cos_table0 <= 25'd23653663;
-      8'd129: mix_cos_table0 <= 25'd23507188;
-      8'd130: mix_cos_table0 <= 25'd23359828;
-      8'd131: mix_cos_table0 <= 25'd23211589;
-      8'd132: mix_cos_table0 <= 25'd23062476;
-      8'd133: mix_cos_table0 <= 25'd22912494;
-      8'd134: mix_cos_table0 <= 25'd22761650;
-      8'd135: mix_cos_table0 <= 25'd22609949;
-      8'd136: mix_cos_table0 <= 25'd22457397;
-      8'd137: mix_cos_table0 <= 25'd22303999;
-      8'd138: mix_cos_table0 <= 25'd22149762;
-      8'd139: mix_cos_table0 <= 25'd21994690;
-      8'd140: mix_cos_table0 <= 25'd21838791;
-      8'd141: mix_cos_table0 <= 25'd21682069;
-      8'd142: mix_cos_table0 <= 25'd21524531;
-      8'd143: mix_cos_table0 <= 25'd21366183;
-      8'd144: mix_cos_table0 <= 25'd21207030;
-      8'd145: mix_cos_table0 <= 25'd21047078;
-      8'd146: mix_cos_table0 <= 25'd20886335;
-      8'd147: mix_cos_table0 <= 25'd20724805;
-      8'd148: mix_cos_table0 <= 25'd20562494;
-      8'd149: mix_cos_table0 <= 25'd20399410;
-      8'd150: mix_cos_table0 <= 25'd20235557;
-      8'd151: mix_cos_table0 <= 25'd20070943;
-      8'd152: mix_cos_table0 <= 25'd19905573;
-      8'd153: mix_cos_table0 <= 25'd19739453;
-      8'd154: mix_cos_table0 <= 25'd19572591;
-      8'd155: mix_cos_table0 <= 25'd19404991;
-      8'd156: mix_cos_table0 <= 25'd19236661;
-      8'd157: mix_cos_table0 <= 25'd19067606;
-      8'd158: mix_cos_table0 <= 25'd18897834;
-      8'd159: mix_cos_table0 <= 25'd18727350;
-      8'd160: mix_cos_table0 <= 25'd18556161;
-      8'd161: mix_cos_table0 <= 25'd18384274;
-      8'd162: mix_cos_table0 <= 25'd18211694;
-      8'd163: mix_cos_table0 <= 25'd18038429;
-      8'd164: mix_cos_table0 <= 25'd17864485;
-      8'd165: mix_cos_table0 <= 25'd17689868;
-      8'd166: mix_cos_table0 <= 25'd17514584;
-      8'd167: mix_cos_table0 <= 25'd17338642;
-      8'd168: mix_cos_table0 <= 25'd17162047;
-      8'd169: mix_cos_table0 <= 25'd16984805;
-      8'd170: mix_cos_table0 <= 25'd16806925;
-      8'd171: mix_cos_table0 <= 25'd16628411;
-      8'd172: mix_cos_table0 <= 25'd16449271;
-      8'd173: mix_cos_table0 <= 25'd16269512;
-      8'd174: mix_cos_table0 <= 25'd16089141;
-      8'd175: mix_cos_table0 <= 25'd15908163;
-      8'd176: mix_cos_table0 <= 25'd15726587;
-      8'd177: mix_cos_table0 <= 25'd15544419;
-      8'd178: mix_cos_table0 <= 25'd15361665;
-      8'd179: mix_cos_table0 <= 25'd15178333;
-      8'd180: mix_cos_table0 <= 25'd14994430;
-      8'd181: mix_cos_table0 <= 25'd14809962;
-      8'd182: mix_cos_table0 <= 25'd14624937;
-      8'd183: mix_cos_table0 <= 25'd14439361;
-      8'd184: mix_cos_table0 <= 25'd14253241;
-      8'd185: mix_cos_table0 <= 25'd14066585;
-      8'd186: mix_cos_table0 <= 25'd13879399;
-      8'd187: mix_cos_table0 <= 25'd13691690;
-      8'd188: mix_cos_table0 <= 25'd13503466;
-      8'd189: mix_cos_table0 <= 25'd13314734;
-      8'd190: mix_cos_table0 <= 25'd13125500;
-      8'd191: mix_cos_table0 <= 25'd12935772;
-      8'd192: mix_cos_table0 <= 25'd12745557;
-      8'd193: mix_cos_table0 <= 25'd12554863;
-      8'd194: mix_cos_table0 <= 25'd12363695;
-      8'd195: mix_cos_table0 <= 25'd12172062;
-      8'd196: mix_cos_table0 <= 25'd11979971;
-      8'd197: mix_cos_table0 <= 25'd11787429;
-      8'd198: mix_cos_table0 <= 25'd11594443;
-      8'd199: mix_cos_table0 <= 25'd11401020;
-      8'd200: mix_cos_table0 <= 25'd11207169;
-      8'd201: mix_cos_table0 <= 25'd11012895;
-      8'd202: mix_cos_table0 <= 25'd10818207;
-      8'd203: mix_cos_table0 <= 25'd10623111;
-      8'd204: mix_cos_table0 <= 25'd10427615;
-      8'd205: mix_cos_table0 <= 25'd10231727;
-      8'd206: mix_cos_table0 <= 25'd10035454;
-      8'd207: mix_cos_table0 <= 25'd9838802;
-      8'd208: mix_cos_table0 <= 25'd9641781;
-      8'd209: mix_cos_table0 <= 25'd9444396;
-      8'd210: mix_cos_table0 <= 25'd9246656;
-      8'd211: mix_cos_table0 <= 25'd9048567;
-      8'd212: mix_cos_table0 <= 25'd8850138;
-      8'd213: mix_cos_table0 <= 25'd8651376;
-      8'd214: mix_cos_table0 <= 25'd8452288;
-      8'd215: mix_cos_table0 <= 25'd8252882;
-      8'd216: mix_cos_table0 <= 25'd8053165;
-      8'd217: mix_cos_table0 <= 25'd7853145;
-      8'd218: mix_cos_table0 <= 25'd7652829;
-      8'd219: mix_cos_table0 <= 25'd7452225;
-      8'd220: mix_cos_table0 <= 25'd7251341;
-      8'd221: mix_cos_table0 <= 25'd7050183;
-      8'd222: mix_cos_table0 <= 25'd6848760;
-      8'd223: mix_cos_table0 <= 25'd6647080;
-      8'd224: mix_cos_table0 <= 25'd6445149;
-      8'd225: mix_cos_table0 <= 25'd6242975;
-      8'd226: mix_cos_table0 <= 25'd6040566;
-      8'd227: mix_cos_table0 <= 25'd5837930;
-      8'd228: mix_cos_table0 <= 25'd5635074;
-      8'd229: mix_cos_table0 <= 25'd5432006;
-      8'd230: mix_cos_table0 <= 25'd5228733;
-      8'd231: mix_cos_table0 <= 25'd5025264;
-      8'd232: mix_cos_table0 <= 25'd4821605;
-      8'd233: mix_cos_table0 <= 25'd4617765;
-      8'd234: mix_cos_table0 <= 25'd4413751;
-      8'd235: mix_cos_table0 <= 25'd4209571;
-      8'd236: mix_cos_table0 <= 25'd4005232;
-      8'd237: mix_cos_table0 <= 25'd3800742;
-      8'd238: mix_cos_table0 <= 25'd3596110;
-      8'd239: mix_cos_table0 <= 25'd3391342;
-      8'd240: mix_cos_table0 <= 25'd3186446;
-      8'd241: mix_cos_table0 <= 25'd2981430;
-      8'd242: mix_cos_table0 <= 25'd2776303;
-      8'd243: mix_cos_table0 <= 25'd2571070;
-      8'd244: mix_cos_table0 <= 25'd2365741;
-      8'd245: mix_cos_table0 <= 25'd2160323;
-      8'd246: mix_cos_table0 <= 25'd1954823;
-      8'd247: mix_cos_table0 <= 25'd1749250;
-      8'd248: mix_cos_table0 <= 25'd1543611;
-      8'd249: mix_cos_table0 <= 25'd1337913;
-      8'd250: mix_cos_table0 <= 25'd1132166;
-      8'd251: mix_cos_table0 <= 25'd926376;
-      8'd252: mix_cos_table0 <= 25'd720551;
-      8'd253: mix_cos_table0 <= 25'd514698;
-      8'd254: mix_cos_table0 <= 25'd308827;
-      8'd255: mix_cos_table0 <= 25'd102944;
+    case (mix_rest_d4[23:18])
+      6'd0: mix_cos_table0 <= 23'd8387976;
+      6'd1: mix_cos_table0 <= 23'd8382924;
+      6'd2: mix_cos_table0 <= 23'd8372822;
+      6'd3: mix_cos_table0 <= 23'd8357676;
+      6'd4: mix_cos_table0 <= 23'd8337496;
+      6'd5: mix_cos_table0 <= 23'd8312294;
+      6'd6: mix_cos_table0 <= 23'd8282085;
+      6'd7: mix_cos_table0 <= 23'd8246887;
+      6'd8: mix_cos_table0 <= 23'd8206721;
+      6'd9: mix_cos_table0 <= 23'd8161612;
+      6'd10: mix_cos_table0 <= 23'd8111587;
+      6'd11: mix_cos_table0 <= 23'd8056675;
+      6'd12: mix_cos_table0 <= 23'd7996911;
+      6'd13: mix_cos_table0 <= 23'd7932329;
+      6'd14: mix_cos_table0 <= 23'd7862970;
+      6'd15: mix_cos_table0 <= 23'd7788874;
+      6'd16: mix_cos_table0 <= 23'd7710086;
+      6'd17: mix_cos_table0 <= 23'd7626654;
+      6'd18: mix_cos_table0 <= 23'd7538628;
+      6'd19: mix_cos_table0 <= 23'd7446061;
+      6'd20: mix_cos_table0 <= 23'd7349009;
+      6'd21: mix_cos_table0 <= 23'd7247530;
+      6'd22: mix_cos_table0 <= 23'd7141685;
+      6'd23: mix_cos_table0 <= 23'd7031538;
+      6'd24: mix_cos_table0 <= 23'd6917156;
+      6'd25: mix_cos_table0 <= 23'd6798608;
+      6'd26: mix_cos_table0 <= 23'd6675964;
+      6'd27: mix_cos_table0 <= 23'd6549299;
+      6'd28: mix_cos_table0 <= 23'd6418688;
+      6'd29: mix_cos_table0 <= 23'd6284212;
+      6'd30: mix_cos_table0 <= 23'd6145949;
+      6'd31: mix_cos_table0 <= 23'd6003985;
+      6'd32: mix_cos_table0 <= 23'd5858405;
+      6'd33: mix_cos_table0 <= 23'd5709295;
+      6'd34: mix_cos_table0 <= 23'd5556746;
+      6'd35: mix_cos_table0 <= 23'd5400850;
+      6'd36: mix_cos_table0 <= 23'd5241701;
+      6'd37: mix_cos_table0 <= 23'd5079395;
+      6'd38: mix_cos_table0 <= 23'd4914029;
+      6'd39: mix_cos_table0 <= 23'd4745702;
+      6'd40: mix_cos_table0 <= 23'd4574518;
+      6'd41: mix_cos_table0 <= 23'd4400577;
+      6'd42: mix_cos_table0 <= 23'd4223986;
+      6'd43: mix_cos_table0 <= 23'd4044851;
+      6'd44: mix_cos_table0 <= 23'd3863279;
+      6'd45: mix_cos_table0 <= 23'd3679380;
+      6'd46: mix_cos_table0 <= 23'd3493264;
+      6'd47: mix_cos_table0 <= 23'd3305045;
+      6'd48: mix_cos_table0 <= 23'd3114834;
+      6'd49: mix_cos_table0 <= 23'd2922748;
+      6'd50: mix_cos_table0 <= 23'd2728901;
+      6'd51: mix_cos_table0 <= 23'd2533410;
+      6'd52: mix_cos_table0 <= 23'd2336392;
+      6'd53: mix_cos_table0 <= 23'd2137968;
+      6'd54: mix_cos_table0 <= 23'd1938256;
+      6'd55: mix_cos_table0 <= 23'd1737376;
+      6'd56: mix_cos_table0 <= 23'd1535450;
+      6'd57: mix_cos_table0 <= 23'd1332599;
+      6'd58: mix_cos_table0 <= 23'd1128945;
+      6'd59: mix_cos_table0 <= 23'd924611;
+      6'd60: mix_cos_table0 <= 23'd719720;
+      6'd61: mix_cos_table0 <= 23'd514396;
+      6'd62: mix_cos_table0 <= 23'd308761;
+      6'd63: mix_cos_table0 <= 23'd102941;
     endcase
   end
   always @(posedge clk) begin
     mix_cos_table0_d1 <= mix_cos_table0;
-    mix_cos_table0_d2 <= mix_cos_table0_d1;
-    mix_cos_table0_d3 <= mix_cos_table0_d2;
-    mix_cos_table0_d4 <= mix_cos_table0_d3;
-    mix_cos_product0 <= mix_cos_sum1 * mix_cos_u_d4;
-    mix_cos_sum0 <= {2'd0, mix_cos_table0_d4} +
-        {{9{mix_cos_product0[35]}}, mix_cos_product0[35:18]};
-    mix_cos_wave <= +(*keep*) ((mix_cos_sum0 ^ {27{mix_cos_negative_d6}}) +
-        {26'd0, mix_cos_negative_d6});
+    mix_cos_product0 <= mix_cos_sum1 * mix_u_d4;
+    mix_cos_sum0 <= {2'd0, mix_cos_table0_d1} +
+        {{7{mix_cos_product0[35]}}, mix_cos_product0[35:18]};
+    mix_cos_negative <= mix_turn[31] ^ mix_turn[30];
+    mix_cos_negative_d1 <= mix_cos_negative;
+    mix_cos_negative_d2 <= mix_cos_negative_d1;
+    mix_cos_negative_d3 <= mix_cos_negative_d2;
+    mix_cos_negative_d4 <= mix_cos_negative_d3;
+    mix_cos_negative_d5 <= mix_cos_negative_d4;
+    mix_cos_negative_d6 <= mix_cos_negative_d5;
+    mix_cos_wave <= +(*keep*) ((mix_cos_sum0 ^ {25{mix_cos_negative_d6}}) +
+        {24'd0, mix_cos_negative_d6});
   end
-  initial begin mix_cos_table0_d1 = 0; mix_cos_table0_d2 = 0; mix_cos_table0_d3 = 0;
-      mix_cos_table0_d4 = 0; mix_cos_product0 = 0; mix_cos_sum0 = 0; mix_cos_wave = 0; end
-
-  // mix: i is the input times the waves
-  reg  signed [30:0]  mix_i_tile0_0;
-  reg  signed [22:0]  mix_i_tile0_1;
-  wire signed [39:0]  mix_i;
-  reg  signed [39:0]  mix_i_d1;
-  assign mix_i = {{{9{mix_i_tile0_0[30]}}, mix_i_tile0_0[30:17]} + (+(*keep*)
-      mix_i_tile0_1), mix_i_tile0_0[16:0]};
-  always @(posedge clk) begin
-    mix_i_tile0_0 <= in_data_d8 * $signed({1'b0, mix_cos_wave[16:0]});
-    mix_i_tile0_1 <= in_data_d8 * $signed(mix_cos_wave[26:17]);
-    mix_i_d1 <= mix_i;
-  end
-  initial begin mix_i_tile0_0 = 0; mix_i_tile0_1 = 0; mix_i_d1 = 0; end
-
-  // mix_sin: the angle within a quarter wave: a segment, and u from -1 to 1 across it
-  wire        [25:0]  mix_sin_rest;
-  reg         [25:0]  mix_sin_rest_d1;
-  reg  signed [18:0]  mix_sin_u;
-  reg  signed [18:0]  mix_sin_u_d1;
-  reg  signed [18:0]  mix_sin_u_d2;
-  reg  signed [18:0]  mix_sin_u_d3;
-  reg  signed [18:0]  mix_sin_u_d4;
-  reg                 mix_sin_negative;
-  reg                 mix_sin_negative_d1;
-  reg                 mix_sin_negative_d2;
-  reg                 mix_sin_negative_d3;
-  reg                 mix_sin_negative_d4;
-  reg                 mix_sin_negative_d5;
-  reg                 mix_sin_negative_d6;
-  assign mix_sin_rest = ~(mix_turn[29:4] ^ {26{mix_turn[30]}});
-  always @(posedge clk) begin
-    mix_sin_rest_d1 <= mix_sin_rest;
-    mix_sin_u <= {~mix_sin_rest[17], mix_sin_rest[16:0], 1'b1};
-    mix_sin_u_d1 <= mix_sin_u;
-    mix_sin_u_d2 <= mix_sin_u_d1;
-    mix_sin_u_d3 <= mix_sin_u_d2;
-    mix_sin_u_d4 <= mix_sin_u_d3;
-    mix_sin_negative <= ~mix_turn[31];
-    mix_sin_negative_d1 <= mix_sin_negative;
-    mix_sin_negative_d2 <= mix_sin_negative_d1;
-    mix_sin_negative_d3 <= mix_sin_negative_d2;
-    mix_sin_negative_d4 <= mix_sin_negative_d3;
-    mix_sin_negative_d5 <= mix_sin_negative_d4;
-    mix_sin_negative_d6 <= mix_sin_negative_d5;
-  end
-  initial begin mix_sin_rest_d1 = 0; mix_sin_u = 0; mix_sin_u_d1 = 0; mix_sin_u_d2 = 0;
-      mix_sin_u_d3 = 0; mix_sin_u_d4 = 0; mix_sin_negative = 0; mix_sin_negative_d1 = 0;
-      mix_sin_negative_d2 = 0; mix_sin_negative_d3 = 0; mix_sin_negative_d4 = 0;
-      mix_sin_negative_d5 = 0; mix_sin_negative_d6 = 0; end
+  initial begin mix_cos_table0_d1 = 0; mix_cos_product0 = 0; mix_cos_sum0 = 0; mix_cos_negative = 0;
+      mix_cos_negative_d1 = 0; mix_cos_negative_d2 = 0; mix_cos_negative_d3 = 0;
+      mix_cos_negative_d4 = 0; mix_cos_negative_d5 = 0; mix_cos_negative_d6 = 0; mix_cos_wave = 0;
+      end
 
   // mix_sin: the term of u^2
-  reg  signed [8:0]   mix_sin_table2;
-  reg  signed [8:0]   mix_sin_table2_d1;
+  reg         [9:0]   mix_sin_table2;
+  reg         [9:0]   mix_sin_table2_d1;
   always @(posedge clk) begin
-    case (mix_sin_rest_d1[25:18])
-      8'd0: mix_sin_table2 <= -9'sd158;
-      8'd1: mix_sin_table2 <= -9'sd158;
-      8'd2: mix_sin_table2 <= -9'sd158;
-      8'd3: mix_sin_table2 <= -9'sd158;
-      8'd4: mix_sin_table2 <= -9'sd158;
-      8'd5: mix_sin_table2 <= -9'sd158;
-      8'd6: mix_sin_table2 <= -9'sd158;
-      8'd7: mix_sin_table2 <= -9'sd158;
-      8'd8: mix_sin_table2 <= -9'sd158;
-      8'd9: mix_sin_table2 <= -9'sd158;
-      8'd10: mix_sin_table2 <= -9'sd158;
-      8'd11: mix_sin_table2 <= -9'sd158;
-      8'd12: mix_sin_table2 <= -9'sd157;
-      8'd13: mix_sin_table2 <= -9'sd157;
-      8'd14: mix_sin_table2 <= -9'sd157;
-      8'd15: mix_sin_table2 <= -9'sd157;
-      8'd16: mix_sin_table2 <= -9'sd157;
-      8'd17: mix_sin_table2 <= -9'sd157;
-      8'd18: mix_sin_table2 <= -9'sd157;
-      8'd19: mix_sin_table2 <= -9'sd157;
-      8'd20: mix_sin_table2 <= -9'sd157;
-      8'd21: mix_sin_table2 <= -9'sd157;
-      8'd22: mix_sin_table2 <= -9'sd156;
-      8'd23: mix_sin_table2 <= -9'sd156;
-      8'd24: mix_sin_table2 <= -9'sd156;
-      8'd25: mix_sin_table2 <= -9'sd156;
-      8'd26: mix_sin_table2 <= -9'sd156;
-      8'd27: mix_sin_table2 <= -9'sd156;
-      8'd28: mix_sin_table2 <= -9'sd156;
-      8'd29: mix_sin_table2 <= -9'sd155;
-      8'd30: mix_sin_table2 <= -9'sd155;
-      8'd31: mix_sin_table2 <= -9'sd155;
-      8'd32: mix_sin_table2 <= -9'sd155;
-      8'd33: mix_sin_table2 <= -9'sd155;
-      8'd34: mix_sin_table2 <= -9'sd154;
-      8'd35: mix_sin_table2 <= -9'sd154;
-      8'd36: mix_sin_table2 <= -9'sd154;
-      8'd37: mix_sin_table2 <= -9'sd154;
-      8'd38: mix_sin_table2 <= -9'sd154;
-      8'd39: mix_sin_table2 <= -9'sd153;
-      8'd40: mix_sin_table2 <= -9'sd153;
-      8'd41: mix_sin_table2 <= -9'sd153;
-      8'd42: mix_sin_table2 <= -9'sd153;
-      8'd43: mix_sin_table2 <= -9'sd152;
-      8'd44: mix_sin_table2 <= -9'sd152;
-      8'd45: mix_sin_table2 <= -9'sd152;
-      8'd46: mix_sin_table2 <= -9'sd152;
-      8'd47: mix_sin_table2 <= -9'sd151;
-      8'd48: mix_sin_table2 <= -9'sd151;
-      8'd49: mix_sin_table2 <= -9'sd151;
-      8'd50: mix_sin_table2 <= -9'sd150;
-      8'd51: mix_sin_table2 <= -9'sd150;
-      8'd52: mix_sin_table2 <= -9'sd150;
-      8'd53: mix_sin_table2 <= -9'sd149;
-      8'd54: mix_sin_table2 <= -9'sd149;
-      8'd55: mix_sin_table2 <= -9'sd149;
-      8'd56: mix_sin_table2 <= -9'sd149;
-      8'd57: mix_sin_table2 <= -9'sd148;
-      8'd58: mix_sin_table2 <= -9'sd148;
-      8'd59: mix_sin_table2 <= -9'sd148;
-      8'd60: mix_sin_table2 <= -9'sd147;
-      8'd61: mix_sin_table2 <= -9'sd147;
-      8'd62: mix_sin_table2 <= -9'sd146;
-      8'd63: mix_sin_table2 <= -9'sd146;
-      8'd64: mix_sin_table2 <= -9'sd146;
-      8'd65: mix_sin_table2 <= -9'sd145;
-      8'd66: mix_sin_table2 <= -9'sd145;
-      8'd67: mix_sin_table2 <= -9'sd145;
-      8'd68: mix_sin_table2 <= -9'sd144;
-      8'd69: mix_sin_table2 <= -9'sd144;
-      8'd70: mix_sin_table2 <= -9'sd143;
-      8'd71: mix_sin_table2 <= -9'sd143;
-      8'd72: mix_sin_table2 <= -9'sd143;
-      8'd73: mix_sin_table2 <= -9'sd142;
-      8'd74: mix_sin_table2 <= -9'sd142;
-      8'd75: mix_sin_table2 <= -9'sd141;
-      8'd76: mix_sin_table2 <= -9'sd141;
-      8'd77: mix_sin_table2 <= -9'sd140;
-      8'd78: mix_sin_table2 <= -9'sd140;
-      8'd79: mix_sin_table2 <= -9'sd139;
-      8'd80: mix_sin_table2 <= -9'sd139;
-      8'd81: mix_sin_table2 <= -9'sd139;
-      8'd82: mix_sin_table2 <= -9'sd138;
-      8'd83: mix_sin_table2 <= -9'sd138;
-      8'd84: mix_sin_table2 <= -9'sd137;
-      8'd85: mix_sin_table2 <= -9'sd137;
-      8'd86: mix_sin_table2 <= -9'sd136;
-      8'd87: mix_sin_table2 <= -9'sd136;
-      8'd88: mix_sin_table2 <= -9'sd135;
-      8'd89: mix_sin_table2 <= -9'sd135;
-      8'd90: mix_sin_table2 <= -9'sd134;
-      8'd91: mix_sin_table2 <= -9'sd134;
-      8'd92: mix_sin_table2 <= -9'sd133;
-      8'd93: mix_sin_table2 <= -9'sd133;
-      8'd94: mix_sin_table2 <= -9'sd132;
-      8'd95: mix_sin_table2 <= -9'sd132;
-      8'd96: mix_sin_table2 <= -9'sd131;
-      8'd97: mix_sin_table2 <= -9'sd130;
-      8'd98: mix_sin_table2 <= -9'sd130;
-      8'd99: mix_sin_table2 <= -9'sd129;
-      8'd100: mix_sin_table2 <= -9'sd129;
-      8'd101: mix_sin_table2 <= -9'sd128;
-      8'd102: mix_sin_table2 <= -9'sd128;
-      8'd103: mix_sin_table2 <= -9'sd127;
-      8'd104: mix_sin_table2 <= -9'sd127;
-      8'd105: mix_sin_table2 <= -9'sd126;
-      8'd106: mix_sin_table2 <= -9'sd125;
-      8'd107: mix_sin_table2 <= -9'sd125;
-      8'd108: mix_sin_table2 <= -9'sd124;
-      8'd109: mix_sin_table2 <= -9'sd124;
-      8'd110: mix_sin_table2 <= -9'sd123;
-      8'd111: mix_sin_table2 <= -9'sd122;
-      8'd112: mix_sin_table2 <= -9'sd122;
-      8'd113: mix_sin_table2 <= -9'sd121;
-      8'd114: mix_sin_table2 <= -9'sd121;
-      8'd115: mix_sin_table2 <= -9'sd120;
-      8'd116: mix_sin_table2 <= -9'sd119;
-      8'd117: mix_sin_table2 <= -9'sd119;
-      8'd118: mix_sin_table2 <= -9'sd118;
-      8'd119: mix_sin_table2 <= -9'sd117;
-      8'd120: mix_sin_table2 <= -9'sd117;
-      8'd121: mix_sin_table2 <= -9'sd116;
-      8'd122: mix_sin_table2 <= -9'sd115;
-      8'd123: mix_sin_table2 <= -9'sd115;
-      8'd124: mix_sin_table2 <= -9'sd114;
-      8'd125: mix_sin_table2 <= -9'sd113;
-      8'd126: mix_sin_table2 <= -9'sd113;
-      8'd127: mix_sin_table2 <= -9'sd112;
-      8'd128: mix_sin_table2 <= -9'sd111;
-      8'd129: mix_sin_table2 <= -9'sd111;
-      8'd130: mix_sin_table2 <= -9'sd110;
-      8'd131: mix_sin_table2 <= -9'sd109;
-      8'd132: mix_sin_table2 <= -9'sd109;
-      8'd133: mix_sin_table2 <= -9'sd108;
-      8'd134: mix_sin_table2 <= -9'sd107;
-      8'd135: mix_sin_table2 <= -9'sd106;
-      8'd136: mix_sin_table2 <= -9'sd106;
-      8'd137: mix_sin_table2 <= -9'sd105;
-      8'd138: mix_sin_table2 <= -9'sd104;
-      8'd139: mix_sin_table2 <= -9'sd104;
-      8'd140: mix_sin_table2 <= -9'sd103;
-      8'd141: mix_sin_table2 <= -9'sd102;
-      8'd142: mix_sin_table2 <= -9'sd101;
-      8'd143: mix_sin_table2 <= -9'sd101;
-      8'd144: mix_sin_table2 <= -9'sd100;
-      8'd145: mix_sin_table2 <= -9'sd99;
-      8'd146: mix_sin_table2 <= -9'sd98;
-      8'd147: mix_sin_table2 <= -9'sd98;
-      8'd148: mix_sin_table2 <= -9'sd97;
-      8'd149: mix_sin_table2 <= -9'sd96;
-      8'd150: mix_sin_table2 <= -9'sd95;
-      8'd151: mix_sin_table2 <= -9'sd94;
-      8'd152: mix_sin_table2 <= -9'sd94;
-      8'd153: mix_sin_table2 <= -9'sd93;
-      8'd154: mix_sin_table2 <= -9'sd92;
-      8'd155: mix_sin_table2 <= -9'sd91;
-      8'd156: mix_sin_table2 <= -9'sd91;
-      8'd157: mix_sin_table2 <= -9'sd90;
-      8'd158: mix_sin_table2 <= -9'sd89;
-      8'd159: mix_sin_table2 <= -9'sd88;
-      8'd160: mix_sin_table2 <= -9'sd87;
-      8'd161: mix_sin_table2 <= -9'sd87;
-      8'd162: mix_sin_table2 <= -9'sd86;
-      8'd163: mix_sin_table2 <= -9'sd85;
-      8'd164: mix_sin_table2 <= -9'sd84;
-      8'd165: mix_sin_table2 <= -9'sd83;
-      8'd166: mix_sin_table2 <= -9'sd82;
-      8'd167: mix_sin_table2 <= -9'sd82;
-      8'd168: mix_sin_table2 <= -9'sd81;
-      8'd169: mix_sin_table2 <= -9'sd80;
-      8'd170: mix_sin_table2 <= -9'sd79;
-      8'd171: mix_sin_table2 <= -9'sd78;
-      8'd172: mix_sin_table2 <= -9'sd77;
-      8'd173: mix_sin_table2 <= -9'sd77;
-      8'd174: mix_sin_table2 <= -9'sd76;
-      8'd175: mix_sin_table2 <= -9'sd75;
-      8'd176: mix_sin_table2 <= -9'sd74;
-      8'd177: mix_sin_table2 <= -9'sd73;
-      8'd178: mix_sin_table2 <= -9'sd72;
-      8'd179: mix_sin_table2 <= -9'sd71;
-      8'd180: mix_sin_table2 <= -9'sd71;
-      8'd181: mix_sin_table2 <= -9'sd70;
-      8'd182: mix_sin_table2 <= -9'sd69;
-      8'd183: mix_sin_table2 <= -9'sd68;
-      8'd184: mix_sin_table2 <= -9'sd67;
-      8'd185: mix_sin_table2 <= -9'sd66;
-      8'd186: mix_sin_table2 <= -9'sd65;
-      8'd187: mix_sin_table2 <= -9'sd64;
-      8'd188: mix_sin_table2 <= -9'sd64;
-      8'd189: mix_sin_table2 <= -9'sd63;
-      8'd190: mix_sin_table2 <= -9'sd62;
-      8'd191: mix_sin_table2 <= -9'sd61;
-      8'd192: mix_sin_table2 <= -9'sd60;
-      8'd193: mix_sin_table2 <= -9'sd59;
-      8'd194: mix_sin_table2 <= -9'sd58;
-      8'd195: mix_sin_table2 <= -9'sd57;
-      8'd196: mix_sin_table2 <= -9'sd56;
-      8'd197: mix_sin_table2 <= -9'sd55;
-      8'd198: mix_sin_table2 <= -9'sd55;
-      8'd199: mix_sin_table2 <= -9'sd54;
-      8'd200: mix_sin_table2 <= -9'sd53;
-      8'd201: mix_sin_table2 <= -9'sd52;
-      8'd202: mix_sin_table2 <= -9'sd51;
-      8'd203: mix_sin_table2 <= -9'sd50;
-      8'd204: mix_sin_table2 <= -9'sd49;
-      8'd205: mix_sin_table2 <= -9'sd48;
-      8'd206: mix_sin_table2 <= -9'sd47;
-      8'd207: mix_sin_table2 <= -9'sd46;
-      8'd208: mix_sin_table2 <= -9'sd45;
-      8'd209: mix_sin_table2 <= -9'sd44;
-      8'd210: mix_sin_table2 <= -9'sd44;
-      8'd211: mix_sin_table2 <= -9'sd43;
-      8'd212: mix_sin_table2 <= -9'sd42;
-      8'd213: mix_sin_table2 <= -9'sd41;
-      8'd214: mix_sin_table2 <= -9'sd40;
-      8'd215: mix_sin_table2 <= -9'sd39;
-      8'd216: mix_sin_table2 <= -9'sd38;
-      8'd217: mix_sin_table2 <= -9'sd37;
-      8'd218: mix_sin_table2 <= -9'sd36;
-      8'd219: mix_sin_table2 <= -9'sd35;
-      8'd220: mix_sin_table2 <= -9'sd34;
-      8'd221: mix_sin_table2 <= -9'sd33;
-      8'd222: mix_sin_table2 <= -9'sd32;
-      8'd223: mix_sin_table2 <= -9'sd31;
-      8'd224: mix_sin_table2 <= -9'sd30;
-      8'd225: mix_sin_table2 <= -9'sd29;
-      8'd226: mix_sin_table2 <= -9'sd28;
-      8'd227: mix_sin_table2 <= -9'sd27;
-      8'd228: mix_sin_table2 <= -9'sd27;
-      8'd229: mix_sin_table2 <= -9'sd26;
-      8'd230: mix_sin_table2 <= -9'sd25;
-      8'd231: mix_sin_table2 <= -9'sd24;
-      8'd232: mix_sin_table2 <= -9'sd23;
-      8'd233: mix_sin_table2 <= -9'sd22;
-      8'd234: mix_sin_table2 <= -9'sd21;
-      8'd235: mix_sin_table2 <= -9'sd20;
-      8'd236: mix_sin_table2 <= -9'sd19;
-      8'd237: mix_sin_table2 <= -9'sd18;
-      8'd238: mix_sin_table2 <= -9'sd17;
-      8'd239: mix_sin_table2 <= -9'sd16;
-      8'd240: mix_sin_table2 <= -9'sd15;
-      8'd241: mix_sin_table2 <= -9'sd14;
-      8'd242: mix_sin_table2 <= -9'sd13;
-      8'd243: mix_sin_table2 <= -9'sd12;
-      8'd244: mix_sin_table2 <= -9'sd11;
-      8'd245: mix_sin_table2 <= -9'sd10;
-      8'd246: mix_sin_table2 <= -9'sd9;
-      8'd247: mix_sin_table2 <= -9'sd8;
-      8'd248: mix_sin_table2 <= -9'sd7;
-      8'd249: mix_sin_table2 <= -9'sd6;
-      8'd250: mix_sin_table2 <= -9'sd5;
-      8'd251: mix_sin_table2 <= -9'sd4;
-      8'd252: mix_sin_table2 <= -9'sd3;
-      8'd253: mix_sin_table2 <= -9'sd2;
-      8'd254: mix_sin_table2 <= -9'sd1;
-      8'd255: mix_sin_table2 <= 9'sd0;
+    case (mix_rest_d1[23:18])
+      6'd0: mix_sin_table2 <= 10'd8;
+      6'd1: mix_sin_table2 <= 10'd23;
+      6'd2: mix_sin_table2 <= 10'd39;
+      6'd3: mix_sin_table2 <= 10'd54;
+      6'd4: mix_sin_table2 <= 10'd70;
+      6'd5: mix_sin_table2 <= 10'd85;
+      6'd6: mix_sin_table2 <= 10'd100;
+      6'd7: mix_sin_table2 <= 10'd116;
+      6'd8: mix_sin_table2 <= 10'd131;
+      6'd9: mix_sin_table2 <= 10'd146;
+      6'd10: mix_sin_table2 <= 10'd161;
+      6'd11: mix_sin_table2 <= 10'd176;
+      6'd12: mix_sin_table2 <= 10'd191;
+      6'd13: mix_sin_table2 <= 10'd205;
+      6'd14: mix_sin_table2 <= 10'd220;
+      6'd15: mix_sin_table2 <= 10'd235;
+      6'd16: mix_sin_table2 <= 10'd249;
+      6'd17: mix_sin_table2 <= 10'd263;
+      6'd18: mix_sin_table2 <= 10'd277;
+      6'd19: mix_sin_table2 <= 10'd291;
+      6'd20: mix_sin_table2 <= 10'd305;
+      6'd21: mix_sin_table2 <= 10'd318;
+      6'd22: mix_sin_table2 <= 10'd331;
+      6'd23: mix_sin_table2 <= 10'd344;
+      6'd24: mix_sin_table2 <= 10'd357;
+      6'd25: mix_sin_table2 <= 10'd370;
+      6'd26: mix_sin_table2 <= 10'd382;
+      6'd27: mix_sin_table2 <= 10'd395;
+      6'd28: mix_sin_table2 <= 10'd407;
+      6'd29: mix_sin_table2 <= 10'd418;
+      6'd30: mix_sin_table2 <= 10'd430;
+      6'd31: mix_sin_table2 <= 10'd441;
+      6'd32: mix_sin_table2 <= 10'd452;
+      6'd33: mix_sin_table2 <= 10'd463;
+      6'd34: mix_sin_table2 <= 10'd473;
+      6'd35: mix_sin_table2 <= 10'd483;
+      6'd36: mix_sin_table2 <= 10'd493;
+      6'd37: mix_sin_table2 <= 10'd503;
+      6'd38: mix_sin_table2 <= 10'd512;
+      6'd39: mix_sin_table2 <= 10'd521;
+      6'd40: mix_sin_table2 <= 10'd529;
+      6'd41: mix_sin_table2 <= 10'd538;
+      6'd42: mix_sin_table2 <= 10'd546;
+      6'd43: mix_sin_table2 <= 10'd553;
+      6'd44: mix_sin_table2 <= 10'd561;
+      6'd45: mix_sin_table2 <= 10'd568;
+      6'd46: mix_sin_table2 <= 10'd574;
+      6'd47: mix_sin_table2 <= 10'd581;
+      6'd48: mix_sin_table2 <= 10'd586;
+      6'd49: mix_sin_table2 <= 10'd592;
+      6'd50: mix_sin_table2 <= 10'd597;
+      6'd51: mix_sin_table2 <= 10'd602;
+      6'd52: mix_sin_table2 <= 10'd607;
+      6'd53: mix_sin_table2 <= 10'd611;
+      6'd54: mix_sin_table2 <= 10'd615;
+      6'd55: mix_sin_table2 <= 10'd618;
+      6'd56: mix_sin_table2 <= 10'd621;
+      6'd57: mix_sin_table2 <= 10'd624;
+      6'd58: mix_sin_table2 <= 10'd626;
+      6'd59: mix_sin_table2 <= 10'd628;
+      6'd60: mix_sin_table2 <= 10'd629;
+      6'd61: mix_sin_table2 <= 10'd630;
+      6'd62: mix_sin_table2 <= 10'd631;
+      6'd63: mix_sin_table2 <= 10'd632;
     endcase
   end
   always @(posedge clk) begin
@@ -1698,625 +890,239 @@ module lock_in__iq_mixer (
   initial begin mix_sin_table2_d1 = 0; end
 
   // mix_sin: the term of u^1
-  reg  signed [17:0]  mix_sin_table1;
-  reg  signed [17:0]  mix_sin_table1_d1;
-  reg  signed [17:0]  mix_sin_table1_d2;
-  reg  signed [26:0]  mix_sin_product1;
+  reg         [16:0]  mix_sin_table1;
+  reg         [16:0]  mix_sin_table1_d1;
+  reg  signed [28:0]  mix_sin_product1;
   reg  signed [17:0]  mix_sin_sum1;
   always @(posedge clk) begin
-    case (mix_sin_rest_d1[25:18])
-      8'd0: mix_sin_table1 <= -18'sd316;
-      8'd1: mix_sin_table1 <= -18'sd947;
-      8'd2: mix_sin_table1 <= -18'sd1579;
-      8'd3: mix_sin_table1 <= -18'sd2211;
-      8'd4: mix_sin_table1 <= -18'sd2842;
-      8'd5: mix_sin_table1 <= -18'sd3473;
-      8'd6: mix_sin_table1 <= -18'sd4105;
-      8'd7: mix_sin_table1 <= -18'sd4736;
-      8'd8: mix_sin_table1 <= -18'sd5367;
-      8'd9: mix_sin_table1 <= -18'sd5997;
-      8'd10: mix_sin_table1 <= -18'sd6628;
-      8'd11: mix_sin_table1 <= -18'sd7258;
-      8'd12: mix_sin_table1 <= -18'sd7888;
-      8'd13: mix_sin_table1 <= -18'sd8518;
-      8'd14: mix_sin_table1 <= -18'sd9147;
-      8'd15: mix_sin_table1 <= -18'sd9776;
-      8'd16: mix_sin_table1 <= -18'sd10405;
-      8'd17: mix_sin_table1 <= -18'sd11033;
-      8'd18: mix_sin_table1 <= -18'sd11661;
-      8'd19: mix_sin_table1 <= -18'sd12288;
-      8'd20: mix_sin_table1 <= -18'sd12915;
-      8'd21: mix_sin_table1 <= -18'sd13541;
-      8'd22: mix_sin_table1 <= -18'sd14167;
-      8'd23: mix_sin_table1 <= -18'sd14792;
-      8'd24: mix_sin_table1 <= -18'sd15417;
-      8'd25: mix_sin_table1 <= -18'sd16042;
-      8'd26: mix_sin_table1 <= -18'sd16665;
-      8'd27: mix_sin_table1 <= -18'sd17288;
-      8'd28: mix_sin_table1 <= -18'sd17911;
-      8'd29: mix_sin_table1 <= -18'sd18532;
-      8'd30: mix_sin_table1 <= -18'sd19153;
-      8'd31: mix_sin_table1 <= -18'sd19773;
-      8'd32: mix_sin_table1 <= -18'sd20393;
-      8'd33: mix_sin_table1 <= -18'sd21012;
-      8'd34: mix_sin_table1 <= -18'sd21630;
-      8'd35: mix_sin_table1 <= -18'sd22247;
-      8'd36: mix_sin_table1 <= -18'sd22863;
-      8'd37: mix_sin_table1 <= -18'sd23479;
-      8'd38: mix_sin_table1 <= -18'sd24093;
-      8'd39: mix_sin_table1 <= -18'sd24707;
-      8'd40: mix_sin_table1 <= -18'sd25320;
-      8'd41: mix_sin_table1 <= -18'sd25931;
-      8'd42: mix_sin_table1 <= -18'sd26542;
-      8'd43: mix_sin_table1 <= -18'sd27152;
-      8'd44: mix_sin_table1 <= -18'sd27761;
-      8'd45: mix_sin_table1 <= -18'sd28368;
-      8'd46: mix_sin_table1 <= -18'sd28975;
-      8'd47: mix_sin_table1 <= -18'sd29581;
-      8'd48: mix_sin_table1 <= -18'sd30185;
-      8'd49: mix_sin_table1 <= -18'sd30788;
-      8'd50: mix_sin_table1 <= -18'sd31391;
-      8'd51: mix_sin_table1 <= -18'sd31992;
-      8'd52: mix_sin_table1 <= -18'sd32591;
-      8'd53: mix_sin_table1 <= -18'sd33190;
-      8'd54: mix_sin_table1 <= -18'sd33787;
-      8'd55: mix_sin_table1 <= -18'sd34383;
-      8'd56: mix_sin_table1 <= -18'sd34978;
-      8'd57: mix_sin_table1 <= -18'sd35571;
-      8'd58: mix_sin_table1 <= -18'sd36163;
-      8'd59: mix_sin_table1 <= -18'sd36754;
-      8'd60: mix_sin_table1 <= -18'sd37343;
-      8'd61: mix_sin_table1 <= -18'sd37931;
-      8'd62: mix_sin_table1 <= -18'sd38518;
-      8'd63: mix_sin_table1 <= -18'sd39103;
-      8'd64: mix_sin_table1 <= -18'sd39686;
-      8'd65: mix_sin_table1 <= -18'sd40269;
-      8'd66: mix_sin_table1 <= -18'sd40849;
-      8'd67: mix_sin_table1 <= -18'sd41428;
-      8'd68: mix_sin_table1 <= -18'sd42006;
-      8'd69: mix_sin_table1 <= -18'sd42581;
-      8'd70: mix_sin_table1 <= -18'sd43156;
-      8'd71: mix_sin_table1 <= -18'sd43728;
-      8'd72: mix_sin_table1 <= -18'sd44299;
-      8'd73: mix_sin_table1 <= -18'sd44869;
-      8'd74: mix_sin_table1 <= -18'sd45436;
-      8'd75: mix_sin_table1 <= -18'sd46002;
-      8'd76: mix_sin_table1 <= -18'sd46567;
-      8'd77: mix_sin_table1 <= -18'sd47129;
-      8'd78: mix_sin_table1 <= -18'sd47690;
-      8'd79: mix_sin_table1 <= -18'sd48249;
-      8'd80: mix_sin_table1 <= -18'sd48806;
-      8'd81: mix_sin_table1 <= -18'sd49361;
-      8'd82: mix_sin_table1 <= -18'sd49914;
-      8'd83: mix_sin_table1 <= -18'sd50466;
-      8'd84: mix_sin_table1 <= -18'sd51015;
-      8'd85: mix_sin_table1 <= -18'sd51563;
-      8'd86: mix_sin_table1 <= -18'sd52109;
-      8'd87: mix_sin_table1 <= -18'sd52653;
-      8'd88: mix_sin_table1 <= -18'sd53194;
-      8'd89: mix_sin_table1 <= -18'sd53734;
-      8'd90: mix_sin_table1 <= -18'sd54272;
-      8'd91: mix_sin_table1 <= -18'sd54808;
-      8'd92: mix_sin_table1 <= -18'sd55341;
-      8'd93: mix_sin_table1 <= -18'sd55873;
-      8'd94: mix_sin_table1 <= -18'sd56402;
-      8'd95: mix_sin_table1 <= -18'sd56930;
-      8'd96: mix_sin_table1 <= -18'sd57455;
-      8'd97: mix_sin_table1 <= -18'sd57978;
-      8'd98: mix_sin_table1 <= -18'sd58499;
-      8'd99: mix_sin_table1 <= -18'sd59017;
-      8'd100: mix_sin_table1 <= -18'sd59534;
-      8'd101: mix_sin_table1 <= -18'sd60048;
-      8'd102: mix_sin_table1 <= -18'sd60560;
-      8'd103: mix_sin_table1 <= -18'sd61070;
-      8'd104: mix_sin_table1 <= -18'sd61577;
-      8'd105: mix_sin_table1 <= -18'sd62082;
-      8'd106: mix_sin_table1 <= -18'sd62585;
-      8'd107: mix_sin_table1 <= -18'sd63085;
-      8'd108: mix_sin_table1 <= -18'sd63583;
-      8'd109: mix_sin_table1 <= -18'sd64078;
-      8'd110: mix_sin_table1 <= -18'sd64572;
-      8'd111: mix_sin_table1 <= -18'sd65062;
-      8'd112: mix_sin_table1 <= -18'sd65551;
-      8'd113: mix_sin_table1 <= -18'sd66036;
-      8'd114: mix_sin_table1 <= -18'sd66520;
-      8'd115: mix_sin_table1 <= -18'sd67001;
-      8'd116: mix_sin_table1 <= -18'sd67479;
-      8'd117: mix_sin_table1 <= -18'sd67955;
-      8'd118: mix_sin_table1 <= -18'sd68428;
-      8'd119: mix_sin_table1 <= -18'sd68898;
-      8'd120: mix_sin_table1 <= -18'sd69366;
-      8'd121: mix_sin_table1 <= -18'sd69832;
-      8'd122: mix_sin_table1 <= -18'sd70295;
-      8'd123: mix_sin_table1 <= -18'sd70755;
-      8'd124: mix_sin_table1 <= -18'sd71212;
-      8'd125: mix_sin_table1 <= -18'sd71667;
-      8'd126: mix_sin_table1 <= -18'sd72119;
-      8'd127: mix_sin_table1 <= -18'sd72569;
-      8'd128: mix_sin_table1 <= -18'sd73015;
-      8'd129: mix_sin_table1 <= -18'sd73459;
-      8'd130: mix_sin_table1 <= -18'sd73900;
-      8'd131: mix_sin_table1 <= -18'sd74339;
-      8'd132: mix_sin_table1 <= -18'sd74774;
-      8'd133: mix_sin_table1 <= -18'sd75207;
-      8'd134: mix_sin_table1 <= -18'sd75637;
-      8'd135: mix_sin_table1 <= -18'sd76064;
-      8'd136: mix_sin_table1 <= -18'sd76488;
-      8'd137: mix_sin_table1 <= -18'sd76909;
-      8'd138: mix_sin_table1 <= -18'sd77328;
-      8'd139: mix_sin_table1 <= -18'sd77743;
-      8'd140: mix_sin_table1 <= -18'sd78156;
-      8'd141: mix_sin_table1 <= -18'sd78565;
-      8'd142: mix_sin_table1 <= -18'sd78972;
-      8'd143: mix_sin_table1 <= -18'sd79376;
-      8'd144: mix_sin_table1 <= -18'sd79777;
-      8'd145: mix_sin_table1 <= -18'sd80174;
-      8'd146: mix_sin_table1 <= -18'sd80569;
-      8'd147: mix_sin_table1 <= -18'sd80961;
-      8'd148: mix_sin_table1 <= -18'sd81349;
-      8'd149: mix_sin_table1 <= -18'sd81735;
-      8'd150: mix_sin_table1 <= -18'sd82117;
-      8'd151: mix_sin_table1 <= -18'sd82497;
-      8'd152: mix_sin_table1 <= -18'sd82873;
-      8'd153: mix_sin_table1 <= -18'sd83246;
-      8'd154: mix_sin_table1 <= -18'sd83616;
-      8'd155: mix_sin_table1 <= -18'sd83983;
-      8'd156: mix_sin_table1 <= -18'sd84347;
-      8'd157: mix_sin_table1 <= -18'sd84707;
-      8'd158: mix_sin_table1 <= -18'sd85065;
-      8'd159: mix_sin_table1 <= -18'sd85419;
-      8'd160: mix_sin_table1 <= -18'sd85770;
-      8'd161: mix_sin_table1 <= -18'sd86117;
-      8'd162: mix_sin_table1 <= -18'sd86462;
-      8'd163: mix_sin_table1 <= -18'sd86803;
-      8'd164: mix_sin_table1 <= -18'sd87141;
-      8'd165: mix_sin_table1 <= -18'sd87476;
-      8'd166: mix_sin_table1 <= -18'sd87807;
-      8'd167: mix_sin_table1 <= -18'sd88135;
-      8'd168: mix_sin_table1 <= -18'sd88460;
-      8'd169: mix_sin_table1 <= -18'sd88781;
-      8'd170: mix_sin_table1 <= -18'sd89099;
-      8'd171: mix_sin_table1 <= -18'sd89414;
-      8'd172: mix_sin_table1 <= -18'sd89725;
-      8'd173: mix_sin_table1 <= -18'sd90033;
-      8'd174: mix_sin_table1 <= -18'sd90338;
-      8'd175: mix_sin_table1 <= -18'sd90639;
-      8'd176: mix_sin_table1 <= -18'sd90937;
-      8'd177: mix_sin_table1 <= -18'sd91231;
-      8'd178: mix_sin_table1 <= -18'sd91522;
-      8'd179: mix_sin_table1 <= -18'sd91809;
-      8'd180: mix_sin_table1 <= -18'sd92093;
-      8'd181: mix_sin_table1 <= -18'sd92374;
-      8'd182: mix_sin_table1 <= -18'sd92651;
-      8'd183: mix_sin_table1 <= -18'sd92925;
-      8'd184: mix_sin_table1 <= -18'sd93195;
-      8'd185: mix_sin_table1 <= -18'sd93461;
-      8'd186: mix_sin_table1 <= -18'sd93724;
-      8'd187: mix_sin_table1 <= -18'sd93984;
-      8'd188: mix_sin_table1 <= -18'sd94240;
-      8'd189: mix_sin_table1 <= -18'sd94492;
-      8'd190: mix_sin_table1 <= -18'sd94741;
-      8'd191: mix_sin_table1 <= -18'sd94986;
-      8'd192: mix_sin_table1 <= -18'sd95228;
-      8'd193: mix_sin_table1 <= -18'sd95466;
-      8'd194: mix_sin_table1 <= -18'sd95701;
-      8'd195: mix_sin_table1 <= -18'sd95932;
-      8'd196: mix_sin_table1 <= -18'sd96159;
-      8'd197: mix_sin_table1 <= -18'sd96383;
-      8'd198: mix_sin_table1 <= -18'sd96603;
-      8'd199: mix_sin_table1 <= -18'sd96819;
-      8'd200: mix_sin_table1 <= -18'sd97032;
-      8'd201: mix_sin_table1 <= -18'sd97241;
-      8'd202: mix_sin_table1 <= -18'sd97447;
-      8'd203: mix_sin_table1 <= -18'sd97648;
-      8'd204: mix_sin_table1 <= -18'sd97847;
-      8'd205: mix_sin_table1 <= -18'sd98041;
-      8'd206: mix_sin_table1 <= -18'sd98232;
-      8'd207: mix_sin_table1 <= -18'sd98419;
-      8'd208: mix_sin_table1 <= -18'sd98602;
-      8'd209: mix_sin_table1 <= -18'sd98782;
-      8'd210: mix_sin_table1 <= -18'sd98958;
-      8'd211: mix_sin_table1 <= -18'sd99130;
-      8'd212: mix_sin_table1 <= -18'sd99298;
-      8'd213: mix_sin_table1 <= -18'sd99463;
-      8'd214: mix_sin_table1 <= -18'sd99624;
-      8'd215: mix_sin_table1 <= -18'sd99781;
-      8'd216: mix_sin_table1 <= -18'sd99935;
-      8'd217: mix_sin_table1 <= -18'sd100085;
-      8'd218: mix_sin_table1 <= -18'sd100231;
-      8'd219: mix_sin_table1 <= -18'sd100373;
-      8'd220: mix_sin_table1 <= -18'sd100511;
-      8'd221: mix_sin_table1 <= -18'sd100646;
-      8'd222: mix_sin_table1 <= -18'sd100777;
-      8'd223: mix_sin_table1 <= -18'sd100904;
-      8'd224: mix_sin_table1 <= -18'sd101027;
-      8'd225: mix_sin_table1 <= -18'sd101146;
-      8'd226: mix_sin_table1 <= -18'sd101262;
-      8'd227: mix_sin_table1 <= -18'sd101374;
-      8'd228: mix_sin_table1 <= -18'sd101482;
-      8'd229: mix_sin_table1 <= -18'sd101586;
-      8'd230: mix_sin_table1 <= -18'sd101686;
-      8'd231: mix_sin_table1 <= -18'sd101783;
-      8'd232: mix_sin_table1 <= -18'sd101875;
-      8'd233: mix_sin_table1 <= -18'sd101964;
-      8'd234: mix_sin_table1 <= -18'sd102049;
-      8'd235: mix_sin_table1 <= -18'sd102130;
-      8'd236: mix_sin_table1 <= -18'sd102208;
-      8'd237: mix_sin_table1 <= -18'sd102281;
-      8'd238: mix_sin_table1 <= -18'sd102351;
-      8'd239: mix_sin_table1 <= -18'sd102417;
-      8'd240: mix_sin_table1 <= -18'sd102478;
-      8'd241: mix_sin_table1 <= -18'sd102537;
-      8'd242: mix_sin_table1 <= -18'sd102591;
-      8'd243: mix_sin_table1 <= -18'sd102641;
-      8'd244: mix_sin_table1 <= -18'sd102688;
-      8'd245: mix_sin_table1 <= -18'sd102730;
-      8'd246: mix_sin_table1 <= -18'sd102769;
-      8'd247: mix_sin_table1 <= -18'sd102804;
-      8'd248: mix_sin_table1 <= -18'sd102835;
-      8'd249: mix_sin_table1 <= -18'sd102862;
-      8'd250: mix_sin_table1 <= -18'sd102885;
-      8'd251: mix_sin_table1 <= -18'sd102904;
-      8'd252: mix_sin_table1 <= -18'sd102920;
-      8'd253: mix_sin_table1 <= -18'sd102932;
-      8'd254: mix_sin_table1 <= -18'sd102939;
-      8'd255: mix_sin_table1 <= -18'sd102943;
+    case (mix_rest_d2[23:18])
+      6'd0: mix_sin_table1 <= 17'd102934;
+      6'd1: mix_sin_table1 <= 17'd102872;
+      6'd2: mix_sin_table1 <= 17'd102748;
+      6'd3: mix_sin_table1 <= 17'd102562;
+      6'd4: mix_sin_table1 <= 17'd102315;
+      6'd5: mix_sin_table1 <= 17'd102005;
+      6'd6: mix_sin_table1 <= 17'd101635;
+      6'd7: mix_sin_table1 <= 17'd101203;
+      6'd8: mix_sin_table1 <= 17'd100710;
+      6'd9: mix_sin_table1 <= 17'd100156;
+      6'd10: mix_sin_table1 <= 17'd99542;
+      6'd11: mix_sin_table1 <= 17'd98868;
+      6'd12: mix_sin_table1 <= 17'd98135;
+      6'd13: mix_sin_table1 <= 17'd97342;
+      6'd14: mix_sin_table1 <= 17'd96491;
+      6'd15: mix_sin_table1 <= 17'd95582;
+      6'd16: mix_sin_table1 <= 17'd94615;
+      6'd17: mix_sin_table1 <= 17'd93591;
+      6'd18: mix_sin_table1 <= 17'd92511;
+      6'd19: mix_sin_table1 <= 17'd91375;
+      6'd20: mix_sin_table1 <= 17'd90184;
+      6'd21: mix_sin_table1 <= 17'd88939;
+      6'd22: mix_sin_table1 <= 17'd87640;
+      6'd23: mix_sin_table1 <= 17'd86288;
+      6'd24: mix_sin_table1 <= 17'd84885;
+      6'd25: mix_sin_table1 <= 17'd83430;
+      6'd26: mix_sin_table1 <= 17'd81925;
+      6'd27: mix_sin_table1 <= 17'd80370;
+      6'd28: mix_sin_table1 <= 17'd78768;
+      6'd29: mix_sin_table1 <= 17'd77117;
+      6'd30: mix_sin_table1 <= 17'd75421;
+      6'd31: mix_sin_table1 <= 17'd73679;
+      6'd32: mix_sin_table1 <= 17'd71892;
+      6'd33: mix_sin_table1 <= 17'd70062;
+      6'd34: mix_sin_table1 <= 17'd68190;
+      6'd35: mix_sin_table1 <= 17'd66277;
+      6'd36: mix_sin_table1 <= 17'd64324;
+      6'd37: mix_sin_table1 <= 17'd62332;
+      6'd38: mix_sin_table1 <= 17'd60303;
+      6'd39: mix_sin_table1 <= 17'd58237;
+      6'd40: mix_sin_table1 <= 17'd56137;
+      6'd41: mix_sin_table1 <= 17'd54002;
+      6'd42: mix_sin_table1 <= 17'd51835;
+      6'd43: mix_sin_table1 <= 17'd49637;
+      6'd44: mix_sin_table1 <= 17'd47409;
+      6'd45: mix_sin_table1 <= 17'd45152;
+      6'd46: mix_sin_table1 <= 17'd42868;
+      6'd47: mix_sin_table1 <= 17'd40558;
+      6'd48: mix_sin_table1 <= 17'd38224;
+      6'd49: mix_sin_table1 <= 17'd35867;
+      6'd50: mix_sin_table1 <= 17'd33488;
+      6'd51: mix_sin_table1 <= 17'd31089;
+      6'd52: mix_sin_table1 <= 17'd28671;
+      6'd53: mix_sin_table1 <= 17'd26236;
+      6'd54: mix_sin_table1 <= 17'd23786;
+      6'd55: mix_sin_table1 <= 17'd21320;
+      6'd56: mix_sin_table1 <= 17'd18842;
+      6'd57: mix_sin_table1 <= 17'd16353;
+      6'd58: mix_sin_table1 <= 17'd13854;
+      6'd59: mix_sin_table1 <= 17'd11346;
+      6'd60: mix_sin_table1 <= 17'd8832;
+      6'd61: mix_sin_table1 <= 17'd6312;
+      6'd62: mix_sin_table1 <= 17'd3789;
+      6'd63: mix_sin_table1 <= 17'd1263;
     endcase
   end
   always @(posedge clk) begin
     mix_sin_table1_d1 <= mix_sin_table1;
-    mix_sin_table1_d2 <= mix_sin_table1_d1;
-    mix_sin_product1 <= mix_sin_table2_d1 * mix_sin_u_d2;
-    mix_sin_sum1 <= +(*keep*) (mix_sin_table1_d2 +
-        {{9{mix_sin_product1[26]}}, mix_sin_product1[26:18]});
+    mix_sin_product1 <= $signed({1'b0, mix_sin_table2_d1}) * mix_u_d2;
+    mix_sin_sum1 <= +(*keep*) ({1'b0, mix_sin_table1_d1} -
+        {{7{mix_sin_product1[28]}}, mix_sin_product1[28:18]});
   end
-  initial begin mix_sin_table1_d1 = 0; mix_sin_table1_d2 = 0; mix_sin_product1 = 0;
-      mix_sin_sum1 = 0; end
+  initial begin mix_sin_table1_d1 = 0; mix_sin_product1 = 0; mix_sin_sum1 = 0; end
 
   // mix_sin: the term of u^0
-  reg         [24:0]  mix_sin_table0;
-  reg         [24:0]  mix_sin_table0_d1;
-  reg         [24:0]  mix_sin_table0_d2;
-  reg         [24:0]  mix_sin_table0_d3;
-  reg         [24:0]  mix_sin_table0_d4;
+  reg         [22:0]  mix_sin_table0;
+  reg         [22:0]  mix_sin_table0_d1;
   reg  signed [35:0]  mix_sin_product0;
-  reg  signed [26:0]  mix_sin_sum0;
-  reg  signed [26:0]  mix_sin_wave;
+  reg  signed [24:0]  mix_sin_sum0;
+  reg                 mix_sin_negative;
+  reg                 mix_sin_negative_d1;
+  reg                 mix_sin_negative_d2;
+  reg                 mix_sin_negative_d3;
+  reg                 mix_sin_negative_d4;
+  reg                 mix_sin_negative_d5;
+  reg                 mix_sin_negative_d6;
+  reg  signed [24:0]  mix_sin_wave;
   always @(posedge clk) begin
-    case (mix_sin_rest_d1[25:18])
-      8'd0: mix_sin_table0 <= 25'd33554274;
-      8'd1: mix_sin_table0 <= 25'd33553011;
-      8'd2: mix_sin_table0 <= 25'd33550484;
-      8'd3: mix_sin_table0 <= 25'd33546695;
-      8'd4: mix_sin_table0 <= 25'd33541642;
-      8'd5: mix_sin_table0 <= 25'd33535326;
-      8'd6: mix_sin_table0 <= 25'd33527748;
-      8'd7: mix_sin_table0 <= 25'd33518908;
-      8'd8: mix_sin_table0 <= 25'd33508805;
-      8'd9: mix_sin_table0 <= 25'd33497441;
-      8'd10: mix_sin_table0 <= 25'd33484816;
-      8'd11: mix_sin_table0 <= 25'd33470930;
-      8'd12: mix_sin_table0 <= 25'd33455784;
-      8'd13: mix_sin_table0 <= 25'd33439379;
-      8'd14: mix_sin_table0 <= 25'd33421714;
-      8'd15: mix_sin_table0 <= 25'd33402791;
-      8'd16: mix_sin_table0 <= 25'd33382611;
-      8'd17: mix_sin_table0 <= 25'd33361174;
-      8'd18: mix_sin_table0 <= 25'd33338480;
-      8'd19: mix_sin_table0 <= 25'd33314532;
-      8'd20: mix_sin_table0 <= 25'd33289329;
-      8'd21: mix_sin_table0 <= 25'd33262873;
-      8'd22: mix_sin_table0 <= 25'd33235164;
-      8'd23: mix_sin_table0 <= 25'd33206205;
-      8'd24: mix_sin_table0 <= 25'd33175995;
-      8'd25: mix_sin_table0 <= 25'd33144536;
-      8'd26: mix_sin_table0 <= 25'd33111829;
-      8'd27: mix_sin_table0 <= 25'd33077875;
-      8'd28: mix_sin_table0 <= 25'd33042677;
-      8'd29: mix_sin_table0 <= 25'd33006234;
-      8'd30: mix_sin_table0 <= 25'd32968548;
-      8'd31: mix_sin_table0 <= 25'd32929621;
-      8'd32: mix_sin_table0 <= 25'd32889455;
-      8'd33: mix_sin_table0 <= 25'd32848050;
-      8'd34: mix_sin_table0 <= 25'd32805408;
-      8'd35: mix_sin_table0 <= 25'd32761532;
-      8'd36: mix_sin_table0 <= 25'd32716422;
-      8'd37: mix_sin_table0 <= 25'd32670080;
-      8'd38: mix_sin_table0 <= 25'd32622508;
-      8'd39: mix_sin_table0 <= 25'd32573708;
-      8'd40: mix_sin_table0 <= 25'd32523681;
-      8'd41: mix_sin_table0 <= 25'd32472430;
-      8'd42: mix_sin_table0 <= 25'd32419957;
-      8'd43: mix_sin_table0 <= 25'd32366263;
-      8'd44: mix_sin_table0 <= 25'd32311350;
-      8'd45: mix_sin_table0 <= 25'd32255221;
-      8'd46: mix_sin_table0 <= 25'd32197877;
-      8'd47: mix_sin_table0 <= 25'd32139321;
-      8'd48: mix_sin_table0 <= 25'd32079555;
-      8'd49: mix_sin_table0 <= 25'd32018582;
-      8'd50: mix_sin_table0 <= 25'd31956403;
-      8'd51: mix_sin_table0 <= 25'd31893020;
-      8'd52: mix_sin_table0 <= 25'd31828437;
-      8'd53: mix_sin_table0 <= 25'd31762656;
-      8'd54: mix_sin_table0 <= 25'd31695679;
-      8'd55: mix_sin_table0 <= 25'd31627508;
-      8'd56: mix_sin_table0 <= 25'd31558147;
-      8'd57: mix_sin_table0 <= 25'd31487598;
-      8'd58: mix_sin_table0 <= 25'd31415863;
-      8'd59: mix_sin_table0 <= 25'd31342945;
-      8'd60: mix_sin_table0 <= 25'd31268847;
-      8'd61: mix_sin_table0 <= 25'd31193572;
-      8'd62: mix_sin_table0 <= 25'd31117123;
-      8'd63: mix_sin_table0 <= 25'd31039502;
-      8'd64: mix_sin_table0 <= 25'd30960712;
-      8'd65: mix_sin_table0 <= 25'd30880757;
-      8'd66: mix_sin_table0 <= 25'd30799639;
-      8'd67: mix_sin_table0 <= 25'd30717362;
-      8'd68: mix_sin_table0 <= 25'd30633928;
-      8'd69: mix_sin_table0 <= 25'd30549340;
-      8'd70: mix_sin_table0 <= 25'd30463603;
-      8'd71: mix_sin_table0 <= 25'd30376719;
-      8'd72: mix_sin_table0 <= 25'd30288690;
-      8'd73: mix_sin_table0 <= 25'd30199522;
-      8'd74: mix_sin_table0 <= 25'd30109217;
-      8'd75: mix_sin_table0 <= 25'd30017778;
-      8'd76: mix_sin_table0 <= 25'd29925208;
-      8'd77: mix_sin_table0 <= 25'd29831513;
-      8'd78: mix_sin_table0 <= 25'd29736694;
-      8'd79: mix_sin_table0 <= 25'd29640755;
-      8'd80: mix_sin_table0 <= 25'd29543701;
-      8'd81: mix_sin_table0 <= 25'd29445534;
-      8'd82: mix_sin_table0 <= 25'd29346258;
-      8'd83: mix_sin_table0 <= 25'd29245878;
-      8'd84: mix_sin_table0 <= 25'd29144397;
-      8'd85: mix_sin_table0 <= 25'd29041818;
-      8'd86: mix_sin_table0 <= 25'd28938146;
-      8'd87: mix_sin_table0 <= 25'd28833384;
-      8'd88: mix_sin_table0 <= 25'd28727537;
-      8'd89: mix_sin_table0 <= 25'd28620609;
-      8'd90: mix_sin_table0 <= 25'd28512602;
-      8'd91: mix_sin_table0 <= 25'd28403523;
-      8'd92: mix_sin_table0 <= 25'd28293374;
-      8'd93: mix_sin_table0 <= 25'd28182159;
-      8'd94: mix_sin_table0 <= 25'd28069884;
-      8'd95: mix_sin_table0 <= 25'd27956552;
-      8'd96: mix_sin_table0 <= 25'd27842167;
-      8'd97: mix_sin_table0 <= 25'd27726734;
-      8'd98: mix_sin_table0 <= 25'd27610257;
-      8'd99: mix_sin_table0 <= 25'd27492741;
-      8'd100: mix_sin_table0 <= 25'd27374189;
-      8'd101: mix_sin_table0 <= 25'd27254607;
-      8'd102: mix_sin_table0 <= 25'd27133999;
-      8'd103: mix_sin_table0 <= 25'd27012369;
-      8'd104: mix_sin_table0 <= 25'd26889722;
-      8'd105: mix_sin_table0 <= 25'd26766063;
-      8'd106: mix_sin_table0 <= 25'd26641396;
-      8'd107: mix_sin_table0 <= 25'd26515726;
-      8'd108: mix_sin_table0 <= 25'd26389058;
-      8'd109: mix_sin_table0 <= 25'd26261396;
-      8'd110: mix_sin_table0 <= 25'd26132746;
-      8'd111: mix_sin_table0 <= 25'd26003111;
-      8'd112: mix_sin_table0 <= 25'd25872498;
-      8'd113: mix_sin_table0 <= 25'd25740910;
-      8'd114: mix_sin_table0 <= 25'd25608354;
-      8'd115: mix_sin_table0 <= 25'd25474833;
-      8'd116: mix_sin_table0 <= 25'd25340353;
-      8'd117: mix_sin_table0 <= 25'd25204919;
-      8'd118: mix_sin_table0 <= 25'd25068536;
-      8'd119: mix_sin_table0 <= 25'd24931210;
-      8'd120: mix_sin_table0 <= 25'd24792944;
-      8'd121: mix_sin_table0 <= 25'd24653746;
-      8'd122: mix_sin_table0 <= 25'd24513619;
-      8'd123: mix_sin_table0 <= 25'd24372569;
-      8'd124: mix_sin_table0 <= 25'd24230601;
-      8'd125: mix_sin_table0 <= 25'd24087722;
-      8'd126: mix_sin_table0 <= 25'd23943935;
-      8'd127: mix_sin_table0 <= 25'd23799247;
-      8'd128: mix_sin_table0 <= 25'd23653663;
-      8'd129: mix_sin_table0 <= 25'd23507188;
-      8'd130: mix_sin_table0 <= 25'd23359828;
-      8'd131: mix_sin_table0 <= 25'd23211589;
-      8'd132: mix_sin_table0 <= 25'd23062476;
-      8'd133: mix_sin_table0 <= 25'd22912494;
-      8'd134: mix_sin_table0 <= 25'd22761650;
-      8'd135: mix_sin_table0 <= 25'd22609949;
-      8'd136: mix_sin_table0 <= 25'd22457397;
-      8'd137: mix_sin_table0 <= 25'd22303999;
-      8'd138: mix_sin_table0 <= 25'd22149762;
-      8'd139: mix_sin_table0 <= 25'd21994690;
-      8'd140: mix_sin_table0 <= 25'd21838791;
-      8'd141: mix_sin_table0 <= 25'd21682069;
-      8'd142: mix_sin_table0 <= 25'd21524531;
-      8'd143: mix_sin_table0 <= 25'd21366183;
-      8'd144: mix_sin_table0 <= 25'd21207030;
-      8'd145: mix_sin_table0 <= 25'd21047078;
-      8'd146: mix_sin_table0 <= 25'd20886335;
-      8'd147: mix_sin_table0 <= 25'd20724805;
-      8'd148: mix_sin_table0 <= 25'd20562494;
-      8'd149: mix_sin_table0 <= 25'd20399410;
-      8'd150: mix_sin_table0 <= 25'd20235557;
-      8'd151: mix_sin_table0 <= 25'd20070943;
-      8'd152: mix_sin_table0 <= 25'd19905573;
-      8'd153: mix_sin_table0 <= 25'd19739453;
-      8'd154: mix_sin_table0 <= 25'd19572591;
-      8'd155: mix_sin_table0 <= 25'd19404991;
-      8'd156: mix_sin_table0 <= 25'd19236661;
-      8'd157: mix_sin_table0 <= 25'd19067606;
-      8'd158: mix_sin_table0 <= 25'd18897834;
-      8'd159: mix_sin_table0 <= 25'd18727350;
-      8'd160: mix_sin_table0 <= 25'd18556161;
-      8'd161: mix_sin_table0 <= 25'd18384274;
-      8'd162: mix_sin_table0 <= 25'd18211694;
-      8'd163: mix_sin_table0 <= 25'd18038429;
-      8'd164: mix_sin_table0 <= 25'd17864485;
-      8'd165: mix_sin_table0 <= 25'd17689868;
-      8'd166: mix_sin_table0 <= 25'd17514584;
-      8'd167: mix_sin_table0 <= 25'd17338642;
-      8'd168: mix_sin_table0 <= 25'd17162047;
-      8'd169: mix_sin_table0 <= 25'd16984805;
-      8'd170: mix_sin_table0 <= 25'd16806925;
-      8'd171: mix_sin_table0 <= 25'd16628411;
-      8'd172: mix_sin_table0 <= 25'd16449271;
-      8'd173: mix_sin_table0 <= 25'd16269512;
-      8'd174: mix_sin_table0 <= 25'd16089141;
-      8'd175: mix_sin_table0 <= 25'd15908163;
-      8'd176: mix_sin_table0 <= 25'd15726587;
-      8'd177: mix_sin_table0 <= 25'd15544419;
-      8'd178: mix_sin_table0 <= 25'd15361665;
-      8'd179: mix_sin_table0 <= 25'd15178333;
-      8'd180: mix_sin_table0 <= 25'd14994430;
-      8'd181: mix_sin_table0 <= 25'd14809962;
-      8'd182: mix_sin_table0 <= 25'd14624937;
-      8'd183: mix_sin_table0 <= 25'd14439361;
-      8'd184: mix_sin_table0 <= 25'd14253241;
-      8'd185: mix_sin_table0 <= 25'd14066585;
-      8'd186: mix_sin_table0 <= 25'd13879399;
-      8'd187: mix_sin_table0 <= 25'd13691690;
-      8'd188: mix_sin_table0 <= 25'd13503466;
-      8'd189: mix_sin_table0 <= 25'd13314734;
-      8'd190: mix_sin_table0 <= 25'd13125500;
-      8'd191: mix_sin_table0 <= 25'd12935772;
-      8'd192: mix_sin_table0 <= 25'd12745557;
-      8'd193: mix_sin_table0 <= 25'd12554863;
-      8'd194: mix_sin_table0 <= 25'd12363695;
-      8'd195: mix_sin_table0 <= 25'd12172062;
-      8'd196: mix_sin_table0 <= 25'd11979971;
-      8'd197: mix_sin_table0 <= 25'd11787429;
-      8'd198: mix_sin_table0 <= 25'd11594443;
-      8'd199: mix_sin_table0 <= 25'd11401020;
-      8'd200: mix_sin_table0 <= 25'd11207169;
-      8'd201: mix_sin_table0 <= 25'd11012895;
-      8'd202: mix_sin_table0 <= 25'd10818207;
-      8'd203: mix_sin_table0 <= 25'd10623111;
-      8'd204: mix_sin_table0 <= 25'd10427615;
-      8'd205: mix_sin_table0 <= 25'd10231727;
-      8'd206: mix_sin_table0 <= 25'd10035454;
-      8'd207: mix_sin_table0 <= 25'd9838802;
-      8'd208: mix_sin_table0 <= 25'd9641781;
-      8'd209: mix_sin_table0 <= 25'd9444396;
-      8'd210: mix_sin_table0 <= 25'd9246656;
-      8'd211: mix_sin_table0 <= 25'd9048567;
-      8'd212: mix_sin_table0 <= 25'd8850138;
-      8'd213: mix_sin_table0 <= 25'd8651376;
-      8'd214: mix_sin_table0 <= 25'd8452288;
-      8'd215: mix_sin_table0 <= 25'd8252882;
-      8'd216: mix_sin_table0 <= 25'd8053165;
-      8'd217: mix_sin_table0 <= 25'd7853145;
-      8'd218: mix_sin_table0 <= 25'd7652829;
-      8'd219: mix_sin_table0 <= 25'd7452225;
-      8'd220: mix_sin_table0 <= 25'd7251341;
-      8'd221: mix_sin_table0 <= 25'd7050183;
-      8'd222: mix_sin_table0 <= 25'd6848760;
-      8'd223: mix_sin_table0 <= 25'd6647080;
-      8'd224: mix_sin_table0 <= 25'd6445149;
-      8'd225: mix_sin_table0 <= 25'd6242975;
-      8'd226: mix_sin_table0 <= 25'd6040566;
-      8'd227: mix_sin_table0 <= 25'd5837930;
-      8'd228: mix_sin_table0 <= 25'd5635074;
-      8'd229: mix_sin_table0 <= 25'd5432006;
-      8'd230: mix_sin_table0 <= 25'd5228733;
-      8'd231: mix_sin_table0 <= 25'd5025264;
-      8'd232: mix_sin_table0 <= 25'd4821605;
-      8'd233: mix_sin_table0 <= 25'd4617765;
-      8'd234: mix_sin_table0 <= 25'd4413751;
-      8'd235: mix_sin_table0 <= 25'd4209571;
-      8'd236: mix_sin_table0 <= 25'd4005232;
-      8'd237: mix_sin_table0 <= 25'd3800742;
-      8'd238: mix_sin_table0 <= 25'd3596110;
-      8'd239: mix_sin_table0 <= 25'd3391342;
-      8'd240: mix_sin_table0 <= 25'd3186446;
-      8'd241: mix_sin_table0 <= 25'd2981430;
-      8'd242: mix_sin_table0 <= 25'd2776303;
-      8'd243: mix_sin_table0 <= 25'd2571070;
-      8'd244: mix_sin_table0 <= 25'd2365741;
-      8'd245: mix_sin_table0 <= 25'd2160323;
-      8'd246: mix_sin_table0 <= 25'd1954823;
-      8'd247: mix_sin_table0 <= 25'd1749250;
-      8'd248: mix_sin_table0 <= 25'd1543611;
-      8'd249: mix_sin_table0 <= 25'd1337913;
-      8'd250: mix_sin_table0 <= 25'd1132166;
-      8'd251: mix_sin_table0 <= 25'd926376;
-      8'd252: mix_sin_table0 <= 25'd720551;
-      8'd253: mix_sin_table0 <= 25'd514698;
-      8'd254: mix_sin_table0 <= 25'd308827;
-      8'd255: mix_sin_table0 <= 25'd102944;
+    case (mix_rest_d4[23:18])
+      6'd0: mix_sin_table0 <= 23'd102941;
+      6'd1: mix_sin_table0 <= 23'd308761;
+      6'd2: mix_sin_table0 <= 23'd514396;
+      6'd3: mix_sin_table0 <= 23'd719720;
+      6'd4: mix_sin_table0 <= 23'd924611;
+      6'd5: mix_sin_table0 <= 23'd1128945;
+      6'd6: mix_sin_table0 <= 23'd1332599;
+      6'd7: mix_sin_table0 <= 23'd1535450;
+      6'd8: mix_sin_table0 <= 23'd1737376;
+      6'd9: mix_sin_table0 <= 23'd1938256;
+      6'd10: mix_sin_table0 <= 23'd2137968;
+      6'd11: mix_sin_table0 <= 23'd2336392;
+      6'd12: mix_sin_table0 <= 23'd2533410;
+      6'd13: mix_sin_table0 <= 23'd2728901;
+      6'd14: mix_sin_table0 <= 23'd2922748;
+      6'd15: mix_sin_table0 <= 23'd3114834;
+      6'd16: mix_sin_table0 <= 23'd3305045;
+      6'd17: mix_sin_table0 <= 23'd3493264;
+      6'd18: mix_sin_table0 <= 23'd3679380;
+      6'd19: mix_sin_table0 <= 23'd3863279;
+      6'd20: mix_sin_table0 <= 23'd4044851;
+      6'd21: mix_sin_table0 <= 23'd4223986;
+      6'd22: mix_sin_table0 <= 23'd4400577;
+      6'd23: mix_sin_table0 <= 23'd4574518;
+      6'd24: mix_sin_table0 <= 23'd4745702;
+      6'd25: mix_sin_table0 <= 23'd4914029;
+      6'd26: mix_sin_table0 <= 23'd5079395;
+      6'd27: mix_sin_table0 <= 23'd5241701;
+      6'd28: mix_sin_table0 <= 23'd5400850;
+      6'd29: mix_sin_table0 <= 23'd5556746;
+      6'd30: mix_sin_table0 <= 23'd5709295;
+      6'd31: mix_sin_table0 <= 23'd5858405;
+      6'd32: mix_sin_table0 <= 23'd6003985;
+      6'd33: mix_sin_table0 <= 23'd6145949;
+      6'd34: mix_sin_table0 <= 23'd6284212;
+      6'd35: mix_sin_table0 <= 23'd6418688;
+      6'd36: mix_sin_table0 <= 23'd6549299;
+      6'd37: mix_sin_table0 <= 23'd6675964;
+      6'd38: mix_sin_table0 <= 23'd6798608;
+      6'd39: mix_sin_table0 <= 23'd6917156;
+      6'd40: mix_sin_table0 <= 23'd7031538;
+      6'd41: mix_sin_table0 <= 23'd7141685;
+      6'd42: mix_sin_table0 <= 23'd7247530;
+      6'd43: mix_sin_table0 <= 23'd7349009;
+      6'd44: mix_sin_table0 <= 23'd7446061;
+      6'd45: mix_sin_table0 <= 23'd7538628;
+      6'd46: mix_sin_table0 <= 23'd7626654;
+      6'd47: mix_sin_table0 <= 23'd7710086;
+      6'd48: mix_sin_table0 <= 23'd7788874;
+      6'd49: mix_sin_table0 <= 23'd7862970;
+      6'd50: mix_sin_table0 <= 23'd7932329;
+      6'd51: mix_sin_table0 <= 23'd7996911;
+      6'd52: mix_sin_table0 <= 23'd8056675;
+      6'd53: mix_sin_table0 <= 23'd8111587;
+      6'd54: mix_sin_table0 <= 23'd8161612;
+      6'd55: mix_sin_table0 <= 23'd8206721;
+      6'd56: mix_sin_table0 <= 23'd8246887;
+      6'd57: mix_sin_table0 <= 23'd8282085;
+      6'd58: mix_sin_table0 <= 23'd8312294;
+      6'd59: mix_sin_table0 <= 23'd8337496;
+      6'd60: mix_sin_table0 <= 23'd8357676;
+      6'd61: mix_sin_table0 <= 23'd8372822;
+      6'd62: mix_sin_table0 <= 23'd8382924;
+      6'd63: mix_sin_table0 <= 23'd8387976;
     endcase
   end
   always @(posedge clk) begin
     mix_sin_table0_d1 <= mix_sin_table0;
-    mix_sin_table0_d2 <= mix_sin_table0_d1;
-    mix_sin_table0_d3 <= mix_sin_table0_d2;
-    mix_sin_table0_d4 <= mix_sin_table0_d3;
-    mix_sin_product0 <= mix_sin_sum1 * mix_sin_u_d4;
-    mix_sin_sum0 <= {2'd0, mix_sin_table0_d4} +
-        {{9{mix_sin_product0[35]}}, mix_sin_product0[35:18]};
-    mix_sin_wave <= +(*keep*) ((mix_sin_sum0 ^ {27{mix_sin_negative_d6}}) +
-        {26'd0, mix_sin_negative_d6});
+    mix_sin_product0 <= mix_sin_sum1 * mix_u_d4;
+    mix_sin_sum0 <= {2'd0, mix_sin_table0_d1} +
+        {{7{mix_sin_product0[35]}}, mix_sin_product0[35:18]};
+    mix_sin_negative <= ~mix_turn[31];
+    mix_sin_negative_d1 <= mix_sin_negative;
+    mix_sin_negative_d2 <= mix_sin_negative_d1;
+    mix_sin_negative_d3 <= mix_sin_negative_d2;
+    mix_sin_negative_d4 <= mix_sin_negative_d3;
+    mix_sin_negative_d5 <= mix_sin_negative_d4;
+    mix_sin_negative_d6 <= mix_sin_negative_d5;
+    mix_sin_wave <= +(*keep*) ((mix_sin_sum0 ^ {25{mix_sin_negative_d6}}) +
+        {24'd0, mix_sin_negative_d6});
   end
-  initial begin mix_sin_table0_d1 = 0; mix_sin_table0_d2 = 0; mix_sin_table0_d3 = 0;
-      mix_sin_table0_d4 = 0; mix_sin_product0 = 0; mix_sin_sum0 = 0; mix_sin_wave = 0; end
+  initial begin mix_sin_table0_d1 = 0; mix_sin_product0 = 0; mix_sin_sum0 = 0; mix_sin_negative = 0;
+      mix_sin_negative_d1 = 0; mix_sin_negative_d2 = 0; mix_sin_negative_d3 = 0;
+      mix_sin_negative_d4 = 0; mix_sin_negative_d5 = 0; mix_sin_negative_d6 = 0; mix_sin_wave = 0;
+      end
+
+  // mix: i is the input times the waves
+  reg  signed [37:0]  mix_i;
+  always @(posedge clk) begin
+    mix_i <= in_data_d8 * mix_cos_wave;
+  end
+  initial begin mix_i = 0; end
 
   // mix: q is the input times the waves
-  reg  signed [30:0]  mix_q_tile0_0;
-  reg  signed [22:0]  mix_q_tile0_1;
-  wire signed [39:0]  mix_q;
-  reg  signed [39:0]  mix_q_d1;
-  assign mix_q = {{{9{mix_q_tile0_0[30]}}, mix_q_tile0_0[30:17]} + (+(*keep*)
-      mix_q_tile0_1), mix_q_tile0_0[16:0]};
+  reg  signed [37:0]  mix_q;
   always @(posedge clk) begin
-    mix_q_tile0_0 <= in_data_d8 * $signed({1'b0, mix_sin_wave[16:0]});
-    mix_q_tile0_1 <= in_data_d8 * $signed(mix_sin_wave[26:17]);
-    mix_q_d1 <= mix_q;
+    mix_q <= in_data_d8 * mix_sin_wave;
   end
-  initial begin mix_q_tile0_0 = 0; mix_q_tile0_1 = 0; mix_q_d1 = 0; end
+  initial begin mix_q = 0; end
 
   // output_i: round
-  reg                 output_i_y_round_up;
-  reg  signed [22:0]  output_i_y_rounded;
+  reg  signed [22:0]  output_i_y_half_up;
+  reg                 output_i_y_lowest;
   always @(posedge clk) begin
-    output_i_y_round_up <= mix_i[16] & (mix_i[17] | (|mix_i[15:0]));
-    output_i_y_rounded <= mix_i_d1[39:17] + {22'd0, output_i_y_round_up};
+    output_i_y_half_up <= mix_i[37:15] + (+(*keep*) {22'd0, mix_i[14]});
+    output_i_y_lowest <= mix_i[15] ? ~mix_i[14] : (mix_i[14] & (|mix_i[13:0]));
   end
-  initial begin output_i_y_round_up = 0; output_i_y_rounded = 0; end
+  initial begin output_i_y_half_up = 0; output_i_y_lowest = 0; end
 
   // output_q: round
-  reg                 output_q_y_round_up;
-  reg  signed [22:0]  output_q_y_rounded;
+  reg  signed [22:0]  output_q_y_half_up;
+  reg                 output_q_y_lowest;
   always @(posedge clk) begin
-    output_q_y_round_up <= mix_q[16] & (mix_q[17] | (|mix_q[15:0]));
-    output_q_y_rounded <= mix_q_d1[39:17] + {22'd0, output_q_y_round_up};
+    output_q_y_half_up <= mix_q[37:15] + (+(*keep*) {22'd0, mix_q[14]});
+    output_q_y_lowest <= mix_q[15] ? ~mix_q[14] : (mix_q[14] & (|mix_q[13:0]));
   end
-  initial begin output_q_y_round_up = 0; output_q_y_rounded = 0; end
+  initial begin output_q_y_half_up = 0; output_q_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d11;
-  assign out_i = output_i_y_rounded;
-  assign out_q = output_q_y_rounded;
+  assign out_valid = in_valid_d10;
+  assign out_i = {output_i_y_half_up[22:1], output_i_y_lowest};
+  assign out_q = {output_q_y_half_up[22:1], output_q_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, mix_cos_rest_d1[17:0], mix_cos_product1[17:0], mix_cos_product0[17:0], mix_i_d1[16:0], mix_sin_rest_d1[17:0], mix_sin_product1[17:0], mix_sin_product0[17:0], mix_q_d1[16:0]};
+      &{1'b0, mix_rest_d4[17:0], mix_cos_product1[17:0], mix_cos_product0[17:0], mix_sin_product1[17:0], mix_sin_product0[17:0], output_i_y_half_up[0], output_q_y_half_up[0]};
 endmodule
 
 // Stage cic
 //   In: i in Q2.21 (23 bits), q in Q2.21 (23 bits)
-//   Out: i in Q2.22 (24 bits), q in Q2.22 (24 bits), 54 clocks later
+//   Out: i in Q1.23 (24 bits), q in Q1.23 (24 bits), 5 clocks later
 //
-// sum: 3 integrators, one sample in 625, then 3 combs
-//   The result is in Q29.21 (50 bits).
+// sum: 3 integrators, one sample in 625, then 3 combs, with 26 bits dropped after the first
+//   The result is in Q29.-5 (24 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-//   Samples are far apart, so 2 words take turns on one unit.
-//
-// total: y[n] = x[n], rounded down at -5 fraction bits
-//   The result is in Q29.-5 (24 bits).
-//
-// scale: y[n] = 2305843 * 2^-49 * x[n]
-//   The result is in Q2.44 (46 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], rounded down at 22 fraction bits
-//   The result is in Q2.22 (24 bits).
+// scale: y[n] = 1 * 2^-28 * x[n]; the stage's gain is 1.09951163 times that
+//   The result is in Q1.23 (24 bits).
 module lock_in__cic (
   input  wire                clk,
   input  wire                rst,
@@ -2324,8 +1130,8 @@ module lock_in__cic (
   input  wire signed [22:0]  in_i,               // LSB = 2^-21
   input  wire signed [22:0]  in_q,               // LSB = 2^-21
   output wire                out_valid,
-  output wire signed [23:0]  out_i,              // LSB = 2^-22
-  output wire signed [23:0]  out_q               // LSB = 2^-22
+  output wire signed [23:0]  out_i,              // LSB = 2^-23
+  output wire signed [23:0]  out_q               // LSB = 2^-23
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -2364,10 +1170,12 @@ module lock_in__cic (
   reg                 sum_i_fresh;
   reg  signed [49:0]  sum_i_total;
   reg                 sum_i_valid_d1;
+  reg                 sum_i_valid_d2;
   assign sum_i_due = sum_i_wait == 10'd0;
   always @(posedge clk) begin
     sum_i_valid <= in_valid_d2 & sum_i_due;
     sum_i_valid_d1 <= sum_i_valid;
+    sum_i_valid_d2 <= sum_i_valid_d1;
     if (in_valid_d2) begin
       sum_i_wait <= sum_i_due ? 10'd624 : (sum_i_wait - 10'd1);
       sum_i_fresh <= sum_i_due;
@@ -2379,28 +1187,29 @@ module lock_in__cic (
       sum_i_fresh <= 1'b1;
       sum_i_total <= 50'd0;
       sum_i_valid_d1 <= 1'b0;
+      sum_i_valid_d2 <= 1'b0;
     end
   end
   initial begin sum_i_wait = 0; sum_i_valid = 0; sum_i_fresh = 1'b1; sum_i_total = 0;
-      sum_i_valid_d1 = 0; end
+      sum_i_valid_d1 = 0; sum_i_valid_d2 = 0; end
 
   // sum_i: the combs, at the output rate
-  reg  signed [49:0]  sum_i_comb1_past1;
-  reg  signed [49:0]  sum_i_comb2_past1;
-  reg  signed [49:0]  sum_i_comb1;
-  reg  signed [49:0]  sum_i_comb2;
+  reg  signed [23:0]  sum_i_comb1_past1;
+  reg  signed [23:0]  sum_i_comb2_past1;
+  reg  signed [23:0]  sum_i_comb1;
+  reg  signed [23:0]  sum_i_comb2;
   always @(posedge clk) begin
-    sum_i_comb1 <= sum_i_total - sum_i_comb1_past1;
+    sum_i_comb1 <= sum_i_total[49:26] - sum_i_comb1_past1;
     if (sum_i_valid) begin
-      sum_i_comb1_past1 <= sum_i_total;
+      sum_i_comb1_past1 <= sum_i_total[49:26];
     end
     if (sum_i_valid_d1) begin
       sum_i_comb2_past1 <= sum_i_comb1;
       sum_i_comb2 <= sum_i_comb1 - sum_i_comb2_past1;
     end
     if (rst) begin
-      sum_i_comb1_past1 <= 50'd0;
-      sum_i_comb2_past1 <= 50'd0;
+      sum_i_comb1_past1 <= 24'd0;
+      sum_i_comb2_past1 <= 24'd0;
     end
   end
   initial begin sum_i_comb1_past1 = 0; sum_i_comb2_past1 = 0; sum_i_comb1 = 0; sum_i_comb2 = 0; end
@@ -2435,264 +1244,100 @@ module lock_in__cic (
   initial begin sum_q_total = 0; end
 
   // sum_q: the combs, at the output rate
-  reg  signed [49:0]  sum_q_comb1_past1;
-  reg  signed [49:0]  sum_q_comb2_past1;
-  reg  signed [49:0]  sum_q_comb1;
-  reg  signed [49:0]  sum_q_comb2;
+  reg  signed [23:0]  sum_q_comb1_past1;
+  reg  signed [23:0]  sum_q_comb2_past1;
+  reg  signed [23:0]  sum_q_comb1;
+  reg  signed [23:0]  sum_q_comb2;
   always @(posedge clk) begin
-    sum_q_comb1 <= sum_q_total - sum_q_comb1_past1;
+    sum_q_comb1 <= sum_q_total[49:26] - sum_q_comb1_past1;
     if (sum_i_valid) begin
-      sum_q_comb1_past1 <= sum_q_total;
+      sum_q_comb1_past1 <= sum_q_total[49:26];
     end
     if (sum_i_valid_d1) begin
       sum_q_comb2_past1 <= sum_q_comb1;
       sum_q_comb2 <= sum_q_comb1 - sum_q_comb2_past1;
     end
     if (rst) begin
-      sum_q_comb1_past1 <= 50'd0;
-      sum_q_comb2_past1 <= 50'd0;
+      sum_q_comb1_past1 <= 24'd0;
+      sum_q_comb2_past1 <= 24'd0;
     end
   end
   initial begin sum_q_comb1_past1 = 0; sum_q_comb2_past1 = 0; sum_q_comb1 = 0; sum_q_comb2 = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg                 step;
-  reg                 stepping_d1;
-  reg                 stepping_d2;
-  reg                 stepping_d3;
-  reg                 stepping_d4;
-  reg                 stepping_d5;
-  reg                 stepping_d6;
-  reg                 stepping_d7;
-  reg                 stepping_d8;
-  reg                 stepping_d9;
-  reg                 stepping_d10;
-  reg                 stepping_d11;
-  reg                 stepping_d12;
-  reg                 stepping_d13;
-  reg                 stepping_d14;
-  reg                 stepping_d15;
-  reg                 stepping_d16;
-  reg                 stepping_d17;
-  reg                 stepping_d18;
-  reg                 stepping_d19;
-  reg                 stepping_d20;
-  reg                 stepping_d21;
-  reg                 stepping_d22;
-  reg                 stepping_d23;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 1'b1;
-  always @(posedge clk) begin
-    stepping_d1 <= stepping;
-    stepping_d2 <= stepping_d1;
-    stepping_d3 <= stepping_d2;
-    stepping_d4 <= stepping_d3;
-    stepping_d5 <= stepping_d4;
-    stepping_d6 <= stepping_d5;
-    stepping_d7 <= stepping_d6;
-    stepping_d8 <= stepping_d7;
-    stepping_d9 <= stepping_d8;
-    stepping_d10 <= stepping_d9;
-    stepping_d11 <= stepping_d10;
-    stepping_d12 <= stepping_d11;
-    stepping_d13 <= stepping_d12;
-    stepping_d14 <= stepping_d13;
-    stepping_d15 <= stepping_d14;
-    stepping_d16 <= stepping_d15;
-    stepping_d17 <= stepping_d16;
-    stepping_d18 <= stepping_d17;
-    stepping_d19 <= stepping_d18;
-    stepping_d20 <= stepping_d19;
-    stepping_d21 <= stepping_d20;
-    stepping_d22 <= stepping_d21;
-    stepping_d23 <= stepping_d22;
-    stepping <= sum_i_valid_d1 | (stepping_d23 & ~last_step);
-    steps_done <= stepping_d23 & last_step;
-    if (sum_i_valid_d1 | stepping_d23) begin
-      step <= sum_i_valid_d1 ? 1'b0 : (step + 1'b1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_d1 <= 1'b0;
-      stepping_d2 <= 1'b0;
-      stepping_d3 <= 1'b0;
-      stepping_d4 <= 1'b0;
-      stepping_d5 <= 1'b0;
-      stepping_d6 <= 1'b0;
-      stepping_d7 <= 1'b0;
-      stepping_d8 <= 1'b0;
-      stepping_d9 <= 1'b0;
-      stepping_d10 <= 1'b0;
-      stepping_d11 <= 1'b0;
-      stepping_d12 <= 1'b0;
-      stepping_d13 <= 1'b0;
-      stepping_d14 <= 1'b0;
-      stepping_d15 <= 1'b0;
-      stepping_d16 <= 1'b0;
-      stepping_d17 <= 1'b0;
-      stepping_d18 <= 1'b0;
-      stepping_d19 <= 1'b0;
-      stepping_d20 <= 1'b0;
-      stepping_d21 <= 1'b0;
-      stepping_d22 <= 1'b0;
-      stepping_d23 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
-      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
-      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
-      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; stepping_d17 = 0; stepping_d18 = 0;
-      stepping_d19 = 0; stepping_d20 = 0; stepping_d21 = 0; stepping_d22 = 0; stepping_d23 = 0;
-      steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [49:0]  turn_x;
-  reg                 turn_is_last;
-  always @(posedge clk) begin
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 1'b1;
-      turn_x <= step ? sum_q_comb2 : sum_i_comb2;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
-
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [4:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  reg                 scale_x_times_steps_done;
-  assign scale_x_times_last_step = scale_x_times_step == 5'd21;
-  always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
-
-  // scale_x_times: 22 steps of 1 clock, one after the other
-  reg  signed [23:0]  scale_x_times_upper;
-  reg         [21:0]  scale_x_times_lower;
-  wire signed [23:0]  scale_x_times_x;
-  wire signed [24:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[49:26];
-  assign scale_x_times_added = {scale_x_times_upper[23], scale_x_times_upper} +
-      (scale_x_times_lower[0] ? {scale_x_times_x[23], scale_x_times_x} : 25'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[24:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[21:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 24'd0;
-      scale_x_times_lower <= 22'd2305843;
-    end
-  end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
-
-  // the results of all turns, side by side
-  reg  signed [23:0]  y_of_turn0;
-  reg  signed [23:0]  y_of_turn1;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= scale_x_times_steps_done & turn_is_last;
-    if (scale_x_times_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= scale_x_times_upper;
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; turns_done = 0; end
-
   // The outputs
-  assign out_valid = turns_done;
-  assign out_i = y_of_turn0;
-  assign out_q = y_of_turn1;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, steps_done, turn_x[25:0]};
+  assign out_valid = sum_i_valid_d2;
+  assign out_i = sum_i_comb2;
+  assign out_q = sum_q_comb2;
 endmodule
 
 // Stage iir
-//   In: i in Q2.22 (24 bits), q in Q2.22 (24 bits)
-//   Out: i in Q2.20 (22 bits), q in Q2.20 (22 bits), 88 clocks later
-//   Beats come 97 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.23 (24 bits), q in Q1.23 (24 bits)
+//   Out: i in Q1.21 (22 bits), q in Q1.21 (22 bits), 56 clocks later
+//   Beats come 55 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 2 words take turns on one unit.
 //
-// section: low += k2 band; high = x - low - band; y = w1 high + w2 band + w3 low; band += k1
-//   high; the sums are read at 23 fraction bits
-//   k1 = 3341977 * 2^-24
-//   k2 = 7469285 * 2^-26
-//   w1 = 1453 * 2^-18
-//   w2 = 0 * 2^0
-//   w3 = 1 * 2^0
-//   The result is in Q2.41 (43 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//   The loop takes 48 clocks.
+// section: y[n] = b0 x[n] + b1 x[n-1] + b2 x[n-2] - a1 y[n-1] - a2 y[n-2], rounded down at 27
+//   fraction bits; b = [743931, 1487862, 743931] * 2^-27, a = [-59680979, 26870478] * 2^-25
+//   The result is in Q1.27 (28 bits).
 //   The states of the words that take turns go round in a ring of registers.
+//   Samples are far apart, so 20 products take turns on one multiplier.
 //
-// output: y[n] = x[n], plus 49/64 LSB against an offset, rounded down at 20 fraction bits
-//   The result is in Q2.20 (22 bits).
+// output: y[n] = x[n], plus 27/32 LSB against an offset, rounded down at 21 fraction bits
+//   The result is in Q1.21 (22 bits).
 module lock_in__iir (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_i,               // LSB = 2^-22
-  input  wire signed [23:0]  in_q,               // LSB = 2^-22
+  input  wire signed [23:0]  in_i,               // LSB = 2^-23
+  input  wire signed [23:0]  in_q,               // LSB = 2^-23
   output wire                out_valid,
-  output wire signed [21:0]  out_i,              // LSB = 2^-20
-  output wire signed [21:0]  out_q               // LSB = 2^-20
+  output wire signed [21:0]  out_i,              // LSB = 2^-21
+  output wire signed [21:0]  out_q               // LSB = 2^-21
 );
   // the step counter
   reg                 stepping;
   reg                 step;
-  reg         [5:0]   stepping_in;
-  reg                 stepping_after47;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after26;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 1'b1;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 6'd46 : (stepping_in - {5'd0, stepping_in != 6'd0});
-    stepping_after47 <= stepping_in == 6'd1;
-    stepping <= in_valid | (stepping_after47 & ~last_step);
-    steps_done <= stepping_after47 & last_step;
-    if (in_valid | stepping_after47) begin
+    stepping_after26 <= stepping_in == 5'd1;
+    stepping <= in_valid | (stepping_after26 & ~last_step);
+    steps_done <= stepping_after26 & last_step;
+    if (stepping | (stepping_in != 5'd0)) begin
+      stepping_in <= stepping ? 5'd25 : (stepping_in - 5'd1);
+    end
+    if (in_valid | stepping_after26) begin
       step <= in_valid ? 1'b0 : (step + 1'b1);
     end
     if (rst) begin
       stepping <= 1'b0;
-      stepping_in <= 6'd0;
-      stepping_after47 <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after26 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after47 = 0; steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after26 = 0; steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
   reg  signed [23:0]  turn_x;
   reg                 turn_is_last;
-  reg                 section_high_out_times_steps_done;
+  reg                 section_steps_done;
+  reg                 turn_valid_d2;
   reg                 turn_valid_d3;
+  reg                 turn_valid_d4;
+  reg                 turn_valid_d5;
+  reg                 turn_valid_d6;
   always @(posedge clk) begin
-    turn_valid_d3 <= section_high_out_times_steps_done;
+    turn_valid_d2 <= section_steps_done;
+    turn_valid_d3 <= turn_valid_d2;
+    turn_valid_d4 <= turn_valid_d3;
+    turn_valid_d5 <= turn_valid_d4;
+    turn_valid_d6 <= turn_valid_d5;
     turn_valid <= stepping;
     if (stepping) begin
       turn_is_last <= step == 1'b1;
@@ -2700,203 +1345,252 @@ module lock_in__iir (
     end
     if (rst) begin
       turn_valid <= 1'b0;
+      turn_valid_d2 <= 1'b0;
       turn_valid_d3 <= 1'b0;
+      turn_valid_d4 <= 1'b0;
+      turn_valid_d5 <= 1'b0;
+      turn_valid_d6 <= 1'b0;
     end
   end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d3 = 0; end
+  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d2 = 0; turn_valid_d3 = 0;
+      turn_valid_d4 = 0; turn_valid_d5 = 0; turn_valid_d6 = 0; end
 
-  // section: the integrators
-  reg  signed [27:0]  section_band_sum;
-  reg  signed [28:0]  section_low_sum;
-  reg                 section_high_times_steps_done;
-  reg  signed [27:0]  section_band_sum_in1;
-  reg  signed [28:0]  section_low_sum_in1;
-  always @(posedge clk) begin
-    if (section_high_times_steps_done) begin
-      section_band_sum <= section_band_sum_in1;
-      section_low_sum <= section_low_sum_in1;
-    end
-    if (rst) begin
-      section_band_sum <= 28'd0;
-      section_low_sum <= 29'd0;
-    end
-  end
-  initial begin section_band_sum = 0; section_low_sum = 0; end
-
-  // section_band_times: the step counter
-  reg                 section_band_times_stepping;
-  reg         [4:0]   section_band_times_step;
-  wire                section_band_times_last_step;
-  reg                 section_band_times_steps_done;
-  assign section_band_times_last_step = section_band_times_step == 5'd22;
-  always @(posedge clk) begin
-    section_band_times_stepping <= turn_valid | (section_band_times_stepping &
-        ~section_band_times_last_step);
-    section_band_times_steps_done <= section_band_times_stepping & section_band_times_last_step;
-    if (turn_valid | section_band_times_stepping) begin
-      section_band_times_step <= turn_valid ? 5'd0 : (section_band_times_step + 5'd1);
-    end
-    if (rst) begin
-      section_band_times_stepping <= 1'b0;
-      section_band_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin section_band_times_stepping = 0; section_band_times_step = 0;
-      section_band_times_steps_done = 0; end
-
-  // section_band_times: 23 steps of 1 clock, one after the other
-  reg  signed [24:0]  section_band_times_upper;
-  reg         [22:0]  section_band_times_lower;
-  wire signed [24:0]  section_band_times_x;
-  wire signed [25:0]  section_band_times_added;
-  wire signed [28:0]  section_low_next;
-  reg  signed [28:0]  section_low_next_d1;
-  assign section_band_times_x = section_band_sum[27:3];
-  assign section_band_times_added = {section_band_times_upper[24], section_band_times_upper} +
-      (section_band_times_lower[0] ? {section_band_times_x[24], section_band_times_x} : 26'd0);
-  assign section_low_next = section_low_sum +
-      {{3{section_band_times_upper[24]}}, section_band_times_upper, section_band_times_lower[22]};
-  always @(posedge clk) begin
-    if (section_band_times_stepping) begin
-      section_band_times_upper <= section_band_times_added[25:1];
-      section_band_times_lower <= {section_band_times_added[0], section_band_times_lower[22:1]};
-    end
-    if (turn_valid) begin
-      section_band_times_upper <= 25'd0;
-      section_band_times_lower <= 23'd7469285;
-    end
-    if (section_band_times_steps_done) begin
-      section_low_next_d1 <= section_low_next;
-    end
-  end
-  initial begin section_band_times_upper = 0; section_band_times_lower = 0; section_low_next_d1 = 0;
-      end
-
-  // section: high is what the integrators have not caught up with
-  reg  signed [25:0]  section_high_part1;
-  reg  signed [25:0]  section_high;
+  // section: the last inputs and results
+  reg  signed [23:0]  section_x0;
+  reg  signed [23:0]  section_x1;
+  reg  signed [23:0]  section_x2;
+  reg  signed [27:0]  section_y1;
+  reg  signed [27:0]  section_y2;
+  reg  signed [23:0]  section_x0_in1;
+  reg  signed [23:0]  section_x1_in1;
+  reg  signed [23:0]  section_x2_in1;
+  reg  signed [27:0]  section_y1_in1;
+  reg  signed [27:0]  section_y2_in1;
   always @(posedge clk) begin
     if (turn_valid) begin
-      section_high_part1 <= {turn_x[23], turn_x, 1'b0} -
-          {section_band_sum[27], section_band_sum[27:3]};
+      section_x0 <= section_x0_in1;
+      section_x0_in1 <= turn_x;
+      section_x1 <= section_x1_in1;
+      section_x1_in1 <= section_x0;
+      section_x2 <= section_x2_in1;
+      section_x2_in1 <= section_x1;
     end
-    if (section_band_times_steps_done) begin
-      section_high <= section_high_part1 - {section_low_next[28], section_low_next[28:4]};
-    end
-  end
-  initial begin section_high_part1 = 0; section_high = 0; end
-
-  // section_high_times: the step counter
-  reg                 section_high_times_stepping;
-  reg         [4:0]   section_high_times_step;
-  wire                section_high_times_last_step;
-  assign section_high_times_last_step = section_high_times_step == 5'd21;
-  always @(posedge clk) begin
-    section_high_times_stepping <= section_band_times_steps_done | (section_high_times_stepping &
-        ~section_high_times_last_step);
-    section_high_times_steps_done <= section_high_times_stepping & section_high_times_last_step;
-    if (section_band_times_steps_done | section_high_times_stepping) begin
-      section_high_times_step <= section_band_times_steps_done ? 5'd0 : (section_high_times_step +
-          5'd1);
+    if (turn_valid_d5) begin
+      section_y1 <= section_y1_in1;
+      section_y2 <= section_y2_in1;
     end
     if (rst) begin
-      section_high_times_stepping <= 1'b0;
-      section_high_times_steps_done <= 1'b0;
+      section_x0 <= 24'd0;
+      section_x1 <= 24'd0;
+      section_x2 <= 24'd0;
+      section_y1 <= 28'd0;
+      section_y2 <= 28'd0;
+      section_x0_in1 <= 24'd0;
+      section_x1_in1 <= 24'd0;
+      section_x2_in1 <= 24'd0;
     end
   end
-  initial begin section_high_times_stepping = 0; section_high_times_step = 0;
-      section_high_times_steps_done = 0; end
+  initial begin section_x0 = 0; section_x1 = 0; section_x2 = 0; section_y1 = 0; section_y2 = 0;
+      section_x0_in1 = 0; section_x1_in1 = 0; section_x2_in1 = 0; end
 
-  // section_high_times: 22 steps of 1 clock, one after the other
-  reg  signed [25:0]  section_high_times_upper;
-  reg         [21:0]  section_high_times_lower;
-  wire signed [26:0]  section_high_times_added;
-  wire signed [27:0]  section_band_next;
-  assign section_high_times_added = {section_high_times_upper[25], section_high_times_upper} +
-      (section_high_times_lower[0] ? {section_high[25], section_high} : 27'd0);
-  assign section_band_next = section_band_sum +
-      {{2{section_high_times_upper[24]}}, section_high_times_upper[24:0], section_high_times_lower[21]};
+  // section: the step counter
+  reg                 section_stepping;
+  reg         [4:0]   section_step;
+  wire                section_last_step;
+  reg                 section_stepping_d1;
+  reg                 section_stepping_d2;
+  reg                 section_stepping_d3;
+  reg                 section_stepping_d4;
+  assign section_last_step = section_step == 5'd19;
   always @(posedge clk) begin
-    if (section_high_times_stepping) begin
-      section_high_times_upper <= section_high_times_added[26:1];
-      section_high_times_lower <= {section_high_times_added[0], section_high_times_lower[21:1]};
-    end
-    if (section_band_times_steps_done) begin
-      section_high_times_upper <= 26'd0;
-      section_high_times_lower <= 22'd3341977;
-    end
-    if (section_high_times_steps_done) begin
-      section_band_sum_in1 <= section_band_next;
-      section_low_sum_in1 <= section_low_next_d1;
+    section_stepping <= turn_valid | (section_stepping & ~section_last_step);
+    section_steps_done <= section_stepping & section_last_step;
+    section_stepping_d1 <= section_stepping;
+    section_stepping_d2 <= section_stepping_d1;
+    section_stepping_d3 <= section_stepping_d2;
+    section_stepping_d4 <= section_stepping_d3;
+    if (turn_valid | section_stepping) begin
+      section_step <= turn_valid ? 5'd0 : (section_step + 5'd1);
     end
     if (rst) begin
-      section_band_sum_in1 <= 28'd0;
-      section_low_sum_in1 <= 29'd0;
+      section_stepping <= 1'b0;
+      section_steps_done <= 1'b0;
+      section_stepping_d1 <= 1'b0;
+      section_stepping_d2 <= 1'b0;
+      section_stepping_d3 <= 1'b0;
+      section_stepping_d4 <= 1'b0;
     end
   end
-  initial begin section_high_times_upper = 0; section_high_times_lower = 0;
-      section_band_sum_in1 = 0; section_low_sum_in1 = 0; end
+  initial begin section_stepping = 0; section_step = 0; section_steps_done = 0;
+      section_stepping_d1 = 0; section_stepping_d2 = 0; section_stepping_d3 = 0;
+      section_stepping_d4 = 0; end
 
-  // section_high_out_times: the step counter
-  reg                 section_high_out_times_stepping;
-  reg         [3:0]   section_high_out_times_step;
-  wire                section_high_out_times_last_step;
-  assign section_high_out_times_last_step = section_high_out_times_step == 4'd10;
+  // section: the tables of operands and coefficients, and the product
+  reg  signed [17:0]  section_coefficient;
+  reg         [3:0]   section_choice;
+  reg         [3:0]   section_choice_d1;
+  reg  signed [23:0]  section_x0_in1_d1;
+  reg  signed [23:0]  section_x1_in1_d1;
+  reg  signed [23:0]  section_x2_in1_d1;
+  reg  signed [27:0]  section_y1_d1;
+  reg  signed [27:0]  section_y2_d1;
+  wire signed [17:0]  section_operand0_0;
+  wire signed [17:0]  section_operand0_1;
+  wire signed [17:0]  section_operand0_2;
+  reg  signed [17:0]  section_operand1_0;
+  reg  signed [17:0]  section_coefficient_d1;
+  reg  signed [17:0]  section_coefficient_d2;
+  reg  signed [34:0]  section_product;
+  assign section_operand0_0 = section_choice_d1[1] ? (section_choice_d1[0] ?
+      {{11{section_x1_in1_d1[23]}}, section_x1_in1_d1[23:17]} : {1'b0, section_x1_in1_d1[16:0]}) :
+      section_choice_d1[0] ? {{11{section_x0_in1_d1[23]}}, section_x0_in1_d1[23:17]} :
+      {1'b0, section_x0_in1_d1[16:0]};
+  assign section_operand0_1 = section_choice_d1[1] ? (section_choice_d1[0] ?
+      {{7{section_y1_d1[27]}}, section_y1_d1[27:17]} : {1'b0, section_y1_d1[16:0]}) :
+      section_choice_d1[0] ? {{11{section_x2_in1_d1[23]}}, section_x2_in1_d1[23:17]} :
+      {1'b0, section_x2_in1_d1[16:0]};
+  assign section_operand0_2 = section_choice_d1[0] ? {{7{section_y2_d1[27]}}, section_y2_d1[27:17]}
+      : {1'b0, section_y2_d1[16:0]};
   always @(posedge clk) begin
-    section_high_out_times_stepping <= section_band_times_steps_done |
-        (section_high_out_times_stepping & ~section_high_out_times_last_step);
-    section_high_out_times_steps_done <= section_high_out_times_stepping &
-        section_high_out_times_last_step;
-    if (section_band_times_steps_done | section_high_out_times_stepping) begin
-      section_high_out_times_step <= section_band_times_steps_done ? 4'd0 :
-          (section_high_out_times_step + 4'd1);
+    case (section_step)
+      5'd0: section_coefficient <= -18'sd206;
+      5'd1: section_coefficient <= 18'sd455;
+      5'd2: section_coefficient <= 18'sd22;
+      5'd3: section_coefficient <= 18'sd45;
+      5'd4: section_coefficient <= 18'sd22;
+      5'd5: section_coefficient <= 18'sd130354;
+      5'd6: section_coefficient <= -18'sd206;
+      5'd7: section_coefficient <= 18'sd43219;
+      5'd8: section_coefficient <= 18'sd455;
+      5'd9: section_coefficient <= 18'sd92140;
+      5'd10: section_coefficient <= 18'sd22;
+      5'd11: section_coefficient <= 18'sd53208;
+      5'd12: section_coefficient <= 18'sd45;
+      5'd13: section_coefficient <= 18'sd92140;
+      5'd14: section_coefficient <= 18'sd22;
+      5'd15: section_coefficient <= 18'sd130354;
+      5'd16: section_coefficient <= 18'sd43219;
+      5'd17: section_coefficient <= 18'sd92140;
+      5'd18: section_coefficient <= 18'sd53208;
+      5'd19: section_coefficient <= 18'sd92140;
+      default: section_coefficient <= 18'sd0;
+    endcase
+  end
+  always @(posedge clk) begin
+    case (section_step)
+      5'd0: section_choice <= 4'd9;
+      5'd1: section_choice <= 4'd7;
+      5'd2: section_choice <= 4'd5;
+      5'd3: section_choice <= 4'd3;
+      5'd4: section_choice <= 4'd1;
+      5'd5: section_choice <= 4'd9;
+      5'd6: section_choice <= 4'd8;
+      5'd7: section_choice <= 4'd7;
+      5'd8: section_choice <= 4'd6;
+      5'd9: section_choice <= 4'd5;
+      5'd10: section_choice <= 4'd4;
+      5'd11: section_choice <= 4'd3;
+      5'd12: section_choice <= 4'd2;
+      5'd13: section_choice <= 4'd1;
+      5'd14: section_choice <= 4'd0;
+      5'd15: section_choice <= 4'd8;
+      5'd16: section_choice <= 4'd6;
+      5'd17: section_choice <= 4'd4;
+      5'd18: section_choice <= 4'd2;
+      5'd19: section_choice <= 4'd0;
+      default: section_choice <= 4'd0;
+    endcase
+  end
+  always @(posedge clk) begin
+    section_choice_d1 <= section_choice;
+    section_x0_in1_d1 <= section_x0_in1;
+    section_x1_in1_d1 <= section_x1_in1;
+    section_x2_in1_d1 <= section_x2_in1;
+    section_y1_d1 <= section_y1;
+    section_y2_d1 <= section_y2;
+    section_operand1_0 <= section_choice_d1[3] ? section_operand0_2 : section_choice_d1[2] ?
+        section_operand0_1 : section_operand0_0;
+    section_coefficient_d1 <= section_coefficient;
+    section_coefficient_d2 <= section_coefficient_d1;
+    section_product <= section_operand1_0 * section_coefficient_d2;
+  end
+  initial begin section_choice_d1 = 0; section_x0_in1_d1 = 0; section_x1_in1_d1 = 0;
+      section_x2_in1_d1 = 0; section_y1_d1 = 0; section_y2_d1 = 0; section_operand1_0 = 0;
+      section_coefficient_d1 = 0; section_coefficient_d2 = 0; section_product = 0; end
+
+  // section: the accumulator, which moves up by a limb when lighter products begin
+  reg                 section_moves_up;
+  reg  signed [52:0]  section_total;
+  reg                 section_moves_up_d1;
+  reg                 section_moves_up_d2;
+  reg                 section_moves_up_d3;
+  reg                 section_first;
+  reg                 section_first_d1;
+  reg                 section_first_d2;
+  reg                 section_first_d3;
+  always @(posedge clk) begin
+    case (section_step)
+      5'd0: section_moves_up <= 1'b0;
+      5'd1: section_moves_up <= 1'b0;
+      5'd2: section_moves_up <= 1'b0;
+      5'd3: section_moves_up <= 1'b0;
+      5'd4: section_moves_up <= 1'b0;
+      5'd5: section_moves_up <= 1'b1;
+      5'd6: section_moves_up <= 1'b0;
+      5'd7: section_moves_up <= 1'b0;
+      5'd8: section_moves_up <= 1'b0;
+      5'd9: section_moves_up <= 1'b0;
+      5'd10: section_moves_up <= 1'b0;
+      5'd11: section_moves_up <= 1'b0;
+      5'd12: section_moves_up <= 1'b0;
+      5'd13: section_moves_up <= 1'b0;
+      5'd14: section_moves_up <= 1'b0;
+      5'd15: section_moves_up <= 1'b1;
+      5'd16: section_moves_up <= 1'b0;
+      5'd17: section_moves_up <= 1'b0;
+      5'd18: section_moves_up <= 1'b0;
+      5'd19: section_moves_up <= 1'b0;
+      default: section_moves_up <= 1'b0;
+    endcase
+  end
+  always @(posedge clk) begin
+    section_moves_up_d1 <= section_moves_up;
+    section_moves_up_d2 <= section_moves_up_d1;
+    section_moves_up_d3 <= section_moves_up_d2;
+    section_first <= section_step == 5'd0;
+    section_first_d1 <= section_first;
+    section_first_d2 <= section_first_d1;
+    section_first_d3 <= section_first_d2;
+    if (section_stepping_d4) begin
+      section_total <= {{18{section_product[34]}}, section_product} + (+(*keep*) (section_first_d3 ?
+          53'd0 : section_moves_up_d3 ? {section_total[35:0], 17'd0} : section_total));
+    end
+    if (turn_valid_d5) begin
+      section_y1_in1 <= section_total[52:25];
+      section_y2_in1 <= section_y1;
     end
     if (rst) begin
-      section_high_out_times_stepping <= 1'b0;
-      section_high_out_times_steps_done <= 1'b0;
+      section_y1_in1 <= 28'd0;
+      section_y2_in1 <= 28'd0;
     end
   end
-  initial begin section_high_out_times_stepping = 0; section_high_out_times_step = 0;
-      section_high_out_times_steps_done = 0; end
-
-  // section_high_out_times: 11 steps of 1 clock, one after the other
-  reg  signed [25:0]  section_high_out_times_upper;
-  reg         [10:0]  section_high_out_times_lower;
-  wire signed [26:0]  section_high_out_times_added;
-  reg  signed [42:0]  section_y;
-  assign section_high_out_times_added =
-      {section_high_out_times_upper[25], section_high_out_times_upper} +
-      (section_high_out_times_lower[0] ? {section_high[25], section_high} : 27'd0);
-  always @(posedge clk) begin
-    section_y <= {{{7{section_high_out_times_upper[24]}}, section_high_out_times_upper[24:7]} +
-        section_low_next_d1[28:4],
-        {section_high_out_times_upper[6:0], section_high_out_times_lower}};
-    if (section_high_out_times_stepping) begin
-      section_high_out_times_upper <= section_high_out_times_added[26:1];
-      section_high_out_times_lower <=
-          {section_high_out_times_added[0], section_high_out_times_lower[10:1]};
-    end
-    if (section_band_times_steps_done) begin
-      section_high_out_times_upper <= 26'd0;
-      section_high_out_times_lower <= 11'd1453;
-    end
-  end
-  initial begin section_high_out_times_upper = 0; section_high_out_times_lower = 0; section_y = 0;
-      end
+  initial begin section_total = 0; section_moves_up_d1 = 0; section_moves_up_d2 = 0;
+      section_moves_up_d3 = 0; section_first = 0; section_first_d1 = 0; section_first_d2 = 0;
+      section_first_d3 = 0; section_y1_in1 = 0; section_y2_in1 = 0; end
 
   // output: round
-  wire signed [27:0]  output_y_biased;
-  assign output_y_biased = section_y[42:15] + 28'd49;
+  wire signed [26:0]  output_y_biased;
+  assign output_y_biased = section_y1_in1[27:1] + 27'd27;
 
   // the results of all turns, side by side
   reg  signed [21:0]  y_of_turn0;
   reg  signed [21:0]  y_of_turn1;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= turn_valid_d3 & turn_is_last;
-    if (turn_valid_d3) begin
+    turns_done <= turn_valid_d6 & turn_is_last;
+    if (turn_valid_d6) begin
       y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= output_y_biased[27:6];
+      y_of_turn1 <= output_y_biased[26:5];
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -2910,24 +1604,24 @@ module lock_in__iir (
   assign out_q = y_of_turn1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[5:0], section_y[14:0], steps_done};
+  wire unused = &{1'b0, output_y_biased[4:0], section_x2, steps_done};
 endmodule
 
 // Stage polar
-//   In: i in Q2.20 (22 bits), q in Q2.20 (22 bits)
-//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 40 clocks later
-//   Beats come 38 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.21 (22 bits), q in Q1.21 (22 bits)
+//   Out: amplitude in UQ2.16 (18 bits), phase in Q1.15 (16 bits), 41 clocks later
+//   Beats come 39 clocks apart or more, and the inputs stay until the next is near.
 //
-// cordic: CORDIC in 17 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [524288, 309505, 163534, 83012, 41667, 20854, 10430, 5215, 2608, 1304, 652, 326,
-//     163, 81, 41, 20, 10, 5] * 2^-21 pi
-//   The result is in UQ2.26 (28 bits) and Q1.21 (22 bits).
+// cordic: CORDIC in 18 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1048576, 619011, 327068, 166025, 83335, 41708, 20859, 10430, 5215, 2608, 1304, 652,
+//     326, 163, 81, 41, 20, 10, 5] * 2^-22 pi
+//   The result is in UQ2.26 (28 bits) and Q1.22 (23 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
 // length: y[n] = x[n], rounded down at 19 fraction bits
 //   The result is in UQ2.19 (21 bits).
 //
-// gain: y[n] = 636751 * 2^-19 * x[n]
+// gain: y[n] = 700115 * 2^-19 * x[n]; the stage's gain is 0.909494702 times that
 //   The result is in UQ2.38 (40 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
@@ -2940,8 +1634,8 @@ module lock_in__polar (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [21:0]  in_i,               // LSB = 2^-20
-  input  wire signed [21:0]  in_q,               // LSB = 2^-20
+  input  wire signed [21:0]  in_i,               // LSB = 2^-21
+  input  wire signed [21:0]  in_q,               // LSB = 2^-21
   output wire                out_valid,
   output wire        [17:0]  out_amplitude,      // LSB = 2^-16
   output wire signed [15:0]  out_phase           // LSB = 2^-15
@@ -2973,7 +1667,7 @@ module lock_in__polar (
   reg                 cordic_stepping;
   reg         [4:0]   cordic_step;
   wire                cordic_last_step;
-  assign cordic_last_step = cordic_step == 5'd16;
+  assign cordic_last_step = cordic_step == 5'd17;
   always @(posedge clk) begin
     cordic_stepping <= in_valid | (cordic_stepping & ~cordic_last_step);
     cordic_steps_done <= cordic_stepping & cordic_last_step;
@@ -2987,30 +1681,31 @@ module lock_in__polar (
   end
   initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
 
-  // cordic: 17 steps of 1 clock, one after the other
+  // cordic: 18 steps of 1 clock, one after the other
   reg         [27:0]  cordic_x;
-  reg         [26:0]  cordic_y;
+  reg         [25:0]  cordic_y;
   reg                 cordic_mirrored;
-  reg  signed [21:0]  cordic_angle;
+  reg  signed [22:0]  cordic_angle;
   wire        [27:0]  cordic_x_over2;
   wire        [27:0]  cordic_x_over1;
   wire        [27:0]  cordic_x_over0;
-  wire        [26:0]  cordic_y_over0_0;
+  wire        [25:0]  cordic_y_over0_0;
   wire        [20:0]  cordic_y_over0_1;
   wire        [12:0]  cordic_y_over0_2;
   wire        [4:0]   cordic_y_over0_3;
-  wire        [26:0]  cordic_y_over1_0;
-  wire        [26:0]  cordic_y_over2_0;
+  wire        [25:0]  cordic_y_over1_0;
+  wire        [25:0]  cordic_y_over2_0;
   wire signed [29:0]  cordic_turned;
-  wire        [19:0]  cordic_turn0_0;
-  wire        [15:0]  cordic_turn0_1;
-  wire        [11:0]  cordic_turn0_2;
-  wire        [7:0]   cordic_turn0_3;
-  wire        [19:0]  cordic_turn1_0;
-  wire        [19:0]  cordic_turn2_0;
+  wire        [20:0]  cordic_turn0_0;
+  wire        [16:0]  cordic_turn0_1;
+  wire        [12:0]  cordic_turn0_2;
+  wire        [8:0]   cordic_turn0_3;
+  wire        [20:0]  cordic_turn1_0;
+  wire        [4:0]   cordic_turn0_4;
+  wire        [20:0]  cordic_turn2_0;
   wire        [27:0]  cordic_grown;
-  wire        [26:0]  cordic_y_next;
-  wire signed [21:0]  cordic_angle_next;
+  wire        [25:0]  cordic_y_next;
+  wire signed [22:0]  cordic_angle_next;
   wire                cordic_mirrors;
   assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[27:16]} : cordic_x;
   assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[27:12]} :
@@ -3019,33 +1714,34 @@ module lock_in__polar (
   assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[27:3]} :
       {2'd0, cordic_x_over1[27:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[27:1]} :
       cordic_x_over1;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[25:3]} :
-      {2'd0, cordic_y[26:2]}) : cordic_step[0] ? {1'b0, cordic_y[26:1]} : cordic_y;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_y[25:3]} :
+      {2'd0, cordic_y[25:2]}) : cordic_step[0] ? {1'b0, cordic_y[25:1]} : cordic_y;
   assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:7]} :
       {4'd0, cordic_y[22:6]}) : cordic_step[0] ? {2'd0, cordic_y[23:5]} : cordic_y[24:4];
   assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[17:11]} :
       {4'd0, cordic_y[18:10]}) : cordic_step[0] ? {2'd0, cordic_y[19:9]} : cordic_y[20:8];
   assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? 5'd0 : {4'd0, cordic_y[14]}) :
       cordic_step[0] ? {2'd0, cordic_y[15:13]} : cordic_y[16:12];
-  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
-      {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
-  assign cordic_y_over2_0 = cordic_step[4] ? 27'd0 : cordic_y_over1_0;
-  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
-  assign cordic_turn0_0 = cordic_step[1] ? (cordic_step[0] ? 20'd83012 : 20'd163534) :
-      cordic_step[0] ? 20'd309505 : 20'd524288;
-  assign cordic_turn0_1 = cordic_step[1] ? (cordic_step[0] ? 16'd5215 : 16'd10430) : cordic_step[0]
-      ? 16'd20854 : 16'd41667;
-  assign cordic_turn0_2 = cordic_step[1] ? (cordic_step[0] ? 12'd326 : 12'd652) : cordic_step[0] ?
-      12'd1304 : 12'd2608;
-  assign cordic_turn0_3 = cordic_step[1] ? (cordic_step[0] ? 8'd20 : 8'd41) : cordic_step[0] ? 8'd81
-      : 8'd163;
+  assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {21'd0, cordic_y_over0_3} :
+      {13'd0, cordic_y_over0_2}) : cordic_step[2] ? {5'd0, cordic_y_over0_1} : cordic_y_over0_0;
+  assign cordic_y_over2_0 = cordic_step[4] ? 26'd0 : cordic_y_over1_0;
+  assign cordic_turned = {3'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_turn0_0 = cordic_step[1] ? (cordic_step[0] ? 21'd166025 : 21'd327068) :
+      cordic_step[0] ? 21'd619011 : 21'd1048576;
+  assign cordic_turn0_1 = cordic_step[1] ? (cordic_step[0] ? 17'd10430 : 17'd20859) : cordic_step[0]
+      ? 17'd41708 : 17'd83335;
+  assign cordic_turn0_2 = cordic_step[1] ? (cordic_step[0] ? 13'd652 : 13'd1304) : cordic_step[0] ?
+      13'd2608 : 13'd5215;
+  assign cordic_turn0_3 = cordic_step[1] ? (cordic_step[0] ? 9'd41 : 9'd81) : cordic_step[0] ?
+      9'd163 : 9'd326;
   assign cordic_turn1_0 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_turn0_3} :
       {8'd0, cordic_turn0_2}) : cordic_step[2] ? {4'd0, cordic_turn0_1} : cordic_turn0_0;
-  assign cordic_turn2_0 = cordic_step[4] ? 20'd10 : cordic_turn1_0;
-  assign cordic_grown = cordic_x + {1'b0, cordic_y_over2_0};
-  assign cordic_y_next = cordic_turned[27:1] ^ {27{cordic_turned[29]}};
-  assign cordic_angle_next = (({2'd0, cordic_turn2_0} ^ {22{cordic_mirrored}}) + cordic_angle) +
-      {21'd0, cordic_mirrored};
+  assign cordic_turn0_4 = cordic_step[0] ? 5'd10 : 5'd20;
+  assign cordic_turn2_0 = cordic_step[4] ? {16'd0, cordic_turn0_4} : cordic_turn1_0;
+  assign cordic_grown = cordic_x + {2'd0, cordic_y_over2_0};
+  assign cordic_y_next = cordic_turned[26:1] ^ {26{cordic_turned[29]}};
+  assign cordic_angle_next = (({2'd0, cordic_turn2_0} ^ {23{cordic_mirrored}}) + cordic_angle) +
+      {22'd0, cordic_mirrored};
   assign cordic_mirrors = cordic_mirrored ^ cordic_turned[29];
   always @(posedge clk) begin
     if (cordic_stepping) begin
@@ -3055,23 +1751,23 @@ module lock_in__polar (
       cordic_mirrored <= cordic_mirrors;
     end
     if (in_valid) begin
-      cordic_x <= {1'b0, cordic_i_size, 6'd0};
-      cordic_y <= {cordic_q_size, 6'd0};
+      cordic_x <= {2'd0, cordic_i_size, 5'd0};
+      cordic_y <= {cordic_q_size, 5'd0};
       cordic_mirrored <= cordic_mirrored0;
-      cordic_angle <= {in_i[21], 21'd0};
+      cordic_angle <= {in_i[21], 22'd0};
     end
   end
   initial begin cordic_x = 0; cordic_y = 0; cordic_mirrored = 0; cordic_angle = 0; end
 
   // cordic: the phase, with half of what the steps left over; 0 for the zero vector
   wire signed [3:0]   cordic_last_turn;
-  wire signed [21:0]  cordic_angle_2;
+  wire signed [22:0]  cordic_angle_2;
   reg                 cordic_empty;
-  reg  signed [21:0]  cordic_phase;
+  reg  signed [22:0]  cordic_phase;
   assign cordic_last_turn = cordic_mirrored ? (-4'd5) : 4'd5;
-  assign cordic_angle_2 = cordic_angle + {{18{cordic_last_turn[3]}}, cordic_last_turn};
+  assign cordic_angle_2 = cordic_angle + {{19{cordic_last_turn[3]}}, cordic_last_turn};
   always @(posedge clk) begin
-    cordic_phase <= cordic_empty ? 22'd0 : cordic_angle_2;
+    cordic_phase <= cordic_empty ? 23'd0 : cordic_angle_2;
     if (in_valid) begin
       cordic_empty <= (in_i == 22'sd0) & (in_q == 22'sd0);
     end
@@ -3111,7 +1807,7 @@ module lock_in__polar (
     end
     if (cordic_steps_done) begin
       gain_x_times_upper <= 21'd0;
-      gain_x_times_lower <= 20'd636751;
+      gain_x_times_lower <= 20'd700115;
     end
   end
   initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
@@ -3126,14 +1822,15 @@ module lock_in__polar (
   initial begin output_y_biased = 0; end
 
   // phase: round and wrap
-  wire                phase_y_round_up;
   reg  signed [15:0]  phase_y_wrapped;
-  wire signed [16:0]  phase_y_rounded;
-  assign phase_y_round_up = cordic_phase[5] & (cordic_phase[6] | (|cordic_phase[4:0]));
-  assign phase_y_rounded = {cordic_phase[21], cordic_phase[21:6]} + {16'd0, phase_y_round_up};
+  wire signed [16:0]  phase_y_half_up;
+  wire                phase_y_lowest;
+  assign phase_y_half_up = {cordic_phase[22], cordic_phase[22:7]} + {16'd0, cordic_phase[6]};
+  assign phase_y_lowest = cordic_phase[7] ? ~cordic_phase[6] : (cordic_phase[6] &
+      (|cordic_phase[5:0]));
   always @(posedge clk) begin
     if (in_valid_d2) begin
-      phase_y_wrapped <= phase_y_rounded[15:0];
+      phase_y_wrapped <= {phase_y_half_up[15:1], phase_y_lowest};
     end
   end
   initial begin phase_y_wrapped = 0; end
@@ -3145,7 +1842,7 @@ module lock_in__polar (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, cordic_turned[0], cordic_turned[28], phase_y_rounded[16], output_y_biased[5:0]};
+      &{1'b0, cordic_turned[0], cordic_turned[28:27], phase_y_half_up[0], phase_y_half_up[16], output_y_biased[5:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -96,7 +96,7 @@
 // Error bound of loss.x, against real arithmetic: 0.876 LSB.
 // The bound holds while the ideal value is more than 0.5 from its limit at stage 'fast_limit', at
 //   every sample since reset.
-// The bound holds while the ideal value is more than 0.923875 from its limit at stage
+// The bound holds while the ideal value is more than 0.929874 from its limit at stage
 //   'medium_limit', at every sample since reset.
 // The bound holds while the ideal value is more than 0.0546876 from its limit at stage
 //   'slow_limit', at every sample since reset.
@@ -656,37 +656,37 @@ module loss_monitor (
 
   // Stage medium_mean
   wire                medium_mean_ch0_valid;
-  wire        [20:0]  medium_mean_ch0_data;
+  wire        [21:0]  medium_mean_ch0_data;
   wire                medium_mean_ch1_valid;
-  wire        [20:0]  medium_mean_ch1_data;
+  wire        [21:0]  medium_mean_ch1_data;
   wire                medium_mean_ch2_valid;
-  wire        [20:0]  medium_mean_ch2_data;
+  wire        [21:0]  medium_mean_ch2_data;
   wire                medium_mean_ch3_valid;
-  wire        [20:0]  medium_mean_ch3_data;
+  wire        [21:0]  medium_mean_ch3_data;
   wire                medium_mean_ch4_valid;
-  wire        [20:0]  medium_mean_ch4_data;
+  wire        [21:0]  medium_mean_ch4_data;
   wire                medium_mean_ch5_valid;
-  wire        [20:0]  medium_mean_ch5_data;
+  wire        [21:0]  medium_mean_ch5_data;
   wire                medium_mean_ch6_valid;
-  wire        [20:0]  medium_mean_ch6_data;
+  wire        [21:0]  medium_mean_ch6_data;
   wire                medium_mean_ch7_valid;
-  wire        [20:0]  medium_mean_ch7_data;
+  wire        [21:0]  medium_mean_ch7_data;
   wire                medium_mean_ch8_valid;
-  wire        [20:0]  medium_mean_ch8_data;
+  wire        [21:0]  medium_mean_ch8_data;
   wire                medium_mean_ch9_valid;
-  wire        [20:0]  medium_mean_ch9_data;
+  wire        [21:0]  medium_mean_ch9_data;
   wire                medium_mean_ch10_valid;
-  wire        [20:0]  medium_mean_ch10_data;
+  wire        [21:0]  medium_mean_ch10_data;
   wire                medium_mean_ch11_valid;
-  wire        [20:0]  medium_mean_ch11_data;
+  wire        [21:0]  medium_mean_ch11_data;
   wire                medium_mean_ch12_valid;
-  wire        [20:0]  medium_mean_ch12_data;
+  wire        [21:0]  medium_mean_ch12_data;
   wire                medium_mean_ch13_valid;
-  wire        [20:0]  medium_mean_ch13_data;
+  wire        [21:0]  medium_mean_ch13_data;
   wire                medium_mean_ch14_valid;
-  wire        [20:0]  medium_mean_ch14_data;
+  wire        [21:0]  medium_mean_ch14_data;
   wire                medium_mean_ch15_valid;
-  wire        [20:0]  medium_mean_ch15_data;
+  wire        [21:0]  medium_mean_ch15_data;
   loss_monitor__medium_mean medium_mean_ch0 (
     .clk(clk),
     .rst(rst),
@@ -995,165 +995,60 @@ module loss_monitor (
   );
 
   // Stage cic
-  wire                cic_ch0_valid;
-  wire        [23:0]  cic_ch0_data;
-  wire                cic_ch1_valid;
-  wire        [23:0]  cic_ch1_data;
-  wire                cic_ch2_valid;
-  wire        [23:0]  cic_ch2_data;
-  wire                cic_ch3_valid;
-  wire        [23:0]  cic_ch3_data;
-  wire                cic_ch4_valid;
-  wire        [23:0]  cic_ch4_data;
-  wire                cic_ch5_valid;
-  wire        [23:0]  cic_ch5_data;
-  wire                cic_ch6_valid;
-  wire        [23:0]  cic_ch6_data;
-  wire                cic_ch7_valid;
-  wire        [23:0]  cic_ch7_data;
-  wire                cic_ch8_valid;
-  wire        [23:0]  cic_ch8_data;
-  wire                cic_ch9_valid;
-  wire        [23:0]  cic_ch9_data;
-  wire                cic_ch10_valid;
-  wire        [23:0]  cic_ch10_data;
-  wire                cic_ch11_valid;
-  wire        [23:0]  cic_ch11_data;
-  wire                cic_ch12_valid;
-  wire        [23:0]  cic_ch12_data;
-  wire                cic_ch13_valid;
-  wire        [23:0]  cic_ch13_data;
-  wire                cic_ch14_valid;
-  wire        [23:0]  cic_ch14_data;
-  wire                cic_ch15_valid;
-  wire        [23:0]  cic_ch15_data;
-  loss_monitor__cic cic_ch0 (
+  wire                cic_valid;
+  wire        [23:0]  cic_ch0;
+  wire        [23:0]  cic_ch1;
+  wire        [23:0]  cic_ch2;
+  wire        [23:0]  cic_ch3;
+  wire        [23:0]  cic_ch4;
+  wire        [23:0]  cic_ch5;
+  wire        [23:0]  cic_ch6;
+  wire        [23:0]  cic_ch7;
+  wire        [23:0]  cic_ch8;
+  wire        [23:0]  cic_ch9;
+  wire        [23:0]  cic_ch10;
+  wire        [23:0]  cic_ch11;
+  wire        [23:0]  cic_ch12;
+  wire        [23:0]  cic_ch13;
+  wire        [23:0]  cic_ch14;
+  wire        [23:0]  cic_ch15;
+  loss_monitor__cic cic (
     .clk(clk),
     .rst(rst),
     .in_valid(taken_d1),
-    .in_data(input_x_ch0),
-    .out_valid(cic_ch0_valid),
-    .out_data(cic_ch0_data)
-  );
-  loss_monitor__cic cic_ch1 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch1),
-    .out_valid(cic_ch1_valid),
-    .out_data(cic_ch1_data)
-  );
-  loss_monitor__cic cic_ch2 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch2),
-    .out_valid(cic_ch2_valid),
-    .out_data(cic_ch2_data)
-  );
-  loss_monitor__cic cic_ch3 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch3),
-    .out_valid(cic_ch3_valid),
-    .out_data(cic_ch3_data)
-  );
-  loss_monitor__cic cic_ch4 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch4),
-    .out_valid(cic_ch4_valid),
-    .out_data(cic_ch4_data)
-  );
-  loss_monitor__cic cic_ch5 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch5),
-    .out_valid(cic_ch5_valid),
-    .out_data(cic_ch5_data)
-  );
-  loss_monitor__cic cic_ch6 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch6),
-    .out_valid(cic_ch6_valid),
-    .out_data(cic_ch6_data)
-  );
-  loss_monitor__cic cic_ch7 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch7),
-    .out_valid(cic_ch7_valid),
-    .out_data(cic_ch7_data)
-  );
-  loss_monitor__cic cic_ch8 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch8),
-    .out_valid(cic_ch8_valid),
-    .out_data(cic_ch8_data)
-  );
-  loss_monitor__cic cic_ch9 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch9),
-    .out_valid(cic_ch9_valid),
-    .out_data(cic_ch9_data)
-  );
-  loss_monitor__cic cic_ch10 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch10),
-    .out_valid(cic_ch10_valid),
-    .out_data(cic_ch10_data)
-  );
-  loss_monitor__cic cic_ch11 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch11),
-    .out_valid(cic_ch11_valid),
-    .out_data(cic_ch11_data)
-  );
-  loss_monitor__cic cic_ch12 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch12),
-    .out_valid(cic_ch12_valid),
-    .out_data(cic_ch12_data)
-  );
-  loss_monitor__cic cic_ch13 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch13),
-    .out_valid(cic_ch13_valid),
-    .out_data(cic_ch13_data)
-  );
-  loss_monitor__cic cic_ch14 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch14),
-    .out_valid(cic_ch14_valid),
-    .out_data(cic_ch14_data)
-  );
-  loss_monitor__cic cic_ch15 (
-    .clk(clk),
-    .rst(rst),
-    .in_valid(taken_d1),
-    .in_data(input_x_ch15),
-    .out_valid(cic_ch15_valid),
-    .out_data(cic_ch15_data)
+    .in_ch0(input_x_ch0),
+    .in_ch1(input_x_ch1),
+    .in_ch2(input_x_ch2),
+    .in_ch3(input_x_ch3),
+    .in_ch4(input_x_ch4),
+    .in_ch5(input_x_ch5),
+    .in_ch6(input_x_ch6),
+    .in_ch7(input_x_ch7),
+    .in_ch8(input_x_ch8),
+    .in_ch9(input_x_ch9),
+    .in_ch10(input_x_ch10),
+    .in_ch11(input_x_ch11),
+    .in_ch12(input_x_ch12),
+    .in_ch13(input_x_ch13),
+    .in_ch14(input_x_ch14),
+    .in_ch15(input_x_ch15),
+    .out_valid(cic_valid),
+    .out_ch0(cic_ch0),
+    .out_ch1(cic_ch1),
+    .out_ch2(cic_ch2),
+    .out_ch3(cic_ch3),
+    .out_ch4(cic_ch4),
+    .out_ch5(cic_ch5),
+    .out_ch6(cic_ch6),
+    .out_ch7(cic_ch7),
+    .out_ch8(cic_ch8),
+    .out_ch9(cic_ch9),
+    .out_ch10(cic_ch10),
+    .out_ch11(cic_ch11),
+    .out_ch12(cic_ch12),
+    .out_ch13(cic_ch13),
+    .out_ch14(cic_ch14),
+    .out_ch15(cic_ch15)
   );
 
   // Stage slow_mean
@@ -1192,128 +1087,128 @@ module loss_monitor (
   loss_monitor__slow_mean slow_mean_ch0 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch0_valid),
-    .in_data(cic_ch0_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch0),
     .out_valid(slow_mean_ch0_valid),
     .out_data(slow_mean_ch0_data)
   );
   loss_monitor__slow_mean slow_mean_ch1 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch1_valid),
-    .in_data(cic_ch1_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch1),
     .out_valid(slow_mean_ch1_valid),
     .out_data(slow_mean_ch1_data)
   );
   loss_monitor__slow_mean slow_mean_ch2 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch2_valid),
-    .in_data(cic_ch2_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch2),
     .out_valid(slow_mean_ch2_valid),
     .out_data(slow_mean_ch2_data)
   );
   loss_monitor__slow_mean slow_mean_ch3 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch3_valid),
-    .in_data(cic_ch3_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch3),
     .out_valid(slow_mean_ch3_valid),
     .out_data(slow_mean_ch3_data)
   );
   loss_monitor__slow_mean slow_mean_ch4 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch4_valid),
-    .in_data(cic_ch4_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch4),
     .out_valid(slow_mean_ch4_valid),
     .out_data(slow_mean_ch4_data)
   );
   loss_monitor__slow_mean slow_mean_ch5 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch5_valid),
-    .in_data(cic_ch5_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch5),
     .out_valid(slow_mean_ch5_valid),
     .out_data(slow_mean_ch5_data)
   );
   loss_monitor__slow_mean slow_mean_ch6 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch6_valid),
-    .in_data(cic_ch6_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch6),
     .out_valid(slow_mean_ch6_valid),
     .out_data(slow_mean_ch6_data)
   );
   loss_monitor__slow_mean slow_mean_ch7 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch7_valid),
-    .in_data(cic_ch7_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch7),
     .out_valid(slow_mean_ch7_valid),
     .out_data(slow_mean_ch7_data)
   );
   loss_monitor__slow_mean slow_mean_ch8 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch8_valid),
-    .in_data(cic_ch8_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch8),
     .out_valid(slow_mean_ch8_valid),
     .out_data(slow_mean_ch8_data)
   );
   loss_monitor__slow_mean slow_mean_ch9 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch9_valid),
-    .in_data(cic_ch9_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch9),
     .out_valid(slow_mean_ch9_valid),
     .out_data(slow_mean_ch9_data)
   );
   loss_monitor__slow_mean slow_mean_ch10 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch10_valid),
-    .in_data(cic_ch10_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch10),
     .out_valid(slow_mean_ch10_valid),
     .out_data(slow_mean_ch10_data)
   );
   loss_monitor__slow_mean slow_mean_ch11 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch11_valid),
-    .in_data(cic_ch11_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch11),
     .out_valid(slow_mean_ch11_valid),
     .out_data(slow_mean_ch11_data)
   );
   loss_monitor__slow_mean slow_mean_ch12 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch12_valid),
-    .in_data(cic_ch12_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch12),
     .out_valid(slow_mean_ch12_valid),
     .out_data(slow_mean_ch12_data)
   );
   loss_monitor__slow_mean slow_mean_ch13 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch13_valid),
-    .in_data(cic_ch13_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch13),
     .out_valid(slow_mean_ch13_valid),
     .out_data(slow_mean_ch13_data)
   );
   loss_monitor__slow_mean slow_mean_ch14 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch14_valid),
-    .in_data(cic_ch14_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch14),
     .out_valid(slow_mean_ch14_valid),
     .out_data(slow_mean_ch14_data)
   );
   loss_monitor__slow_mean slow_mean_ch15 (
     .clk(clk),
     .rst(rst),
-    .in_valid(cic_ch15_valid),
-    .in_data(cic_ch15_data),
+    .in_valid(cic_valid),
+    .in_data(cic_ch15),
     .out_valid(slow_mean_ch15_valid),
     .out_data(slow_mean_ch15_data)
   );
@@ -1647,20 +1542,34 @@ module loss_monitor__registers (
   // The samples up to the latest order
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
-  wire        [31:0]  counted;
+  reg                 taken_d1;
+  wire                ordered;
+  reg                 ordered_d1;
+  reg                 ordered_d2;
   reg                 start_d1;
-  assign counted = taken ? (samples + 32'd1) : samples;
+  assign ordered = commit_asked | clear_asked;
   always @(posedge clk) begin
-    samples <= counted;
-    committed_at <= (commit_asked | clear_asked) ? counted : committed_at;
+    taken_d1 <= taken;
+    ordered_d1 <= ordered;
+    ordered_d2 <= ordered_d1;
     start_d1 <= start;
+    if (taken_d1) begin
+      samples <= samples + 32'd1;
+    end
+    if (ordered_d2) begin
+      committed_at <= samples;
+    end
     if (rst) begin
       samples <= 32'd0;
       committed_at <= 32'd0;
+      taken_d1 <= 1'b0;
+      ordered_d1 <= 1'b0;
+      ordered_d2 <= 1'b0;
       start_d1 <= 1'b0;
     end
   end
-  initial begin samples = 0; committed_at = 0; start_d1 = 0; end
+  initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
+      start_d1 = 0; end
 
   // Reading
   reg                 waiting;
@@ -1670,7 +1579,7 @@ module loss_monitor__registers (
     waiting <= (start_d1 | waiting) & settling;
     done <= (start_d1 | waiting) & ~settling;
     read0_0 <= word[1] ? (word[0] ? committed_at : {31'd0, status}) : word[0] ? 32'd0 :
-        32'd3624547960;
+        32'd4294501605;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
@@ -1844,28 +1753,28 @@ endmodule
 
 // Stage medium_mean (moving_average)
 //   In: UQ20.0 (20 bits)
-//   Out: UQ20.1 (21 bits), 3 clocks later
+//   Out: UQ20.2 (22 bits), 3 clocks later
 //
 // sum: y[n] = y[n-1] + x[n] - x[n-250]
 //   The result is in UQ28.0 (28 bits).
 //   Two adders serve for any length. Integers add exactly, so the total never drifts.
 //   The delay is a RAM. Reset does not clear it: it reads as zero until it is full.
 //
-// total: y[n] = x[n], rounded down at -6 fraction bits
-//   The result is in UQ28.-6 (22 bits).
+// total: y[n] = x[n], rounded down at -7 fraction bits
+//   The result is in UQ28.-7 (21 bits).
 //
 // scale: y[n] = 536871 * 2^-27 * x[n]
-//   The result is in UQ20.21 (41 bits).
+//   The result is in UQ20.20 (40 bits).
 //
-// output: y[n] = x[n], rounded down at 1 fraction bits
-//   The result is in UQ20.1 (21 bits).
+// output: y[n] = x[n], rounded down at 2 fraction bits
+//   The result is in UQ20.2 (22 bits).
 module loss_monitor__medium_mean (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire        [19:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [20:0]  out_data            // LSB = 2^-1
+  output wire        [21:0]  out_data            // LSB = 2^-2
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg         [19:0]  in_data_d1;
@@ -1894,7 +1803,7 @@ module loss_monitor__medium_mean (
   reg                 sum_change_past_filled_d1;
   wire        [19:0]  sum_change_past;
   wire signed [20:0]  sum_change;
-  reg         [19:0]  sum_change_past_ram [0:249];
+  (* no_rw_check = 1 *) reg         [19:0]  sum_change_past_ram [0:249];
   assign sum_change_past_at_end = sum_change_past_address == 8'd249;
   assign sum_change_past = sum_change_past_filled_d1 ? sum_change_past_read : 20'd0;
   assign sum_change = {1'b0, in_data_d1} - {1'b0, sum_change_past};
@@ -1930,47 +1839,47 @@ module loss_monitor__medium_mean (
   initial begin sum_total = 0; end
 
   // scale: x times 536871
-  wire signed [25:0]  scale_x_times_minus_7;
-  wire signed [26:0]  scale_x_times_minus_15;
-  wire        [27:0]  scale_x_times_33;
-  wire        [32:0]  scale_x_times_2097;
-  wire signed [28:0]  scale_x_times_minus_39;
-  reg         [40:0]  scale_x_times_536871;
-  assign scale_x_times_minus_7 = {{4'd0, sum_total[27:9]} -
-      {1'b0, sum_total[27:6]}, sum_total[8:6]};
-  assign scale_x_times_minus_15 = {{5'd0, sum_total[27:10]} -
-      {1'b0, sum_total[27:6]}, sum_total[9:6]};
-  assign scale_x_times_33 = {{6'd0, sum_total[27:11]} + {1'b0, sum_total[27:6]}, sum_total[10:6]};
-  assign scale_x_times_2097 = {{{6{scale_x_times_minus_15[26]}}, scale_x_times_minus_15[26:6]} +
-      scale_x_times_33[26:0], scale_x_times_minus_15[5:0]};
-  assign scale_x_times_minus_39 = {{{3{scale_x_times_minus_7[25]}}, scale_x_times_minus_7[25:5]} -
-      {2'd0, sum_total[27:6]}, scale_x_times_minus_7[4:0]};
+  wire signed [24:0]  scale_x_times_minus_7;
+  wire signed [25:0]  scale_x_times_minus_15;
+  wire        [26:0]  scale_x_times_33;
+  wire        [31:0]  scale_x_times_2097;
+  wire signed [27:0]  scale_x_times_minus_39;
+  reg         [39:0]  scale_x_times_536871;
+  assign scale_x_times_minus_7 = {{4'd0, sum_total[27:10]} -
+      {1'b0, sum_total[27:7]}, sum_total[9:7]};
+  assign scale_x_times_minus_15 = {{5'd0, sum_total[27:11]} -
+      {1'b0, sum_total[27:7]}, sum_total[10:7]};
+  assign scale_x_times_33 = {{6'd0, sum_total[27:12]} + {1'b0, sum_total[27:7]}, sum_total[11:7]};
+  assign scale_x_times_2097 = {{{6{scale_x_times_minus_15[25]}}, scale_x_times_minus_15[25:6]} +
+      scale_x_times_33[25:0], scale_x_times_minus_15[5:0]};
+  assign scale_x_times_minus_39 = {{{3{scale_x_times_minus_7[24]}}, scale_x_times_minus_7[24:5]} -
+      {2'd0, sum_total[27:7]}, scale_x_times_minus_7[4:0]};
   always @(posedge clk) begin
     scale_x_times_536871 <= {scale_x_times_2097, 8'd0} -
-        {{12{scale_x_times_minus_39[28]}}, scale_x_times_minus_39};
+        {{12{scale_x_times_minus_39[27]}}, scale_x_times_minus_39};
   end
   initial begin scale_x_times_536871 = 0; end
 
   // The outputs
   assign out_valid = in_valid_d3;
-  assign out_data = scale_x_times_536871[40:20];
+  assign out_data = scale_x_times_536871[39:18];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, scale_x_times_33[27], scale_x_times_536871[19:0]};
+  wire unused = &{1'b0, scale_x_times_33[26], scale_x_times_536871[17:0]};
 endmodule
 
 // Stage medium_limit (threshold)
-//   In: UQ20.1 (21 bits)
+//   In: UQ20.2 (22 bits)
 //   Out: UQ1.0 (1 bit), 2 clocks later
 //
 // compare: flag[n] = x[n] > above or flag[n-1]
-//   above = 180000 * 2^-1
+//   above = 360000 * 2^-2
 //   The result is in UQ1.0 (1 bit).
 module loss_monitor__medium_limit (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [20:0]  in_data,            // LSB = 2^-1
+  input  wire        [21:0]  in_data,            // LSB = 2^-2
   input  wire                in_clear,
   output wire                out_valid,
   output wire                out_data            // LSB = 2^0
@@ -1994,7 +1903,7 @@ module loss_monitor__medium_limit (
   // compare: the comparisons
   reg                 compare_beyond;
   always @(posedge clk) begin
-    compare_beyond <= in_data > 21'd180000;
+    compare_beyond <= in_data > 22'd360000;
   end
   initial begin compare_beyond = 0; end
 
@@ -2038,43 +1947,302 @@ module loss_monitor__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [19:0]  in_data,            // LSB = 2^0
+  input  wire        [19:0]  in_ch0,             // LSB = 2^0
+  input  wire        [19:0]  in_ch1,             // LSB = 2^0
+  input  wire        [19:0]  in_ch2,             // LSB = 2^0
+  input  wire        [19:0]  in_ch3,             // LSB = 2^0
+  input  wire        [19:0]  in_ch4,             // LSB = 2^0
+  input  wire        [19:0]  in_ch5,             // LSB = 2^0
+  input  wire        [19:0]  in_ch6,             // LSB = 2^0
+  input  wire        [19:0]  in_ch7,             // LSB = 2^0
+  input  wire        [19:0]  in_ch8,             // LSB = 2^0
+  input  wire        [19:0]  in_ch9,             // LSB = 2^0
+  input  wire        [19:0]  in_ch10,            // LSB = 2^0
+  input  wire        [19:0]  in_ch11,            // LSB = 2^0
+  input  wire        [19:0]  in_ch12,            // LSB = 2^0
+  input  wire        [19:0]  in_ch13,            // LSB = 2^0
+  input  wire        [19:0]  in_ch14,            // LSB = 2^0
+  input  wire        [19:0]  in_ch15,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [23:0]  out_data            // LSB = 2^-4
+  output wire        [23:0]  out_ch0,            // LSB = 2^-4
+  output wire        [23:0]  out_ch1,            // LSB = 2^-4
+  output wire        [23:0]  out_ch2,            // LSB = 2^-4
+  output wire        [23:0]  out_ch3,            // LSB = 2^-4
+  output wire        [23:0]  out_ch4,            // LSB = 2^-4
+  output wire        [23:0]  out_ch5,            // LSB = 2^-4
+  output wire        [23:0]  out_ch6,            // LSB = 2^-4
+  output wire        [23:0]  out_ch7,            // LSB = 2^-4
+  output wire        [23:0]  out_ch8,            // LSB = 2^-4
+  output wire        [23:0]  out_ch9,            // LSB = 2^-4
+  output wire        [23:0]  out_ch10,           // LSB = 2^-4
+  output wire        [23:0]  out_ch11,           // LSB = 2^-4
+  output wire        [23:0]  out_ch12,           // LSB = 2^-4
+  output wire        [23:0]  out_ch13,           // LSB = 2^-4
+  output wire        [23:0]  out_ch14,           // LSB = 2^-4
+  output wire        [23:0]  out_ch15            // LSB = 2^-4
 );
-  // sum: the sum of each 64 samples
-  reg         [5:0]   sum_wait;
-  wire                sum_due;
-  reg                 sum_valid;
-  reg                 sum_fresh;
-  reg  signed [25:0]  sum_total;
-  assign sum_due = sum_wait == 6'd0;
+  // sum_ch0: the sum of each 64 samples
+  reg         [5:0]   sum_ch0_wait;
+  wire                sum_ch0_due;
+  reg                 sum_ch0_valid;
+  reg                 sum_ch0_fresh;
+  reg  signed [25:0]  sum_ch0_total;
+  assign sum_ch0_due = sum_ch0_wait == 6'd0;
   always @(posedge clk) begin
-    sum_valid <= in_valid & sum_due;
+    sum_ch0_valid <= in_valid & sum_ch0_due;
     if (in_valid) begin
-      sum_wait <= sum_due ? 6'd63 : (sum_wait - 6'd1);
-      sum_fresh <= sum_due;
-      sum_total <= {6'd0, in_data} + (sum_fresh ? 26'd0 : sum_total);
+      sum_ch0_wait <= sum_ch0_due ? 6'd63 : (sum_ch0_wait - 6'd1);
+      sum_ch0_fresh <= sum_ch0_due;
+      sum_ch0_total <= {6'd0, in_ch0} + (sum_ch0_fresh ? 26'd0 : sum_ch0_total);
     end
     if (rst) begin
-      sum_wait <= 6'd0;
-      sum_valid <= 1'b0;
-      sum_fresh <= 1'b1;
-      sum_total <= 26'd0;
+      sum_ch0_wait <= 6'd0;
+      sum_ch0_valid <= 1'b0;
+      sum_ch0_fresh <= 1'b1;
+      sum_ch0_total <= 26'd0;
     end
   end
-  initial begin sum_wait = 0; sum_valid = 0; sum_fresh = 1'b1; sum_total = 0; end
+  initial begin sum_ch0_wait = 0; sum_ch0_valid = 0; sum_ch0_fresh = 1'b1; sum_ch0_total = 0; end
 
-  // sum: the combs, at the output rate
-  wire        [25:0]  sum_total_2;
-  assign sum_total_2 = sum_total;
+  // sum_ch1: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch1_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch1_total <= {6'd0, in_ch1} + (sum_ch0_fresh ? 26'd0 : sum_ch1_total);
+    end
+    if (rst) begin
+      sum_ch1_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch1_total = 0; end
+
+  // sum_ch2: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch2_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch2_total <= {6'd0, in_ch2} + (sum_ch0_fresh ? 26'd0 : sum_ch2_total);
+    end
+    if (rst) begin
+      sum_ch2_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch2_total = 0; end
+
+  // sum_ch3: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch3_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch3_total <= {6'd0, in_ch3} + (sum_ch0_fresh ? 26'd0 : sum_ch3_total);
+    end
+    if (rst) begin
+      sum_ch3_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch3_total = 0; end
+
+  // sum_ch4: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch4_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch4_total <= {6'd0, in_ch4} + (sum_ch0_fresh ? 26'd0 : sum_ch4_total);
+    end
+    if (rst) begin
+      sum_ch4_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch4_total = 0; end
+
+  // sum_ch5: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch5_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch5_total <= {6'd0, in_ch5} + (sum_ch0_fresh ? 26'd0 : sum_ch5_total);
+    end
+    if (rst) begin
+      sum_ch5_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch5_total = 0; end
+
+  // sum_ch6: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch6_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch6_total <= {6'd0, in_ch6} + (sum_ch0_fresh ? 26'd0 : sum_ch6_total);
+    end
+    if (rst) begin
+      sum_ch6_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch6_total = 0; end
+
+  // sum_ch7: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch7_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch7_total <= {6'd0, in_ch7} + (sum_ch0_fresh ? 26'd0 : sum_ch7_total);
+    end
+    if (rst) begin
+      sum_ch7_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch7_total = 0; end
+
+  // sum_ch8: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch8_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch8_total <= {6'd0, in_ch8} + (sum_ch0_fresh ? 26'd0 : sum_ch8_total);
+    end
+    if (rst) begin
+      sum_ch8_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch8_total = 0; end
+
+  // sum_ch9: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch9_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch9_total <= {6'd0, in_ch9} + (sum_ch0_fresh ? 26'd0 : sum_ch9_total);
+    end
+    if (rst) begin
+      sum_ch9_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch9_total = 0; end
+
+  // sum_ch10: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch10_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch10_total <= {6'd0, in_ch10} + (sum_ch0_fresh ? 26'd0 : sum_ch10_total);
+    end
+    if (rst) begin
+      sum_ch10_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch10_total = 0; end
+
+  // sum_ch11: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch11_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch11_total <= {6'd0, in_ch11} + (sum_ch0_fresh ? 26'd0 : sum_ch11_total);
+    end
+    if (rst) begin
+      sum_ch11_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch11_total = 0; end
+
+  // sum_ch12: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch12_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch12_total <= {6'd0, in_ch12} + (sum_ch0_fresh ? 26'd0 : sum_ch12_total);
+    end
+    if (rst) begin
+      sum_ch12_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch12_total = 0; end
+
+  // sum_ch13: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch13_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch13_total <= {6'd0, in_ch13} + (sum_ch0_fresh ? 26'd0 : sum_ch13_total);
+    end
+    if (rst) begin
+      sum_ch13_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch13_total = 0; end
+
+  // sum_ch14: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch14_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch14_total <= {6'd0, in_ch14} + (sum_ch0_fresh ? 26'd0 : sum_ch14_total);
+    end
+    if (rst) begin
+      sum_ch14_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch14_total = 0; end
+
+  // sum_ch15: the sum of each 64 samples
+  reg  signed [25:0]  sum_ch15_total;
+  always @(posedge clk) begin
+    if (in_valid) begin
+      sum_ch15_total <= {6'd0, in_ch15} + (sum_ch0_fresh ? 26'd0 : sum_ch15_total);
+    end
+    if (rst) begin
+      sum_ch15_total <= 26'd0;
+    end
+  end
+  initial begin sum_ch15_total = 0; end
+
+  // sum_ch15: the combs, at the output rate
+  wire        [25:0]  sum_ch0_total_2;
+  wire        [25:0]  sum_ch1_total_2;
+  wire        [25:0]  sum_ch2_total_2;
+  wire        [25:0]  sum_ch3_total_2;
+  wire        [25:0]  sum_ch4_total_2;
+  wire        [25:0]  sum_ch5_total_2;
+  wire        [25:0]  sum_ch6_total_2;
+  wire        [25:0]  sum_ch7_total_2;
+  wire        [25:0]  sum_ch8_total_2;
+  wire        [25:0]  sum_ch9_total_2;
+  wire        [25:0]  sum_ch10_total_2;
+  wire        [25:0]  sum_ch11_total_2;
+  wire        [25:0]  sum_ch12_total_2;
+  wire        [25:0]  sum_ch13_total_2;
+  wire        [25:0]  sum_ch14_total_2;
+  wire        [25:0]  sum_ch15_total_2;
+  assign sum_ch0_total_2 = sum_ch0_total;
+  assign sum_ch1_total_2 = sum_ch1_total;
+  assign sum_ch2_total_2 = sum_ch2_total;
+  assign sum_ch3_total_2 = sum_ch3_total;
+  assign sum_ch4_total_2 = sum_ch4_total;
+  assign sum_ch5_total_2 = sum_ch5_total;
+  assign sum_ch6_total_2 = sum_ch6_total;
+  assign sum_ch7_total_2 = sum_ch7_total;
+  assign sum_ch8_total_2 = sum_ch8_total;
+  assign sum_ch9_total_2 = sum_ch9_total;
+  assign sum_ch10_total_2 = sum_ch10_total;
+  assign sum_ch11_total_2 = sum_ch11_total;
+  assign sum_ch12_total_2 = sum_ch12_total;
+  assign sum_ch13_total_2 = sum_ch13_total;
+  assign sum_ch14_total_2 = sum_ch14_total;
+  assign sum_ch15_total_2 = sum_ch15_total;
 
   // The outputs
-  assign out_valid = sum_valid;
-  assign out_data = sum_total_2[25:2];
+  assign out_valid = sum_ch0_valid;
+  assign out_ch0 = sum_ch0_total_2[25:2];
+  assign out_ch1 = sum_ch1_total_2[25:2];
+  assign out_ch2 = sum_ch2_total_2[25:2];
+  assign out_ch3 = sum_ch3_total_2[25:2];
+  assign out_ch4 = sum_ch4_total_2[25:2];
+  assign out_ch5 = sum_ch5_total_2[25:2];
+  assign out_ch6 = sum_ch6_total_2[25:2];
+  assign out_ch7 = sum_ch7_total_2[25:2];
+  assign out_ch8 = sum_ch8_total_2[25:2];
+  assign out_ch9 = sum_ch9_total_2[25:2];
+  assign out_ch10 = sum_ch10_total_2[25:2];
+  assign out_ch11 = sum_ch11_total_2[25:2];
+  assign out_ch12 = sum_ch12_total_2[25:2];
+  assign out_ch13 = sum_ch13_total_2[25:2];
+  assign out_ch14 = sum_ch14_total_2[25:2];
+  assign out_ch15 = sum_ch15_total_2[25:2];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_total_2[1:0]};
+  wire unused = &{1'b0, sum_ch0_total_2[1:0], sum_ch1_total_2[1:0], sum_ch2_total_2[1:0],
+      sum_ch3_total_2[1:0], sum_ch4_total_2[1:0], sum_ch5_total_2[1:0], sum_ch6_total_2[1:0],
+      sum_ch7_total_2[1:0], sum_ch8_total_2[1:0], sum_ch9_total_2[1:0], sum_ch10_total_2[1:0],
+      sum_ch11_total_2[1:0], sum_ch12_total_2[1:0], sum_ch13_total_2[1:0], sum_ch14_total_2[1:0],
+      sum_ch15_total_2[1:0]};
 endmodule
 
 // Stage slow_mean (moving_average)
@@ -2126,7 +2294,7 @@ module loss_monitor__slow_mean (
   reg                 sum_change_past_filled_d1;
   wire        [23:0]  sum_change_past;
   wire signed [24:0]  sum_change;
-  reg         [23:0]  sum_change_past_ram [0:255];
+  (* no_rw_check = 1 *) reg         [23:0]  sum_change_past_ram [0:255];
   assign sum_change_past_at_end = sum_change_past_address == 8'd255;
   assign sum_change_past = sum_change_past_filled_d1 ? sum_change_past_read : 24'd0;
   assign sum_change = {1'b0, in_data_d1} - {1'b0, sum_change_past};

@@ -140,7 +140,7 @@ module orbit_average__moving_average (
   reg                 sum_change_past_filled_d2;
   reg  signed [15:0]  sum_change_past;
   reg  signed [16:0]  sum_change;
-  reg  signed [15:0]  sum_change_past_ram [0:224];
+  (* no_rw_check = 1 *) reg  signed [15:0]  sum_change_past_ram [0:224];
   assign sum_change_past_at_end = sum_change_past_address == 8'd224;
   always @(posedge clk) begin
     if (in_valid_d1) sum_change_past_ram[sum_change_past_address_d1] <= in_data_d1;

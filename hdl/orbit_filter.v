@@ -8,7 +8,7 @@
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
 // Latency: 8 clocks.
-// Error bound of x, against real arithmetic: 0.980 LSB.
+// Error bound of x, against real arithmetic: 0.976 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
 
@@ -83,13 +83,16 @@ endmodule
 //   In: Q1.15 (16 bits)
 //   Out: Q2.22 (24 bits), 1 clock later
 //
-// section: high = x - low; low += k1 high; y = w1 high + w2 low; the sums are read at 22 fraction
+// section: high = x - low; low += k1 high; y = w1 high + w2 low; the sums are read at 23 fraction
 //   bits
 //   k1 = 2386093 * 2^-29
 //   w1 = 0 * 2^0
 //   w2 = 1 * 2^0
-//   The result is in Q2.22 (24 bits).
+//   The result is in Q2.23 (25 bits).
 //   The loop takes 1 clock.
+//
+// output: y[n] = x[n], rounded down at 22 fraction bits
+//   The result is in Q2.22 (24 bits).
 module orbit_filter__leaky_average (
   input  wire                clk,
   input  wire                rst,
@@ -122,44 +125,44 @@ module orbit_filter__leaky_average (
   initial begin section_low_sum = 0; end
 
   // section: high is what the integrators have not caught up with
-  wire signed [23:0]  section_high;
-  assign section_high = {in_data[15], in_data, 7'd0} - section_low_sum[31:8];
+  wire signed [24:0]  section_high;
+  assign section_high = {in_data[15], in_data, 8'd0} - section_low_sum[31:7];
 
   // section: low += k1 high
-  wire signed [25:0]  section_high_times_minus_3;
-  wire signed [26:0]  section_high_times_5;
-  wire signed [30:0]  section_high_times_minus_83;
-  wire signed [31:0]  section_high_times_173;
-  wire signed [28:0]  section_high_times_minus_31;
-  wire signed [34:0]  section_high_times_1165;
-  wire signed [45:0]  section_high_times_2386093;
-  assign section_high_times_minus_3 = {{{2{section_high[23]}}, section_high[23:2]} -
+  wire signed [26:0]  section_high_times_minus_3;
+  wire signed [27:0]  section_high_times_5;
+  wire signed [31:0]  section_high_times_minus_83;
+  wire signed [32:0]  section_high_times_173;
+  wire signed [29:0]  section_high_times_minus_31;
+  wire signed [35:0]  section_high_times_1165;
+  wire signed [46:0]  section_high_times_2386093;
+  assign section_high_times_minus_3 = {{{2{section_high[24]}}, section_high[24:2]} -
       section_high, section_high[1:0]};
-  assign section_high_times_5 = {{{3{section_high[23]}}, section_high[23:2]} +
-      {section_high[23], section_high}, section_high[1:0]};
+  assign section_high_times_5 = {{{3{section_high[24]}}, section_high[24:2]} +
+      {section_high[24], section_high}, section_high[1:0]};
   assign section_high_times_minus_83 =
-      {{{5{section_high_times_minus_3[25]}}, section_high_times_minus_3[25:4]} -
+      {{{5{section_high_times_minus_3[26]}}, section_high_times_minus_3[26:4]} -
       section_high_times_5, section_high_times_minus_3[3:0]};
   assign section_high_times_173 =
-      {{section_high_times_minus_83[30], section_high_times_minus_83[30:8]} +
+      {{section_high_times_minus_83[31], section_high_times_minus_83[31:8]} +
       section_high, section_high_times_minus_83[7:0]};
-  assign section_high_times_minus_31 = {{{5{section_high[23]}}, section_high[23:5]} -
+  assign section_high_times_minus_31 = {{{5{section_high[24]}}, section_high[24:5]} -
       section_high, section_high[4:0]};
-  assign section_high_times_1165 = {{{3{section_high_times_173[31]}}, section_high_times_173[31:5]}
+  assign section_high_times_1165 = {{{3{section_high_times_173[32]}}, section_high_times_173[32:5]}
       -
-      {section_high_times_minus_31[28], section_high_times_minus_31}, section_high_times_173[4:0]};
+      {section_high_times_minus_31[29], section_high_times_minus_31}, section_high_times_173[4:0]};
   assign section_high_times_2386093 =
-      {{{14{section_high_times_173[31]}}, section_high_times_173[31:11]} +
+      {{{14{section_high_times_173[32]}}, section_high_times_173[32:11]} +
       section_high_times_1165, section_high_times_173[10:0]};
   assign section_low_next = section_low_sum +
-      {{7{section_high_times_2386093[45]}}, section_high_times_2386093[45:21]};
+      {{7{section_high_times_2386093[46]}}, section_high_times_2386093[46:22]};
 
   // The outputs
   assign out_valid = in_valid_d1;
   assign out_data = section_low_sum[31:8];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, section_high_times_2386093[20:0]};
+  wire unused = &{1'b0, section_high_times_2386093[21:0]};
 endmodule
 
 // Stage notch
@@ -176,7 +179,7 @@ endmodule
 //   The result is in Q1.45 (46 bits).
 //   The loop takes 1 clock.
 //
-// output: y[n] = x[n], plus 37/64 LSB against an offset, rounded down at 19 fraction bits
+// output: y[n] = x[n], plus 39/64 LSB against an offset, rounded down at 19 fraction bits
 //   The result is in Q1.19 (20 bits).
 module orbit_filter__notch (
   input  wire                clk,
@@ -328,7 +331,7 @@ module orbit_filter__notch (
   // output: round
   reg  signed [25:0]  output_y_biased;
   always @(posedge clk) begin
-    output_y_biased <= section_y[45:20] + 26'd37;
+    output_y_biased <= section_y[45:20] + 26'd39;
   end
   initial begin output_y_biased = 0; end
 

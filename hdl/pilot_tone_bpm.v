@@ -12,7 +12,7 @@
 //   m_axis_tdata[31:16]    y, channel 0, lane 0: Q6.10 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 808 clocks.
+// Latency: 279 clocks.
 // Error bound of x, against real arithmetic: 0.995 LSB.
 // Error bound of y, against real arithmetic: 0.933 LSB.
 // The bound holds while each divisor is 0.0883884 or more in size at stage 'divide'.
@@ -68,14 +68,14 @@ module pilot_tone_bpm (
 
   // Stage beam_mixer
   wire                beam_mixer_valid;
-  wire signed [33:0]  beam_mixer_ch0_i;
-  wire signed [33:0]  beam_mixer_ch0_q;
-  wire signed [33:0]  beam_mixer_ch1_i;
-  wire signed [33:0]  beam_mixer_ch1_q;
-  wire signed [33:0]  beam_mixer_ch2_i;
-  wire signed [33:0]  beam_mixer_ch2_q;
-  wire signed [33:0]  beam_mixer_ch3_i;
-  wire signed [33:0]  beam_mixer_ch3_q;
+  wire signed [29:0]  beam_mixer_ch0_i;
+  wire signed [29:0]  beam_mixer_ch0_q;
+  wire signed [29:0]  beam_mixer_ch1_i;
+  wire signed [29:0]  beam_mixer_ch1_q;
+  wire signed [29:0]  beam_mixer_ch2_i;
+  wire signed [29:0]  beam_mixer_ch2_q;
+  wire signed [29:0]  beam_mixer_ch3_i;
+  wire signed [29:0]  beam_mixer_ch3_q;
   pilot_tone_bpm__beam_mixer beam_mixer (
     .clk(clk),
     .rst(rst),
@@ -97,14 +97,14 @@ module pilot_tone_bpm (
 
   // Stage cic
   wire                cic_valid;
-  wire signed [31:0]  cic_ch0_i;
-  wire signed [31:0]  cic_ch0_q;
-  wire signed [31:0]  cic_ch1_i;
-  wire signed [31:0]  cic_ch1_q;
-  wire signed [31:0]  cic_ch2_i;
-  wire signed [31:0]  cic_ch2_q;
-  wire signed [31:0]  cic_ch3_i;
-  wire signed [31:0]  cic_ch3_q;
+  wire signed [29:0]  cic_ch0_i;
+  wire signed [29:0]  cic_ch0_q;
+  wire signed [29:0]  cic_ch1_i;
+  wire signed [29:0]  cic_ch1_q;
+  wire signed [29:0]  cic_ch2_i;
+  wire signed [29:0]  cic_ch2_q;
+  wire signed [29:0]  cic_ch3_i;
+  wire signed [29:0]  cic_ch3_q;
   pilot_tone_bpm__cic cic (
     .clk(clk),
     .rst(rst),
@@ -130,10 +130,10 @@ module pilot_tone_bpm (
 
   // Stage beam
   wire                beam_valid;
-  wire        [32:0]  beam_ch0;
-  wire        [32:0]  beam_ch1;
-  wire        [32:0]  beam_ch2;
-  wire        [32:0]  beam_ch3;
+  wire        [29:0]  beam_ch0;
+  wire        [29:0]  beam_ch1;
+  wire        [29:0]  beam_ch2;
+  wire        [29:0]  beam_ch3;
   pilot_tone_bpm__beam beam (
     .clk(clk),
     .rst(rst),
@@ -155,14 +155,14 @@ module pilot_tone_bpm (
 
   // Stage pilot_mixer
   wire                pilot_mixer_valid;
-  wire signed [34:0]  pilot_mixer_ch0_i;
-  wire signed [34:0]  pilot_mixer_ch0_q;
-  wire signed [34:0]  pilot_mixer_ch1_i;
-  wire signed [34:0]  pilot_mixer_ch1_q;
-  wire signed [34:0]  pilot_mixer_ch2_i;
-  wire signed [34:0]  pilot_mixer_ch2_q;
-  wire signed [34:0]  pilot_mixer_ch3_i;
-  wire signed [34:0]  pilot_mixer_ch3_q;
+  wire signed [26:0]  pilot_mixer_ch0_i;
+  wire signed [26:0]  pilot_mixer_ch0_q;
+  wire signed [26:0]  pilot_mixer_ch1_i;
+  wire signed [26:0]  pilot_mixer_ch1_q;
+  wire signed [26:0]  pilot_mixer_ch2_i;
+  wire signed [26:0]  pilot_mixer_ch2_q;
+  wire signed [26:0]  pilot_mixer_ch3_i;
+  wire signed [26:0]  pilot_mixer_ch3_q;
   pilot_tone_bpm__pilot_mixer pilot_mixer (
     .clk(clk),
     .rst(rst),
@@ -184,14 +184,14 @@ module pilot_tone_bpm (
 
   // Stage cic_2
   wire                cic_2_valid;
-  wire signed [32:0]  cic_2_ch0_i;
-  wire signed [32:0]  cic_2_ch0_q;
-  wire signed [32:0]  cic_2_ch1_i;
-  wire signed [32:0]  cic_2_ch1_q;
-  wire signed [32:0]  cic_2_ch2_i;
-  wire signed [32:0]  cic_2_ch2_q;
-  wire signed [32:0]  cic_2_ch3_i;
-  wire signed [32:0]  cic_2_ch3_q;
+  wire signed [26:0]  cic_2_ch0_i;
+  wire signed [26:0]  cic_2_ch0_q;
+  wire signed [26:0]  cic_2_ch1_i;
+  wire signed [26:0]  cic_2_ch1_q;
+  wire signed [26:0]  cic_2_ch2_i;
+  wire signed [26:0]  cic_2_ch2_q;
+  wire signed [26:0]  cic_2_ch3_i;
+  wire signed [26:0]  cic_2_ch3_q;
   pilot_tone_bpm__cic_2 cic_2 (
     .clk(clk),
     .rst(rst),
@@ -217,10 +217,10 @@ module pilot_tone_bpm (
 
   // Stage pilot
   wire                pilot_valid;
-  wire        [32:0]  pilot_ch0;
-  wire        [32:0]  pilot_ch1;
-  wire        [32:0]  pilot_ch2;
-  wire        [32:0]  pilot_ch3;
+  wire        [25:0]  pilot_ch0;
+  wire        [25:0]  pilot_ch1;
+  wire        [25:0]  pilot_ch2;
+  wire        [25:0]  pilot_ch3;
   pilot_tone_bpm__pilot pilot (
     .clk(clk),
     .rst(rst),
@@ -242,22 +242,22 @@ module pilot_tone_bpm (
 
   // Stage divide
   wire                divide_valid;
-  wire        [26:0]  divide_ch0;
-  wire        [26:0]  divide_ch1;
-  wire        [26:0]  divide_ch2;
-  wire        [26:0]  divide_ch3;
+  wire        [29:0]  divide_ch0;
+  wire        [29:0]  divide_ch1;
+  wire        [29:0]  divide_ch2;
+  wire        [29:0]  divide_ch3;
   pilot_tone_bpm__divide divide (
     .clk(clk),
     .rst(rst),
     .in_valid(beam_valid),
     .in_ch0(beam_ch0),
-    .in_ch4(pilot_ch0),
+    .in_ch4({pilot_ch0, 4'd0}),
     .in_ch1(beam_ch1),
-    .in_ch5(pilot_ch1),
+    .in_ch5({pilot_ch1, 4'd0}),
     .in_ch2(beam_ch2),
-    .in_ch6(pilot_ch2),
+    .in_ch6({pilot_ch2, 4'd0}),
     .in_ch3(beam_ch3),
-    .in_ch7(pilot_ch3),
+    .in_ch7({pilot_ch3, 4'd0}),
     .out_valid(divide_valid),
     .out_ch0(divide_ch0),
     .out_ch1(divide_ch1),
@@ -293,16 +293,16 @@ endmodule
 
 // Stage beam_mixer (iq_mixer)
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 6 clocks later
+//   Out: i in Q1.29 (30 bits), q in Q1.29 (30 bits), 5 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 20 / 81; the table is in units of
-//   2^-32
-//   The result is in Q2.47 (49 bits).
+//   2^-24
+//   The result is in Q1.39 (40 bits).
 //   One turn of each wave is a table of 81 words, so no phase is rounded.
 //   The second half of a turn mirrors the first, so the tables hold only that.
 //
-// output: y[n] = x[n], rounded down at 33 fraction bits
-//   The result is in Q2.33 (35 bits).
+// output: y[n] = x[n], rounded down at 29 fraction bits
+//   The result is in Q1.29 (30 bits).
 module pilot_tone_bpm__beam_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -312,14 +312,14 @@ module pilot_tone_bpm__beam_mixer (
   input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
   input  wire signed [15:0]  in_ch3,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [33:0]  out_ch0_i,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch0_q,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch1_i,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch1_q,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch2_i,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch2_q,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch3_i,          // LSB = 2^-33
-  output wire signed [33:0]  out_ch3_q           // LSB = 2^-33
+  output wire signed [29:0]  out_ch0_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch0_q,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch1_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch1_q,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch2_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch2_q,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch3_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch3_q           // LSB = 2^-29
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_ch0_d1;
@@ -343,7 +343,6 @@ module pilot_tone_bpm__beam_mixer (
   reg                 in_valid_d3;
   reg                 in_valid_d4;
   reg                 in_valid_d5;
-  reg                 in_valid_d6;
   always @(posedge clk) begin
     in_ch0_d1 <= in_ch0;
     in_ch0_d2 <= in_ch0_d1;
@@ -366,20 +365,18 @@ module pilot_tone_bpm__beam_mixer (
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
     in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
       in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
     end
   end
   initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch1_d1 = 0;
       in_ch1_d2 = 0; in_ch1_d3 = 0; in_ch1_d4 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0;
       in_ch2_d4 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_valid_d1 = 0;
-      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; end
+      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; end
 
   // mix: the place in the tables
   reg         [6:0]   mix_place;
@@ -395,286 +392,231 @@ module pilot_tone_bpm__beam_mixer (
 
   // mix: the table of cos
   wire                mix_second_half;
-  reg  signed [33:0]  mix_i_wave;
+  reg  signed [24:0]  mix_i_wave;
   reg         [5:0]   mix_folded;
-  reg  signed [33:0]  mix_i_wave_d1;
   reg                 mix_second_half_d1;
   reg                 mix_second_half_d2;
   reg                 mix_second_half_d3;
+  reg  signed [24:0]  mix_i_wave_d1;
+  reg  signed [24:0]  mix_i_wave_d2;
   assign mix_second_half = mix_place > 7'd40;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_i_wave <= 34'sd4294967296;
-      6'd1: mix_i_wave <= 34'sd83285136;
-      6'd2: mix_i_wave <= -34'sd4291737277;
-      6'd3: mix_i_wave <= -34'sd249730139;
-      6'd4: mix_i_wave <= 34'sd4282052077;
-      6'd5: mix_i_wave <= 34'sd415799524;
-      6'd6: mix_i_wave <= -34'sd4265926264;
-      6'd7: mix_i_wave <= -34'sd581243507;
-      6'd8: mix_i_wave <= 34'sd4243384092;
-      6'd9: mix_i_wave <= 34'sd745813244;
-      6'd10: mix_i_wave <= -34'sd4214459468;
-      6'd11: mix_i_wave <= -34'sd909261208;
-      6'd12: mix_i_wave <= 34'sd4179195897;
-      6'd13: mix_i_wave <= 34'sd1071341556;
-      6'd14: mix_i_wave <= -34'sd4137646418;
-      6'd15: mix_i_wave <= -34'sd1231810505;
-      6'd16: mix_i_wave <= 34'sd4089873525;
-      6'd17: mix_i_wave <= 34'sd1390426694;
-      6'd18: mix_i_wave <= -34'sd4035949075;
-      6'd19: mix_i_wave <= -34'sd1546951549;
-      6'd20: mix_i_wave <= 34'sd3975954173;
-      6'd21: mix_i_wave <= 34'sd1701149642;
-      6'd22: mix_i_wave <= -34'sd3909979059;
-      6'd23: mix_i_wave <= -34'sd1852789044;
-      6'd24: mix_i_wave <= 34'sd3838122965;
-      6'd25: mix_i_wave <= 34'sd2001641676;
-      6'd26: mix_i_wave <= -34'sd3760493969;
-      6'd27: mix_i_wave <= -34'sd2147483648;
-      6'd28: mix_i_wave <= 34'sd3677208833;
-      6'd29: mix_i_wave <= 34'sd2290095601;
-      6'd30: mix_i_wave <= -34'sd3588392826;
-      6'd31: mix_i_wave <= -34'sd2429263033;
-      6'd32: mix_i_wave <= 34'sd3494179535;
-      6'd33: mix_i_wave <= 34'sd2564776622;
-      6'd34: mix_i_wave <= -34'sd3394710667;
-      6'd35: mix_i_wave <= -34'sd2696432543;
-      6'd36: mix_i_wave <= 34'sd3290135830;
-      6'd37: mix_i_wave <= 34'sd2824032774;
-      6'd38: mix_i_wave <= -34'sd3180612318;
-      6'd39: mix_i_wave <= -34'sd2947385392;
-      6'd40: mix_i_wave <= 34'sd3066304862;
-      default: mix_i_wave <= 34'sd0;
+      6'd0: mix_i_wave <= 25'sd16777215;
+      6'd1: mix_i_wave <= 25'sd325333;
+      6'd2: mix_i_wave <= -25'sd16764599;
+      6'd3: mix_i_wave <= -25'sd975508;
+      6'd4: mix_i_wave <= 25'sd16726766;
+      6'd5: mix_i_wave <= 25'sd1624217;
+      6'd6: mix_i_wave <= -25'sd16663774;
+      6'd7: mix_i_wave <= -25'sd2270482;
+      6'd8: mix_i_wave <= 25'sd16575719;
+      6'd9: mix_i_wave <= 25'sd2913333;
+      6'd10: mix_i_wave <= -25'sd16462732;
+      6'd11: mix_i_wave <= -25'sd3551802;
+      6'd12: mix_i_wave <= 25'sd16324984;
+      6'd13: mix_i_wave <= 25'sd4184928;
+      6'd14: mix_i_wave <= -25'sd16162681;
+      6'd15: mix_i_wave <= -25'sd4811760;
+      6'd16: mix_i_wave <= 25'sd15976068;
+      6'd17: mix_i_wave <= 25'sd5431354;
+      6'd18: mix_i_wave <= -25'sd15765426;
+      6'd19: mix_i_wave <= -25'sd6042779;
+      6'd20: mix_i_wave <= 25'sd15531071;
+      6'd21: mix_i_wave <= 25'sd6645116;
+      6'd22: mix_i_wave <= -25'sd15273356;
+      6'd23: mix_i_wave <= -25'sd7237457;
+      6'd24: mix_i_wave <= 25'sd14992668;
+      6'd25: mix_i_wave <= 25'sd7818913;
+      6'd26: mix_i_wave <= -25'sd14689430;
+      6'd27: mix_i_wave <= -25'sd8388608;
+      6'd28: mix_i_wave <= 25'sd14364097;
+      6'd29: mix_i_wave <= 25'sd8945686;
+      6'd30: mix_i_wave <= -25'sd14017159;
+      6'd31: mix_i_wave <= -25'sd9489309;
+      6'd32: mix_i_wave <= 25'sd13649139;
+      6'd33: mix_i_wave <= 25'sd10018659;
+      6'd34: mix_i_wave <= -25'sd13260589;
+      6'd35: mix_i_wave <= -25'sd10532940;
+      6'd36: mix_i_wave <= 25'sd12852093;
+      6'd37: mix_i_wave <= 25'sd11031378;
+      6'd38: mix_i_wave <= -25'sd12424267;
+      6'd39: mix_i_wave <= -25'sd11513224;
+      6'd40: mix_i_wave <= 25'sd11977753;
+      default: mix_i_wave <= 25'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_folded <= mix_second_half ? (6'd17 - mix_place[5:0]) : mix_place[5:0];
-    mix_i_wave_d1 <= mix_i_wave;
     mix_second_half_d1 <= mix_second_half;
     mix_second_half_d2 <= mix_second_half_d1;
     mix_second_half_d3 <= mix_second_half_d2;
+    mix_i_wave_d1 <= mix_i_wave;
+    mix_i_wave_d2 <= mix_i_wave_d1;
   end
-  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
-      mix_second_half_d3 = 0; end
-
-  // mix: ch0_i is the input times the waves
-  reg  signed [32:0]  mix_ch0_i_tile0_0;
-  reg  signed [30:0]  mix_ch0_i_tile0_1;
-  reg  signed [47:0]  mix_ch0_i;
-  reg  signed [47:0]  mix_ch0_i_d1;
-  always @(posedge clk) begin
-    mix_ch0_i_tile0_0 <= in_ch0_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
-    mix_ch0_i_tile0_1 <= in_ch0_d3 * $signed(mix_i_wave_d1[33:17]);
-    mix_ch0_i <= {{{15{mix_ch0_i_tile0_0[32]}}, mix_ch0_i_tile0_0[32:17]} +
-        mix_ch0_i_tile0_1, mix_ch0_i_tile0_0[16:0]};
-    mix_ch0_i_d1 <= mix_ch0_i;
-  end
-  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i = 0; mix_ch0_i_d1 = 0; end
+  initial begin mix_folded = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
+      mix_second_half_d3 = 0; mix_i_wave_d1 = 0; mix_i_wave_d2 = 0; end
 
   // mix: the table of -sin
-  reg  signed [32:0]  mix_q_wave_half;
-  reg  signed [32:0]  mix_q_wave_half_d1;
-  reg  signed [32:0]  mix_q_wave;
+  reg  signed [24:0]  mix_q_wave_half;
+  reg  signed [24:0]  mix_q_wave_half_d1;
+  reg  signed [24:0]  mix_q_wave;
   always @(posedge clk) begin
     case (mix_folded)
-      6'd0: mix_q_wave_half <= 33'sd0;
-      6'd1: mix_q_wave_half <= -33'sd4294159715;
-      6'd2: mix_q_wave_half <= -33'sd166538951;
-      6'd3: mix_q_wave_half <= 33'sd4287700891;
-      6'd4: mix_q_wave_half <= 33'sd332827412;
-      6'd5: mix_q_wave_half <= -33'sd4274792958;
-      6'd6: mix_q_wave_half <= -33'sd498615269;
-      6'd7: mix_q_wave_half <= 33'sd4255455329;
-      6'd8: mix_q_wave_half <= 33'sd663653162;
-      6'd9: mix_q_wave_half <= -33'sd4229717092;
-      6'd10: mix_q_wave_half <= -33'sd827692857;
-      6'd11: mix_q_wave_half <= 33'sd4197616958;
-      6'd12: mix_q_wave_half <= 33'sd990487623;
-      6'd13: mix_q_wave_half <= -33'sd4159203210;
-      6'd14: mix_q_wave_half <= -33'sd1151792601;
-      6'd15: mix_q_wave_half <= 33'sd4114533625;
-      6'd16: mix_q_wave_half <= 33'sd1311365175;
-      6'd17: mix_q_wave_half <= -33'sd4063675391;
-      6'd18: mix_q_wave_half <= -33'sd1468965330;
-      6'd19: mix_q_wave_half <= 33'sd4006705003;
-      6'd20: mix_q_wave_half <= 33'sd1624356022;
-      6'd21: mix_q_wave_half <= -33'sd3943708150;
-      6'd22: mix_q_wave_half <= -33'sd1777303528;
-      6'd23: mix_q_wave_half <= 33'sd3874779585;
-      6'd24: mix_q_wave_half <= 33'sd1927577801;
-      6'd25: mix_q_wave_half <= -33'sd3800022984;
-      6'd26: mix_q_wave_half <= -33'sd2074952814;
-      6'd27: mix_q_wave_half <= 33'sd3719550787;
-      6'd28: mix_q_wave_half <= 33'sd2219206901;
-      6'd29: mix_q_wave_half <= -33'sd3633484032;
-      6'd30: mix_q_wave_half <= -33'sd2360123090;
-      6'd31: mix_q_wave_half <= 33'sd3541952172;
-      6'd32: mix_q_wave_half <= 33'sd2497489429;
-      6'd33: mix_q_wave_half <= -33'sd3445092880;
-      6'd34: mix_q_wave_half <= -33'sd2631099307;
-      6'd35: mix_q_wave_half <= 33'sd3343051841;
-      6'd36: mix_q_wave_half <= 33'sd2760751762;
-      6'd37: mix_q_wave_half <= -33'sd3235982534;
-      6'd38: mix_q_wave_half <= -33'sd2886251784;
-      6'd39: mix_q_wave_half <= 33'sd3124046003;
-      6'd40: mix_q_wave_half <= 33'sd3007410609;
-      default: mix_q_wave_half <= 33'sd0;
+      6'd0: mix_q_wave_half <= 25'sd0;
+      6'd1: mix_q_wave_half <= -25'sd16774061;
+      6'd2: mix_q_wave_half <= -25'sd650543;
+      6'd3: mix_q_wave_half <= 25'sd16748832;
+      6'd4: mix_q_wave_half <= 25'sd1300107;
+      6'd5: mix_q_wave_half <= -25'sd16698410;
+      6'd6: mix_q_wave_half <= -25'sd1947716;
+      6'd7: mix_q_wave_half <= 25'sd16622872;
+      6'd8: mix_q_wave_half <= 25'sd2592395;
+      6'd9: mix_q_wave_half <= -25'sd16522332;
+      6'd10: mix_q_wave_half <= -25'sd3233175;
+      6'd11: mix_q_wave_half <= 25'sd16396941;
+      6'd12: mix_q_wave_half <= 25'sd3869092;
+      6'd13: mix_q_wave_half <= -25'sd16246888;
+      6'd14: mix_q_wave_half <= -25'sd4499190;
+      6'd15: mix_q_wave_half <= 25'sd16072397;
+      6'd16: mix_q_wave_half <= 25'sd5122520;
+      6'd17: mix_q_wave_half <= -25'sd15873732;
+      6'd18: mix_q_wave_half <= -25'sd5738146;
+      6'd19: mix_q_wave_half <= 25'sd15651191;
+      6'd20: mix_q_wave_half <= 25'sd6345141;
+      6'd21: mix_q_wave_half <= -25'sd15405110;
+      6'd22: mix_q_wave_half <= -25'sd6942592;
+      6'd23: mix_q_wave_half <= 25'sd15135858;
+      6'd24: mix_q_wave_half <= 25'sd7529601;
+      6'd25: mix_q_wave_half <= -25'sd14843840;
+      6'd26: mix_q_wave_half <= -25'sd8105284;
+      6'd27: mix_q_wave_half <= 25'sd14529495;
+      6'd28: mix_q_wave_half <= 25'sd8668777;
+      6'd29: mix_q_wave_half <= -25'sd14193297;
+      6'd30: mix_q_wave_half <= -25'sd9219231;
+      6'd31: mix_q_wave_half <= 25'sd13835751;
+      6'd32: mix_q_wave_half <= 25'sd9755818;
+      6'd33: mix_q_wave_half <= -25'sd13457394;
+      6'd34: mix_q_wave_half <= -25'sd10277732;
+      6'd35: mix_q_wave_half <= 25'sd13058796;
+      6'd36: mix_q_wave_half <= 25'sd10784187;
+      6'd37: mix_q_wave_half <= -25'sd12640557;
+      6'd38: mix_q_wave_half <= -25'sd11274421;
+      6'd39: mix_q_wave_half <= 25'sd12203305;
+      6'd40: mix_q_wave_half <= 25'sd11747698;
+      default: mix_q_wave_half <= 25'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_q_wave_half_d1 <= mix_q_wave_half;
-    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {33{mix_second_half_d3}}) +
-        {32'd0, mix_second_half_d3});
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {25{mix_second_half_d3}}) +
+        {24'd0, mix_second_half_d3});
   end
   initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
 
-  // mix: ch0_q is the input times the waves
-  reg  signed [32:0]  mix_ch0_q_tile0_0;
-  reg  signed [30:0]  mix_ch0_q_tile0_1;
-  reg  signed [47:0]  mix_ch0_q;
+  // mix: ch0_i is the input times the waves
+  reg  signed [39:0]  mix_ch0_i;
   always @(posedge clk) begin
-    mix_ch0_q_tile0_0 <= in_ch0_d4 * $signed({1'b0, mix_q_wave[16:0]});
-    mix_ch0_q_tile0_1 <= in_ch0_d4 * $signed(mix_q_wave[32:17]);
-    mix_ch0_q <= {{{15{mix_ch0_q_tile0_0[32]}}, mix_ch0_q_tile0_0[32:17]} +
-        mix_ch0_q_tile0_1, mix_ch0_q_tile0_0[16:0]};
+    mix_ch0_i <= in_ch0_d4 * mix_i_wave_d2;
   end
-  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q = 0; end
+  initial begin mix_ch0_i = 0; end
+
+  // mix: ch0_q is the input times the waves
+  reg  signed [39:0]  mix_ch0_q;
+  always @(posedge clk) begin
+    mix_ch0_q <= in_ch0_d4 * mix_q_wave;
+  end
+  initial begin mix_ch0_q = 0; end
 
   // mix: ch1_i is the input times the waves
-  reg  signed [32:0]  mix_ch1_i_tile0_0;
-  reg  signed [30:0]  mix_ch1_i_tile0_1;
-  reg  signed [47:0]  mix_ch1_i;
-  reg  signed [47:0]  mix_ch1_i_d1;
+  reg  signed [39:0]  mix_ch1_i;
   always @(posedge clk) begin
-    mix_ch1_i_tile0_0 <= in_ch1_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
-    mix_ch1_i_tile0_1 <= in_ch1_d3 * $signed(mix_i_wave_d1[33:17]);
-    mix_ch1_i <= {{{15{mix_ch1_i_tile0_0[32]}}, mix_ch1_i_tile0_0[32:17]} +
-        mix_ch1_i_tile0_1, mix_ch1_i_tile0_0[16:0]};
-    mix_ch1_i_d1 <= mix_ch1_i;
+    mix_ch1_i <= in_ch1_d4 * mix_i_wave_d2;
   end
-  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i = 0; mix_ch1_i_d1 = 0; end
+  initial begin mix_ch1_i = 0; end
 
   // mix: ch1_q is the input times the waves
-  reg  signed [32:0]  mix_ch1_q_tile0_0;
-  reg  signed [30:0]  mix_ch1_q_tile0_1;
-  reg  signed [47:0]  mix_ch1_q;
+  reg  signed [39:0]  mix_ch1_q;
   always @(posedge clk) begin
-    mix_ch1_q_tile0_0 <= in_ch1_d4 * $signed({1'b0, mix_q_wave[16:0]});
-    mix_ch1_q_tile0_1 <= in_ch1_d4 * $signed(mix_q_wave[32:17]);
-    mix_ch1_q <= {{{15{mix_ch1_q_tile0_0[32]}}, mix_ch1_q_tile0_0[32:17]} +
-        mix_ch1_q_tile0_1, mix_ch1_q_tile0_0[16:0]};
+    mix_ch1_q <= in_ch1_d4 * mix_q_wave;
   end
-  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q = 0; end
+  initial begin mix_ch1_q = 0; end
 
   // mix: ch2_i is the input times the waves
-  reg  signed [32:0]  mix_ch2_i_tile0_0;
-  reg  signed [30:0]  mix_ch2_i_tile0_1;
-  reg  signed [47:0]  mix_ch2_i;
-  reg  signed [47:0]  mix_ch2_i_d1;
+  reg  signed [39:0]  mix_ch2_i;
   always @(posedge clk) begin
-    mix_ch2_i_tile0_0 <= in_ch2_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
-    mix_ch2_i_tile0_1 <= in_ch2_d3 * $signed(mix_i_wave_d1[33:17]);
-    mix_ch2_i <= {{{15{mix_ch2_i_tile0_0[32]}}, mix_ch2_i_tile0_0[32:17]} +
-        mix_ch2_i_tile0_1, mix_ch2_i_tile0_0[16:0]};
-    mix_ch2_i_d1 <= mix_ch2_i;
+    mix_ch2_i <= in_ch2_d4 * mix_i_wave_d2;
   end
-  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i = 0; mix_ch2_i_d1 = 0; end
+  initial begin mix_ch2_i = 0; end
 
   // mix: ch2_q is the input times the waves
-  reg  signed [32:0]  mix_ch2_q_tile0_0;
-  reg  signed [30:0]  mix_ch2_q_tile0_1;
-  reg  signed [47:0]  mix_ch2_q;
+  reg  signed [39:0]  mix_ch2_q;
   always @(posedge clk) begin
-    mix_ch2_q_tile0_0 <= in_ch2_d4 * $signed({1'b0, mix_q_wave[16:0]});
-    mix_ch2_q_tile0_1 <= in_ch2_d4 * $signed(mix_q_wave[32:17]);
-    mix_ch2_q <= {{{15{mix_ch2_q_tile0_0[32]}}, mix_ch2_q_tile0_0[32:17]} +
-        mix_ch2_q_tile0_1, mix_ch2_q_tile0_0[16:0]};
+    mix_ch2_q <= in_ch2_d4 * mix_q_wave;
   end
-  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q = 0; end
+  initial begin mix_ch2_q = 0; end
 
   // mix: ch3_i is the input times the waves
-  reg  signed [32:0]  mix_ch3_i_tile0_0;
-  reg  signed [30:0]  mix_ch3_i_tile0_1;
-  reg  signed [47:0]  mix_ch3_i;
-  reg  signed [47:0]  mix_ch3_i_d1;
+  reg  signed [39:0]  mix_ch3_i;
   always @(posedge clk) begin
-    mix_ch3_i_tile0_0 <= in_ch3_d3 * $signed({1'b0, mix_i_wave_d1[16:0]});
-    mix_ch3_i_tile0_1 <= in_ch3_d3 * $signed(mix_i_wave_d1[33:17]);
-    mix_ch3_i <= {{{15{mix_ch3_i_tile0_0[32]}}, mix_ch3_i_tile0_0[32:17]} +
-        mix_ch3_i_tile0_1, mix_ch3_i_tile0_0[16:0]};
-    mix_ch3_i_d1 <= mix_ch3_i;
+    mix_ch3_i <= in_ch3_d4 * mix_i_wave_d2;
   end
-  initial begin mix_ch3_i_tile0_0 = 0; mix_ch3_i_tile0_1 = 0; mix_ch3_i = 0; mix_ch3_i_d1 = 0; end
+  initial begin mix_ch3_i = 0; end
 
   // mix: ch3_q is the input times the waves
-  reg  signed [32:0]  mix_ch3_q_tile0_0;
-  reg  signed [30:0]  mix_ch3_q_tile0_1;
-  reg  signed [47:0]  mix_ch3_q;
+  reg  signed [39:0]  mix_ch3_q;
   always @(posedge clk) begin
-    mix_ch3_q_tile0_0 <= in_ch3_d4 * $signed({1'b0, mix_q_wave[16:0]});
-    mix_ch3_q_tile0_1 <= in_ch3_d4 * $signed(mix_q_wave[32:17]);
-    mix_ch3_q <= {{{15{mix_ch3_q_tile0_0[32]}}, mix_ch3_q_tile0_0[32:17]} +
-        mix_ch3_q_tile0_1, mix_ch3_q_tile0_0[16:0]};
+    mix_ch3_q <= in_ch3_d4 * mix_q_wave;
   end
-  initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q = 0; end
+  initial begin mix_ch3_q = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d6;
-  assign out_ch0_i = mix_ch0_i_d1[47:14];
-  assign out_ch0_q = mix_ch0_q[47:14];
-  assign out_ch1_i = mix_ch1_i_d1[47:14];
-  assign out_ch1_q = mix_ch1_q[47:14];
-  assign out_ch2_i = mix_ch2_i_d1[47:14];
-  assign out_ch2_q = mix_ch2_q[47:14];
-  assign out_ch3_i = mix_ch3_i_d1[47:14];
-  assign out_ch3_q = mix_ch3_q[47:14];
+  assign out_valid = in_valid_d5;
+  assign out_ch0_i = mix_ch0_i[39:10];
+  assign out_ch0_q = mix_ch0_q[39:10];
+  assign out_ch1_i = mix_ch1_i[39:10];
+  assign out_ch1_q = mix_ch1_q[39:10];
+  assign out_ch2_i = mix_ch2_i[39:10];
+  assign out_ch2_q = mix_ch2_q[39:10];
+  assign out_ch3_i = mix_ch3_i[39:10];
+  assign out_ch3_q = mix_ch3_q[39:10];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, mix_ch0_i_d1[13:0], mix_ch0_q[13:0], mix_ch1_i_d1[13:0], mix_ch1_q[13:0], mix_ch2_i_d1[13:0], mix_ch2_q[13:0], mix_ch3_i_d1[13:0], mix_ch3_q[13:0]};
+      &{1'b0, mix_ch0_i[9:0], mix_ch0_q[9:0], mix_ch1_i[9:0], mix_ch1_q[9:0], mix_ch2_i[9:0], mix_ch2_q[9:0], mix_ch3_i[9:0], mix_ch3_q[9:0]};
 endmodule
 
 // Stage cic
-//   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
-//   Out: i in Q2.30 (32 bits), q in Q2.30 (32 bits), 300 clocks later
+//   In: i in Q1.29 (30 bits), q in Q1.29 (30 bits)
+//   Out: i in Q1.29 (30 bits), q in Q1.29 (30 bits), 3 clocks later
 //
-// sum: 2 integrators, one sample in 1539, then 2 combs
-//   The result is in Q23.33 (56 bits).
+// sum: 2 integrators, one sample in 1539, then 2 combs, with 22 bits dropped after the first
+//   The result is in Q23.7 (30 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-//   Samples are far apart, so 8 words take turns on one unit.
-//
-// total: y[n] = x[n], rounded down at 13 fraction bits
-//   The result is in Q23.13 (36 bits).
-//
-// scale: y[n] = 30423033631 * 2^-56 * x[n]
-//   The result is in Q2.69 (71 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 19/32 LSB against an offset, rounded down at 30 fraction bits
-//   The result is in Q2.30 (32 bits).
+// scale: y[n] = 1 * 2^-22 * x[n]; the stage's gain is 1.77085363 times that
+//   The result is in Q1.29 (30 bits).
 module pilot_tone_bpm__cic (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [33:0]  in_ch0_i,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch0_q,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch1_i,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch1_q,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch2_i,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch2_q,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch3_i,           // LSB = 2^-33
-  input  wire signed [33:0]  in_ch3_q,           // LSB = 2^-33
+  input  wire signed [29:0]  in_ch0_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch0_q,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch1_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch1_q,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch2_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch2_q,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch3_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch3_q,           // LSB = 2^-29
   output wire                out_valid,
-  output wire signed [31:0]  out_ch0_i,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch0_q,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch1_i,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch1_q,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch2_i,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch2_q,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch3_i,          // LSB = 2^-30
-  output wire signed [31:0]  out_ch3_q           // LSB = 2^-30
+  output wire signed [29:0]  out_ch0_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch0_q,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch1_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch1_q,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch2_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch2_q,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch3_i,          // LSB = 2^-29
+  output wire signed [29:0]  out_ch3_q           // LSB = 2^-29
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -687,13 +629,13 @@ module pilot_tone_bpm__cic (
   initial begin in_valid_d1 = 0; end
 
   // sum_ch0_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch0_i_integrator1;
+  reg  signed [51:0]  sum_ch0_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{22{in_ch0_i[33]}}, in_ch0_i};
+      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{22{in_ch0_i[29]}}, in_ch0_i};
     end
     if (rst) begin
-      sum_ch0_i_integrator1 <= 56'd0;
+      sum_ch0_i_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch0_i_integrator1 = 0; end
@@ -703,504 +645,429 @@ module pilot_tone_bpm__cic (
   wire                sum_ch0_i_due;
   reg                 sum_ch0_i_valid;
   reg                 sum_ch0_i_fresh;
-  reg  signed [55:0]  sum_ch0_i_total;
+  reg  signed [51:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_valid_d1;
   assign sum_ch0_i_due = sum_ch0_i_wait == 11'd0;
   always @(posedge clk) begin
     sum_ch0_i_valid <= in_valid_d1 & sum_ch0_i_due;
+    sum_ch0_i_valid_d1 <= sum_ch0_i_valid;
     if (in_valid_d1) begin
       sum_ch0_i_wait <= sum_ch0_i_due ? 11'd1538 : (sum_ch0_i_wait - 11'd1);
       sum_ch0_i_fresh <= sum_ch0_i_due;
-      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_i_total);
+      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch0_i_total);
     end
     if (rst) begin
       sum_ch0_i_wait <= 11'd0;
       sum_ch0_i_valid <= 1'b0;
       sum_ch0_i_fresh <= 1'b1;
-      sum_ch0_i_total <= 56'd0;
+      sum_ch0_i_total <= 52'd0;
+      sum_ch0_i_valid_d1 <= 1'b0;
     end
   end
   initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
-      sum_ch0_i_total = 0; end
+      sum_ch0_i_total = 0; sum_ch0_i_valid_d1 = 0; end
 
   // sum_ch0_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch0_i_comb1_past1;
-  reg  signed [55:0]  sum_ch0_i_comb1;
+  reg  signed [29:0]  sum_ch0_i_comb1_past1;
+  reg  signed [29:0]  sum_ch0_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_i_comb1_past1 <= sum_ch0_i_total;
-      sum_ch0_i_comb1 <= sum_ch0_i_total - sum_ch0_i_comb1_past1;
+      sum_ch0_i_comb1_past1 <= sum_ch0_i_total[51:22];
+      sum_ch0_i_comb1 <= sum_ch0_i_total[51:22] - sum_ch0_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch0_i_comb1_past1 <= 56'd0;
+      sum_ch0_i_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch0_i_comb1_past1 = 0; sum_ch0_i_comb1 = 0; end
 
   // sum_ch0_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch0_q_integrator1;
+  reg  signed [51:0]  sum_ch0_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{22{in_ch0_q[33]}}, in_ch0_q};
+      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{22{in_ch0_q[29]}}, in_ch0_q};
     end
     if (rst) begin
-      sum_ch0_q_integrator1 <= 56'd0;
+      sum_ch0_q_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch0_q_integrator1 = 0; end
 
   // sum_ch0_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch0_q_total;
+  reg  signed [51:0]  sum_ch0_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_q_total);
+      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch0_q_total);
     end
     if (rst) begin
-      sum_ch0_q_total <= 56'd0;
+      sum_ch0_q_total <= 52'd0;
     end
   end
   initial begin sum_ch0_q_total = 0; end
 
   // sum_ch0_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch0_q_comb1_past1;
-  reg  signed [55:0]  sum_ch0_q_comb1;
+  reg  signed [29:0]  sum_ch0_q_comb1_past1;
+  reg  signed [29:0]  sum_ch0_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_q_comb1_past1 <= sum_ch0_q_total;
-      sum_ch0_q_comb1 <= sum_ch0_q_total - sum_ch0_q_comb1_past1;
+      sum_ch0_q_comb1_past1 <= sum_ch0_q_total[51:22];
+      sum_ch0_q_comb1 <= sum_ch0_q_total[51:22] - sum_ch0_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch0_q_comb1_past1 <= 56'd0;
+      sum_ch0_q_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch0_q_comb1_past1 = 0; sum_ch0_q_comb1 = 0; end
 
   // sum_ch1_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch1_i_integrator1;
+  reg  signed [51:0]  sum_ch1_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{22{in_ch1_i[33]}}, in_ch1_i};
+      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{22{in_ch1_i[29]}}, in_ch1_i};
     end
     if (rst) begin
-      sum_ch1_i_integrator1 <= 56'd0;
+      sum_ch1_i_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch1_i_integrator1 = 0; end
 
   // sum_ch1_i: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch1_i_total;
+  reg  signed [51:0]  sum_ch1_i_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_i_total);
+      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch1_i_total);
     end
     if (rst) begin
-      sum_ch1_i_total <= 56'd0;
+      sum_ch1_i_total <= 52'd0;
     end
   end
   initial begin sum_ch1_i_total = 0; end
 
   // sum_ch1_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch1_i_comb1_past1;
-  reg  signed [55:0]  sum_ch1_i_comb1;
+  reg  signed [29:0]  sum_ch1_i_comb1_past1;
+  reg  signed [29:0]  sum_ch1_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch1_i_comb1_past1 <= sum_ch1_i_total;
-      sum_ch1_i_comb1 <= sum_ch1_i_total - sum_ch1_i_comb1_past1;
+      sum_ch1_i_comb1_past1 <= sum_ch1_i_total[51:22];
+      sum_ch1_i_comb1 <= sum_ch1_i_total[51:22] - sum_ch1_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch1_i_comb1_past1 <= 56'd0;
+      sum_ch1_i_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch1_i_comb1_past1 = 0; sum_ch1_i_comb1 = 0; end
 
   // sum_ch1_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch1_q_integrator1;
+  reg  signed [51:0]  sum_ch1_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{22{in_ch1_q[33]}}, in_ch1_q};
+      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{22{in_ch1_q[29]}}, in_ch1_q};
     end
     if (rst) begin
-      sum_ch1_q_integrator1 <= 56'd0;
+      sum_ch1_q_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch1_q_integrator1 = 0; end
 
   // sum_ch1_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch1_q_total;
+  reg  signed [51:0]  sum_ch1_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_q_total);
+      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch1_q_total);
     end
     if (rst) begin
-      sum_ch1_q_total <= 56'd0;
+      sum_ch1_q_total <= 52'd0;
     end
   end
   initial begin sum_ch1_q_total = 0; end
 
   // sum_ch1_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch1_q_comb1_past1;
-  reg  signed [55:0]  sum_ch1_q_comb1;
+  reg  signed [29:0]  sum_ch1_q_comb1_past1;
+  reg  signed [29:0]  sum_ch1_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch1_q_comb1_past1 <= sum_ch1_q_total;
-      sum_ch1_q_comb1 <= sum_ch1_q_total - sum_ch1_q_comb1_past1;
+      sum_ch1_q_comb1_past1 <= sum_ch1_q_total[51:22];
+      sum_ch1_q_comb1 <= sum_ch1_q_total[51:22] - sum_ch1_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch1_q_comb1_past1 <= 56'd0;
+      sum_ch1_q_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch1_q_comb1_past1 = 0; sum_ch1_q_comb1 = 0; end
 
   // sum_ch2_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch2_i_integrator1;
+  reg  signed [51:0]  sum_ch2_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_i_integrator1 <= sum_ch2_i_integrator1 + {{22{in_ch2_i[33]}}, in_ch2_i};
+      sum_ch2_i_integrator1 <= sum_ch2_i_integrator1 + {{22{in_ch2_i[29]}}, in_ch2_i};
     end
     if (rst) begin
-      sum_ch2_i_integrator1 <= 56'd0;
+      sum_ch2_i_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch2_i_integrator1 = 0; end
 
   // sum_ch2_i: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch2_i_total;
+  reg  signed [51:0]  sum_ch2_i_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch2_i_total <= sum_ch2_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_i_total);
+      sum_ch2_i_total <= sum_ch2_i_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch2_i_total);
     end
     if (rst) begin
-      sum_ch2_i_total <= 56'd0;
+      sum_ch2_i_total <= 52'd0;
     end
   end
   initial begin sum_ch2_i_total = 0; end
 
   // sum_ch2_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch2_i_comb1_past1;
-  reg  signed [55:0]  sum_ch2_i_comb1;
+  reg  signed [29:0]  sum_ch2_i_comb1_past1;
+  reg  signed [29:0]  sum_ch2_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch2_i_comb1_past1 <= sum_ch2_i_total;
-      sum_ch2_i_comb1 <= sum_ch2_i_total - sum_ch2_i_comb1_past1;
+      sum_ch2_i_comb1_past1 <= sum_ch2_i_total[51:22];
+      sum_ch2_i_comb1 <= sum_ch2_i_total[51:22] - sum_ch2_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch2_i_comb1_past1 <= 56'd0;
+      sum_ch2_i_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch2_i_comb1_past1 = 0; sum_ch2_i_comb1 = 0; end
 
   // sum_ch2_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch2_q_integrator1;
+  reg  signed [51:0]  sum_ch2_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_q_integrator1 <= sum_ch2_q_integrator1 + {{22{in_ch2_q[33]}}, in_ch2_q};
+      sum_ch2_q_integrator1 <= sum_ch2_q_integrator1 + {{22{in_ch2_q[29]}}, in_ch2_q};
     end
     if (rst) begin
-      sum_ch2_q_integrator1 <= 56'd0;
+      sum_ch2_q_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch2_q_integrator1 = 0; end
 
   // sum_ch2_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch2_q_total;
+  reg  signed [51:0]  sum_ch2_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch2_q_total <= sum_ch2_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_q_total);
+      sum_ch2_q_total <= sum_ch2_q_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch2_q_total);
     end
     if (rst) begin
-      sum_ch2_q_total <= 56'd0;
+      sum_ch2_q_total <= 52'd0;
     end
   end
   initial begin sum_ch2_q_total = 0; end
 
   // sum_ch2_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch2_q_comb1_past1;
-  reg  signed [55:0]  sum_ch2_q_comb1;
+  reg  signed [29:0]  sum_ch2_q_comb1_past1;
+  reg  signed [29:0]  sum_ch2_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch2_q_comb1_past1 <= sum_ch2_q_total;
-      sum_ch2_q_comb1 <= sum_ch2_q_total - sum_ch2_q_comb1_past1;
+      sum_ch2_q_comb1_past1 <= sum_ch2_q_total[51:22];
+      sum_ch2_q_comb1 <= sum_ch2_q_total[51:22] - sum_ch2_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch2_q_comb1_past1 <= 56'd0;
+      sum_ch2_q_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch2_q_comb1_past1 = 0; sum_ch2_q_comb1 = 0; end
 
   // sum_ch3_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch3_i_integrator1;
+  reg  signed [51:0]  sum_ch3_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_i_integrator1 <= sum_ch3_i_integrator1 + {{22{in_ch3_i[33]}}, in_ch3_i};
+      sum_ch3_i_integrator1 <= sum_ch3_i_integrator1 + {{22{in_ch3_i[29]}}, in_ch3_i};
     end
     if (rst) begin
-      sum_ch3_i_integrator1 <= 56'd0;
+      sum_ch3_i_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch3_i_integrator1 = 0; end
 
   // sum_ch3_i: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch3_i_total;
+  reg  signed [51:0]  sum_ch3_i_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch3_i_total <= sum_ch3_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_i_total);
+      sum_ch3_i_total <= sum_ch3_i_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch3_i_total);
     end
     if (rst) begin
-      sum_ch3_i_total <= 56'd0;
+      sum_ch3_i_total <= 52'd0;
     end
   end
   initial begin sum_ch3_i_total = 0; end
 
   // sum_ch3_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch3_i_comb1_past1;
-  reg  signed [55:0]  sum_ch3_i_comb1;
+  reg  signed [29:0]  sum_ch3_i_comb1_past1;
+  reg  signed [29:0]  sum_ch3_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch3_i_comb1_past1 <= sum_ch3_i_total;
-      sum_ch3_i_comb1 <= sum_ch3_i_total - sum_ch3_i_comb1_past1;
+      sum_ch3_i_comb1_past1 <= sum_ch3_i_total[51:22];
+      sum_ch3_i_comb1 <= sum_ch3_i_total[51:22] - sum_ch3_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch3_i_comb1_past1 <= 56'd0;
+      sum_ch3_i_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch3_i_comb1_past1 = 0; sum_ch3_i_comb1 = 0; end
 
   // sum_ch3_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch3_q_integrator1;
+  reg  signed [51:0]  sum_ch3_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_q_integrator1 <= sum_ch3_q_integrator1 + {{22{in_ch3_q[33]}}, in_ch3_q};
+      sum_ch3_q_integrator1 <= sum_ch3_q_integrator1 + {{22{in_ch3_q[29]}}, in_ch3_q};
     end
     if (rst) begin
-      sum_ch3_q_integrator1 <= 56'd0;
+      sum_ch3_q_integrator1 <= 52'd0;
     end
   end
   initial begin sum_ch3_q_integrator1 = 0; end
 
   // sum_ch3_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch3_q_total;
+  reg  signed [51:0]  sum_ch3_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch3_q_total <= sum_ch3_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_q_total);
+      sum_ch3_q_total <= sum_ch3_q_integrator1 + (sum_ch0_i_fresh ? 52'd0 : sum_ch3_q_total);
     end
     if (rst) begin
-      sum_ch3_q_total <= 56'd0;
+      sum_ch3_q_total <= 52'd0;
     end
   end
   initial begin sum_ch3_q_total = 0; end
 
   // sum_ch3_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch3_q_comb1_past1;
-  reg  signed [55:0]  sum_ch3_q_comb1;
+  reg  signed [29:0]  sum_ch3_q_comb1_past1;
+  reg  signed [29:0]  sum_ch3_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch3_q_comb1_past1 <= sum_ch3_q_total;
-      sum_ch3_q_comb1 <= sum_ch3_q_total - sum_ch3_q_comb1_past1;
+      sum_ch3_q_comb1_past1 <= sum_ch3_q_total[51:22];
+      sum_ch3_q_comb1 <= sum_ch3_q_total[51:22] - sum_ch3_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch3_q_comb1_past1 <= 56'd0;
+      sum_ch3_q_comb1_past1 <= 30'd0;
     end
   end
   initial begin sum_ch3_q_comb1_past1 = 0; sum_ch3_q_comb1 = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [2:0]   step;
-  reg         [5:0]   stepping_in;
-  reg                 stepping_after36;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 3'd7;
-  always @(posedge clk) begin
-    stepping_in <= stepping ? 6'd35 : (stepping_in - {5'd0, stepping_in != 6'd0});
-    stepping_after36 <= stepping_in == 6'd1;
-    stepping <= sum_ch0_i_valid | (stepping_after36 & ~last_step);
-    steps_done <= stepping_after36 & last_step;
-    if (sum_ch0_i_valid | stepping_after36) begin
-      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_in <= 6'd0;
-      stepping_after36 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after36 = 0; steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [55:0]  turn_x;
-  reg                 turn_is_last;
-  always @(posedge clk) begin
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 3'd7;
-      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_comb1 : sum_ch3_i_comb1) : step[0] ?
-          sum_ch2_q_comb1 : sum_ch2_i_comb1) : step[1] ? (step[0] ? sum_ch1_q_comb1 :
-          sum_ch1_i_comb1) : step[0] ? sum_ch0_q_comb1 : sum_ch0_i_comb1;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
-
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [5:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  reg                 scale_x_times_steps_done;
-  assign scale_x_times_last_step = scale_x_times_step == 6'd34;
-  always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 6'd0 : (scale_x_times_step + 6'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
-
-  // scale_x_times: 35 steps of 1 clock, one after the other
-  reg  signed [35:0]  scale_x_times_upper;
-  reg         [34:0]  scale_x_times_lower;
-  wire signed [35:0]  scale_x_times_x;
-  wire signed [36:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[55:20];
-  assign scale_x_times_added = {scale_x_times_upper[35], scale_x_times_upper} +
-      (scale_x_times_lower[0] ? {scale_x_times_x[35], scale_x_times_x} : 37'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[36:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[34:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 36'd0;
-      scale_x_times_lower <= 35'd30423033631;
-    end
-  end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
-
-  // output: round
-  wire signed [36:0]  output_y_biased;
-  assign output_y_biased = {scale_x_times_upper, scale_x_times_lower[34]} + 37'd19;
-
-  // the results of all turns, side by side
-  reg  signed [31:0]  y_of_turn0;
-  reg  signed [31:0]  y_of_turn1;
-  reg  signed [31:0]  y_of_turn2;
-  reg  signed [31:0]  y_of_turn3;
-  reg  signed [31:0]  y_of_turn4;
-  reg  signed [31:0]  y_of_turn5;
-  reg  signed [31:0]  y_of_turn6;
-  reg  signed [31:0]  y_of_turn7;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= scale_x_times_steps_done & turn_is_last;
-    if (scale_x_times_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= y_of_turn4;
-      y_of_turn4 <= y_of_turn5;
-      y_of_turn5 <= y_of_turn6;
-      y_of_turn6 <= y_of_turn7;
-      y_of_turn7 <= output_y_biased[36:5];
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
-      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
-
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-  assign out_ch2_i = y_of_turn4;
-  assign out_ch2_q = y_of_turn5;
-  assign out_ch3_i = y_of_turn6;
-  assign out_ch3_q = y_of_turn7;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[4:0], steps_done, turn_x[19:0]};
+  assign out_valid = sum_ch0_i_valid_d1;
+  assign out_ch0_i = sum_ch0_i_comb1;
+  assign out_ch0_q = sum_ch0_q_comb1;
+  assign out_ch1_i = sum_ch1_i_comb1;
+  assign out_ch1_q = sum_ch1_q_comb1;
+  assign out_ch2_i = sum_ch2_i_comb1;
+  assign out_ch2_q = sum_ch2_q_comb1;
+  assign out_ch3_i = sum_ch3_i_comb1;
+  assign out_ch3_q = sum_ch3_q_comb1;
 endmodule
 
 // Stage beam (polar)
-//   In: i in Q2.30 (32 bits), q in Q2.30 (32 bits)
-//   Out: UQ2.31 (33 bits), 310 clocks later
-//   Beats come 492 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.29 (30 bits), q in Q1.29 (30 bits)
+//   Out: UQ2.28 (30 bits), 70 clocks later
+//   Beats come 69 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 4 words take turns on one unit.
 //
-// cordic: CORDIC in 20 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.37 (39 bits).
+// cordic: CORDIC in 15 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ1.35 (36 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded down at 33 fraction bits
-//   The result is in UQ2.33 (35 bits).
+// gain: y[n] = 1 * 2^1 * x[n]; the stage's gain is 0.607252935 times that
+//   The result is in UQ2.34 (36 bits).
 //
-// gain: y[n] = 10432525985 * 2^-33 * x[n]
-//   The result is in UQ2.66 (68 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 41/64 LSB against an offset, rounded down at 31 fraction bits
-//   The result is in UQ2.31 (33 bits).
+// output: y[n] = x[n], rounded to even at 28 fraction bits
+//   The result is in UQ2.28 (30 bits).
 module pilot_tone_bpm__beam (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [31:0]  in_ch0_i,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch0_q,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch1_i,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch1_q,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch2_i,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch2_q,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch3_i,           // LSB = 2^-30
-  input  wire signed [31:0]  in_ch3_q,           // LSB = 2^-30
+  input  wire signed [29:0]  in_ch0_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch0_q,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch1_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch1_q,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch2_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch2_q,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch3_i,           // LSB = 2^-29
+  input  wire signed [29:0]  in_ch3_q,           // LSB = 2^-29
   output wire                out_valid,
-  output wire        [32:0]  out_ch0,            // LSB = 2^-31
-  output wire        [32:0]  out_ch1,            // LSB = 2^-31
-  output wire        [32:0]  out_ch2,            // LSB = 2^-31
-  output wire        [32:0]  out_ch3             // LSB = 2^-31
+  output wire        [29:0]  out_ch0,            // LSB = 2^-28
+  output wire        [29:0]  out_ch1,            // LSB = 2^-28
+  output wire        [29:0]  out_ch2,            // LSB = 2^-28
+  output wire        [29:0]  out_ch3             // LSB = 2^-28
 );
   // the step counter
   reg                 stepping;
   reg         [1:0]   step;
-  reg         [6:0]   stepping_in;
-  reg                 stepping_after76;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  reg                 stepping_d3;
+  reg                 stepping_d4;
+  reg                 stepping_d5;
+  reg                 stepping_d6;
+  reg                 stepping_d7;
+  reg                 stepping_d8;
+  reg                 stepping_d9;
+  reg                 stepping_d10;
+  reg                 stepping_d11;
+  reg                 stepping_d12;
+  reg                 stepping_d13;
+  reg                 stepping_d14;
+  reg                 stepping_d15;
+  reg                 stepping_d16;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 7'd75 : (stepping_in - {6'd0, stepping_in != 7'd0});
-    stepping_after76 <= stepping_in == 7'd1;
-    stepping <= in_valid | (stepping_after76 & ~last_step);
-    steps_done <= stepping_after76 & last_step;
-    if (in_valid | stepping_after76) begin
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping_d3 <= stepping_d2;
+    stepping_d4 <= stepping_d3;
+    stepping_d5 <= stepping_d4;
+    stepping_d6 <= stepping_d5;
+    stepping_d7 <= stepping_d6;
+    stepping_d8 <= stepping_d7;
+    stepping_d9 <= stepping_d8;
+    stepping_d10 <= stepping_d9;
+    stepping_d11 <= stepping_d10;
+    stepping_d12 <= stepping_d11;
+    stepping_d13 <= stepping_d12;
+    stepping_d14 <= stepping_d13;
+    stepping_d15 <= stepping_d14;
+    stepping_d16 <= stepping_d15;
+    stepping <= in_valid | (stepping_d16 & ~last_step);
+    steps_done <= stepping_d16 & last_step;
+    if (in_valid | stepping_d16) begin
       step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
       stepping <= 1'b0;
-      stepping_in <= 7'd0;
-      stepping_after76 <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      stepping_d3 <= 1'b0;
+      stepping_d4 <= 1'b0;
+      stepping_d5 <= 1'b0;
+      stepping_d6 <= 1'b0;
+      stepping_d7 <= 1'b0;
+      stepping_d8 <= 1'b0;
+      stepping_d9 <= 1'b0;
+      stepping_d10 <= 1'b0;
+      stepping_d11 <= 1'b0;
+      stepping_d12 <= 1'b0;
+      stepping_d13 <= 1'b0;
+      stepping_d14 <= 1'b0;
+      stepping_d15 <= 1'b0;
+      stepping_d16 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after76 = 0; steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
+      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
+      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
+      stepping_d14 = 0; stepping_d15 = 0; stepping_d16 = 0; steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [31:0]  turn_i;
-  reg  signed [31:0]  turn_q;
+  reg  signed [29:0]  turn_i;
+  reg  signed [29:0]  turn_q;
   reg                 turn_is_last;
   always @(posedge clk) begin
     turn_valid <= stepping;
@@ -1216,141 +1083,92 @@ module pilot_tone_bpm__beam (
   initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [30:0]  cordic_i_size;
-  wire        [30:0]  cordic_q_size;
-  assign cordic_i_size = (turn_i[30:0] ^ {31{turn_i[31]}}) + {30'd0, turn_i[31]};
-  assign cordic_q_size = (turn_q[30:0] ^ {31{turn_q[31]}}) + {30'd0, turn_q[31]};
+  wire        [28:0]  cordic_i_size;
+  wire        [28:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[28:0] ^ {29{turn_i[29]}}) + {28'd0, turn_i[29]};
+  assign cordic_q_size = (turn_q[28:0] ^ {29{turn_q[29]}}) + {28'd0, turn_q[29]};
 
   // cordic: the step counter
   reg                 cordic_stepping;
-  reg         [4:0]   cordic_step;
-  reg                 cordic_stepping_d1;
+  reg         [3:0]   cordic_step;
   wire                cordic_last_step;
   reg                 cordic_steps_done;
-  assign cordic_last_step = cordic_step == 5'd19;
+  assign cordic_last_step = cordic_step == 4'd14;
   always @(posedge clk) begin
-    cordic_stepping_d1 <= cordic_stepping;
-    cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
-    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
-    if (turn_valid | cordic_stepping_d1) begin
-      cordic_step <= turn_valid ? 5'd0 : (cordic_step + 5'd1);
+    cordic_stepping <= turn_valid | (cordic_stepping & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping & cordic_last_step;
+    if (turn_valid | cordic_stepping) begin
+      cordic_step <= turn_valid ? 4'd0 : (cordic_step + 4'd1);
     end
     if (rst) begin
       cordic_stepping <= 1'b0;
-      cordic_stepping_d1 <= 1'b0;
       cordic_steps_done <= 1'b0;
     end
   end
-  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
-      end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
 
-  // cordic: 20 steps of 2 clocks, one after the other
-  reg         [38:0]  cordic_x;
-  reg         [37:0]  cordic_y;
-  wire        [38:0]  cordic_x_over2;
-  wire        [38:0]  cordic_x_over1;
-  wire        [38:0]  cordic_x_over0;
-  wire        [37:0]  cordic_y_over0_0;
-  wire        [31:0]  cordic_y_over0_1;
-  wire        [23:0]  cordic_y_over0_2;
-  wire        [15:0]  cordic_y_over0_3;
-  wire        [37:0]  cordic_y_over1_0;
-  wire        [7:0]   cordic_y_over0_4;
-  wire        [37:0]  cordic_y_over2_0;
-  reg  signed [40:0]  cordic_turned;
-  reg         [38:0]  cordic_grown;
-  wire        [37:0]  cordic_y_next;
-  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[38:16]} : cordic_x;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[38:12]} :
-      {8'd0, cordic_x_over2[38:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[38:4]} :
-      cordic_x_over2;
-  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[38:3]} :
-      {2'd0, cordic_x_over1[38:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[38:1]} :
+  // cordic: 15 steps of 1 clock, one after the other
+  reg         [35:0]  cordic_x;
+  reg         [34:0]  cordic_y;
+  wire        [35:0]  cordic_x_over1;
+  wire        [35:0]  cordic_x_over0;
+  wire        [34:0]  cordic_y_over0_0;
+  wire        [28:0]  cordic_y_over0_1;
+  wire        [20:0]  cordic_y_over0_2;
+  wire        [12:0]  cordic_y_over0_3;
+  wire        [34:0]  cordic_y_over1_0;
+  wire signed [37:0]  cordic_turned;
+  wire        [35:0]  cordic_grown;
+  wire        [34:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[35:12]} :
+      {8'd0, cordic_x[35:8]}) : cordic_step[2] ? {4'd0, cordic_x[35:4]} : cordic_x;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[35:3]} :
+      {2'd0, cordic_x_over1[35:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[35:1]} :
       cordic_x_over1;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[36:3]} :
-      {2'd0, cordic_y[37:2]}) : cordic_step[0] ? {1'b0, cordic_y[37:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[32:7]} :
-      {4'd0, cordic_y[33:6]}) : cordic_step[0] ? {2'd0, cordic_y[34:5]} : cordic_y[35:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[28:11]} :
-      {4'd0, cordic_y[29:10]}) : cordic_step[0] ? {2'd0, cordic_y[30:9]} : cordic_y[31:8];
-  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[24:15]} :
-      {4'd0, cordic_y[25:14]}) : cordic_step[0] ? {2'd0, cordic_y[26:13]} : cordic_y[27:12];
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[33:3]} :
+      {2'd0, cordic_y[34:2]}) : cordic_step[0] ? {1'b0, cordic_y[34:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[29:7]} :
+      {4'd0, cordic_y[30:6]}) : cordic_step[0] ? {2'd0, cordic_y[31:5]} : cordic_y[32:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[25:11]} :
+      {4'd0, cordic_y[26:10]}) : cordic_step[0] ? {2'd0, cordic_y[27:9]} : cordic_y[28:8];
+  assign cordic_y_over0_3 = cordic_step[1] ? {4'd0, cordic_y[22:14]} : cordic_step[0] ?
+      {2'd0, cordic_y[23:13]} : cordic_y[24:12];
   assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
       {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
-  assign cordic_y_over0_4 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[20:19]} :
-      {4'd0, cordic_y[21:18]}) : cordic_step[0] ? {2'd0, cordic_y[22:17]} : cordic_y[23:16];
-  assign cordic_y_over2_0 = cordic_step[4] ? {30'd0, cordic_y_over0_4} : cordic_y_over1_0;
-  assign cordic_y_next = cordic_turned[38:1] ^ {38{cordic_turned[40]}};
+  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[35:1] ^ {35{cordic_turned[37]}};
   always @(posedge clk) begin
-    cordic_turned <= {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
-    cordic_grown <= cordic_x + {1'b0, cordic_y_over2_0};
-    if (cordic_stepping_d1) begin
+    if (cordic_stepping) begin
       cordic_x <= cordic_grown;
       cordic_y <= cordic_y_next;
     end
     if (turn_valid) begin
-      cordic_x <= {1'b0, cordic_i_size, 7'd0};
-      cordic_y <= {cordic_q_size, 7'd0};
+      cordic_x <= {1'b0, cordic_i_size, 6'd0};
+      cordic_y <= {cordic_q_size, 6'd0};
     end
   end
-  initial begin cordic_x = 0; cordic_y = 0; cordic_turned = 0; cordic_grown = 0; end
-
-  // gain_x_times: the step counter
-  reg                 gain_x_times_stepping;
-  reg         [5:0]   gain_x_times_step;
-  wire                gain_x_times_last_step;
-  reg                 gain_x_times_steps_done;
-  assign gain_x_times_last_step = gain_x_times_step == 6'd33;
-  always @(posedge clk) begin
-    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
-    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
-    if (cordic_steps_done | gain_x_times_stepping) begin
-      gain_x_times_step <= cordic_steps_done ? 6'd0 : (gain_x_times_step + 6'd1);
-    end
-    if (rst) begin
-      gain_x_times_stepping <= 1'b0;
-      gain_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
-
-  // gain_x_times: 34 steps of 1 clock, one after the other
-  reg         [34:0]  gain_x_times_upper;
-  reg         [33:0]  gain_x_times_lower;
-  wire        [34:0]  gain_x_times_x;
-  wire        [35:0]  gain_x_times_added;
-  assign gain_x_times_x = cordic_x[38:4];
-  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, gain_x_times_x} : 36'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_stepping) begin
-      gain_x_times_upper <= gain_x_times_added[35:1];
-      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[33:1]};
-    end
-    if (cordic_steps_done) begin
-      gain_x_times_upper <= 35'd0;
-      gain_x_times_lower <= 34'd10432525985;
-    end
-  end
-  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; end
 
   // output: round
-  wire        [38:0]  output_y_biased;
-  assign output_y_biased = {gain_x_times_upper[33:0], gain_x_times_lower[33:29]} + 39'd41;
+  wire        [29:0]  output_y_half_up;
+  wire                output_y_lowest;
+  assign output_y_half_up = cordic_x[35:6] + {29'd0, cordic_x[5]};
+  assign output_y_lowest = cordic_x[6] ? ~cordic_x[5] : (cordic_x[5] & (|cordic_x[4:0]));
 
   // the results of all turns, side by side
-  reg         [32:0]  y_of_turn0;
-  reg         [32:0]  y_of_turn1;
-  reg         [32:0]  y_of_turn2;
-  reg         [32:0]  y_of_turn3;
+  reg         [29:0]  y_of_turn0;
+  reg         [29:0]  y_of_turn1;
+  reg         [29:0]  y_of_turn2;
+  reg         [29:0]  y_of_turn3;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= gain_x_times_steps_done & turn_is_last;
-    if (gain_x_times_steps_done) begin
+    turns_done <= cordic_steps_done & turn_is_last;
+    if (cordic_steps_done) begin
       y_of_turn0 <= y_of_turn1;
       y_of_turn1 <= y_of_turn2;
       y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_biased[38:6];
+      y_of_turn3 <= {output_y_half_up[29:1], output_y_lowest};
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -1366,20 +1184,20 @@ module pilot_tone_bpm__beam (
   assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[5:0], cordic_turned[0], cordic_turned[39], steps_done};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[36], output_y_half_up[0], steps_done};
 endmodule
 
 // Stage pilot_mixer (iq_mixer)
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.33 (35 bits), q in Q2.33 (35 bits), 17 clocks later
+//   Out: i in Q2.25 (27 bits), q in Q2.25 (27 bits), 9 clocks later
 //
-// mix: i[n] + j q[n] = x[n] exp(-j (2 pi n 1102947602 / 2^32 + 0 pi)); a quarter wave has 256
-//   segments of degree 3, in units of 2^-36
-//   The result is in Q2.51 (53 bits).
+// mix: i[n] + j q[n] = x[n] exp(-j (2 pi n 1102947602 / 2^32 + 0 pi)); a quarter wave has 64
+//   segments of degree 2, in units of 2^-23
+//   The result is in Q2.38 (40 bits).
 //   A short table and a polynomial are far smaller than a table of every angle.
 //
-// output: y[n] = x[n], rounded down at 33 fraction bits
-//   The result is in Q2.33 (35 bits).
+// output: y[n] = x[n], rounded down at 25 fraction bits
+//   The result is in Q2.25 (27 bits).
 module pilot_tone_bpm__pilot_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -1389,14 +1207,14 @@ module pilot_tone_bpm__pilot_mixer (
   input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
   input  wire signed [15:0]  in_ch3,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [34:0]  out_ch0_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch0_q,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch1_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch1_q,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch2_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch2_q,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch3_i,          // LSB = 2^-33
-  output wire signed [34:0]  out_ch3_q           // LSB = 2^-33
+  output wire signed [26:0]  out_ch0_i,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch0_q,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch1_i,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch1_q,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch2_i,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch2_q,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch3_i,          // LSB = 2^-25
+  output wire signed [26:0]  out_ch3_q           // LSB = 2^-25
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_ch0_d1;
@@ -1407,12 +1225,6 @@ module pilot_tone_bpm__pilot_mixer (
   reg  signed [15:0]  in_ch0_d6;
   reg  signed [15:0]  in_ch0_d7;
   reg  signed [15:0]  in_ch0_d8;
-  reg  signed [15:0]  in_ch0_d9;
-  reg  signed [15:0]  in_ch0_d10;
-  reg  signed [15:0]  in_ch0_d11;
-  reg  signed [15:0]  in_ch0_d12;
-  reg  signed [15:0]  in_ch0_d13;
-  reg  signed [15:0]  in_ch0_d14;
   reg  signed [15:0]  in_ch1_d1;
   reg  signed [15:0]  in_ch1_d2;
   reg  signed [15:0]  in_ch1_d3;
@@ -1421,12 +1233,6 @@ module pilot_tone_bpm__pilot_mixer (
   reg  signed [15:0]  in_ch1_d6;
   reg  signed [15:0]  in_ch1_d7;
   reg  signed [15:0]  in_ch1_d8;
-  reg  signed [15:0]  in_ch1_d9;
-  reg  signed [15:0]  in_ch1_d10;
-  reg  signed [15:0]  in_ch1_d11;
-  reg  signed [15:0]  in_ch1_d12;
-  reg  signed [15:0]  in_ch1_d13;
-  reg  signed [15:0]  in_ch1_d14;
   reg  signed [15:0]  in_ch2_d1;
   reg  signed [15:0]  in_ch2_d2;
   reg  signed [15:0]  in_ch2_d3;
@@ -1435,12 +1241,6 @@ module pilot_tone_bpm__pilot_mixer (
   reg  signed [15:0]  in_ch2_d6;
   reg  signed [15:0]  in_ch2_d7;
   reg  signed [15:0]  in_ch2_d8;
-  reg  signed [15:0]  in_ch2_d9;
-  reg  signed [15:0]  in_ch2_d10;
-  reg  signed [15:0]  in_ch2_d11;
-  reg  signed [15:0]  in_ch2_d12;
-  reg  signed [15:0]  in_ch2_d13;
-  reg  signed [15:0]  in_ch2_d14;
   reg  signed [15:0]  in_ch3_d1;
   reg  signed [15:0]  in_ch3_d2;
   reg  signed [15:0]  in_ch3_d3;
@@ -1449,12 +1249,6 @@ module pilot_tone_bpm__pilot_mixer (
   reg  signed [15:0]  in_ch3_d6;
   reg  signed [15:0]  in_ch3_d7;
   reg  signed [15:0]  in_ch3_d8;
-  reg  signed [15:0]  in_ch3_d9;
-  reg  signed [15:0]  in_ch3_d10;
-  reg  signed [15:0]  in_ch3_d11;
-  reg  signed [15:0]  in_ch3_d12;
-  reg  signed [15:0]  in_ch3_d13;
-  reg  signed [15:0]  in_ch3_d14;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
@@ -1464,14 +1258,6 @@ module pilot_tone_bpm__pilot_mixer (
   reg                 in_valid_d7;
   reg                 in_valid_d8;
   reg                 in_valid_d9;
-  reg                 in_valid_d10;
-  reg                 in_valid_d11;
-  reg                 in_valid_d12;
-  reg                 in_valid_d13;
-  reg                 in_valid_d14;
-  reg                 in_valid_d15;
-  reg                 in_valid_d16;
-  reg                 in_valid_d17;
   always @(posedge clk) begin
     in_ch0_d1 <= in_ch0;
     in_ch0_d2 <= in_ch0_d1;
@@ -1481,12 +1267,6 @@ module pilot_tone_bpm__pilot_mixer (
     in_ch0_d6 <= in_ch0_d5;
     in_ch0_d7 <= in_ch0_d6;
     in_ch0_d8 <= in_ch0_d7;
-    in_ch0_d9 <= in_ch0_d8;
-    in_ch0_d10 <= in_ch0_d9;
-    in_ch0_d11 <= in_ch0_d10;
-    in_ch0_d12 <= in_ch0_d11;
-    in_ch0_d13 <= in_ch0_d12;
-    in_ch0_d14 <= in_ch0_d13;
     in_ch1_d1 <= in_ch1;
     in_ch1_d2 <= in_ch1_d1;
     in_ch1_d3 <= in_ch1_d2;
@@ -1495,12 +1275,6 @@ module pilot_tone_bpm__pilot_mixer (
     in_ch1_d6 <= in_ch1_d5;
     in_ch1_d7 <= in_ch1_d6;
     in_ch1_d8 <= in_ch1_d7;
-    in_ch1_d9 <= in_ch1_d8;
-    in_ch1_d10 <= in_ch1_d9;
-    in_ch1_d11 <= in_ch1_d10;
-    in_ch1_d12 <= in_ch1_d11;
-    in_ch1_d13 <= in_ch1_d12;
-    in_ch1_d14 <= in_ch1_d13;
     in_ch2_d1 <= in_ch2;
     in_ch2_d2 <= in_ch2_d1;
     in_ch2_d3 <= in_ch2_d2;
@@ -1509,12 +1283,6 @@ module pilot_tone_bpm__pilot_mixer (
     in_ch2_d6 <= in_ch2_d5;
     in_ch2_d7 <= in_ch2_d6;
     in_ch2_d8 <= in_ch2_d7;
-    in_ch2_d9 <= in_ch2_d8;
-    in_ch2_d10 <= in_ch2_d9;
-    in_ch2_d11 <= in_ch2_d10;
-    in_ch2_d12 <= in_ch2_d11;
-    in_ch2_d13 <= in_ch2_d12;
-    in_ch2_d14 <= in_ch2_d13;
     in_ch3_d1 <= in_ch3;
     in_ch3_d2 <= in_ch3_d1;
     in_ch3_d3 <= in_ch3_d2;
@@ -1523,12 +1291,6 @@ module pilot_tone_bpm__pilot_mixer (
     in_ch3_d6 <= in_ch3_d5;
     in_ch3_d7 <= in_ch3_d6;
     in_ch3_d8 <= in_ch3_d7;
-    in_ch3_d9 <= in_ch3_d8;
-    in_ch3_d10 <= in_ch3_d9;
-    in_ch3_d11 <= in_ch3_d10;
-    in_ch3_d12 <= in_ch3_d11;
-    in_ch3_d13 <= in_ch3_d12;
-    in_ch3_d14 <= in_ch3_d13;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
@@ -1538,14 +1300,6 @@ module pilot_tone_bpm__pilot_mixer (
     in_valid_d7 <= in_valid_d6;
     in_valid_d8 <= in_valid_d7;
     in_valid_d9 <= in_valid_d8;
-    in_valid_d10 <= in_valid_d9;
-    in_valid_d11 <= in_valid_d10;
-    in_valid_d12 <= in_valid_d11;
-    in_valid_d13 <= in_valid_d12;
-    in_valid_d14 <= in_valid_d13;
-    in_valid_d15 <= in_valid_d14;
-    in_valid_d16 <= in_valid_d15;
-    in_valid_d17 <= in_valid_d16;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1556,54 +1310,217 @@ module pilot_tone_bpm__pilot_mixer (
       in_valid_d7 <= 1'b0;
       in_valid_d8 <= 1'b0;
       in_valid_d9 <= 1'b0;
-      in_valid_d10 <= 1'b0;
-      in_valid_d11 <= 1'b0;
-      in_valid_d12 <= 1'b0;
-      in_valid_d13 <= 1'b0;
-      in_valid_d14 <= 1'b0;
-      in_valid_d15 <= 1'b0;
-      in_valid_d16 <= 1'b0;
-      in_valid_d17 <= 1'b0;
     end
   end
   initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch0_d5 = 0;
-      in_ch0_d6 = 0; in_ch0_d7 = 0; in_ch0_d8 = 0; in_ch0_d9 = 0; in_ch0_d10 = 0; in_ch0_d11 = 0;
-      in_ch0_d12 = 0; in_ch0_d13 = 0; in_ch0_d14 = 0; in_ch1_d1 = 0; in_ch1_d2 = 0; in_ch1_d3 = 0;
-      in_ch1_d4 = 0; in_ch1_d5 = 0; in_ch1_d6 = 0; in_ch1_d7 = 0; in_ch1_d8 = 0; in_ch1_d9 = 0;
-      in_ch1_d10 = 0; in_ch1_d11 = 0; in_ch1_d12 = 0; in_ch1_d13 = 0; in_ch1_d14 = 0; in_ch2_d1 = 0;
+      in_ch0_d6 = 0; in_ch0_d7 = 0; in_ch0_d8 = 0; in_ch1_d1 = 0; in_ch1_d2 = 0; in_ch1_d3 = 0;
+      in_ch1_d4 = 0; in_ch1_d5 = 0; in_ch1_d6 = 0; in_ch1_d7 = 0; in_ch1_d8 = 0; in_ch2_d1 = 0;
       in_ch2_d2 = 0; in_ch2_d3 = 0; in_ch2_d4 = 0; in_ch2_d5 = 0; in_ch2_d6 = 0; in_ch2_d7 = 0;
-      in_ch2_d8 = 0; in_ch2_d9 = 0; in_ch2_d10 = 0; in_ch2_d11 = 0; in_ch2_d12 = 0; in_ch2_d13 = 0;
-      in_ch2_d14 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_ch3_d5 = 0;
-      in_ch3_d6 = 0; in_ch3_d7 = 0; in_ch3_d8 = 0; in_ch3_d9 = 0; in_ch3_d10 = 0; in_ch3_d11 = 0;
-      in_ch3_d12 = 0; in_ch3_d13 = 0; in_ch3_d14 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
+      in_ch2_d8 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_ch3_d5 = 0;
+      in_ch3_d6 = 0; in_ch3_d7 = 0; in_ch3_d8 = 0; in_valid_d1 = 0; in_valid_d2 = 0;
       in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; in_valid_d7 = 0;
-      in_valid_d8 = 0; in_valid_d9 = 0; in_valid_d10 = 0; in_valid_d11 = 0; in_valid_d12 = 0;
-      in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0; in_valid_d16 = 0; in_valid_d17 = 0; end
+      in_valid_d8 = 0; in_valid_d9 = 0; end
 
   // mix: the phase accumulator, in parts of a turn
-  reg         [38:0]  mix_turn;
+  reg         [31:0]  mix_turn;
   always @(posedge clk) begin
     if (in_valid) begin
-      mix_turn <= mix_turn + 39'd141177293056;
+      mix_turn <= mix_turn + 32'd1102947602;
     end
     if (rst) begin
-      mix_turn <= 39'd0;
+      mix_turn <= 32'd0;
     end
   end
   initial begin mix_turn = 0; end
 
-  // mix_cos: the angle within a quarter wave: a segment, and u from -1 to 1 across it
-  wire        [36:0]  mix_cos_rest;
-  reg         [36:0]  mix_cos_rest_d1;
-  reg  signed [29:0]  mix_cos_u;
-  reg  signed [29:0]  mix_cos_u_d1;
-  reg  signed [29:0]  mix_cos_u_d2;
-  reg  signed [29:0]  mix_cos_u_d3;
-  reg  signed [29:0]  mix_cos_u_d4;
-  reg  signed [29:0]  mix_cos_u_d5;
-  reg  signed [29:0]  mix_cos_u_d6;
-  reg  signed [29:0]  mix_cos_u_d7;
-  reg  signed [29:0]  mix_cos_u_d8;
+  // mix: the angle within a quarter wave: a segment, and u from -1 to 1 across it
+  wire        [23:0]  mix_rest;
+  reg         [23:0]  mix_rest_d1;
+  reg  signed [18:0]  mix_u;
+  reg  signed [18:0]  mix_u_d1;
+  reg  signed [18:0]  mix_u_d2;
+  reg         [23:0]  mix_rest_d2;
+  reg  signed [18:0]  mix_u_d3;
+  reg  signed [18:0]  mix_u_d4;
+  reg         [23:0]  mix_rest_d3;
+  reg         [23:0]  mix_rest_d4;
+  assign mix_rest = mix_turn[29:6] ^ {24{mix_turn[30]}};
+  always @(posedge clk) begin
+    mix_rest_d1 <= mix_rest;
+    mix_u <= {~mix_rest[17], mix_rest[16:0], 1'b1};
+    mix_u_d1 <= mix_u;
+    mix_u_d2 <= mix_u_d1;
+    mix_rest_d2 <= mix_rest_d1;
+    mix_u_d3 <= mix_u_d2;
+    mix_u_d4 <= mix_u_d3;
+    mix_rest_d3 <= mix_rest_d2;
+    mix_rest_d4 <= mix_rest_d3;
+  end
+  initial begin mix_rest_d1 = 0; mix_u = 0; mix_u_d1 = 0; mix_u_d2 = 0; mix_rest_d2 = 0;
+      mix_u_d3 = 0; mix_u_d4 = 0; mix_rest_d3 = 0; mix_rest_d4 = 0; end
+
+  // mix_cos: the term of u^2
+  reg  signed [10:0]  mix_cos_table2;
+  reg  signed [10:0]  mix_cos_table2_d1;
+  always @(posedge clk) begin
+    case (mix_rest_d1[23:18])
+      6'd0: mix_cos_table2 <= -11'sd632;
+      6'd1: mix_cos_table2 <= -11'sd631;
+      6'd2: mix_cos_table2 <= -11'sd630;
+      6'd3: mix_cos_table2 <= -11'sd629;
+      6'd4: mix_cos_table2 <= -11'sd628;
+      6'd5: mix_cos_table2 <= -11'sd626;
+      6'd6: mix_cos_table2 <= -11'sd624;
+      6'd7: mix_cos_table2 <= -11'sd621;
+      6'd8: mix_cos_table2 <= -11'sd618;
+      6'd9: mix_cos_table2 <= -11'sd615;
+      6'd10: mix_cos_table2 <= -11'sd611;
+      6'd11: mix_cos_table2 <= -11'sd607;
+      6'd12: mix_cos_table2 <= -11'sd602;
+      6'd13: mix_cos_table2 <= -11'sd597;
+      6'd14: mix_cos_table2 <= -11'sd592;
+      6'd15: mix_cos_table2 <= -11'sd586;
+      6'd16: mix_cos_table2 <= -11'sd581;
+      6'd17: mix_cos_table2 <= -11'sd574;
+      6'd18: mix_cos_table2 <= -11'sd568;
+      6'd19: mix_cos_table2 <= -11'sd561;
+      6'd20: mix_cos_table2 <= -11'sd553;
+      6'd21: mix_cos_table2 <= -11'sd546;
+      6'd22: mix_cos_table2 <= -11'sd538;
+      6'd23: mix_cos_table2 <= -11'sd529;
+      6'd24: mix_cos_table2 <= -11'sd521;
+      6'd25: mix_cos_table2 <= -11'sd512;
+      6'd26: mix_cos_table2 <= -11'sd503;
+      6'd27: mix_cos_table2 <= -11'sd493;
+      6'd28: mix_cos_table2 <= -11'sd483;
+      6'd29: mix_cos_table2 <= -11'sd473;
+      6'd30: mix_cos_table2 <= -11'sd463;
+      6'd31: mix_cos_table2 <= -11'sd452;
+      6'd32: mix_cos_table2 <= -11'sd441;
+      6'd33: mix_cos_table2 <= -11'sd430;
+      6'd34: mix_cos_table2 <= -11'sd418;
+      6'd35: mix_cos_table2 <= -11'sd407;
+      6'd36: mix_cos_table2 <= -11'sd395;
+      6'd37: mix_cos_table2 <= -11'sd382;
+      6'd38: mix_cos_table2 <= -11'sd370;
+      6'd39: mix_cos_table2 <= -11'sd357;
+      6'd40: mix_cos_table2 <= -11'sd344;
+      6'd41: mix_cos_table2 <= -11'sd331;
+      6'd42: mix_cos_table2 <= -11'sd318;
+      6'd43: mix_cos_table2 <= -11'sd305;
+      6'd44: mix_cos_table2 <= -11'sd291;
+      6'd45: mix_cos_table2 <= -11'sd277;
+      6'd46: mix_cos_table2 <= -11'sd263;
+      6'd47: mix_cos_table2 <= -11'sd249;
+      6'd48: mix_cos_table2 <= -11'sd235;
+      6'd49: mix_cos_table2 <= -11'sd220;
+      6'd50: mix_cos_table2 <= -11'sd205;
+      6'd51: mix_cos_table2 <= -11'sd191;
+      6'd52: mix_cos_table2 <= -11'sd176;
+      6'd53: mix_cos_table2 <= -11'sd161;
+      6'd54: mix_cos_table2 <= -11'sd146;
+      6'd55: mix_cos_table2 <= -11'sd131;
+      6'd56: mix_cos_table2 <= -11'sd116;
+      6'd57: mix_cos_table2 <= -11'sd100;
+      6'd58: mix_cos_table2 <= -11'sd85;
+      6'd59: mix_cos_table2 <= -11'sd70;
+      6'd60: mix_cos_table2 <= -11'sd54;
+      6'd61: mix_cos_table2 <= -11'sd39;
+      6'd62: mix_cos_table2 <= -11'sd23;
+      6'd63: mix_cos_table2 <= -11'sd8;
+    endcase
+  end
+  always @(posedge clk) begin
+    mix_cos_table2_d1 <= mix_cos_table2;
+  end
+  initial begin mix_cos_table2_d1 = 0; end
+
+  // mix_cos: the term of u^1
+  reg  signed [17:0]  mix_cos_table1;
+  reg  signed [17:0]  mix_cos_table1_d1;
+  reg  signed [28:0]  mix_cos_product1;
+  reg  signed [17:0]  mix_cos_sum1;
+  always @(posedge clk) begin
+    case (mix_rest_d2[23:18])
+      6'd0: mix_cos_table1 <= -18'sd1263;
+      6'd1: mix_cos_table1 <= -18'sd3789;
+      6'd2: mix_cos_table1 <= -18'sd6312;
+      6'd3: mix_cos_table1 <= -18'sd8832;
+      6'd4: mix_cos_table1 <= -18'sd11346;
+      6'd5: mix_cos_table1 <= -18'sd13854;
+      6'd6: mix_cos_table1 <= -18'sd16353;
+      6'd7: mix_cos_table1 <= -18'sd18842;
+      6'd8: mix_cos_table1 <= -18'sd21320;
+      6'd9: mix_cos_table1 <= -18'sd23786;
+      6'd10: mix_cos_table1 <= -18'sd26236;
+      6'd11: mix_cos_table1 <= -18'sd28671;
+      6'd12: mix_cos_table1 <= -18'sd31089;
+      6'd13: mix_cos_table1 <= -18'sd33488;
+      6'd14: mix_cos_table1 <= -18'sd35867;
+      6'd15: mix_cos_table1 <= -18'sd38224;
+      6'd16: mix_cos_table1 <= -18'sd40558;
+      6'd17: mix_cos_table1 <= -18'sd42868;
+      6'd18: mix_cos_table1 <= -18'sd45152;
+      6'd19: mix_cos_table1 <= -18'sd47409;
+      6'd20: mix_cos_table1 <= -18'sd49637;
+      6'd21: mix_cos_table1 <= -18'sd51835;
+      6'd22: mix_cos_table1 <= -18'sd54002;
+      6'd23: mix_cos_table1 <= -18'sd56137;
+      6'd24: mix_cos_table1 <= -18'sd58237;
+      6'd25: mix_cos_table1 <= -18'sd60303;
+      6'd26: mix_cos_table1 <= -18'sd62332;
+      6'd27: mix_cos_table1 <= -18'sd64324;
+      6'd28: mix_cos_table1 <= -18'sd66277;
+      6'd29: mix_cos_table1 <= -18'sd68190;
+      6'd30: mix_cos_table1 <= -18'sd70062;
+      6'd31: mix_cos_table1 <= -18'sd71892;
+      6'd32: mix_cos_table1 <= -18'sd73679;
+      6'd33: mix_cos_table1 <= -18'sd75421;
+      6'd34: mix_cos_table1 <= -18'sd77117;
+      6'd35: mix_cos_table1 <= -18'sd78768;
+      6'd36: mix_cos_table1 <= -18'sd80370;
+      6'd37: mix_cos_table1 <= -18'sd81925;
+      6'd38: mix_cos_table1 <= -18'sd83430;
+      6'd39: mix_cos_table1 <= -18'sd84885;
+      6'd40: mix_cos_table1 <= -18'sd86288;
+      6'd41: mix_cos_table1 <= -18'sd87640;
+      6'd42: mix_cos_table1 <= -18'sd88939;
+      6'd43: mix_cos_table1 <= -18'sd90184;
+      6'd44: mix_cos_table1 <= -18'sd91375;
+      6'd45: mix_cos_table1 <= -18'sd92511;
+      6'd46: mix_cos_table1 <= -18'sd93591;
+      6'd47: mix_cos_table1 <= -18'sd94615;
+      6'd48: mix_cos_table1 <= -18'sd95582;
+      6'd49: mix_cos_table1 <= -18'sd96491;
+      6'd50: mix_cos_table1 <= -18'sd97342;
+      6'd51: mix_cos_table1 <= -18'sd98135;
+      6'd52: mix_cos_table1 <= -18'sd98868;
+      6'd53: mix_cos_table1 <= -18'sd99542;
+      6'd54: mix_cos_table1 <= -18'sd100156;
+      6'd55: mix_cos_table1 <= -18'sd100710;
+      6'd56: mix_cos_table1 <= -18'sd101203;
+      6'd57: mix_cos_table1 <= -18'sd101635;
+      6'd58: mix_cos_table1 <= -18'sd102005;
+      6'd59: mix_cos_table1 <= -18'sd102315;
+      6'd60: mix_cos_table1 <= -18'sd102562;
+      6'd61: mix_cos_table1 <= -18'sd102748;
+      6'd62: mix_cos_table1 <= -18'sd102872;
+      6'd63: mix_cos_table1 <= -18'sd102934;
+    endcase
+  end
+  always @(posedge clk) begin
+    mix_cos_table1_d1 <= mix_cos_table1;
+    mix_cos_product1 <= mix_cos_table2_d1 * mix_u_d2;
+    mix_cos_sum1 <= +(*keep*) (mix_cos_table1_d1 +
+        {{7{mix_cos_product1[28]}}, mix_cos_product1[28:18]});
+  end
+  initial begin mix_cos_table1_d1 = 0; mix_cos_product1 = 0; mix_cos_sum1 = 0; end
+
+  // mix_cos: the term of u^0
+  reg         [22:0]  mix_cos_table0;
+  reg         [22:0]  mix_cos_table0_d1;
+  reg  signed [35:0]  mix_cos_product0;
+  reg  signed [24:0]  mix_cos_sum0;
   reg                 mix_cos_negative;
   reg                 mix_cos_negative_d1;
   reg                 mix_cos_negative_d2;
@@ -1611,1243 +1528,257 @@ module pilot_tone_bpm__pilot_mixer (
   reg                 mix_cos_negative_d4;
   reg                 mix_cos_negative_d5;
   reg                 mix_cos_negative_d6;
-  reg                 mix_cos_negative_d7;
-  reg                 mix_cos_negative_d8;
-  reg                 mix_cos_negative_d9;
-  reg                 mix_cos_negative_d10;
-  reg                 mix_cos_negative_d11;
-  reg                 mix_cos_negative_d12;
-  assign mix_cos_rest = mix_turn[36:0] ^ {37{mix_turn[37]}};
+  reg  signed [24:0]  mix_cos_wave;
   always @(posedge clk) begin
-    mix_cos_rest_d1 <= mix_cos_rest;
-    mix_cos_u <= {~mix_cos_rest[28], mix_cos_rest[27:0], 1'b1};
-    mix_cos_u_d1 <= mix_cos_u;
-    mix_cos_u_d2 <= mix_cos_u_d1;
-    mix_cos_u_d3 <= mix_cos_u_d2;
-    mix_cos_u_d4 <= mix_cos_u_d3;
-    mix_cos_u_d5 <= mix_cos_u_d4;
-    mix_cos_u_d6 <= mix_cos_u_d5;
-    mix_cos_u_d7 <= mix_cos_u_d6;
-    mix_cos_u_d8 <= mix_cos_u_d7;
-    mix_cos_negative <= mix_turn[38] ^ mix_turn[37];
+    case (mix_rest_d4[23:18])
+      6'd0: mix_cos_table0 <= 23'd8387976;
+      6'd1: mix_cos_table0 <= 23'd8382924;
+      6'd2: mix_cos_table0 <= 23'd8372822;
+      6'd3: mix_cos_table0 <= 23'd8357676;
+      6'd4: mix_cos_table0 <= 23'd8337496;
+      6'd5: mix_cos_table0 <= 23'd8312294;
+      6'd6: mix_cos_table0 <= 23'd8282085;
+      6'd7: mix_cos_table0 <= 23'd8246887;
+      6'd8: mix_cos_table0 <= 23'd8206721;
+      6'd9: mix_cos_table0 <= 23'd8161612;
+      6'd10: mix_cos_table0 <= 23'd8111587;
+      6'd11: mix_cos_table0 <= 23'd8056675;
+      6'd12: mix_cos_table0 <= 23'd7996911;
+      6'd13: mix_cos_table0 <= 23'd7932329;
+      6'd14: mix_cos_table0 <= 23'd7862970;
+      6'd15: mix_cos_table0 <= 23'd7788874;
+      6'd16: mix_cos_table0 <= 23'd7710086;
+      6'd17: mix_cos_table0 <= 23'd7626654;
+      6'd18: mix_cos_table0 <= 23'd7538628;
+      6'd19: mix_cos_table0 <= 23'd7446061;
+      6'd20: mix_cos_table0 <= 23'd7349009;
+      6'd21: mix_cos_table0 <= 23'd7247530;
+      6'd22: mix_cos_table0 <= 23'd7141685;
+      6'd23: mix_cos_table0 <= 23'd7031538;
+      6'd24: mix_cos_table0 <= 23'd6917156;
+      6'd25: mix_cos_table0 <= 23'd6798608;
+      6'd26: mix_cos_table0 <= 23'd6675964;
+      6'd27: mix_cos_table0 <= 23'd6549299;
+      6'd28: mix_cos_table0 <= 23'd6418688;
+      6'd29: mix_cos_table0 <= 23'd6284212;
+      6'd30: mix_cos_table0 <= 23'd6145949;
+      6'd31: mix_cos_table0 <= 23'd6003985;
+      6'd32: mix_cos_table0 <= 23'd5858405;
+      6'd33: mix_cos_table0 <= 23'd5709295;
+      6'd34: mix_cos_table0 <= 23'd5556746;
+      6'd35: mix_cos_table0 <= 23'd5400850;
+      6'd36: mix_cos_table0 <= 23'd5241701;
+      6'd37: mix_cos_table0 <= 23'd5079395;
+      6'd38: mix_cos_table0 <= 23'd4914029;
+      6'd39: mix_cos_table0 <= 23'd4745702;
+      6'd40: mix_cos_table0 <= 23'd4574518;
+      6'd41: mix_cos_table0 <= 23'd4400577;
+      6'd42: mix_cos_table0 <= 23'd4223986;
+      6'd43: mix_cos_table0 <= 23'd4044851;
+      6'd44: mix_cos_table0 <= 23'd3863279;
+      6'd45: mix_cos_table0 <= 23'd3679380;
+      6'd46: mix_cos_table0 <= 23'd3493264;
+      6'd47: mix_cos_table0 <= 23'd3305045;
+      6'd48: mix_cos_table0 <= 23'd3114834;
+      6'd49: mix_cos_table0 <= 23'd2922748;
+      6'd50: mix_cos_table0 <= 23'd2728901;
+      6'd51: mix_cos_table0 <= 23'd2533410;
+      6'd52: mix_cos_table0 <= 23'd2336392;
+      6'd53: mix_cos_table0 <= 23'd2137968;
+      6'd54: mix_cos_table0 <= 23'd1938256;
+      6'd55: mix_cos_table0 <= 23'd1737376;
+      6'd56: mix_cos_table0 <= 23'd1535450;
+      6'd57: mix_cos_table0 <= 23'd1332599;
+      6'd58: mix_cos_table0 <= 23'd1128945;
+      6'd59: mix_cos_table0 <= 23'd924611;
+      6'd60: mix_cos_table0 <= 23'd719720;
+      6'd61: mix_cos_table0 <= 23'd514396;
+      6'd62: mix_cos_table0 <= 23'd308761;
+      6'd63: mix_cos_table0 <= 23'd102941;
+    endcase
+  end
+  always @(posedge clk) begin
+    mix_cos_table0_d1 <= mix_cos_table0;
+    mix_cos_product0 <= mix_cos_sum1 * mix_u_d4;
+    mix_cos_sum0 <= {2'd0, mix_cos_table0_d1} +
+        {{7{mix_cos_product0[35]}}, mix_cos_product0[35:18]};
+    mix_cos_negative <= mix_turn[31] ^ mix_turn[30];
     mix_cos_negative_d1 <= mix_cos_negative;
     mix_cos_negative_d2 <= mix_cos_negative_d1;
     mix_cos_negative_d3 <= mix_cos_negative_d2;
     mix_cos_negative_d4 <= mix_cos_negative_d3;
     mix_cos_negative_d5 <= mix_cos_negative_d4;
     mix_cos_negative_d6 <= mix_cos_negative_d5;
-    mix_cos_negative_d7 <= mix_cos_negative_d6;
-    mix_cos_negative_d8 <= mix_cos_negative_d7;
-    mix_cos_negative_d9 <= mix_cos_negative_d8;
-    mix_cos_negative_d10 <= mix_cos_negative_d9;
-    mix_cos_negative_d11 <= mix_cos_negative_d10;
-    mix_cos_negative_d12 <= mix_cos_negative_d11;
+    mix_cos_wave <= +(*keep*) ((mix_cos_sum0 ^ {25{mix_cos_negative_d6}}) +
+        {24'd0, mix_cos_negative_d6});
   end
-  initial begin mix_cos_rest_d1 = 0; mix_cos_u = 0; mix_cos_u_d1 = 0; mix_cos_u_d2 = 0;
-      mix_cos_u_d3 = 0; mix_cos_u_d4 = 0; mix_cos_u_d5 = 0; mix_cos_u_d6 = 0; mix_cos_u_d7 = 0;
-      mix_cos_u_d8 = 0; mix_cos_negative = 0; mix_cos_negative_d1 = 0; mix_cos_negative_d2 = 0;
-      mix_cos_negative_d3 = 0; mix_cos_negative_d4 = 0; mix_cos_negative_d5 = 0;
-      mix_cos_negative_d6 = 0; mix_cos_negative_d7 = 0; mix_cos_negative_d8 = 0;
-      mix_cos_negative_d9 = 0; mix_cos_negative_d10 = 0; mix_cos_negative_d11 = 0;
-      mix_cos_negative_d12 = 0; end
+  initial begin mix_cos_table0_d1 = 0; mix_cos_product0 = 0; mix_cos_sum0 = 0; mix_cos_negative = 0;
+      mix_cos_negative_d1 = 0; mix_cos_negative_d2 = 0; mix_cos_negative_d3 = 0;
+      mix_cos_negative_d4 = 0; mix_cos_negative_d5 = 0; mix_cos_negative_d6 = 0; mix_cos_wave = 0;
+      end
 
-  // mix_cos: the term of u^3
-  reg         [8:0]   mix_cos_table3;
-  reg         [8:0]   mix_cos_table3_d1;
+  // mix_sin: the term of u^2
+  reg         [9:0]   mix_sin_table2;
+  reg         [9:0]   mix_sin_table2_d1;
   always @(posedge clk) begin
-    case (mix_cos_rest_d1[36:29])
-      8'd0: mix_cos_table3 <= 9'd1;
-      8'd1: mix_cos_table3 <= 9'd3;
-      8'd2: mix_cos_table3 <= 9'd5;
-      8'd3: mix_cos_table3 <= 9'd7;
-      8'd4: mix_cos_table3 <= 9'd9;
-      8'd5: mix_cos_table3 <= 9'd11;
-      8'd6: mix_cos_table3 <= 9'd13;
-      8'd7: mix_cos_table3 <= 9'd15;
-      8'd8: mix_cos_table3 <= 9'd17;
-      8'd9: mix_cos_table3 <= 9'd19;
-      8'd10: mix_cos_table3 <= 9'd21;
-      8'd11: mix_cos_table3 <= 9'd23;
-      8'd12: mix_cos_table3 <= 9'd25;
-      8'd13: mix_cos_table3 <= 9'd27;
-      8'd14: mix_cos_table3 <= 9'd29;
-      8'd15: mix_cos_table3 <= 9'd31;
-      8'd16: mix_cos_table3 <= 9'd33;
-      8'd17: mix_cos_table3 <= 9'd35;
-      8'd18: mix_cos_table3 <= 9'd37;
-      8'd19: mix_cos_table3 <= 9'd39;
-      8'd20: mix_cos_table3 <= 9'd41;
-      8'd21: mix_cos_table3 <= 9'd44;
-      8'd22: mix_cos_table3 <= 9'd46;
-      8'd23: mix_cos_table3 <= 9'd48;
-      8'd24: mix_cos_table3 <= 9'd50;
-      8'd25: mix_cos_table3 <= 9'd52;
-      8'd26: mix_cos_table3 <= 9'd54;
-      8'd27: mix_cos_table3 <= 9'd56;
-      8'd28: mix_cos_table3 <= 9'd58;
-      8'd29: mix_cos_table3 <= 9'd60;
-      8'd30: mix_cos_table3 <= 9'd62;
-      8'd31: mix_cos_table3 <= 9'd64;
-      8'd32: mix_cos_table3 <= 9'd66;
-      8'd33: mix_cos_table3 <= 9'd68;
-      8'd34: mix_cos_table3 <= 9'd69;
-      8'd35: mix_cos_table3 <= 9'd71;
-      8'd36: mix_cos_table3 <= 9'd73;
-      8'd37: mix_cos_table3 <= 9'd75;
-      8'd38: mix_cos_table3 <= 9'd77;
-      8'd39: mix_cos_table3 <= 9'd79;
-      8'd40: mix_cos_table3 <= 9'd81;
-      8'd41: mix_cos_table3 <= 9'd83;
-      8'd42: mix_cos_table3 <= 9'd85;
-      8'd43: mix_cos_table3 <= 9'd87;
-      8'd44: mix_cos_table3 <= 9'd89;
-      8'd45: mix_cos_table3 <= 9'd91;
-      8'd46: mix_cos_table3 <= 9'd93;
-      8'd47: mix_cos_table3 <= 9'd95;
-      8'd48: mix_cos_table3 <= 9'd97;
-      8'd49: mix_cos_table3 <= 9'd99;
-      8'd50: mix_cos_table3 <= 9'd101;
-      8'd51: mix_cos_table3 <= 9'd103;
-      8'd52: mix_cos_table3 <= 9'd105;
-      8'd53: mix_cos_table3 <= 9'd107;
-      8'd54: mix_cos_table3 <= 9'd109;
-      8'd55: mix_cos_table3 <= 9'd110;
-      8'd56: mix_cos_table3 <= 9'd112;
-      8'd57: mix_cos_table3 <= 9'd114;
-      8'd58: mix_cos_table3 <= 9'd116;
-      8'd59: mix_cos_table3 <= 9'd118;
-      8'd60: mix_cos_table3 <= 9'd120;
-      8'd61: mix_cos_table3 <= 9'd122;
-      8'd62: mix_cos_table3 <= 9'd124;
-      8'd63: mix_cos_table3 <= 9'd126;
-      8'd64: mix_cos_table3 <= 9'd128;
-      8'd65: mix_cos_table3 <= 9'd129;
-      8'd66: mix_cos_table3 <= 9'd131;
-      8'd67: mix_cos_table3 <= 9'd133;
-      8'd68: mix_cos_table3 <= 9'd135;
-      8'd69: mix_cos_table3 <= 9'd137;
-      8'd70: mix_cos_table3 <= 9'd139;
-      8'd71: mix_cos_table3 <= 9'd140;
-      8'd72: mix_cos_table3 <= 9'd142;
-      8'd73: mix_cos_table3 <= 9'd144;
-      8'd74: mix_cos_table3 <= 9'd146;
-      8'd75: mix_cos_table3 <= 9'd148;
-      8'd76: mix_cos_table3 <= 9'd150;
-      8'd77: mix_cos_table3 <= 9'd151;
-      8'd78: mix_cos_table3 <= 9'd153;
-      8'd79: mix_cos_table3 <= 9'd155;
-      8'd80: mix_cos_table3 <= 9'd157;
-      8'd81: mix_cos_table3 <= 9'd159;
-      8'd82: mix_cos_table3 <= 9'd160;
-      8'd83: mix_cos_table3 <= 9'd162;
-      8'd84: mix_cos_table3 <= 9'd164;
-      8'd85: mix_cos_table3 <= 9'd166;
-      8'd86: mix_cos_table3 <= 9'd167;
-      8'd87: mix_cos_table3 <= 9'd169;
-      8'd88: mix_cos_table3 <= 9'd171;
-      8'd89: mix_cos_table3 <= 9'd173;
-      8'd90: mix_cos_table3 <= 9'd174;
-      8'd91: mix_cos_table3 <= 9'd176;
-      8'd92: mix_cos_table3 <= 9'd178;
-      8'd93: mix_cos_table3 <= 9'd180;
-      8'd94: mix_cos_table3 <= 9'd181;
-      8'd95: mix_cos_table3 <= 9'd183;
-      8'd96: mix_cos_table3 <= 9'd185;
-      8'd97: mix_cos_table3 <= 9'd186;
-      8'd98: mix_cos_table3 <= 9'd188;
-      8'd99: mix_cos_table3 <= 9'd190;
-      8'd100: mix_cos_table3 <= 9'd191;
-      8'd101: mix_cos_table3 <= 9'd193;
-      8'd102: mix_cos_table3 <= 9'd195;
-      8'd103: mix_cos_table3 <= 9'd196;
-      8'd104: mix_cos_table3 <= 9'd198;
-      8'd105: mix_cos_table3 <= 9'd199;
-      8'd106: mix_cos_table3 <= 9'd201;
-      8'd107: mix_cos_table3 <= 9'd203;
-      8'd108: mix_cos_table3 <= 9'd204;
-      8'd109: mix_cos_table3 <= 9'd206;
-      8'd110: mix_cos_table3 <= 9'd207;
-      8'd111: mix_cos_table3 <= 9'd209;
-      8'd112: mix_cos_table3 <= 9'd211;
-      8'd113: mix_cos_table3 <= 9'd212;
-      8'd114: mix_cos_table3 <= 9'd214;
-      8'd115: mix_cos_table3 <= 9'd215;
-      8'd116: mix_cos_table3 <= 9'd217;
-      8'd117: mix_cos_table3 <= 9'd218;
-      8'd118: mix_cos_table3 <= 9'd220;
-      8'd119: mix_cos_table3 <= 9'd221;
-      8'd120: mix_cos_table3 <= 9'd223;
-      8'd121: mix_cos_table3 <= 9'd224;
-      8'd122: mix_cos_table3 <= 9'd226;
-      8'd123: mix_cos_table3 <= 9'd227;
-      8'd124: mix_cos_table3 <= 9'd229;
-      8'd125: mix_cos_table3 <= 9'd230;
-      8'd126: mix_cos_table3 <= 9'd232;
-      8'd127: mix_cos_table3 <= 9'd233;
-      8'd128: mix_cos_table3 <= 9'd235;
-      8'd129: mix_cos_table3 <= 9'd236;
-      8'd130: mix_cos_table3 <= 9'd237;
-      8'd131: mix_cos_table3 <= 9'd239;
-      8'd132: mix_cos_table3 <= 9'd240;
-      8'd133: mix_cos_table3 <= 9'd242;
-      8'd134: mix_cos_table3 <= 9'd243;
-      8'd135: mix_cos_table3 <= 9'd244;
-      8'd136: mix_cos_table3 <= 9'd246;
-      8'd137: mix_cos_table3 <= 9'd247;
-      8'd138: mix_cos_table3 <= 9'd248;
-      8'd139: mix_cos_table3 <= 9'd250;
-      8'd140: mix_cos_table3 <= 9'd251;
-      8'd141: mix_cos_table3 <= 9'd252;
-      8'd142: mix_cos_table3 <= 9'd254;
-      8'd143: mix_cos_table3 <= 9'd255;
-      8'd144: mix_cos_table3 <= 9'd256;
-      8'd145: mix_cos_table3 <= 9'd258;
-      8'd146: mix_cos_table3 <= 9'd259;
-      8'd147: mix_cos_table3 <= 9'd260;
-      8'd148: mix_cos_table3 <= 9'd261;
-      8'd149: mix_cos_table3 <= 9'd263;
-      8'd150: mix_cos_table3 <= 9'd264;
-      8'd151: mix_cos_table3 <= 9'd265;
-      8'd152: mix_cos_table3 <= 9'd266;
-      8'd153: mix_cos_table3 <= 9'd267;
-      8'd154: mix_cos_table3 <= 9'd269;
-      8'd155: mix_cos_table3 <= 9'd270;
-      8'd156: mix_cos_table3 <= 9'd271;
-      8'd157: mix_cos_table3 <= 9'd272;
-      8'd158: mix_cos_table3 <= 9'd273;
-      8'd159: mix_cos_table3 <= 9'd274;
-      8'd160: mix_cos_table3 <= 9'd276;
-      8'd161: mix_cos_table3 <= 9'd277;
-      8'd162: mix_cos_table3 <= 9'd278;
-      8'd163: mix_cos_table3 <= 9'd279;
-      8'd164: mix_cos_table3 <= 9'd280;
-      8'd165: mix_cos_table3 <= 9'd281;
-      8'd166: mix_cos_table3 <= 9'd282;
-      8'd167: mix_cos_table3 <= 9'd283;
-      8'd168: mix_cos_table3 <= 9'd284;
-      8'd169: mix_cos_table3 <= 9'd285;
-      8'd170: mix_cos_table3 <= 9'd286;
-      8'd171: mix_cos_table3 <= 9'd287;
-      8'd172: mix_cos_table3 <= 9'd288;
-      8'd173: mix_cos_table3 <= 9'd289;
-      8'd174: mix_cos_table3 <= 9'd290;
-      8'd175: mix_cos_table3 <= 9'd291;
-      8'd176: mix_cos_table3 <= 9'd292;
-      8'd177: mix_cos_table3 <= 9'd293;
-      8'd178: mix_cos_table3 <= 9'd294;
-      8'd179: mix_cos_table3 <= 9'd295;
-      8'd180: mix_cos_table3 <= 9'd296;
-      8'd181: mix_cos_table3 <= 9'd297;
-      8'd182: mix_cos_table3 <= 9'd298;
-      8'd183: mix_cos_table3 <= 9'd299;
-      8'd184: mix_cos_table3 <= 9'd299;
-      8'd185: mix_cos_table3 <= 9'd300;
-      8'd186: mix_cos_table3 <= 9'd301;
-      8'd187: mix_cos_table3 <= 9'd302;
-      8'd188: mix_cos_table3 <= 9'd303;
-      8'd189: mix_cos_table3 <= 9'd304;
-      8'd190: mix_cos_table3 <= 9'd304;
-      8'd191: mix_cos_table3 <= 9'd305;
-      8'd192: mix_cos_table3 <= 9'd306;
-      8'd193: mix_cos_table3 <= 9'd307;
-      8'd194: mix_cos_table3 <= 9'd307;
-      8'd195: mix_cos_table3 <= 9'd308;
-      8'd196: mix_cos_table3 <= 9'd309;
-      8'd197: mix_cos_table3 <= 9'd310;
-      8'd198: mix_cos_table3 <= 9'd310;
-      8'd199: mix_cos_table3 <= 9'd311;
-      8'd200: mix_cos_table3 <= 9'd312;
-      8'd201: mix_cos_table3 <= 9'd312;
-      8'd202: mix_cos_table3 <= 9'd313;
-      8'd203: mix_cos_table3 <= 9'd314;
-      8'd204: mix_cos_table3 <= 9'd314;
-      8'd205: mix_cos_table3 <= 9'd315;
-      8'd206: mix_cos_table3 <= 9'd316;
-      8'd207: mix_cos_table3 <= 9'd316;
-      8'd208: mix_cos_table3 <= 9'd317;
-      8'd209: mix_cos_table3 <= 9'd317;
-      8'd210: mix_cos_table3 <= 9'd318;
-      8'd211: mix_cos_table3 <= 9'd318;
-      8'd212: mix_cos_table3 <= 9'd319;
-      8'd213: mix_cos_table3 <= 9'd320;
-      8'd214: mix_cos_table3 <= 9'd320;
-      8'd215: mix_cos_table3 <= 9'd321;
-      8'd216: mix_cos_table3 <= 9'd321;
-      8'd217: mix_cos_table3 <= 9'd322;
-      8'd218: mix_cos_table3 <= 9'd322;
-      8'd219: mix_cos_table3 <= 9'd322;
-      8'd220: mix_cos_table3 <= 9'd323;
-      8'd221: mix_cos_table3 <= 9'd323;
-      8'd222: mix_cos_table3 <= 9'd324;
-      8'd223: mix_cos_table3 <= 9'd324;
-      8'd224: mix_cos_table3 <= 9'd325;
-      8'd225: mix_cos_table3 <= 9'd325;
-      8'd226: mix_cos_table3 <= 9'd325;
-      8'd227: mix_cos_table3 <= 9'd326;
-      8'd228: mix_cos_table3 <= 9'd326;
-      8'd229: mix_cos_table3 <= 9'd326;
-      8'd230: mix_cos_table3 <= 9'd327;
-      8'd231: mix_cos_table3 <= 9'd327;
-      8'd232: mix_cos_table3 <= 9'd327;
-      8'd233: mix_cos_table3 <= 9'd328;
-      8'd234: mix_cos_table3 <= 9'd328;
-      8'd235: mix_cos_table3 <= 9'd328;
-      8'd236: mix_cos_table3 <= 9'd328;
-      8'd237: mix_cos_table3 <= 9'd329;
-      8'd238: mix_cos_table3 <= 9'd329;
-      8'd239: mix_cos_table3 <= 9'd329;
-      8'd240: mix_cos_table3 <= 9'd329;
-      8'd241: mix_cos_table3 <= 9'd329;
-      8'd242: mix_cos_table3 <= 9'd330;
-      8'd243: mix_cos_table3 <= 9'd330;
-      8'd244: mix_cos_table3 <= 9'd330;
-      8'd245: mix_cos_table3 <= 9'd330;
-      8'd246: mix_cos_table3 <= 9'd330;
-      8'd247: mix_cos_table3 <= 9'd330;
-      8'd248: mix_cos_table3 <= 9'd330;
-      8'd249: mix_cos_table3 <= 9'd330;
-      8'd250: mix_cos_table3 <= 9'd331;
-      8'd251: mix_cos_table3 <= 9'd331;
-      8'd252: mix_cos_table3 <= 9'd331;
-      8'd253: mix_cos_table3 <= 9'd331;
-      8'd254: mix_cos_table3 <= 9'd331;
-      8'd255: mix_cos_table3 <= 9'd331;
+    case (mix_rest_d1[23:18])
+      6'd0: mix_sin_table2 <= 10'd8;
+      6'd1: mix_sin_table2 <= 10'd23;
+      6'd2: mix_sin_table2 <= 10'd39;
+      6'd3: mix_sin_table2 <= 10'd54;
+      6'd4: mix_sin_table2 <= 10'd70;
+      6'd5: mix_sin_table2 <= 10'd85;
+      6'd6: mix_sin_table2 <= 10'd100;
+      6'd7: mix_sin_table2 <= 10'd116;
+      6'd8: mix_sin_table2 <= 10'd131;
+      6'd9: mix_sin_table2 <= 10'd146;
+      6'd10: mix_sin_table2 <= 10'd161;
+      6'd11: mix_sin_table2 <= 10'd176;
+      6'd12: mix_sin_table2 <= 10'd191;
+      6'd13: mix_sin_table2 <= 10'd205;
+      6'd14: mix_sin_table2 <= 10'd220;
+      6'd15: mix_sin_table2 <= 10'd235;
+      6'd16: mix_sin_table2 <= 10'd249;
+      6'd17: mix_sin_table2 <= 10'd263;
+      6'd18: mix_sin_table2 <= 10'd277;
+      6'd19: mix_sin_table2 <= 10'd291;
+      6'd20: mix_sin_table2 <= 10'd305;
+      6'd21: mix_sin_table2 <= 10'd318;
+      6'd22: mix_sin_table2 <= 10'd331;
+      6'd23: mix_sin_table2 <= 10'd344;
+      6'd24: mix_sin_table2 <= 10'd357;
+      6'd25: mix_sin_table2 <= 10'd370;
+      6'd26: mix_sin_table2 <= 10'd382;
+      6'd27: mix_sin_table2 <= 10'd395;
+      6'd28: mix_sin_table2 <= 10'd407;
+      6'd29: mix_sin_table2 <= 10'd418;
+      6'd30: mix_sin_table2 <= 10'd430;
+      6'd31: mix_sin_table2 <= 10'd441;
+      6'd32: mix_sin_table2 <= 10'd452;
+      6'd33: mix_sin_table2 <= 10'd463;
+      6'd34: mix_sin_table2 <= 10'd473;
+      6'd35: mix_sin_table2 <= 10'd483;
+      6'd36: mix_sin_table2 <= 10'd493;
+      6'd37: mix_sin_table2 <= 10'd503;
+      6'd38: mix_sin_table2 <= 10'd512;
+      6'd39: mix_sin_table2 <= 10'd521;
+      6'd40: mix_sin_table2 <= 10'd529;
+      6'd41: mix_sin_table2 <= 10'd538;
+      6'd42: mix_sin_table2 <= 10'd546;
+      6'd43: mix_sin_table2 <= 10'd553;
+      6'd44: mix_sin_table2 <= 10'd561;
+      6'd45: mix_sin_table2 <= 10'd568;
+      6'd46: mix_sin_table2 <= 10'd574;
+      6'd47: mix_sin_table2 <= 10'd581;
+      6'd48: mix_sin_table2 <= 10'd586;
+      6'd49: mix_sin_table2 <= 10'd592;
+      6'd50: mix_sin_table2 <= 10'd597;
+      6'd51: mix_sin_table2 <= 10'd602;
+      6'd52: mix_sin_table2 <= 10'd607;
+      6'd53: mix_sin_table2 <= 10'd611;
+      6'd54: mix_sin_table2 <= 10'd615;
+      6'd55: mix_sin_table2 <= 10'd618;
+      6'd56: mix_sin_table2 <= 10'd621;
+      6'd57: mix_sin_table2 <= 10'd624;
+      6'd58: mix_sin_table2 <= 10'd626;
+      6'd59: mix_sin_table2 <= 10'd628;
+      6'd60: mix_sin_table2 <= 10'd629;
+      6'd61: mix_sin_table2 <= 10'd630;
+      6'd62: mix_sin_table2 <= 10'd631;
+      6'd63: mix_sin_table2 <= 10'd632;
     endcase
   end
   always @(posedge clk) begin
-    mix_cos_table3_d1 <= mix_cos_table3;
+    mix_sin_table2_d1 <= mix_sin_table2;
   end
-  initial begin mix_cos_table3_d1 = 0; end
+  initial begin mix_sin_table2_d1 = 0; end
 
-  // mix_cos: the term of u^2
-  reg  signed [19:0]  mix_cos_table2;
-  reg         [25:0]  mix_cos_product2_tile0_0;
-  reg  signed [21:0]  mix_cos_product2_tile0_1;
-  reg  signed [19:0]  mix_cos_table2_d1;
-  reg  signed [19:0]  mix_cos_table2_d2;
-  wire signed [38:0]  mix_cos_product2;
-  reg  signed [19:0]  mix_cos_sum2;
-  assign mix_cos_product2 = {{13'd0, mix_cos_product2_tile0_0[25:17]} +
-      mix_cos_product2_tile0_1, mix_cos_product2_tile0_0[16:0]};
+  // mix_sin: the term of u^1
+  reg         [16:0]  mix_sin_table1;
+  reg         [16:0]  mix_sin_table1_d1;
+  reg  signed [28:0]  mix_sin_product1;
+  reg  signed [17:0]  mix_sin_sum1;
   always @(posedge clk) begin
-    case (mix_cos_rest_d1[36:29])
-      8'd0: mix_cos_table2 <= -20'sd323406;
-      8'd1: mix_cos_table2 <= -20'sd323393;
-      8'd2: mix_cos_table2 <= -20'sd323369;
-      8'd3: mix_cos_table2 <= -20'sd323333;
-      8'd4: mix_cos_table2 <= -20'sd323284;
-      8'd5: mix_cos_table2 <= -20'sd323223;
-      8'd6: mix_cos_table2 <= -20'sd323150;
-      8'd7: mix_cos_table2 <= -20'sd323065;
-      8'd8: mix_cos_table2 <= -20'sd322967;
-      8'd9: mix_cos_table2 <= -20'sd322858;
-      8'd10: mix_cos_table2 <= -20'sd322736;
-      8'd11: mix_cos_table2 <= -20'sd322602;
-      8'd12: mix_cos_table2 <= -20'sd322456;
-      8'd13: mix_cos_table2 <= -20'sd322298;
-      8'd14: mix_cos_table2 <= -20'sd322128;
-      8'd15: mix_cos_table2 <= -20'sd321946;
-      8'd16: mix_cos_table2 <= -20'sd321751;
-      8'd17: mix_cos_table2 <= -20'sd321545;
-      8'd18: mix_cos_table2 <= -20'sd321326;
-      8'd19: mix_cos_table2 <= -20'sd321095;
-      8'd20: mix_cos_table2 <= -20'sd320852;
-      8'd21: mix_cos_table2 <= -20'sd320597;
-      8'd22: mix_cos_table2 <= -20'sd320330;
-      8'd23: mix_cos_table2 <= -20'sd320051;
-      8'd24: mix_cos_table2 <= -20'sd319760;
-      8'd25: mix_cos_table2 <= -20'sd319457;
-      8'd26: mix_cos_table2 <= -20'sd319141;
-      8'd27: mix_cos_table2 <= -20'sd318814;
-      8'd28: mix_cos_table2 <= -20'sd318475;
-      8'd29: mix_cos_table2 <= -20'sd318124;
-      8'd30: mix_cos_table2 <= -20'sd317760;
-      8'd31: mix_cos_table2 <= -20'sd317385;
-      8'd32: mix_cos_table2 <= -20'sd316998;
-      8'd33: mix_cos_table2 <= -20'sd316599;
-      8'd34: mix_cos_table2 <= -20'sd316188;
-      8'd35: mix_cos_table2 <= -20'sd315765;
-      8'd36: mix_cos_table2 <= -20'sd315330;
-      8'd37: mix_cos_table2 <= -20'sd314884;
-      8'd38: mix_cos_table2 <= -20'sd314425;
-      8'd39: mix_cos_table2 <= -20'sd313955;
-      8'd40: mix_cos_table2 <= -20'sd313473;
-      8'd41: mix_cos_table2 <= -20'sd312979;
-      8'd42: mix_cos_table2 <= -20'sd312473;
-      8'd43: mix_cos_table2 <= -20'sd311955;
-      8'd44: mix_cos_table2 <= -20'sd311426;
-      8'd45: mix_cos_table2 <= -20'sd310885;
-      8'd46: mix_cos_table2 <= -20'sd310332;
-      8'd47: mix_cos_table2 <= -20'sd309768;
-      8'd48: mix_cos_table2 <= -20'sd309192;
-      8'd49: mix_cos_table2 <= -20'sd308604;
-      8'd50: mix_cos_table2 <= -20'sd308005;
-      8'd51: mix_cos_table2 <= -20'sd307394;
-      8'd52: mix_cos_table2 <= -20'sd306772;
-      8'd53: mix_cos_table2 <= -20'sd306138;
-      8'd54: mix_cos_table2 <= -20'sd305492;
-      8'd55: mix_cos_table2 <= -20'sd304835;
-      8'd56: mix_cos_table2 <= -20'sd304166;
-      8'd57: mix_cos_table2 <= -20'sd303486;
-      8'd58: mix_cos_table2 <= -20'sd302795;
-      8'd59: mix_cos_table2 <= -20'sd302092;
-      8'd60: mix_cos_table2 <= -20'sd301378;
-      8'd61: mix_cos_table2 <= -20'sd300653;
-      8'd62: mix_cos_table2 <= -20'sd299916;
-      8'd63: mix_cos_table2 <= -20'sd299168;
-      8'd64: mix_cos_table2 <= -20'sd298408;
-      8'd65: mix_cos_table2 <= -20'sd297638;
-      8'd66: mix_cos_table2 <= -20'sd296856;
-      8'd67: mix_cos_table2 <= -20'sd296063;
-      8'd68: mix_cos_table2 <= -20'sd295259;
-      8'd69: mix_cos_table2 <= -20'sd294443;
-      8'd70: mix_cos_table2 <= -20'sd293617;
-      8'd71: mix_cos_table2 <= -20'sd292779;
-      8'd72: mix_cos_table2 <= -20'sd291931;
-      8'd73: mix_cos_table2 <= -20'sd291072;
-      8'd74: mix_cos_table2 <= -20'sd290201;
-      8'd75: mix_cos_table2 <= -20'sd289320;
-      8'd76: mix_cos_table2 <= -20'sd288428;
-      8'd77: mix_cos_table2 <= -20'sd287525;
-      8'd78: mix_cos_table2 <= -20'sd286611;
-      8'd79: mix_cos_table2 <= -20'sd285686;
-      8'd80: mix_cos_table2 <= -20'sd284751;
-      8'd81: mix_cos_table2 <= -20'sd283804;
-      8'd82: mix_cos_table2 <= -20'sd282848;
-      8'd83: mix_cos_table2 <= -20'sd281880;
-      8'd84: mix_cos_table2 <= -20'sd280902;
-      8'd85: mix_cos_table2 <= -20'sd279913;
-      8'd86: mix_cos_table2 <= -20'sd278914;
-      8'd87: mix_cos_table2 <= -20'sd277904;
-      8'd88: mix_cos_table2 <= -20'sd276884;
-      8'd89: mix_cos_table2 <= -20'sd275854;
-      8'd90: mix_cos_table2 <= -20'sd274813;
-      8'd91: mix_cos_table2 <= -20'sd273761;
-      8'd92: mix_cos_table2 <= -20'sd272700;
-      8'd93: mix_cos_table2 <= -20'sd271628;
-      8'd94: mix_cos_table2 <= -20'sd270546;
-      8'd95: mix_cos_table2 <= -20'sd269453;
-      8'd96: mix_cos_table2 <= -20'sd268351;
-      8'd97: mix_cos_table2 <= -20'sd267238;
-      8'd98: mix_cos_table2 <= -20'sd266116;
-      8'd99: mix_cos_table2 <= -20'sd264983;
-      8'd100: mix_cos_table2 <= -20'sd263840;
-      8'd101: mix_cos_table2 <= -20'sd262688;
-      8'd102: mix_cos_table2 <= -20'sd261525;
-      8'd103: mix_cos_table2 <= -20'sd260353;
-      8'd104: mix_cos_table2 <= -20'sd259171;
-      8'd105: mix_cos_table2 <= -20'sd257979;
-      8'd106: mix_cos_table2 <= -20'sd256777;
-      8'd107: mix_cos_table2 <= -20'sd255566;
-      8'd108: mix_cos_table2 <= -20'sd254345;
-      8'd109: mix_cos_table2 <= -20'sd253115;
-      8'd110: mix_cos_table2 <= -20'sd251875;
-      8'd111: mix_cos_table2 <= -20'sd250625;
-      8'd112: mix_cos_table2 <= -20'sd249367;
-      8'd113: mix_cos_table2 <= -20'sd248098;
-      8'd114: mix_cos_table2 <= -20'sd246821;
-      8'd115: mix_cos_table2 <= -20'sd245534;
-      8'd116: mix_cos_table2 <= -20'sd244238;
-      8'd117: mix_cos_table2 <= -20'sd242932;
-      8'd118: mix_cos_table2 <= -20'sd241618;
-      8'd119: mix_cos_table2 <= -20'sd240294;
-      8'd120: mix_cos_table2 <= -20'sd238961;
-      8'd121: mix_cos_table2 <= -20'sd237620;
-      8'd122: mix_cos_table2 <= -20'sd236269;
-      8'd123: mix_cos_table2 <= -20'sd234910;
-      8'd124: mix_cos_table2 <= -20'sd233541;
-      8'd125: mix_cos_table2 <= -20'sd232164;
-      8'd126: mix_cos_table2 <= -20'sd230778;
-      8'd127: mix_cos_table2 <= -20'sd229384;
-      8'd128: mix_cos_table2 <= -20'sd227981;
-      8'd129: mix_cos_table2 <= -20'sd226569;
-      8'd130: mix_cos_table2 <= -20'sd225149;
-      8'd131: mix_cos_table2 <= -20'sd223720;
-      8'd132: mix_cos_table2 <= -20'sd222283;
-      8'd133: mix_cos_table2 <= -20'sd220837;
-      8'd134: mix_cos_table2 <= -20'sd219383;
-      8'd135: mix_cos_table2 <= -20'sd217921;
-      8'd136: mix_cos_table2 <= -20'sd216451;
-      8'd137: mix_cos_table2 <= -20'sd214972;
-      8'd138: mix_cos_table2 <= -20'sd213486;
-      8'd139: mix_cos_table2 <= -20'sd211991;
-      8'd140: mix_cos_table2 <= -20'sd210489;
-      8'd141: mix_cos_table2 <= -20'sd208978;
-      8'd142: mix_cos_table2 <= -20'sd207460;
-      8'd143: mix_cos_table2 <= -20'sd205933;
-      8'd144: mix_cos_table2 <= -20'sd204399;
-      8'd145: mix_cos_table2 <= -20'sd202858;
-      8'd146: mix_cos_table2 <= -20'sd201308;
-      8'd147: mix_cos_table2 <= -20'sd199752;
-      8'd148: mix_cos_table2 <= -20'sd198187;
-      8'd149: mix_cos_table2 <= -20'sd196615;
-      8'd150: mix_cos_table2 <= -20'sd195036;
-      8'd151: mix_cos_table2 <= -20'sd193449;
-      8'd152: mix_cos_table2 <= -20'sd191856;
-      8'd153: mix_cos_table2 <= -20'sd190254;
-      8'd154: mix_cos_table2 <= -20'sd188646;
-      8'd155: mix_cos_table2 <= -20'sd187031;
-      8'd156: mix_cos_table2 <= -20'sd185408;
-      8'd157: mix_cos_table2 <= -20'sd183779;
-      8'd158: mix_cos_table2 <= -20'sd182143;
-      8'd159: mix_cos_table2 <= -20'sd180500;
-      8'd160: mix_cos_table2 <= -20'sd178850;
-      8'd161: mix_cos_table2 <= -20'sd177193;
-      8'd162: mix_cos_table2 <= -20'sd175530;
-      8'd163: mix_cos_table2 <= -20'sd173860;
-      8'd164: mix_cos_table2 <= -20'sd172183;
-      8'd165: mix_cos_table2 <= -20'sd170500;
-      8'd166: mix_cos_table2 <= -20'sd168811;
-      8'd167: mix_cos_table2 <= -20'sd167115;
-      8'd168: mix_cos_table2 <= -20'sd165413;
-      8'd169: mix_cos_table2 <= -20'sd163704;
-      8'd170: mix_cos_table2 <= -20'sd161990;
-      8'd171: mix_cos_table2 <= -20'sd160269;
-      8'd172: mix_cos_table2 <= -20'sd158543;
-      8'd173: mix_cos_table2 <= -20'sd156810;
-      8'd174: mix_cos_table2 <= -20'sd155072;
-      8'd175: mix_cos_table2 <= -20'sd153327;
-      8'd176: mix_cos_table2 <= -20'sd151577;
-      8'd177: mix_cos_table2 <= -20'sd149822;
-      8'd178: mix_cos_table2 <= -20'sd148060;
-      8'd179: mix_cos_table2 <= -20'sd146293;
-      8'd180: mix_cos_table2 <= -20'sd144521;
-      8'd181: mix_cos_table2 <= -20'sd142743;
-      8'd182: mix_cos_table2 <= -20'sd140959;
-      8'd183: mix_cos_table2 <= -20'sd139171;
-      8'd184: mix_cos_table2 <= -20'sd137377;
-      8'd185: mix_cos_table2 <= -20'sd135578;
-      8'd186: mix_cos_table2 <= -20'sd133774;
-      8'd187: mix_cos_table2 <= -20'sd131964;
-      8'd188: mix_cos_table2 <= -20'sd130150;
-      8'd189: mix_cos_table2 <= -20'sd128331;
-      8'd190: mix_cos_table2 <= -20'sd126507;
-      8'd191: mix_cos_table2 <= -20'sd124679;
-      8'd192: mix_cos_table2 <= -20'sd122845;
-      8'd193: mix_cos_table2 <= -20'sd121007;
-      8'd194: mix_cos_table2 <= -20'sd119165;
-      8'd195: mix_cos_table2 <= -20'sd117318;
-      8'd196: mix_cos_table2 <= -20'sd115466;
-      8'd197: mix_cos_table2 <= -20'sd113611;
-      8'd198: mix_cos_table2 <= -20'sd111751;
-      8'd199: mix_cos_table2 <= -20'sd109886;
-      8'd200: mix_cos_table2 <= -20'sd108018;
-      8'd201: mix_cos_table2 <= -20'sd106145;
-      8'd202: mix_cos_table2 <= -20'sd104269;
-      8'd203: mix_cos_table2 <= -20'sd102389;
-      8'd204: mix_cos_table2 <= -20'sd100504;
-      8'd205: mix_cos_table2 <= -20'sd98616;
-      8'd206: mix_cos_table2 <= -20'sd96725;
-      8'd207: mix_cos_table2 <= -20'sd94829;
-      8'd208: mix_cos_table2 <= -20'sd92930;
-      8'd209: mix_cos_table2 <= -20'sd91028;
-      8'd210: mix_cos_table2 <= -20'sd89122;
-      8'd211: mix_cos_table2 <= -20'sd87213;
-      8'd212: mix_cos_table2 <= -20'sd85300;
-      8'd213: mix_cos_table2 <= -20'sd83384;
-      8'd214: mix_cos_table2 <= -20'sd81466;
-      8'd215: mix_cos_table2 <= -20'sd79544;
-      8'd216: mix_cos_table2 <= -20'sd77619;
-      8'd217: mix_cos_table2 <= -20'sd75691;
-      8'd218: mix_cos_table2 <= -20'sd73760;
-      8'd219: mix_cos_table2 <= -20'sd71827;
-      8'd220: mix_cos_table2 <= -20'sd69890;
-      8'd221: mix_cos_table2 <= -20'sd67952;
-      8'd222: mix_cos_table2 <= -20'sd66010;
-      8'd223: mix_cos_table2 <= -20'sd64066;
-      8'd224: mix_cos_table2 <= -20'sd62120;
-      8'd225: mix_cos_table2 <= -20'sd60172;
-      8'd226: mix_cos_table2 <= -20'sd58221;
-      8'd227: mix_cos_table2 <= -20'sd56268;
-      8'd228: mix_cos_table2 <= -20'sd54312;
-      8'd229: mix_cos_table2 <= -20'sd52355;
-      8'd230: mix_cos_table2 <= -20'sd50396;
-      8'd231: mix_cos_table2 <= -20'sd48435;
-      8'd232: mix_cos_table2 <= -20'sd46472;
-      8'd233: mix_cos_table2 <= -20'sd44507;
-      8'd234: mix_cos_table2 <= -20'sd42541;
-      8'd235: mix_cos_table2 <= -20'sd40573;
-      8'd236: mix_cos_table2 <= -20'sd38604;
-      8'd237: mix_cos_table2 <= -20'sd36633;
-      8'd238: mix_cos_table2 <= -20'sd34660;
-      8'd239: mix_cos_table2 <= -20'sd32687;
-      8'd240: mix_cos_table2 <= -20'sd30712;
-      8'd241: mix_cos_table2 <= -20'sd28736;
-      8'd242: mix_cos_table2 <= -20'sd26759;
-      8'd243: mix_cos_table2 <= -20'sd24781;
-      8'd244: mix_cos_table2 <= -20'sd22802;
-      8'd245: mix_cos_table2 <= -20'sd20822;
-      8'd246: mix_cos_table2 <= -20'sd18841;
-      8'd247: mix_cos_table2 <= -20'sd16860;
-      8'd248: mix_cos_table2 <= -20'sd14878;
-      8'd249: mix_cos_table2 <= -20'sd12895;
-      8'd250: mix_cos_table2 <= -20'sd10912;
-      8'd251: mix_cos_table2 <= -20'sd8929;
-      8'd252: mix_cos_table2 <= -20'sd6945;
-      8'd253: mix_cos_table2 <= -20'sd4961;
-      8'd254: mix_cos_table2 <= -20'sd2977;
-      8'd255: mix_cos_table2 <= -20'sd992;
+    case (mix_rest_d2[23:18])
+      6'd0: mix_sin_table1 <= 17'd102934;
+      6'd1: mix_sin_table1 <= 17'd102872;
+      6'd2: mix_sin_table1 <= 17'd102748;
+      6'd3: mix_sin_table1 <= 17'd102562;
+      6'd4: mix_sin_table1 <= 17'd102315;
+      6'd5: mix_sin_table1 <= 17'd102005;
+      6'd6: mix_sin_table1 <= 17'd101635;
+      6'd7: mix_sin_table1 <= 17'd101203;
+      6'd8: mix_sin_table1 <= 17'd100710;
+      6'd9: mix_sin_table1 <= 17'd100156;
+      6'd10: mix_sin_table1 <= 17'd99542;
+      6'd11: mix_sin_table1 <= 17'd98868;
+      6'd12: mix_sin_table1 <= 17'd98135;
+      6'd13: mix_sin_table1 <= 17'd97342;
+      6'd14: mix_sin_table1 <= 17'd96491;
+      6'd15: mix_sin_table1 <= 17'd95582;
+      6'd16: mix_sin_table1 <= 17'd94615;
+      6'd17: mix_sin_table1 <= 17'd93591;
+      6'd18: mix_sin_table1 <= 17'd92511;
+      6'd19: mix_sin_table1 <= 17'd91375;
+      6'd20: mix_sin_table1 <= 17'd90184;
+      6'd21: mix_sin_table1 <= 17'd88939;
+      6'd22: mix_sin_table1 <= 17'd87640;
+      6'd23: mix_sin_table1 <= 17'd86288;
+      6'd24: mix_sin_table1 <= 17'd84885;
+      6'd25: mix_sin_table1 <= 17'd83430;
+      6'd26: mix_sin_table1 <= 17'd81925;
+      6'd27: mix_sin_table1 <= 17'd80370;
+      6'd28: mix_sin_table1 <= 17'd78768;
+      6'd29: mix_sin_table1 <= 17'd77117;
+      6'd30: mix_sin_table1 <= 17'd75421;
+      6'd31: mix_sin_table1 <= 17'd73679;
+      6'd32: mix_sin_table1 <= 17'd71892;
+      6'd33: mix_sin_table1 <= 17'd70062;
+      6'd34: mix_sin_table1 <= 17'd68190;
+      6'd35: mix_sin_table1 <= 17'd66277;
+      6'd36: mix_sin_table1 <= 17'd64324;
+      6'd37: mix_sin_table1 <= 17'd62332;
+      6'd38: mix_sin_table1 <= 17'd60303;
+      6'd39: mix_sin_table1 <= 17'd58237;
+      6'd40: mix_sin_table1 <= 17'd56137;
+      6'd41: mix_sin_table1 <= 17'd54002;
+      6'd42: mix_sin_table1 <= 17'd51835;
+      6'd43: mix_sin_table1 <= 17'd49637;
+      6'd44: mix_sin_table1 <= 17'd47409;
+      6'd45: mix_sin_table1 <= 17'd45152;
+      6'd46: mix_sin_table1 <= 17'd42868;
+      6'd47: mix_sin_table1 <= 17'd40558;
+      6'd48: mix_sin_table1 <= 17'd38224;
+      6'd49: mix_sin_table1 <= 17'd35867;
+      6'd50: mix_sin_table1 <= 17'd33488;
+      6'd51: mix_sin_table1 <= 17'd31089;
+      6'd52: mix_sin_table1 <= 17'd28671;
+      6'd53: mix_sin_table1 <= 17'd26236;
+      6'd54: mix_sin_table1 <= 17'd23786;
+      6'd55: mix_sin_table1 <= 17'd21320;
+      6'd56: mix_sin_table1 <= 17'd18842;
+      6'd57: mix_sin_table1 <= 17'd16353;
+      6'd58: mix_sin_table1 <= 17'd13854;
+      6'd59: mix_sin_table1 <= 17'd11346;
+      6'd60: mix_sin_table1 <= 17'd8832;
+      6'd61: mix_sin_table1 <= 17'd6312;
+      6'd62: mix_sin_table1 <= 17'd3789;
+      6'd63: mix_sin_table1 <= 17'd1263;
     endcase
   end
   always @(posedge clk) begin
-    mix_cos_product2_tile0_0 <= mix_cos_table3_d1 * mix_cos_u_d2[16:0];
-    mix_cos_product2_tile0_1 <= $signed({1'b0, mix_cos_table3_d1}) * $signed(mix_cos_u_d2[29:17]);
-    mix_cos_table2_d1 <= mix_cos_table2;
-    mix_cos_table2_d2 <= mix_cos_table2_d1;
-    mix_cos_sum2 <= +(*keep*) (mix_cos_table2_d2 + (+(*keep*)
-        {{10{mix_cos_product2[38]}}, mix_cos_product2[38:29]}));
+    mix_sin_table1_d1 <= mix_sin_table1;
+    mix_sin_product1 <= $signed({1'b0, mix_sin_table2_d1}) * mix_u_d2;
+    mix_sin_sum1 <= +(*keep*) ({1'b0, mix_sin_table1_d1} -
+        {{7{mix_sin_product1[28]}}, mix_sin_product1[28:18]});
   end
-  initial begin mix_cos_product2_tile0_0 = 0; mix_cos_product2_tile0_1 = 0; mix_cos_table2_d1 = 0;
-      mix_cos_table2_d2 = 0; mix_cos_sum2 = 0; end
+  initial begin mix_sin_table1_d1 = 0; mix_sin_product1 = 0; mix_sin_sum1 = 0; end
 
-  // mix_cos: the term of u^1
-  reg  signed [28:0]  mix_cos_table1;
-  reg         [33:0]  mix_cos_product1_tile0_0;
-  reg  signed [29:0]  mix_cos_product1_tile0_1;
-  reg  signed [19:0]  mix_cos_product1_tile1_0;
-  reg  signed [14:0]  mix_cos_product1_tile1_1;
-  reg  signed [31:0]  mix_cos_product1_part2;
-  reg  signed [46:0]  mix_cos_product1_part1;
-  reg  signed [28:0]  mix_cos_table1_d1;
-  reg  signed [28:0]  mix_cos_table1_d2;
-  reg  signed [28:0]  mix_cos_table1_d3;
-  reg  signed [28:0]  mix_cos_table1_d4;
-  reg  signed [28:0]  mix_cos_table1_d5;
-  reg  signed [28:0]  mix_cos_table1_d6;
-  reg  signed [48:0]  mix_cos_product1;
-  reg  signed [28:0]  mix_cos_sum1;
-  always @(posedge clk) begin
-    case (mix_cos_rest_d1[36:29])
-      8'd0: mix_cos_table1 <= -29'sd646813;
-      8'd1: mix_cos_table1 <= -29'sd1940416;
-      8'd2: mix_cos_table1 <= -29'sd3233945;
-      8'd3: mix_cos_table1 <= -29'sd4527353;
-      8'd4: mix_cos_table1 <= -29'sd5820590;
-      8'd5: mix_cos_table1 <= -29'sd7113608;
-      8'd6: mix_cos_table1 <= -29'sd8406358;
-      8'd7: mix_cos_table1 <= -29'sd9698792;
-      8'd8: mix_cos_table1 <= -29'sd10990860;
-      8'd9: mix_cos_table1 <= -29'sd12282515;
-      8'd10: mix_cos_table1 <= -29'sd13573707;
-      8'd11: mix_cos_table1 <= -29'sd14864389;
-      8'd12: mix_cos_table1 <= -29'sd16154510;
-      8'd13: mix_cos_table1 <= -29'sd17444024;
-      8'd14: mix_cos_table1 <= -29'sd18732880;
-      8'd15: mix_cos_table1 <= -29'sd20021032;
-      8'd16: mix_cos_table1 <= -29'sd21308429;
-      8'd17: mix_cos_table1 <= -29'sd22595025;
-      8'd18: mix_cos_table1 <= -29'sd23880769;
-      8'd19: mix_cos_table1 <= -29'sd25165615;
-      8'd20: mix_cos_table1 <= -29'sd26449513;
-      8'd21: mix_cos_table1 <= -29'sd27732415;
-      8'd22: mix_cos_table1 <= -29'sd29014273;
-      8'd23: mix_cos_table1 <= -29'sd30295039;
-      8'd24: mix_cos_table1 <= -29'sd31574664;
-      8'd25: mix_cos_table1 <= -29'sd32853101;
-      8'd26: mix_cos_table1 <= -29'sd34130300;
-      8'd27: mix_cos_table1 <= -29'sd35406215;
-      8'd28: mix_cos_table1 <= -29'sd36680796;
-      8'd29: mix_cos_table1 <= -29'sd37953997;
-      8'd30: mix_cos_table1 <= -29'sd39225768;
-      8'd31: mix_cos_table1 <= -29'sd40496063;
-      8'd32: mix_cos_table1 <= -29'sd41764833;
-      8'd33: mix_cos_table1 <= -29'sd43032031;
-      8'd34: mix_cos_table1 <= -29'sd44297608;
-      8'd35: mix_cos_table1 <= -29'sd45561518;
-      8'd36: mix_cos_table1 <= -29'sd46823713;
-      8'd37: mix_cos_table1 <= -29'sd48084144;
-      8'd38: mix_cos_table1 <= -29'sd49342765;
-      8'd39: mix_cos_table1 <= -29'sd50599529;
-      8'd40: mix_cos_table1 <= -29'sd51854387;
-      8'd41: mix_cos_table1 <= -29'sd53107293;
-      8'd42: mix_cos_table1 <= -29'sd54358200;
-      8'd43: mix_cos_table1 <= -29'sd55607060;
-      8'd44: mix_cos_table1 <= -29'sd56853826;
-      8'd45: mix_cos_table1 <= -29'sd58098452;
-      8'd46: mix_cos_table1 <= -29'sd59340891;
-      8'd47: mix_cos_table1 <= -29'sd60581095;
-      8'd48: mix_cos_table1 <= -29'sd61819019;
-      8'd49: mix_cos_table1 <= -29'sd63054615;
-      8'd50: mix_cos_table1 <= -29'sd64287837;
-      8'd51: mix_cos_table1 <= -29'sd65518639;
-      8'd52: mix_cos_table1 <= -29'sd66746974;
-      8'd53: mix_cos_table1 <= -29'sd67972796;
-      8'd54: mix_cos_table1 <= -29'sd69196059;
-      8'd55: mix_cos_table1 <= -29'sd70416717;
-      8'd56: mix_cos_table1 <= -29'sd71634724;
-      8'd57: mix_cos_table1 <= -29'sd72850033;
-      8'd58: mix_cos_table1 <= -29'sd74062600;
-      8'd59: mix_cos_table1 <= -29'sd75272378;
-      8'd60: mix_cos_table1 <= -29'sd76479323;
-      8'd61: mix_cos_table1 <= -29'sd77683388;
-      8'd62: mix_cos_table1 <= -29'sd78884528;
-      8'd63: mix_cos_table1 <= -29'sd80082699;
-      8'd64: mix_cos_table1 <= -29'sd81277854;
-      8'd65: mix_cos_table1 <= -29'sd82469949;
-      8'd66: mix_cos_table1 <= -29'sd83658939;
-      8'd67: mix_cos_table1 <= -29'sd84844780;
-      8'd68: mix_cos_table1 <= -29'sd86027426;
-      8'd69: mix_cos_table1 <= -29'sd87206833;
-      8'd70: mix_cos_table1 <= -29'sd88382958;
-      8'd71: mix_cos_table1 <= -29'sd89555754;
-      8'd72: mix_cos_table1 <= -29'sd90725179;
-      8'd73: mix_cos_table1 <= -29'sd91891188;
-      8'd74: mix_cos_table1 <= -29'sd93053737;
-      8'd75: mix_cos_table1 <= -29'sd94212783;
-      8'd76: mix_cos_table1 <= -29'sd95368282;
-      8'd77: mix_cos_table1 <= -29'sd96520190;
-      8'd78: mix_cos_table1 <= -29'sd97668464;
-      8'd79: mix_cos_table1 <= -29'sd98813062;
-      8'd80: mix_cos_table1 <= -29'sd99953939;
-      8'd81: mix_cos_table1 <= -29'sd101091052;
-      8'd82: mix_cos_table1 <= -29'sd102224360;
-      8'd83: mix_cos_table1 <= -29'sd103353819;
-      8'd84: mix_cos_table1 <= -29'sd104479387;
-      8'd85: mix_cos_table1 <= -29'sd105601021;
-      8'd86: mix_cos_table1 <= -29'sd106718680;
-      8'd87: mix_cos_table1 <= -29'sd107832320;
-      8'd88: mix_cos_table1 <= -29'sd108941901;
-      8'd89: mix_cos_table1 <= -29'sd110047380;
-      8'd90: mix_cos_table1 <= -29'sd111148716;
-      8'd91: mix_cos_table1 <= -29'sd112245867;
-      8'd92: mix_cos_table1 <= -29'sd113338792;
-      8'd93: mix_cos_table1 <= -29'sd114427450;
-      8'd94: mix_cos_table1 <= -29'sd115511800;
-      8'd95: mix_cos_table1 <= -29'sd116591801;
-      8'd96: mix_cos_table1 <= -29'sd117667412;
-      8'd97: mix_cos_table1 <= -29'sd118738593;
-      8'd98: mix_cos_table1 <= -29'sd119805304;
-      8'd99: mix_cos_table1 <= -29'sd120867504;
-      8'd100: mix_cos_table1 <= -29'sd121925154;
-      8'd101: mix_cos_table1 <= -29'sd122978213;
-      8'd102: mix_cos_table1 <= -29'sd124026642;
-      8'd103: mix_cos_table1 <= -29'sd125070402;
-      8'd104: mix_cos_table1 <= -29'sd126109453;
-      8'd105: mix_cos_table1 <= -29'sd127143756;
-      8'd106: mix_cos_table1 <= -29'sd128173271;
-      8'd107: mix_cos_table1 <= -29'sd129197962;
-      8'd108: mix_cos_table1 <= -29'sd130217788;
-      8'd109: mix_cos_table1 <= -29'sd131232711;
-      8'd110: mix_cos_table1 <= -29'sd132242694;
-      8'd111: mix_cos_table1 <= -29'sd133247697;
-      8'd112: mix_cos_table1 <= -29'sd134247684;
-      8'd113: mix_cos_table1 <= -29'sd135242617;
-      8'd114: mix_cos_table1 <= -29'sd136232458;
-      8'd115: mix_cos_table1 <= -29'sd137217170;
-      8'd116: mix_cos_table1 <= -29'sd138196715;
-      8'd117: mix_cos_table1 <= -29'sd139171058;
-      8'd118: mix_cos_table1 <= -29'sd140140161;
-      8'd119: mix_cos_table1 <= -29'sd141103987;
-      8'd120: mix_cos_table1 <= -29'sd142062502;
-      8'd121: mix_cos_table1 <= -29'sd143015667;
-      8'd122: mix_cos_table1 <= -29'sd143963448;
-      8'd123: mix_cos_table1 <= -29'sd144905810;
-      8'd124: mix_cos_table1 <= -29'sd145842715;
-      8'd125: mix_cos_table1 <= -29'sd146774129;
-      8'd126: mix_cos_table1 <= -29'sd147700018;
-      8'd127: mix_cos_table1 <= -29'sd148620346;
-      8'd128: mix_cos_table1 <= -29'sd149535078;
-      8'd129: mix_cos_table1 <= -29'sd150444180;
-      8'd130: mix_cos_table1 <= -29'sd151347619;
-      8'd131: mix_cos_table1 <= -29'sd152245359;
-      8'd132: mix_cos_table1 <= -29'sd153137367;
-      8'd133: mix_cos_table1 <= -29'sd154023609;
-      8'd134: mix_cos_table1 <= -29'sd154904053;
-      8'd135: mix_cos_table1 <= -29'sd155778665;
-      8'd136: mix_cos_table1 <= -29'sd156647411;
-      8'd137: mix_cos_table1 <= -29'sd157510260;
-      8'd138: mix_cos_table1 <= -29'sd158367179;
-      8'd139: mix_cos_table1 <= -29'sd159218135;
-      8'd140: mix_cos_table1 <= -29'sd160063097;
-      8'd141: mix_cos_table1 <= -29'sd160902033;
-      8'd142: mix_cos_table1 <= -29'sd161734910;
-      8'd143: mix_cos_table1 <= -29'sd162561699;
-      8'd144: mix_cos_table1 <= -29'sd163382367;
-      8'd145: mix_cos_table1 <= -29'sd164196884;
-      8'd146: mix_cos_table1 <= -29'sd165005219;
-      8'd147: mix_cos_table1 <= -29'sd165807341;
-      8'd148: mix_cos_table1 <= -29'sd166603221;
-      8'd149: mix_cos_table1 <= -29'sd167392829;
-      8'd150: mix_cos_table1 <= -29'sd168176134;
-      8'd151: mix_cos_table1 <= -29'sd168953108;
-      8'd152: mix_cos_table1 <= -29'sd169723720;
-      8'd153: mix_cos_table1 <= -29'sd170487943;
-      8'd154: mix_cos_table1 <= -29'sd171245747;
-      8'd155: mix_cos_table1 <= -29'sd171997103;
-      8'd156: mix_cos_table1 <= -29'sd172741984;
-      8'd157: mix_cos_table1 <= -29'sd173480361;
-      8'd158: mix_cos_table1 <= -29'sd174212207;
-      8'd159: mix_cos_table1 <= -29'sd174937494;
-      8'd160: mix_cos_table1 <= -29'sd175656194;
-      8'd161: mix_cos_table1 <= -29'sd176368282;
-      8'd162: mix_cos_table1 <= -29'sd177073729;
-      8'd163: mix_cos_table1 <= -29'sd177772509;
-      8'd164: mix_cos_table1 <= -29'sd178464596;
-      8'd165: mix_cos_table1 <= -29'sd179149964;
-      8'd166: mix_cos_table1 <= -29'sd179828588;
-      8'd167: mix_cos_table1 <= -29'sd180500440;
-      8'd168: mix_cos_table1 <= -29'sd181165497;
-      8'd169: mix_cos_table1 <= -29'sd181823734;
-      8'd170: mix_cos_table1 <= -29'sd182475124;
-      8'd171: mix_cos_table1 <= -29'sd183119645;
-      8'd172: mix_cos_table1 <= -29'sd183757271;
-      8'd173: mix_cos_table1 <= -29'sd184387979;
-      8'd174: mix_cos_table1 <= -29'sd185011745;
-      8'd175: mix_cos_table1 <= -29'sd185628545;
-      8'd176: mix_cos_table1 <= -29'sd186238357;
-      8'd177: mix_cos_table1 <= -29'sd186841156;
-      8'd178: mix_cos_table1 <= -29'sd187436922;
-      8'd179: mix_cos_table1 <= -29'sd188025630;
-      8'd180: mix_cos_table1 <= -29'sd188607259;
-      8'd181: mix_cos_table1 <= -29'sd189181788;
-      8'd182: mix_cos_table1 <= -29'sd189749193;
-      8'd183: mix_cos_table1 <= -29'sd190309455;
-      8'd184: mix_cos_table1 <= -29'sd190862552;
-      8'd185: mix_cos_table1 <= -29'sd191408463;
-      8'd186: mix_cos_table1 <= -29'sd191947167;
-      8'd187: mix_cos_table1 <= -29'sd192478645;
-      8'd188: mix_cos_table1 <= -29'sd193002876;
-      8'd189: mix_cos_table1 <= -29'sd193519840;
-      8'd190: mix_cos_table1 <= -29'sd194029519;
-      8'd191: mix_cos_table1 <= -29'sd194531892;
-      8'd192: mix_cos_table1 <= -29'sd195026942;
-      8'd193: mix_cos_table1 <= -29'sd195514649;
-      8'd194: mix_cos_table1 <= -29'sd195994995;
-      8'd195: mix_cos_table1 <= -29'sd196467961;
-      8'd196: mix_cos_table1 <= -29'sd196933531;
-      8'd197: mix_cos_table1 <= -29'sd197391687;
-      8'd198: mix_cos_table1 <= -29'sd197842410;
-      8'd199: mix_cos_table1 <= -29'sd198285685;
-      8'd200: mix_cos_table1 <= -29'sd198721495;
-      8'd201: mix_cos_table1 <= -29'sd199149823;
-      8'd202: mix_cos_table1 <= -29'sd199570653;
-      8'd203: mix_cos_table1 <= -29'sd199983970;
-      8'd204: mix_cos_table1 <= -29'sd200389757;
-      8'd205: mix_cos_table1 <= -29'sd200787999;
-      8'd206: mix_cos_table1 <= -29'sd201178682;
-      8'd207: mix_cos_table1 <= -29'sd201561791;
-      8'd208: mix_cos_table1 <= -29'sd201937311;
-      8'd209: mix_cos_table1 <= -29'sd202305228;
-      8'd210: mix_cos_table1 <= -29'sd202665529;
-      8'd211: mix_cos_table1 <= -29'sd203018199;
-      8'd212: mix_cos_table1 <= -29'sd203363226;
-      8'd213: mix_cos_table1 <= -29'sd203700596;
-      8'd214: mix_cos_table1 <= -29'sd204030297;
-      8'd215: mix_cos_table1 <= -29'sd204352316;
-      8'd216: mix_cos_table1 <= -29'sd204666642;
-      8'd217: mix_cos_table1 <= -29'sd204973262;
-      8'd218: mix_cos_table1 <= -29'sd205272165;
-      8'd219: mix_cos_table1 <= -29'sd205563340;
-      8'd220: mix_cos_table1 <= -29'sd205846775;
-      8'd221: mix_cos_table1 <= -29'sd206122460;
-      8'd222: mix_cos_table1 <= -29'sd206390385;
-      8'd223: mix_cos_table1 <= -29'sd206650539;
-      8'd224: mix_cos_table1 <= -29'sd206902913;
-      8'd225: mix_cos_table1 <= -29'sd207147498;
-      8'd226: mix_cos_table1 <= -29'sd207384283;
-      8'd227: mix_cos_table1 <= -29'sd207613260;
-      8'd228: mix_cos_table1 <= -29'sd207834421;
-      8'd229: mix_cos_table1 <= -29'sd208047757;
-      8'd230: mix_cos_table1 <= -29'sd208253260;
-      8'd231: mix_cos_table1 <= -29'sd208450923;
-      8'd232: mix_cos_table1 <= -29'sd208640737;
-      8'd233: mix_cos_table1 <= -29'sd208822697;
-      8'd234: mix_cos_table1 <= -29'sd208996794;
-      8'd235: mix_cos_table1 <= -29'sd209163022;
-      8'd236: mix_cos_table1 <= -29'sd209321376;
-      8'd237: mix_cos_table1 <= -29'sd209471849;
-      8'd238: mix_cos_table1 <= -29'sd209614435;
-      8'd239: mix_cos_table1 <= -29'sd209749130;
-      8'd240: mix_cos_table1 <= -29'sd209875928;
-      8'd241: mix_cos_table1 <= -29'sd209994824;
-      8'd242: mix_cos_table1 <= -29'sd210105813;
-      8'd243: mix_cos_table1 <= -29'sd210208893;
-      8'd244: mix_cos_table1 <= -29'sd210304058;
-      8'd245: mix_cos_table1 <= -29'sd210391305;
-      8'd246: mix_cos_table1 <= -29'sd210470631;
-      8'd247: mix_cos_table1 <= -29'sd210542033;
-      8'd248: mix_cos_table1 <= -29'sd210605508;
-      8'd249: mix_cos_table1 <= -29'sd210661054;
-      8'd250: mix_cos_table1 <= -29'sd210708669;
-      8'd251: mix_cos_table1 <= -29'sd210748351;
-      8'd252: mix_cos_table1 <= -29'sd210780098;
-      8'd253: mix_cos_table1 <= -29'sd210803910;
-      8'd254: mix_cos_table1 <= -29'sd210819784;
-      8'd255: mix_cos_table1 <= -29'sd210827722;
-    endcase
-  end
-  always @(posedge clk) begin
-    mix_cos_product1_tile0_0 <= mix_cos_sum2[16:0] * mix_cos_u_d4[16:0];
-    mix_cos_product1_tile0_1 <= $signed({1'b0, mix_cos_sum2[16:0]}) * $signed(mix_cos_u_d4[29:17]);
-    mix_cos_product1_tile1_0 <= $signed(mix_cos_sum2[19:17]) * $signed({1'b0, mix_cos_u_d4[16:0]});
-    mix_cos_product1_tile1_1 <= $signed(mix_cos_sum2[19:17]) * $signed(mix_cos_u_d4[29:17]);
-    mix_cos_product1_part2 <= {{{12{mix_cos_product1_tile1_0[19]}}, mix_cos_product1_tile1_0[19:17]}
-        + mix_cos_product1_tile1_1, mix_cos_product1_tile1_0[16:0]};
-    mix_cos_product1_part1 <= {{13'd0, mix_cos_product1_tile0_0[33:17]} +
-        mix_cos_product1_tile0_1, mix_cos_product1_tile0_0[16:0]};
-    mix_cos_table1_d1 <= mix_cos_table1;
-    mix_cos_table1_d2 <= mix_cos_table1_d1;
-    mix_cos_table1_d3 <= mix_cos_table1_d2;
-    mix_cos_table1_d4 <= mix_cos_table1_d3;
-    mix_cos_table1_d5 <= mix_cos_table1_d4;
-    mix_cos_table1_d6 <= mix_cos_table1_d5;
-    mix_cos_product1 <= {{{2{mix_cos_product1_part1[46]}}, mix_cos_product1_part1[46:17]} +
-        mix_cos_product1_part2, mix_cos_product1_part1[16:0]};
-    mix_cos_sum1 <= +(*keep*) (mix_cos_table1_d6 +
-        {{9{mix_cos_product1[48]}}, mix_cos_product1[48:29]});
-  end
-  initial begin mix_cos_product1_tile0_0 = 0; mix_cos_product1_tile0_1 = 0;
-      mix_cos_product1_tile1_0 = 0; mix_cos_product1_tile1_1 = 0; mix_cos_product1_part2 = 0;
-      mix_cos_product1_part1 = 0; mix_cos_table1_d1 = 0; mix_cos_table1_d2 = 0;
-      mix_cos_table1_d3 = 0; mix_cos_table1_d4 = 0; mix_cos_table1_d5 = 0; mix_cos_table1_d6 = 0;
-      mix_cos_product1 = 0; mix_cos_sum1 = 0; end
-
-  // mix_cos: the term of u^0
-  reg         [35:0]  mix_cos_table0;
-  reg         [33:0]  mix_cos_product0_tile0_0;
-  reg  signed [29:0]  mix_cos_product0_tile0_1;
-  reg  signed [28:0]  mix_cos_product0_tile1_0;
-  reg  signed [23:0]  mix_cos_product0_tile1_1;
-  reg  signed [40:0]  mix_cos_product0_part2;
-  reg  signed [46:0]  mix_cos_product0_part1;
-  reg         [35:0]  mix_cos_table0_d1;
-  reg         [35:0]  mix_cos_table0_d2;
-  reg         [35:0]  mix_cos_table0_d3;
-  reg         [35:0]  mix_cos_table0_d4;
-  reg         [35:0]  mix_cos_table0_d5;
-  reg         [35:0]  mix_cos_table0_d6;
-  reg         [35:0]  mix_cos_table0_d7;
-  reg         [35:0]  mix_cos_table0_d8;
-  reg         [35:0]  mix_cos_table0_d9;
-  reg         [35:0]  mix_cos_table0_d10;
-  reg  signed [57:0]  mix_cos_product0;
-  reg  signed [37:0]  mix_cos_sum0;
-  reg  signed [37:0]  mix_cos_wave;
-  always @(posedge clk) begin
-    case (mix_cos_rest_d1[36:29])
-      8'd0: mix_cos_table0 <= 36'd68719153329;
-      8'd1: mix_cos_table0 <= 36'd68716566092;
-      8'd2: mix_cos_table0 <= 36'd68711391715;
-      8'd3: mix_cos_table0 <= 36'd68703630392;
-      8'd4: mix_cos_table0 <= 36'd68693282417;
-      8'd5: mix_cos_table0 <= 36'd68680348179;
-      8'd6: mix_cos_table0 <= 36'd68664828164;
-      8'd7: mix_cos_table0 <= 36'd68646722958;
-      8'd8: mix_cos_table0 <= 36'd68626033241;
-      8'd9: mix_cos_table0 <= 36'd68602759793;
-      8'd10: mix_cos_table0 <= 36'd68576903489;
-      8'd11: mix_cos_table0 <= 36'd68548465304;
-      8'd12: mix_cos_table0 <= 36'd68517446308;
-      8'd13: mix_cos_table0 <= 36'd68483847669;
-      8'd14: mix_cos_table0 <= 36'd68447670652;
-      8'd15: mix_cos_table0 <= 36'd68408916618;
-      8'd16: mix_cos_table0 <= 36'd68367587028;
-      8'd17: mix_cos_table0 <= 36'd68323683436;
-      8'd18: mix_cos_table0 <= 36'd68277207497;
-      8'd19: mix_cos_table0 <= 36'd68228160959;
-      8'd20: mix_cos_table0 <= 36'd68176545669;
-      8'd21: mix_cos_table0 <= 36'd68122363571;
-      8'd22: mix_cos_table0 <= 36'd68065616705;
-      8'd23: mix_cos_table0 <= 36'd68006307206;
-      8'd24: mix_cos_table0 <= 36'd67944437309;
-      8'd25: mix_cos_table0 <= 36'd67880009342;
-      8'd26: mix_cos_table0 <= 36'd67813025731;
-      8'd27: mix_cos_table0 <= 36'd67743488998;
-      8'd28: mix_cos_table0 <= 36'd67671401760;
-      8'd29: mix_cos_table0 <= 36'd67596766733;
-      8'd30: mix_cos_table0 <= 36'd67519586726;
-      8'd31: mix_cos_table0 <= 36'd67439864644;
-      8'd32: mix_cos_table0 <= 36'd67357603490;
-      8'd33: mix_cos_table0 <= 36'd67272806360;
-      8'd34: mix_cos_table0 <= 36'd67185476446;
-      8'd35: mix_cos_table0 <= 36'd67095617038;
-      8'd36: mix_cos_table0 <= 36'd67003231517;
-      8'd37: mix_cos_table0 <= 36'd66908323363;
-      8'd38: mix_cos_table0 <= 36'd66810896148;
-      8'd39: mix_cos_table0 <= 36'd66710953541;
-      8'd40: mix_cos_table0 <= 36'd66608499304;
-      8'd41: mix_cos_table0 <= 36'd66503537294;
-      8'd42: mix_cos_table0 <= 36'd66396071464;
-      8'd43: mix_cos_table0 <= 36'd66286105860;
-      8'd44: mix_cos_table0 <= 36'd66173644621;
-      8'd45: mix_cos_table0 <= 36'd66058691981;
-      8'd46: mix_cos_table0 <= 36'd65941252270;
-      8'd47: mix_cos_table0 <= 36'd65821329907;
-      8'd48: mix_cos_table0 <= 36'd65698929409;
-      8'd49: mix_cos_table0 <= 36'd65574055383;
-      8'd50: mix_cos_table0 <= 36'd65446712531;
-      8'd51: mix_cos_table0 <= 36'd65316905647;
-      8'd52: mix_cos_table0 <= 36'd65184639618;
-      8'd53: mix_cos_table0 <= 36'd65049919425;
-      8'd54: mix_cos_table0 <= 36'd64912750139;
-      8'd55: mix_cos_table0 <= 36'd64773136925;
-      8'd56: mix_cos_table0 <= 36'd64631085038;
-      8'd57: mix_cos_table0 <= 36'd64486599828;
-      8'd58: mix_cos_table0 <= 36'd64339686734;
-      8'd59: mix_cos_table0 <= 36'd64190351287;
-      8'd60: mix_cos_table0 <= 36'd64038599109;
-      8'd61: mix_cos_table0 <= 36'd63884435915;
-      8'd62: mix_cos_table0 <= 36'd63727867507;
-      8'd63: mix_cos_table0 <= 36'd63568899782;
-      8'd64: mix_cos_table0 <= 36'd63407538723;
-      8'd65: mix_cos_table0 <= 36'd63243790406;
-      8'd66: mix_cos_table0 <= 36'd63077660996;
-      8'd67: mix_cos_table0 <= 36'd62909156748;
-      8'd68: mix_cos_table0 <= 36'd62738284006;
-      8'd69: mix_cos_table0 <= 36'd62565049203;
-      8'd70: mix_cos_table0 <= 36'd62389458861;
-      8'd71: mix_cos_table0 <= 36'd62211519591;
-      8'd72: mix_cos_table0 <= 36'd62031238093;
-      8'd73: mix_cos_table0 <= 36'd61848621153;
-      8'd74: mix_cos_table0 <= 36'd61663675648;
-      8'd75: mix_cos_table0 <= 36'd61476408541;
-      8'd76: mix_cos_table0 <= 36'd61286826881;
-      8'd77: mix_cos_table0 <= 36'd61094937807;
-      8'd78: mix_cos_table0 <= 36'd60900748543;
-      8'd79: mix_cos_table0 <= 36'd60704266401;
-      8'd80: mix_cos_table0 <= 36'd60505498777;
-      8'd81: mix_cos_table0 <= 36'd60304453155;
-      8'd82: mix_cos_table0 <= 36'd60101137105;
-      8'd83: mix_cos_table0 <= 36'd59895558281;
-      8'd84: mix_cos_table0 <= 36'd59687724423;
-      8'd85: mix_cos_table0 <= 36'd59477643355;
-      8'd86: mix_cos_table0 <= 36'd59265322989;
-      8'd87: mix_cos_table0 <= 36'd59050771316;
-      8'd88: mix_cos_table0 <= 36'd58833996415;
-      8'd89: mix_cos_table0 <= 36'd58615006447;
-      8'd90: mix_cos_table0 <= 36'd58393809658;
-      8'd91: mix_cos_table0 <= 36'd58170414374;
-      8'd92: mix_cos_table0 <= 36'd57944829008;
-      8'd93: mix_cos_table0 <= 36'd57717062051;
-      8'd94: mix_cos_table0 <= 36'd57487122079;
-      8'd95: mix_cos_table0 <= 36'd57255017750;
-      8'd96: mix_cos_table0 <= 36'd57020757802;
-      8'd97: mix_cos_table0 <= 36'd56784351055;
-      8'd98: mix_cos_table0 <= 36'd56545806408;
-      8'd99: mix_cos_table0 <= 36'd56305132845;
-      8'd100: mix_cos_table0 <= 36'd56062339424;
-      8'd101: mix_cos_table0 <= 36'd55817435289;
-      8'd102: mix_cos_table0 <= 36'd55570429658;
-      8'd103: mix_cos_table0 <= 36'd55321331832;
-      8'd104: mix_cos_table0 <= 36'd55070151190;
-      8'd105: mix_cos_table0 <= 36'd54816897187;
-      8'd106: mix_cos_table0 <= 36'd54561579359;
-      8'd107: mix_cos_table0 <= 36'd54304207318;
-      8'd108: mix_cos_table0 <= 36'd54044790755;
-      8'd109: mix_cos_table0 <= 36'd53783339436;
-      8'd110: mix_cos_table0 <= 36'd53519863204;
-      8'd111: mix_cos_table0 <= 36'd53254371980;
-      8'd112: mix_cos_table0 <= 36'd52986875759;
-      8'd113: mix_cos_table0 <= 36'd52717384612;
-      8'd114: mix_cos_table0 <= 36'd52445908685;
-      8'd115: mix_cos_table0 <= 36'd52172458200;
-      8'd116: mix_cos_table0 <= 36'd51897043451;
-      8'd117: mix_cos_table0 <= 36'd51619674807;
-      8'd118: mix_cos_table0 <= 36'd51340362712;
-      8'd119: mix_cos_table0 <= 36'd51059117681;
-      8'd120: mix_cos_table0 <= 36'd50775950304;
-      8'd121: mix_cos_table0 <= 36'd50490871240;
-      8'd122: mix_cos_table0 <= 36'd50203891224;
-      8'd123: mix_cos_table0 <= 36'd49915021060;
-      8'd124: mix_cos_table0 <= 36'd49624271623;
-      8'd125: mix_cos_table0 <= 36'd49331653861;
-      8'd126: mix_cos_table0 <= 36'd49037178789;
-      8'd127: mix_cos_table0 <= 36'd48740857496;
-      8'd128: mix_cos_table0 <= 36'd48442701137;
-      8'd129: mix_cos_table0 <= 36'd48142720937;
-      8'd130: mix_cos_table0 <= 36'd47840928192;
-      8'd131: mix_cos_table0 <= 36'd47537334262;
-      8'd132: mix_cos_table0 <= 36'd47231950579;
-      8'd133: mix_cos_table0 <= 36'd46924788639;
-      8'd134: mix_cos_table0 <= 36'd46615860008;
-      8'd135: mix_cos_table0 <= 36'd46305176316;
-      8'd136: mix_cos_table0 <= 36'd45992749260;
-      8'd137: mix_cos_table0 <= 36'd45678590603;
-      8'd138: mix_cos_table0 <= 36'd45362712173;
-      8'd139: mix_cos_table0 <= 36'd45045125862;
-      8'd140: mix_cos_table0 <= 36'd44725843628;
-      8'd141: mix_cos_table0 <= 36'd44404877492;
-      8'd142: mix_cos_table0 <= 36'd44082239536;
-      8'd143: mix_cos_table0 <= 36'd43757941910;
-      8'd144: mix_cos_table0 <= 36'd43431996821;
-      8'd145: mix_cos_table0 <= 36'd43104416543;
-      8'd146: mix_cos_table0 <= 36'd42775213407;
-      8'd147: mix_cos_table0 <= 36'd42444399809;
-      8'd148: mix_cos_table0 <= 36'd42111988203;
-      8'd149: mix_cos_table0 <= 36'd41777991105;
-      8'd150: mix_cos_table0 <= 36'd41442421089;
-      8'd151: mix_cos_table0 <= 36'd41105290789;
-      8'd152: mix_cos_table0 <= 36'd40766612898;
-      8'd153: mix_cos_table0 <= 36'd40426400167;
-      8'd154: mix_cos_table0 <= 36'd40084665405;
-      8'd155: mix_cos_table0 <= 36'd39741421479;
-      8'd156: mix_cos_table0 <= 36'd39396681310;
-      8'd157: mix_cos_table0 <= 36'd39050457878;
-      8'd158: mix_cos_table0 <= 36'd38702764219;
-      8'd159: mix_cos_table0 <= 36'd38353613422;
-      8'd160: mix_cos_table0 <= 36'd38003018634;
-      8'd161: mix_cos_table0 <= 36'd37650993053;
-      8'd162: mix_cos_table0 <= 36'd37297549934;
-      8'd163: mix_cos_table0 <= 36'd36942702583;
-      8'd164: mix_cos_table0 <= 36'd36586464360;
-      8'd165: mix_cos_table0 <= 36'd36228848678;
-      8'd166: mix_cos_table0 <= 36'd35869869000;
-      8'd167: mix_cos_table0 <= 36'd35509538841;
-      8'd168: mix_cos_table0 <= 36'd35147871769;
-      8'd169: mix_cos_table0 <= 36'd34784881399;
-      8'd170: mix_cos_table0 <= 36'd34420581398;
-      8'd171: mix_cos_table0 <= 36'd34054985481;
-      8'd172: mix_cos_table0 <= 36'd33688107414;
-      8'd173: mix_cos_table0 <= 36'd33319961008;
-      8'd174: mix_cos_table0 <= 36'd32950560125;
-      8'd175: mix_cos_table0 <= 36'd32579918671;
-      8'd176: mix_cos_table0 <= 36'd32208050602;
-      8'd177: mix_cos_table0 <= 36'd31834969919;
-      8'd178: mix_cos_table0 <= 36'd31460690666;
-      8'd179: mix_cos_table0 <= 36'd31085226936;
-      8'd180: mix_cos_table0 <= 36'd30708592866;
-      8'd181: mix_cos_table0 <= 36'd30330802634;
-      8'd182: mix_cos_table0 <= 36'd29951870464;
-      8'd183: mix_cos_table0 <= 36'd29571810623;
-      8'd184: mix_cos_table0 <= 36'd29190637421;
-      8'd185: mix_cos_table0 <= 36'd28808365207;
-      8'd186: mix_cos_table0 <= 36'd28425008375;
-      8'd187: mix_cos_table0 <= 36'd28040581357;
-      8'd188: mix_cos_table0 <= 36'd27655098627;
-      8'd189: mix_cos_table0 <= 36'd27268574699;
-      8'd190: mix_cos_table0 <= 36'd26881024124;
-      8'd191: mix_cos_table0 <= 36'd26492461493;
-      8'd192: mix_cos_table0 <= 36'd26102901437;
-      8'd193: mix_cos_table0 <= 36'd25712358621;
-      8'd194: mix_cos_table0 <= 36'd25320847749;
-      8'd195: mix_cos_table0 <= 36'd24928383562;
-      8'd196: mix_cos_table0 <= 36'd24534980835;
-      8'd197: mix_cos_table0 <= 36'd24140654379;
-      8'd198: mix_cos_table0 <= 36'd23745419042;
-      8'd199: mix_cos_table0 <= 36'd23349289703;
-      8'd200: mix_cos_table0 <= 36'd22952281277;
-      8'd201: mix_cos_table0 <= 36'd22554408710;
-      8'd202: mix_cos_table0 <= 36'd22155686983;
-      8'd203: mix_cos_table0 <= 36'd21756131106;
-      8'd204: mix_cos_table0 <= 36'd21355756124;
-      8'd205: mix_cos_table0 <= 36'd20954577109;
-      8'd206: mix_cos_table0 <= 36'd20552609166;
-      8'd207: mix_cos_table0 <= 36'd20149867429;
-      8'd208: mix_cos_table0 <= 36'd19746367061;
-      8'd209: mix_cos_table0 <= 36'd19342123254;
-      8'd210: mix_cos_table0 <= 36'd18937151226;
-      8'd211: mix_cos_table0 <= 36'd18531466226;
-      8'd212: mix_cos_table0 <= 36'd18125083526;
-      8'd213: mix_cos_table0 <= 36'd17718018427;
-      8'd214: mix_cos_table0 <= 36'd17310286254;
-      8'd215: mix_cos_table0 <= 36'd16901902360;
-      8'd216: mix_cos_table0 <= 36'd16492882118;
-      8'd217: mix_cos_table0 <= 36'd16083240928;
-      8'd218: mix_cos_table0 <= 36'd15672994214;
-      8'd219: mix_cos_table0 <= 36'd15262157420;
-      8'd220: mix_cos_table0 <= 36'd14850746014;
-      8'd221: mix_cos_table0 <= 36'd14438775486;
-      8'd222: mix_cos_table0 <= 36'd14026261347;
-      8'd223: mix_cos_table0 <= 36'd13613219127;
-      8'd224: mix_cos_table0 <= 36'd13199664377;
-      8'd225: mix_cos_table0 <= 36'd12785612666;
-      8'd226: mix_cos_table0 <= 36'd12371079585;
-      8'd227: mix_cos_table0 <= 36'd11956080740;
-      8'd228: mix_cos_table0 <= 36'd11540631755;
-      8'd229: mix_cos_table0 <= 36'd11124748271;
-      8'd230: mix_cos_table0 <= 36'd10708445947;
-      8'd231: mix_cos_table0 <= 36'd10291740457;
-      8'd232: mix_cos_table0 <= 36'd9874647488;
-      8'd233: mix_cos_table0 <= 36'd9457182744;
-      8'd234: mix_cos_table0 <= 36'd9039361942;
-      8'd235: mix_cos_table0 <= 36'd8621200814;
-      8'd236: mix_cos_table0 <= 36'd8202715102;
-      8'd237: mix_cos_table0 <= 36'd7783920563;
-      8'd238: mix_cos_table0 <= 36'd7364832964;
-      8'd239: mix_cos_table0 <= 36'd6945468082;
-      8'd240: mix_cos_table0 <= 36'd6525841708;
-      8'd241: mix_cos_table0 <= 36'd6105969640;
-      8'd242: mix_cos_table0 <= 36'd5685867685;
-      8'd243: mix_cos_table0 <= 36'd5265551660;
-      8'd244: mix_cos_table0 <= 36'd4845037391;
-      8'd245: mix_cos_table0 <= 36'd4424340708;
-      8'd246: mix_cos_table0 <= 36'd4003477452;
-      8'd247: mix_cos_table0 <= 36'd3582463467;
-      8'd248: mix_cos_table0 <= 36'd3161314604;
-      8'd249: mix_cos_table0 <= 36'd2740046720;
-      8'd250: mix_cos_table0 <= 36'd2318675674;
-      8'd251: mix_cos_table0 <= 36'd1897217332;
-      8'd252: mix_cos_table0 <= 36'd1475687560;
-      8'd253: mix_cos_table0 <= 36'd1054102229;
-      8'd254: mix_cos_table0 <= 36'd632477213;
-      8'd255: mix_cos_table0 <= 36'd210828383;
-    endcase
-  end
-  always @(posedge clk) begin
-    mix_cos_product0_tile0_0 <= mix_cos_sum1[16:0] * mix_cos_u_d8[16:0];
-    mix_cos_product0_tile0_1 <= $signed({1'b0, mix_cos_sum1[16:0]}) * $signed(mix_cos_u_d8[29:17]);
-    mix_cos_product0_tile1_0 <= $signed(mix_cos_sum1[28:17]) * $signed({1'b0, mix_cos_u_d8[16:0]});
-    mix_cos_product0_tile1_1 <= $signed(mix_cos_sum1[28:17]) * $signed(mix_cos_u_d8[29:17]);
-    mix_cos_product0_part2 <= {{{12{mix_cos_product0_tile1_0[28]}}, mix_cos_product0_tile1_0[28:17]}
-        + mix_cos_product0_tile1_1, mix_cos_product0_tile1_0[16:0]};
-    mix_cos_product0_part1 <= {{13'd0, mix_cos_product0_tile0_0[33:17]} +
-        mix_cos_product0_tile0_1, mix_cos_product0_tile0_0[16:0]};
-    mix_cos_table0_d1 <= mix_cos_table0;
-    mix_cos_table0_d2 <= mix_cos_table0_d1;
-    mix_cos_table0_d3 <= mix_cos_table0_d2;
-    mix_cos_table0_d4 <= mix_cos_table0_d3;
-    mix_cos_table0_d5 <= mix_cos_table0_d4;
-    mix_cos_table0_d6 <= mix_cos_table0_d5;
-    mix_cos_table0_d7 <= mix_cos_table0_d6;
-    mix_cos_table0_d8 <= mix_cos_table0_d7;
-    mix_cos_table0_d9 <= mix_cos_table0_d8;
-    mix_cos_table0_d10 <= mix_cos_table0_d9;
-    mix_cos_product0 <= {{{11{mix_cos_product0_part1[46]}}, mix_cos_product0_part1[46:17]} +
-        mix_cos_product0_part2, mix_cos_product0_part1[16:0]};
-    mix_cos_sum0 <= {2'd0, mix_cos_table0_d10} +
-        {{9{mix_cos_product0[57]}}, mix_cos_product0[57:29]};
-    mix_cos_wave <= +(*keep*) ((mix_cos_sum0 ^ {38{mix_cos_negative_d12}}) +
-        {37'd0, mix_cos_negative_d12});
-  end
-  initial begin mix_cos_product0_tile0_0 = 0; mix_cos_product0_tile0_1 = 0;
-      mix_cos_product0_tile1_0 = 0; mix_cos_product0_tile1_1 = 0; mix_cos_product0_part2 = 0;
-      mix_cos_product0_part1 = 0; mix_cos_table0_d1 = 0; mix_cos_table0_d2 = 0;
-      mix_cos_table0_d3 = 0; mix_cos_table0_d4 = 0; mix_cos_table0_d5 = 0; mix_cos_table0_d6 = 0;
-      mix_cos_table0_d7 = 0; mix_cos_table0_d8 = 0; mix_cos_table0_d9 = 0; mix_cos_table0_d10 = 0;
-      mix_cos_product0 = 0; mix_cos_sum0 = 0; mix_cos_wave = 0; end
-
-  // mix: ch0_i is the input times the waves
-  reg  signed [32:0]  mix_ch0_i_tile0_0;
-  reg  signed [32:0]  mix_ch0_i_tile0_1;
-  reg  signed [18:0]  mix_ch0_i_tile0_2;
-  reg  signed [18:0]  mix_ch0_i_tile0_2_d1;
-  reg  signed [49:0]  mix_ch0_i_part1;
-  reg  signed [52:0]  mix_ch0_i;
-  always @(posedge clk) begin
-    mix_ch0_i_tile0_0 <= in_ch0_d14 * $signed({1'b0, mix_cos_wave[16:0]});
-    mix_ch0_i_tile0_1 <= in_ch0_d14 * $signed({1'b0, mix_cos_wave[33:17]});
-    mix_ch0_i_tile0_2 <= in_ch0_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch0_i_tile0_2_d1 <= mix_ch0_i_tile0_2;
-    mix_ch0_i_part1 <= {{{17{mix_ch0_i_tile0_0[32]}}, mix_ch0_i_tile0_0[32:17]} +
-        mix_ch0_i_tile0_1, mix_ch0_i_tile0_0[16:0]};
-    mix_ch0_i <= {{{3{mix_ch0_i_part1[49]}}, mix_ch0_i_part1[49:34]} +
-        mix_ch0_i_tile0_2_d1, mix_ch0_i_part1[33:0]};
-  end
-  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i_tile0_2 = 0;
-      mix_ch0_i_tile0_2_d1 = 0; mix_ch0_i_part1 = 0; mix_ch0_i = 0; end
-
-  // mix_sin: the angle within a quarter wave: a segment, and u from -1 to 1 across it
-  wire        [36:0]  mix_sin_rest;
-  reg         [36:0]  mix_sin_rest_d1;
-  reg  signed [29:0]  mix_sin_u;
-  reg  signed [29:0]  mix_sin_u_d1;
-  reg  signed [29:0]  mix_sin_u_d2;
-  reg  signed [29:0]  mix_sin_u_d3;
-  reg  signed [29:0]  mix_sin_u_d4;
-  reg  signed [29:0]  mix_sin_u_d5;
-  reg  signed [29:0]  mix_sin_u_d6;
-  reg  signed [29:0]  mix_sin_u_d7;
-  reg  signed [29:0]  mix_sin_u_d8;
+  // mix_sin: the term of u^0
+  reg         [22:0]  mix_sin_table0;
+  reg         [22:0]  mix_sin_table0_d1;
+  reg  signed [35:0]  mix_sin_product0;
+  reg  signed [24:0]  mix_sin_sum0;
   reg                 mix_sin_negative;
   reg                 mix_sin_negative_d1;
   reg                 mix_sin_negative_d2;
@@ -2855,1409 +1786,198 @@ module pilot_tone_bpm__pilot_mixer (
   reg                 mix_sin_negative_d4;
   reg                 mix_sin_negative_d5;
   reg                 mix_sin_negative_d6;
-  reg                 mix_sin_negative_d7;
-  reg                 mix_sin_negative_d8;
-  reg                 mix_sin_negative_d9;
-  reg                 mix_sin_negative_d10;
-  reg                 mix_sin_negative_d11;
-  reg                 mix_sin_negative_d12;
-  assign mix_sin_rest = ~(mix_turn[36:0] ^ {37{mix_turn[37]}});
+  reg  signed [24:0]  mix_sin_wave;
   always @(posedge clk) begin
-    mix_sin_rest_d1 <= mix_sin_rest;
-    mix_sin_u <= {~mix_sin_rest[28], mix_sin_rest[27:0], 1'b1};
-    mix_sin_u_d1 <= mix_sin_u;
-    mix_sin_u_d2 <= mix_sin_u_d1;
-    mix_sin_u_d3 <= mix_sin_u_d2;
-    mix_sin_u_d4 <= mix_sin_u_d3;
-    mix_sin_u_d5 <= mix_sin_u_d4;
-    mix_sin_u_d6 <= mix_sin_u_d5;
-    mix_sin_u_d7 <= mix_sin_u_d6;
-    mix_sin_u_d8 <= mix_sin_u_d7;
-    mix_sin_negative <= ~mix_turn[38];
+    case (mix_rest_d4[23:18])
+      6'd0: mix_sin_table0 <= 23'd102941;
+      6'd1: mix_sin_table0 <= 23'd308761;
+      6'd2: mix_sin_table0 <= 23'd514396;
+      6'd3: mix_sin_table0 <= 23'd719720;
+      6'd4: mix_sin_table0 <= 23'd924611;
+      6'd5: mix_sin_table0 <= 23'd1128945;
+      6'd6: mix_sin_table0 <= 23'd1332599;
+      6'd7: mix_sin_table0 <= 23'd1535450;
+      6'd8: mix_sin_table0 <= 23'd1737376;
+      6'd9: mix_sin_table0 <= 23'd1938256;
+      6'd10: mix_sin_table0 <= 23'd2137968;
+      6'd11: mix_sin_table0 <= 23'd2336392;
+      6'd12: mix_sin_table0 <= 23'd2533410;
+      6'd13: mix_sin_table0 <= 23'd2728901;
+      6'd14: mix_sin_table0 <= 23'd2922748;
+      6'd15: mix_sin_table0 <= 23'd3114834;
+      6'd16: mix_sin_table0 <= 23'd3305045;
+      6'd17: mix_sin_table0 <= 23'd3493264;
+      6'd18: mix_sin_table0 <= 23'd3679380;
+      6'd19: mix_sin_table0 <= 23'd3863279;
+      6'd20: mix_sin_table0 <= 23'd4044851;
+      6'd21: mix_sin_table0 <= 23'd4223986;
+      6'd22: mix_sin_table0 <= 23'd4400577;
+      6'd23: mix_sin_table0 <= 23'd4574518;
+      6'd24: mix_sin_table0 <= 23'd4745702;
+      6'd25: mix_sin_table0 <= 23'd4914029;
+      6'd26: mix_sin_table0 <= 23'd5079395;
+      6'd27: mix_sin_table0 <= 23'd5241701;
+      6'd28: mix_sin_table0 <= 23'd5400850;
+      6'd29: mix_sin_table0 <= 23'd5556746;
+      6'd30: mix_sin_table0 <= 23'd5709295;
+      6'd31: mix_sin_table0 <= 23'd5858405;
+      6'd32: mix_sin_table0 <= 23'd6003985;
+      6'd33: mix_sin_table0 <= 23'd6145949;
+      6'd34: mix_sin_table0 <= 23'd6284212;
+      6'd35: mix_sin_table0 <= 23'd6418688;
+      6'd36: mix_sin_table0 <= 23'd6549299;
+      6'd37: mix_sin_table0 <= 23'd6675964;
+      6'd38: mix_sin_table0 <= 23'd6798608;
+      6'd39: mix_sin_table0 <= 23'd6917156;
+      6'd40: mix_sin_table0 <= 23'd7031538;
+      6'd41: mix_sin_table0 <= 23'd7141685;
+      6'd42: mix_sin_table0 <= 23'd7247530;
+      6'd43: mix_sin_table0 <= 23'd7349009;
+      6'd44: mix_sin_table0 <= 23'd7446061;
+      6'd45: mix_sin_table0 <= 23'd7538628;
+      6'd46: mix_sin_table0 <= 23'd7626654;
+      6'd47: mix_sin_table0 <= 23'd7710086;
+      6'd48: mix_sin_table0 <= 23'd7788874;
+      6'd49: mix_sin_table0 <= 23'd7862970;
+      6'd50: mix_sin_table0 <= 23'd7932329;
+      6'd51: mix_sin_table0 <= 23'd7996911;
+      6'd52: mix_sin_table0 <= 23'd8056675;
+      6'd53: mix_sin_table0 <= 23'd8111587;
+      6'd54: mix_sin_table0 <= 23'd8161612;
+      6'd55: mix_sin_table0 <= 23'd8206721;
+      6'd56: mix_sin_table0 <= 23'd8246887;
+      6'd57: mix_sin_table0 <= 23'd8282085;
+      6'd58: mix_sin_table0 <= 23'd8312294;
+      6'd59: mix_sin_table0 <= 23'd8337496;
+      6'd60: mix_sin_table0 <= 23'd8357676;
+      6'd61: mix_sin_table0 <= 23'd8372822;
+      6'd62: mix_sin_table0 <= 23'd8382924;
+      6'd63: mix_sin_table0 <= 23'd8387976;
+    endcase
+  end
+  always @(posedge clk) begin
+    mix_sin_table0_d1 <= mix_sin_table0;
+    mix_sin_product0 <= mix_sin_sum1 * mix_u_d4;
+    mix_sin_sum0 <= {2'd0, mix_sin_table0_d1} +
+        {{7{mix_sin_product0[35]}}, mix_sin_product0[35:18]};
+    mix_sin_negative <= ~mix_turn[31];
     mix_sin_negative_d1 <= mix_sin_negative;
     mix_sin_negative_d2 <= mix_sin_negative_d1;
     mix_sin_negative_d3 <= mix_sin_negative_d2;
     mix_sin_negative_d4 <= mix_sin_negative_d3;
     mix_sin_negative_d5 <= mix_sin_negative_d4;
     mix_sin_negative_d6 <= mix_sin_negative_d5;
-    mix_sin_negative_d7 <= mix_sin_negative_d6;
-    mix_sin_negative_d8 <= mix_sin_negative_d7;
-    mix_sin_negative_d9 <= mix_sin_negative_d8;
-    mix_sin_negative_d10 <= mix_sin_negative_d9;
-    mix_sin_negative_d11 <= mix_sin_negative_d10;
-    mix_sin_negative_d12 <= mix_sin_negative_d11;
+    mix_sin_wave <= +(*keep*) ((mix_sin_sum0 ^ {25{mix_sin_negative_d6}}) +
+        {24'd0, mix_sin_negative_d6});
   end
-  initial begin mix_sin_rest_d1 = 0; mix_sin_u = 0; mix_sin_u_d1 = 0; mix_sin_u_d2 = 0;
-      mix_sin_u_d3 = 0; mix_sin_u_d4 = 0; mix_sin_u_d5 = 0; mix_sin_u_d6 = 0; mix_sin_u_d7 = 0;
-      mix_sin_u_d8 = 0; mix_sin_negative = 0; mix_sin_negative_d1 = 0; mix_sin_negative_d2 = 0;
-      mix_sin_negative_d3 = 0; mix_sin_negative_d4 = 0; mix_sin_negative_d5 = 0;
-      mix_sin_negative_d6 = 0; mix_sin_negative_d7 = 0; mix_sin_negative_d8 = 0;
-      mix_sin_negative_d9 = 0; mix_sin_negative_d10 = 0; mix_sin_negative_d11 = 0;
-      mix_sin_negative_d12 = 0; end
+  initial begin mix_sin_table0_d1 = 0; mix_sin_product0 = 0; mix_sin_sum0 = 0; mix_sin_negative = 0;
+      mix_sin_negative_d1 = 0; mix_sin_negative_d2 = 0; mix_sin_negative_d3 = 0;
+      mix_sin_negative_d4 = 0; mix_sin_negative_d5 = 0; mix_sin_negative_d6 = 0; mix_sin_wave = 0;
+      end
 
-  // mix_sin: the term of u^3
-  reg         [8:0]   mix_sin_table3;
-  reg         [8:0]   mix_sin_table3_d1;
+  // mix: ch0_i is the input times the waves
+  reg  signed [39:0]  mix_ch0_i;
   always @(posedge clk) begin
-    case (mix_sin_rest_d1[36:29])
-      8'd0: mix_sin_table3 <= 9'd1;
-      8'd1: mix_sin_table3 <= 9'd3;
-      8'd2: mix_sin_table3 <= 9'd5;
-      8'd3: mix_sin_table3 <= 9'd7;
-      8'd4: mix_sin_table3 <= 9'd9;
-      8'd5: mix_sin_table3 <= 9'd11;
-      8'd6: mix_sin_table3 <= 9'd13;
-      8'd7: mix_sin_table3 <= 9'd15;
-      8'd8: mix_sin_table3 <= 9'd17;
-      8'd9: mix_sin_table3 <= 9'd19;
-      8'd10: mix_sin_table3 <= 9'd21;
-      8'd11: mix_sin_table3 <= 9'd23;
-      8'd12: mix_sin_table3 <= 9'd25;
-      8'd13: mix_sin_table3 <= 9'd27;
-      8'd14: mix_sin_table3 <= 9'd29;
-      8'd15: mix_sin_table3 <= 9'd31;
-      8'd16: mix_sin_table3 <= 9'd33;
-      8'd17: mix_sin_table3 <= 9'd35;
-      8'd18: mix_sin_table3 <= 9'd37;
-      8'd19: mix_sin_table3 <= 9'd39;
-      8'd20: mix_sin_table3 <= 9'd41;
-      8'd21: mix_sin_table3 <= 9'd44;
-      8'd22: mix_sin_table3 <= 9'd46;
-      8'd23: mix_sin_table3 <= 9'd48;
-      8'd24: mix_sin_table3 <= 9'd50;
-      8'd25: mix_sin_table3 <= 9'd52;
-      8'd26: mix_sin_table3 <= 9'd54;
-      8'd27: mix_sin_table3 <= 9'd56;
-      8'd28: mix_sin_table3 <= 9'd58;
-      8'd29: mix_sin_table3 <= 9'd60;
-      8'd30: mix_sin_table3 <= 9'd62;
-      8'd31: mix_sin_table3 <= 9'd64;
-      8'd32: mix_sin_table3 <= 9'd66;
-      8'd33: mix_sin_table3 <= 9'd68;
-      8'd34: mix_sin_table3 <= 9'd69;
-      8'd35: mix_sin_table3 <= 9'd71;
-      8'd36: mix_sin_table3 <= 9'd73;
-      8'd37: mix_sin_table3 <= 9'd75;
-      8'd38: mix_sin_table3 <= 9'd77;
-      8'd39: mix_sin_table3 <= 9'd79;
-      8'd40: mix_sin_table3 <= 9'd81;
-      8'd41: mix_sin_table3 <= 9'd83;
-      8'd42: mix_sin_table3 <= 9'd85;
-      8'd43: mix_sin_table3 <= 9'd87;
-      8'd44: mix_sin_table3 <= 9'd89;
-      8'd45: mix_sin_table3 <= 9'd91;
-      8'd46: mix_sin_table3 <= 9'd93;
-      8'd47: mix_sin_table3 <= 9'd95;
-      8'd48: mix_sin_table3 <= 9'd97;
-      8'd49: mix_sin_table3 <= 9'd99;
-      8'd50: mix_sin_table3 <= 9'd101;
-      8'd51: mix_sin_table3 <= 9'd103;
-      8'd52: mix_sin_table3 <= 9'd105;
-      8'd53: mix_sin_table3 <= 9'd107;
-      8'd54: mix_sin_table3 <= 9'd109;
-      8'd55: mix_sin_table3 <= 9'd110;
-      8'd56: mix_sin_table3 <= 9'd112;
-      8'd57: mix_sin_table3 <= 9'd114;
-      8'd58: mix_sin_table3 <= 9'd116;
-      8'd59: mix_sin_table3 <= 9'd118;
-      8'd60: mix_sin_table3 <= 9'd120;
-      8'd61: mix_sin_table3 <= 9'd122;
-      8'd62: mix_sin_table3 <= 9'd124;
-      8'd63: mix_sin_table3 <= 9'd126;
-      8'd64: mix_sin_table3 <= 9'd128;
-      8'd65: mix_sin_table3 <= 9'd129;
-      8'd66: mix_sin_table3 <= 9'd131;
-      8'd67: mix_sin_table3 <= 9'd133;
-      8'd68: mix_sin_table3 <= 9'd135;
-      8'd69: mix_sin_table3 <= 9'd137;
-      8'd70: mix_sin_table3 <= 9'd139;
-      8'd71: mix_sin_table3 <= 9'd140;
-      8'd72: mix_sin_table3 <= 9'd142;
-      8'd73: mix_sin_table3 <= 9'd144;
-      8'd74: mix_sin_table3 <= 9'd146;
-      8'd75: mix_sin_table3 <= 9'd148;
-      8'd76: mix_sin_table3 <= 9'd150;
-      8'd77: mix_sin_table3 <= 9'd151;
-      8'd78: mix_sin_table3 <= 9'd153;
-      8'd79: mix_sin_table3 <= 9'd155;
-      8'd80: mix_sin_table3 <= 9'd157;
-      8'd81: mix_sin_table3 <= 9'd159;
-      8'd82: mix_sin_table3 <= 9'd160;
-      8'd83: mix_sin_table3 <= 9'd162;
-      8'd84: mix_sin_table3 <= 9'd164;
-      8'd85: mix_sin_table3 <= 9'd166;
-      8'd86: mix_sin_table3 <= 9'd167;
-      8'd87: mix_sin_table3 <= 9'd169;
-      8'd88: mix_sin_table3 <= 9'd171;
-      8'd89: mix_sin_table3 <= 9'd173;
-      8'd90: mix_sin_table3 <= 9'd174;
-      8'd91: mix_sin_table3 <= 9'd176;
-      8'd92: mix_sin_table3 <= 9'd178;
-      8'd93: mix_sin_table3 <= 9'd180;
-      8'd94: mix_sin_table3 <= 9'd181;
-      8'd95: mix_sin_table3 <= 9'd183;
-      8'd96: mix_sin_table3 <= 9'd185;
-      8'd97: mix_sin_table3 <= 9'd186;
-      8'd98: mix_sin_table3 <= 9'd188;
-      8'd99: mix_sin_table3 <= 9'd190;
-      8'd100: mix_sin_table3 <= 9'd191;
-      8'd101: mix_sin_table3 <= 9'd193;
-      8'd102: mix_sin_table3 <= 9'd195;
-      8'd103: mix_sin_table3 <= 9'd196;
-      8'd104: mix_sin_table3 <= 9'd198;
-      8'd105: mix_sin_table3 <= 9'd199;
-      8'd106: mix_sin_table3 <= 9'd201;
-      8'd107: mix_sin_table3 <= 9'd203;
-      8'd108: mix_sin_table3 <= 9'd204;
-      8'd109: mix_sin_table3 <= 9'd206;
-      8'd110: mix_sin_table3 <= 9'd207;
-      8'd111: mix_sin_table3 <= 9'd209;
-      8'd112: mix_sin_table3 <= 9'd211;
-      8'd113: mix_sin_table3 <= 9'd212;
-      8'd114: mix_sin_table3 <= 9'd214;
-      8'd115: mix_sin_table3 <= 9'd215;
-      8'd116: mix_sin_table3 <= 9'd217;
-      8'd117: mix_sin_table3 <= 9'd218;
-      8'd118: mix_sin_table3 <= 9'd220;
-      8'd119: mix_sin_table3 <= 9'd221;
-      8'd120: mix_sin_table3 <= 9'd223;
-      8'd121: mix_sin_table3 <= 9'd224;
-      8'd122: mix_sin_table3 <= 9'd226;
-      8'd123: mix_sin_table3 <= 9'd227;
-      8'd124: mix_sin_table3 <= 9'd229;
-      8'd125: mix_sin_table3 <= 9'd230;
-      8'd126: mix_sin_table3 <= 9'd232;
-      8'd127: mix_sin_table3 <= 9'd233;
-      8'd128: mix_sin_table3 <= 9'd235;
-      8'd129: mix_sin_table3 <= 9'd236;
-      8'd130: mix_sin_table3 <= 9'd237;
-      8'd131: mix_sin_table3 <= 9'd239;
-      8'd132: mix_sin_table3 <= 9'd240;
-      8'd133: mix_sin_table3 <= 9'd242;
-      8'd134: mix_sin_table3 <= 9'd243;
-      8'd135: mix_sin_table3 <= 9'd244;
-      8'd136: mix_sin_table3 <= 9'd246;
-      8'd137: mix_sin_table3 <= 9'd247;
-      8'd138: mix_sin_table3 <= 9'd248;
-      8'd139: mix_sin_table3 <= 9'd250;
-      8'd140: mix_sin_table3 <= 9'd251;
-      8'd141: mix_sin_table3 <= 9'd252;
-      8'd142: mix_sin_table3 <= 9'd254;
-      8'd143: mix_sin_table3 <= 9'd255;
-      8'd144: mix_sin_table3 <= 9'd256;
-      8'd145: mix_sin_table3 <= 9'd258;
-      8'd146: mix_sin_table3 <= 9'd259;
-      8'd147: mix_sin_table3 <= 9'd260;
-      8'd148: mix_sin_table3 <= 9'd261;
-      8'd149: mix_sin_table3 <= 9'd263;
-      8'd150: mix_sin_table3 <= 9'd264;
-      8'd151: mix_sin_table3 <= 9'd265;
-      8'd152: mix_sin_table3 <= 9'd266;
-      8'd153: mix_sin_table3 <= 9'd267;
-      8'd154: mix_sin_table3 <= 9'd269;
-      8'd155: mix_sin_table3 <= 9'd270;
-      8'd156: mix_sin_table3 <= 9'd271;
-      8'd157: mix_sin_table3 <= 9'd272;
-      8'd158: mix_sin_table3 <= 9'd273;
-      8'd159: mix_sin_table3 <= 9'd274;
-      8'd160: mix_sin_table3 <= 9'd276;
-      8'd161: mix_sin_table3 <= 9'd277;
-      8'd162: mix_sin_table3 <= 9'd278;
-      8'd163: mix_sin_table3 <= 9'd279;
-      8'd164: mix_sin_table3 <= 9'd280;
-      8'd165: mix_sin_table3 <= 9'd281;
-      8'd166: mix_sin_table3 <= 9'd282;
-      8'd167: mix_sin_table3 <= 9'd283;
-      8'd168: mix_sin_table3 <= 9'd284;
-      8'd169: mix_sin_table3 <= 9'd285;
-      8'd170: mix_sin_table3 <= 9'd286;
-      8'd171: mix_sin_table3 <= 9'd287;
-      8'd172: mix_sin_table3 <= 9'd288;
-      8'd173: mix_sin_table3 <= 9'd289;
-      8'd174: mix_sin_table3 <= 9'd290;
-      8'd175: mix_sin_table3 <= 9'd291;
-      8'd176: mix_sin_table3 <= 9'd292;
-      8'd177: mix_sin_table3 <= 9'd293;
-      8'd178: mix_sin_table3 <= 9'd294;
-      8'd179: mix_sin_table3 <= 9'd295;
-      8'd180: mix_sin_table3 <= 9'd296;
-      8'd181: mix_sin_table3 <= 9'd297;
-      8'd182: mix_sin_table3 <= 9'd298;
-      8'd183: mix_sin_table3 <= 9'd299;
-      8'd184: mix_sin_table3 <= 9'd299;
-      8'd185: mix_sin_table3 <= 9'd300;
-      8'd186: mix_sin_table3 <= 9'd301;
-      8'd187: mix_sin_table3 <= 9'd302;
-      8'd188: mix_sin_table3 <= 9'd303;
-      8'd189: mix_sin_table3 <= 9'd304;
-      8'd190: mix_sin_table3 <= 9'd304;
-      8'd191: mix_sin_table3 <= 9'd305;
-      8'd192: mix_sin_table3 <= 9'd306;
-      8'd193: mix_sin_table3 <= 9'd307;
-      8'd194: mix_sin_table3 <= 9'd307;
-      8'd195: mix_sin_table3 <= 9'd308;
-      8'd196: mix_sin_table3 <= 9'd309;
-      8'd197: mix_sin_table3 <= 9'd310;
-      8'd198: mix_sin_table3 <= 9'd310;
-      8'd199: mix_sin_table3 <= 9'd311;
-      8'd200: mix_sin_table3 <= 9'd312;
-      8'd201: mix_sin_table3 <= 9'd312;
-      8'd202: mix_sin_table3 <= 9'd313;
-      8'd203: mix_sin_table3 <= 9'd314;
-      8'd204: mix_sin_table3 <= 9'd314;
-      8'd205: mix_sin_table3 <= 9'd315;
-      8'd206: mix_sin_table3 <= 9'd316;
-      8'd207: mix_sin_table3 <= 9'd316;
-      8'd208: mix_sin_table3 <= 9'd317;
-      8'd209: mix_sin_table3 <= 9'd317;
-      8'd210: mix_sin_table3 <= 9'd318;
-      8'd211: mix_sin_table3 <= 9'd318;
-      8'd212: mix_sin_table3 <= 9'd319;
-      8'd213: mix_sin_table3 <= 9'd320;
-      8'd214: mix_sin_table3 <= 9'd320;
-      8'd215: mix_sin_table3 <= 9'd321;
-      8'd216: mix_sin_table3 <= 9'd321;
-      8'd217: mix_sin_table3 <= 9'd322;
-      8'd218: mix_sin_table3 <= 9'd322;
-      8'd219: mix_sin_table3 <= 9'd322;
-      8'd220: mix_sin_table3 <= 9'd323;
-      8'd221: mix_sin_table3 <= 9'd323;
-      8'd222: mix_sin_table3 <= 9'd324;
-      8'd223: mix_sin_table3 <= 9'd324;
-      8'd224: mix_sin_table3 <= 9'd325;
-      8'd225: mix_sin_table3 <= 9'd325;
-      8'd226: mix_sin_table3 <= 9'd325;
-      8'd227: mix_sin_table3 <= 9'd326;
-      8'd228: mix_sin_table3 <= 9'd326;
-      8'd229: mix_sin_table3 <= 9'd326;
-      8'd230: mix_sin_table3 <= 9'd327;
-      8'd231: mix_sin_table3 <= 9'd327;
-      8'd232: mix_sin_table3 <= 9'd327;
-      8'd233: mix_sin_table3 <= 9'd328;
-      8'd234: mix_sin_table3 <= 9'd328;
-      8'd235: mix_sin_table3 <= 9'd328;
-      8'd236: mix_sin_table3 <= 9'd328;
-      8'd237: mix_sin_table3 <= 9'd329;
-      8'd238: mix_sin_table3 <= 9'd329;
-      8'd239: mix_sin_table3 <= 9'd329;
-      8'd240: mix_sin_table3 <= 9'd329;
-      8'd241: mix_sin_table3 <= 9'd329;
-      8'd242: mix_sin_table3 <= 9'd330;
-      8'd243: mix_sin_table3 <= 9'd330;
-      8'd244: mix_sin_table3 <= 9'd330;
-      8'd245: mix_sin_table3 <= 9'd330;
-      8'd246: mix_sin_table3 <= 9'd330;
-      8'd247: mix_sin_table3 <= 9'd330;
-      8'd248: mix_sin_table3 <= 9'd330;
-      8'd249: mix_sin_table3 <= 9'd330;
-      8'd250: mix_sin_table3 <= 9'd331;
-      8'd251: mix_sin_table3 <= 9'd331;
-      8'd252: mix_sin_table3 <= 9'd331;
-      8'd253: mix_sin_table3 <= 9'd331;
-      8'd254: mix_sin_table3 <= 9'd331;
-      8'd255: mix_sin_table3 <= 9'd331;
-    endcase
+    mix_ch0_i <= in_ch0_d8 * mix_cos_wave;
   end
-  always @(posedge clk) begin
-    mix_sin_table3_d1 <= mix_sin_table3;
-  end
-  initial begin mix_sin_table3_d1 = 0; end
-
-  // mix_sin: the term of u^2
-  reg  signed [19:0]  mix_sin_table2;
-  reg         [25:0]  mix_sin_product2_tile0_0;
-  reg  signed [21:0]  mix_sin_product2_tile0_1;
-  reg  signed [19:0]  mix_sin_table2_d1;
-  reg  signed [19:0]  mix_sin_table2_d2;
-  wire signed [38:0]  mix_sin_product2;
-  reg  signed [19:0]  mix_sin_sum2;
-  assign mix_sin_product2 = {{13'd0, mix_sin_product2_tile0_0[25:17]} +
-      mix_sin_product2_tile0_1, mix_sin_product2_tile0_0[16:0]};
-  always @(posedge clk) begin
-    case (mix_sin_rest_d1[36:29])
-      8'd0: mix_sin_table2 <= -20'sd323406;
-      8'd1: mix_sin_table2 <= -20'sd323393;
-      8'd2: mix_sin_table2 <= -20'sd323369;
-      8'd3: mix_sin_table2 <= -20'sd323333;
-      8'd4: mix_sin_table2 <= -20'sd323284;
-      8'd5: mix_sin_table2 <= -20'sd323223;
-      8'd6: mix_sin_table2 <= -20'sd323150;
-      8'd7: mix_sin_table2 <= -20'sd323065;
-      8'd8: mix_sin_table2 <= -20'sd322967;
-      8'd9: mix_sin_table2 <= -20'sd322858;
-      8'd10: mix_sin_table2 <= -20'sd322736;
-      8'd11: mix_sin_table2 <= -20'sd322602;
-      8'd12: mix_sin_table2 <= -20'sd322456;
-      8'd13: mix_sin_table2 <= -20'sd322298;
-      8'd14: mix_sin_table2 <= -20'sd322128;
-      8'd15: mix_sin_table2 <= -20'sd321946;
-      8'd16: mix_sin_table2 <= -20'sd321751;
-      8'd17: mix_sin_table2 <= -20'sd321545;
-      8'd18: mix_sin_table2 <= -20'sd321326;
-      8'd19: mix_sin_table2 <= -20'sd321095;
-      8'd20: mix_sin_table2 <= -20'sd320852;
-      8'd21: mix_sin_table2 <= -20'sd320597;
-      8'd22: mix_sin_table2 <= -20'sd320330;
-      8'd23: mix_sin_table2 <= -20'sd320051;
-      8'd24: mix_sin_table2 <= -20'sd319760;
-      8'd25: mix_sin_table2 <= -20'sd319457;
-      8'd26: mix_sin_table2 <= -20'sd319141;
-      8'd27: mix_sin_table2 <= -20'sd318814;
-      8'd28: mix_sin_table2 <= -20'sd318475;
-      8'd29: mix_sin_table2 <= -20'sd318124;
-      8'd30: mix_sin_table2 <= -20'sd317760;
-      8'd31: mix_sin_table2 <= -20'sd317385;
-      8'd32: mix_sin_table2 <= -20'sd316998;
-      8'd33: mix_sin_table2 <= -20'sd316599;
-      8'd34: mix_sin_table2 <= -20'sd316188;
-      8'd35: mix_sin_table2 <= -20'sd315765;
-      8'd36: mix_sin_table2 <= -20'sd315330;
-      8'd37: mix_sin_table2 <= -20'sd314884;
-      8'd38: mix_sin_table2 <= -20'sd314425;
-      8'd39: mix_sin_table2 <= -20'sd313955;
-      8'd40: mix_sin_table2 <= -20'sd313473;
-      8'd41: mix_sin_table2 <= -20'sd312979;
-      8'd42: mix_sin_table2 <= -20'sd312473;
-      8'd43: mix_sin_table2 <= -20'sd311955;
-      8'd44: mix_sin_table2 <= -20'sd311426;
-      8'd45: mix_sin_table2 <= -20'sd310885;
-      8'd46: mix_sin_table2 <= -20'sd310332;
-      8'd47: mix_sin_table2 <= -20'sd309768;
-      8'd48: mix_sin_table2 <= -20'sd309192;
-      8'd49: mix_sin_table2 <= -20'sd308604;
-      8'd50: mix_sin_table2 <= -20'sd308005;
-      8'd51: mix_sin_table2 <= -20'sd307394;
-      8'd52: mix_sin_table2 <= -20'sd306772;
-      8'd53: mix_sin_table2 <= -20'sd306138;
-      8'd54: mix_sin_table2 <= -20'sd305492;
-      8'd55: mix_sin_table2 <= -20'sd304835;
-      8'd56: mix_sin_table2 <= -20'sd304166;
-      8'd57: mix_sin_table2 <= -20'sd303486;
-      8'd58: mix_sin_table2 <= -20'sd302795;
-      8'd59: mix_sin_table2 <= -20'sd302092;
-      8'd60: mix_sin_table2 <= -20'sd301378;
-      8'd61: mix_sin_table2 <= -20'sd300653;
-      8'd62: mix_sin_table2 <= -20'sd299916;
-      8'd63: mix_sin_table2 <= -20'sd299168;
-      8'd64: mix_sin_table2 <= -20'sd298408;
-      8'd65: mix_sin_table2 <= -20'sd297638;
-      8'd66: mix_sin_table2 <= -20'sd296856;
-      8'd67: mix_sin_table2 <= -20'sd296063;
-      8'd68: mix_sin_table2 <= -20'sd295259;
-      8'd69: mix_sin_table2 <= -20'sd294443;
-      8'd70: mix_sin_table2 <= -20'sd293617;
-      8'd71: mix_sin_table2 <= -20'sd292779;
-      8'd72: mix_sin_table2 <= -20'sd291931;
-      8'd73: mix_sin_table2 <= -20'sd291072;
-      8'd74: mix_sin_table2 <= -20'sd290201;
-      8'd75: mix_sin_table2 <= -20'sd289320;
-      8'd76: mix_sin_table2 <= -20'sd288428;
-      8'd77: mix_sin_table2 <= -20'sd287525;
-      8'd78: mix_sin_table2 <= -20'sd286611;
-      8'd79: mix_sin_table2 <= -20'sd285686;
-      8'd80: mix_sin_table2 <= -20'sd284751;
-      8'd81: mix_sin_table2 <= -20'sd283804;
-      8'd82: mix_sin_table2 <= -20'sd282848;
-      8'd83: mix_sin_table2 <= -20'sd281880;
-      8'd84: mix_sin_table2 <= -20'sd280902;
-      8'd85: mix_sin_table2 <= -20'sd279913;
-      8'd86: mix_sin_table2 <= -20'sd278914;
-      8'd87: mix_sin_table2 <= -20'sd277904;
-      8'd88: mix_sin_table2 <= -20'sd276884;
-      8'd89: mix_sin_table2 <= -20'sd275854;
-      8'd90: mix_sin_table2 <= -20'sd274813;
-      8'd91: mix_sin_table2 <= -20'sd273761;
-      8'd92: mix_sin_table2 <= -20'sd272700;
-      8'd93: mix_sin_table2 <= -20'sd271628;
-      8'd94: mix_sin_table2 <= -20'sd270546;
-      8'd95: mix_sin_table2 <= -20'sd269453;
-      8'd96: mix_sin_table2 <= -20'sd268351;
-      8'd97: mix_sin_table2 <= -20'sd267238;
-      8'd98: mix_sin_table2 <= -20'sd266116;
-      8'd99: mix_sin_table2 <= -20'sd264983;
-      8'd100: mix_sin_table2 <= -20'sd263840;
-      8'd101: mix_sin_table2 <= -20'sd262688;
-      8'd102: mix_sin_table2 <= -20'sd261525;
-      8'd103: mix_sin_table2 <= -20'sd260353;
-      8'd104: mix_sin_table2 <= -20'sd259171;
-      8'd105: mix_sin_table2 <= -20'sd257979;
-      8'd106: mix_sin_table2 <= -20'sd256777;
-      8'd107: mix_sin_table2 <= -20'sd255566;
-      8'd108: mix_sin_table2 <= -20'sd254345;
-      8'd109: mix_sin_table2 <= -20'sd253115;
-      8'd110: mix_sin_table2 <= -20'sd251875;
-      8'd111: mix_sin_table2 <= -20'sd250625;
-      8'd112: mix_sin_table2 <= -20'sd249367;
-      8'd113: mix_sin_table2 <= -20'sd248098;
-      8'd114: mix_sin_table2 <= -20'sd246821;
-      8'd115: mix_sin_table2 <= -20'sd245534;
-      8'd116: mix_sin_table2 <= -20'sd244238;
-      8'd117: mix_sin_table2 <= -20'sd242932;
-      8'd118: mix_sin_table2 <= -20'sd241618;
-      8'd119: mix_sin_table2 <= -20'sd240294;
-      8'd120: mix_sin_table2 <= -20'sd238961;
-      8'd121: mix_sin_table2 <= -20'sd237620;
-      8'd122: mix_sin_table2 <= -20'sd236269;
-      8'd123: mix_sin_table2 <= -20'sd234910;
-      8'd124: mix_sin_table2 <= -20'sd233541;
-      8'd125: mix_sin_table2 <= -20'sd232164;
-      8'd126: mix_sin_table2 <= -20'sd230778;
-      8'd127: mix_sin_table2 <= -20'sd229384;
-      8'd128: mix_sin_table2 <= -20'sd227981;
-      8'd129: mix_sin_table2 <= -20'sd226569;
-      8'd130: mix_sin_table2 <= -20'sd225149;
-      8'd131: mix_sin_table2 <= -20'sd223720;
-      8'd132: mix_sin_table2 <= -20'sd222283;
-      8'd133: mix_sin_table2 <= -20'sd220837;
-      8'd134: mix_sin_table2 <= -20'sd219383;
-      8'd135: mix_sin_table2 <= -20'sd217921;
-      8'd136: mix_sin_table2 <= -20'sd216451;
-      8'd137: mix_sin_table2 <= -20'sd214972;
-      8'd138: mix_sin_table2 <= -20'sd213486;
-      8'd139: mix_sin_table2 <= -20'sd211991;
-      8'd140: mix_sin_table2 <= -20'sd210489;
-      8'd141: mix_sin_table2 <= -20'sd208978;
-      8'd142: mix_sin_table2 <= -20'sd207460;
-      8'd143: mix_sin_table2 <= -20'sd205933;
-      8'd144: mix_sin_table2 <= -20'sd204399;
-      8'd145: mix_sin_table2 <= -20'sd202858;
-      8'd146: mix_sin_table2 <= -20'sd201308;
-      8'd147: mix_sin_table2 <= -20'sd199752;
-      8'd148: mix_sin_table2 <= -20'sd198187;
-      8'd149: mix_sin_table2 <= -20'sd196615;
-      8'd150: mix_sin_table2 <= -20'sd195036;
-      8'd151: mix_sin_table2 <= -20'sd193449;
-      8'd152: mix_sin_table2 <= -20'sd191856;
-      8'd153: mix_sin_table2 <= -20'sd190254;
-      8'd154: mix_sin_table2 <= -20'sd188646;
-      8'd155: mix_sin_table2 <= -20'sd187031;
-      8'd156: mix_sin_table2 <= -20'sd185408;
-      8'd157: mix_sin_table2 <= -20'sd183779;
-      8'd158: mix_sin_table2 <= -20'sd182143;
-      8'd159: mix_sin_table2 <= -20'sd180500;
-      8'd160: mix_sin_table2 <= -20'sd178850;
-      8'd161: mix_sin_table2 <= -20'sd177193;
-      8'd162: mix_sin_table2 <= -20'sd175530;
-      8'd163: mix_sin_table2 <= -20'sd173860;
-      8'd164: mix_sin_table2 <= -20'sd172183;
-      8'd165: mix_sin_table2 <= -20'sd170500;
-      8'd166: mix_sin_table2 <= -20'sd168811;
-      8'd167: mix_sin_table2 <= -20'sd167115;
-      8'd168: mix_sin_table2 <= -20'sd165413;
-      8'd169: mix_sin_table2 <= -20'sd163704;
-      8'd170: mix_sin_table2 <= -20'sd161990;
-      8'd171: mix_sin_table2 <= -20'sd160269;
-      8'd172: mix_sin_table2 <= -20'sd158543;
-      8'd173: mix_sin_table2 <= -20'sd156810;
-      8'd174: mix_sin_table2 <= -20'sd155072;
-      8'd175: mix_sin_table2 <= -20'sd153327;
-      8'd176: mix_sin_table2 <= -20'sd151577;
-      8'd177: mix_sin_table2 <= -20'sd149822;
-      8'd178: mix_sin_table2 <= -20'sd148060;
-      8'd179: mix_sin_table2 <= -20'sd146293;
-      8'd180: mix_sin_table2 <= -20'sd144521;
-      8'd181: mix_sin_table2 <= -20'sd142743;
-      8'd182: mix_sin_table2 <= -20'sd140959;
-      8'd183: mix_sin_table2 <= -20'sd139171;
-      8'd184: mix_sin_table2 <= -20'sd137377;
-      8'd185: mix_sin_table2 <= -20'sd135578;
-      8'd186: mix_sin_table2 <= -20'sd133774;
-      8'd187: mix_sin_table2 <= -20'sd131964;
-      8'd188: mix_sin_table2 <= -20'sd130150;
-      8'd189: mix_sin_table2 <= -20'sd128331;
-      8'd190: mix_sin_table2 <= -20'sd126507;
-      8'd191: mix_sin_table2 <= -20'sd124679;
-      8'd192: mix_sin_table2 <= -20'sd122845;
-      8'd193: mix_sin_table2 <= -20'sd121007;
-      8'd194: mix_sin_table2 <= -20'sd119165;
-      8'd195: mix_sin_table2 <= -20'sd117318;
-      8'd196: mix_sin_table2 <= -20'sd115466;
-      8'd197: mix_sin_table2 <= -20'sd113611;
-      8'd198: mix_sin_table2 <= -20'sd111751;
-      8'd199: mix_sin_table2 <= -20'sd109886;
-      8'd200: mix_sin_table2 <= -20'sd108018;
-      8'd201: mix_sin_table2 <= -20'sd106145;
-      8'd202: mix_sin_table2 <= -20'sd104269;
-      8'd203: mix_sin_table2 <= -20'sd102389;
-      8'd204: mix_sin_table2 <= -20'sd100504;
-      8'd205: mix_sin_table2 <= -20'sd98616;
-      8'd206: mix_sin_table2 <= -20'sd96725;
-      8'd207: mix_sin_table2 <= -20'sd94829;
-      8'd208: mix_sin_table2 <= -20'sd92930;
-      8'd209: mix_sin_table2 <= -20'sd91028;
-      8'd210: mix_sin_table2 <= -20'sd89122;
-      8'd211: mix_sin_table2 <= -20'sd87213;
-      8'd212: mix_sin_table2 <= -20'sd85300;
-      8'd213: mix_sin_table2 <= -20'sd83384;
-      8'd214: mix_sin_table2 <= -20'sd81466;
-      8'd215: mix_sin_table2 <= -20'sd79544;
-      8'd216: mix_sin_table2 <= -20'sd77619;
-      8'd217: mix_sin_table2 <= -20'sd75691;
-      8'd218: mix_sin_table2 <= -20'sd73760;
-      8'd219: mix_sin_table2 <= -20'sd71827;
-      8'd220: mix_sin_table2 <= -20'sd69890;
-      8'd221: mix_sin_table2 <= -20'sd67952;
-      8'd222: mix_sin_table2 <= -20'sd66010;
-      8'd223: mix_sin_table2 <= -20'sd64066;
-      8'd224: mix_sin_table2 <= -20'sd62120;
-      8'd225: mix_sin_table2 <= -20'sd60172;
-      8'd226: mix_sin_table2 <= -20'sd58221;
-      8'd227: mix_sin_table2 <= -20'sd56268;
-      8'd228: mix_sin_table2 <= -20'sd54312;
-      8'd229: mix_sin_table2 <= -20'sd52355;
-      8'd230: mix_sin_table2 <= -20'sd50396;
-      8'd231: mix_sin_table2 <= -20'sd48435;
-      8'd232: mix_sin_table2 <= -20'sd46472;
-      8'd233: mix_sin_table2 <= -20'sd44507;
-      8'd234: mix_sin_table2 <= -20'sd42541;
-      8'd235: mix_sin_table2 <= -20'sd40573;
-      8'd236: mix_sin_table2 <= -20'sd38604;
-      8'd237: mix_sin_table2 <= -20'sd36633;
-      8'd238: mix_sin_table2 <= -20'sd34660;
-      8'd239: mix_sin_table2 <= -20'sd32687;
-      8'd240: mix_sin_table2 <= -20'sd30712;
-      8'd241: mix_sin_table2 <= -20'sd28736;
-      8'd242: mix_sin_table2 <= -20'sd26759;
-      8'd243: mix_sin_table2 <= -20'sd24781;
-      8'd244: mix_sin_table2 <= -20'sd22802;
-      8'd245: mix_sin_table2 <= -20'sd20822;
-      8'd246: mix_sin_table2 <= -20'sd18841;
-      8'd247: mix_sin_table2 <= -20'sd16860;
-      8'd248: mix_sin_table2 <= -20'sd14878;
-      8'd249: mix_sin_table2 <= -20'sd12895;
-      8'd250: mix_sin_table2 <= -20'sd10912;
-      8'd251: mix_sin_table2 <= -20'sd8929;
-      8'd252: mix_sin_table2 <= -20'sd6945;
-      8'd253: mix_sin_table2 <= -20'sd4961;
-      8'd254: mix_sin_table2 <= -20'sd2977;
-      8'd255: mix_sin_table2 <= -20'sd992;
-    endcase
-  end
-  always @(posedge clk) begin
-    mix_sin_product2_tile0_0 <= mix_sin_table3_d1 * mix_sin_u_d2[16:0];
-    mix_sin_product2_tile0_1 <= $signed({1'b0, mix_sin_table3_d1}) * $signed(mix_sin_u_d2[29:17]);
-    mix_sin_table2_d1 <= mix_sin_table2;
-    mix_sin_table2_d2 <= mix_sin_table2_d1;
-    mix_sin_sum2 <= +(*keep*) (mix_sin_table2_d2 + (+(*keep*)
-        {{10{mix_sin_product2[38]}}, mix_sin_product2[38:29]}));
-  end
-  initial begin mix_sin_product2_tile0_0 = 0; mix_sin_product2_tile0_1 = 0; mix_sin_table2_d1 = 0;
-      mix_sin_table2_d2 = 0; mix_sin_sum2 = 0; end
-
-  // mix_sin: the term of u^1
-  reg  signed [28:0]  mix_sin_table1;
-  reg         [33:0]  mix_sin_product1_tile0_0;
-  reg  signed [29:0]  mix_sin_product1_tile0_1;
-  reg  signed [19:0]  mix_sin_product1_tile1_0;
-  reg  signed [14:0]  mix_sin_product1_tile1_1;
-  reg  signed [31:0]  mix_sin_product1_part2;
-  reg  signed [46:0]  mix_sin_product1_part1;
-  reg  signed [28:0]  mix_sin_table1_d1;
-  reg  signed [28:0]  mix_sin_table1_d2;
-  reg  signed [28:0]  mix_sin_table1_d3;
-  reg  signed [28:0]  mix_sin_table1_d4;
-  reg  signed [28:0]  mix_sin_table1_d5;
-  reg  signed [28:0]  mix_sin_table1_d6;
-  reg  signed [48:0]  mix_sin_product1;
-  reg  signed [28:0]  mix_sin_sum1;
-  always @(posedge clk) begin
-    case (mix_sin_rest_d1[36:29])
-      8'd0: mix_sin_table1 <= -29'sd646813;
-      8'd1: mix_sin_table1 <= -29'sd1940416;
-      8'd2: mix_sin_table1 <= -29'sd3233945;
-      8'd3: mix_sin_table1 <= -29'sd4527353;
-      8'd4: mix_sin_table1 <= -29'sd5820590;
-      8'd5: mix_sin_table1 <= -29'sd7113608;
-      8'd6: mix_sin_table1 <= -29'sd8406358;
-      8'd7: mix_sin_table1 <= -29'sd9698792;
-      8'd8: mix_sin_table1 <= -29'sd10990860;
-      8'd9: mix_sin_table1 <= -29'sd12282515;
-      8'd10: mix_sin_table1 <= -29'sd13573707;
-      8'd11: mix_sin_table1 <= -29'sd14864389;
-      8'd12: mix_sin_table1 <= -29'sd16154510;
-      8'd13: mix_sin_table1 <= -29'sd17444024;
-      8'd14: mix_sin_table1 <= -29'sd18732880;
-      8'd15: mix_sin_table1 <= -29'sd20021032;
-      8'd16: mix_sin_table1 <= -29'sd21308429;
-      8'd17: mix_sin_table1 <= -29'sd22595025;
-      8'd18: mix_sin_table1 <= -29'sd23880769;
-      8'd19: mix_sin_table1 <= -29'sd25165615;
-      8'd20: mix_sin_table1 <= -29'sd26449513;
-      8'd21: mix_sin_table1 <= -29'sd27732415;
-      8'd22: mix_sin_table1 <= -29'sd29014273;
-      8'd23: mix_sin_table1 <= -29'sd30295039;
-      8'd24: mix_sin_table1 <= -29'sd31574664;
-      8'd25: mix_sin_table1 <= -29'sd32853101;
-      8'd26: mix_sin_table1 <= -29'sd34130300;
-      8'd27: mix_sin_table1 <= -29'sd35406215;
-      8'd28: mix_sin_table1 <= -29'sd36680796;
-      8'd29: mix_sin_table1 <= -29'sd37953997;
-      8'd30: mix_sin_table1 <= -29'sd39225768;
-      8'd31: mix_sin_table1 <= -29'sd40496063;
-      8'd32: mix_sin_table1 <= -29'sd41764833;
-      8'd33: mix_sin_table1 <= -29'sd43032031;
-      8'd34: mix_sin_table1 <= -29'sd44297608;
-      8'd35: mix_sin_table1 <= -29'sd45561518;
-      8'd36: mix_sin_table1 <= -29'sd46823713;
-      8'd37: mix_sin_table1 <= -29'sd48084144;
-      8'd38: mix_sin_table1 <= -29'sd49342765;
-      8'd39: mix_sin_table1 <= -29'sd50599529;
-      8'd40: mix_sin_table1 <= -29'sd51854387;
-      8'd41: mix_sin_table1 <= -29'sd53107293;
-      8'd42: mix_sin_table1 <= -29'sd54358200;
-      8'd43: mix_sin_table1 <= -29'sd55607060;
-      8'd44: mix_sin_table1 <= -29'sd56853826;
-      8'd45: mix_sin_table1 <= -29'sd58098452;
-      8'd46: mix_sin_table1 <= -29'sd59340891;
-      8'd47: mix_sin_table1 <= -29'sd60581095;
-      8'd48: mix_sin_table1 <= -29'sd61819019;
-      8'd49: mix_sin_table1 <= -29'sd63054615;
-      8'd50: mix_sin_table1 <= -29'sd64287837;
-      8'd51: mix_sin_table1 <= -29'sd65518639;
-      8'd52: mix_sin_table1 <= -29'sd66746974;
-      8'd53: mix_sin_table1 <= -29'sd67972796;
-      8'd54: mix_sin_table1 <= -29'sd69196059;
-      8'd55: mix_sin_table1 <= -29'sd70416717;
-      8'd56: mix_sin_table1 <= -29'sd71634724;
-      8'd57: mix_sin_table1 <= -29'sd72850033;
-      8'd58: mix_sin_table1 <= -29'sd74062600;
-      8'd59: mix_sin_table1 <= -29'sd75272378;
-      8'd60: mix_sin_table1 <= -29'sd76479323;
-      8'd61: mix_sin_table1 <= -29'sd77683388;
-      8'd62: mix_sin_table1 <= -29'sd78884528;
-      8'd63: mix_sin_table1 <= -29'sd80082699;
-      8'd64: mix_sin_table1 <= -29'sd81277854;
-      8'd65: mix_sin_table1 <= -29'sd82469949;
-      8'd66: mix_sin_table1 <= -29'sd83658939;
-      8'd67: mix_sin_table1 <= -29'sd84844780;
-      8'd68: mix_sin_table1 <= -29'sd86027426;
-      8'd69: mix_sin_table1 <= -29'sd87206833;
-      8'd70: mix_sin_table1 <= -29'sd88382958;
-      8'd71: mix_sin_table1 <= -29'sd89555754;
-      8'd72: mix_sin_table1 <= -29'sd90725179;
-      8'd73: mix_sin_table1 <= -29'sd91891188;
-      8'd74: mix_sin_table1 <= -29'sd93053737;
-      8'd75: mix_sin_table1 <= -29'sd94212783;
-      8'd76: mix_sin_table1 <= -29'sd95368282;
-      8'd77: mix_sin_table1 <= -29'sd96520190;
-      8'd78: mix_sin_table1 <= -29'sd97668464;
-      8'd79: mix_sin_table1 <= -29'sd98813062;
-      8'd80: mix_sin_table1 <= -29'sd99953939;
-      8'd81: mix_sin_table1 <= -29'sd101091052;
-      8'd82: mix_sin_table1 <= -29'sd102224360;
-      8'd83: mix_sin_table1 <= -29'sd103353819;
-      8'd84: mix_sin_table1 <= -29'sd104479387;
-      8'd85: mix_sin_table1 <= -29'sd105601021;
-      8'd86: mix_sin_table1 <= -29'sd106718680;
-      8'd87: mix_sin_table1 <= -29'sd107832320;
-      8'd88: mix_sin_table1 <= -29'sd108941901;
-      8'd89: mix_sin_table1 <= -29'sd110047380;
-      8'd90: mix_sin_table1 <= -29'sd111148716;
-      8'd91: mix_sin_table1 <= -29'sd112245867;
-      8'd92: mix_sin_table1 <= -29'sd113338792;
-      8'd93: mix_sin_table1 <= -29'sd114427450;
-      8'd94: mix_sin_table1 <= -29'sd115511800;
-      8'd95: mix_sin_table1 <= -29'sd116591801;
-      8'd96: mix_sin_table1 <= -29'sd117667412;
-      8'd97: mix_sin_table1 <= -29'sd118738593;
-      8'd98: mix_sin_table1 <= -29'sd119805304;
-      8'd99: mix_sin_table1 <= -29'sd120867504;
-      8'd100: mix_sin_table1 <= -29'sd121925154;
-      8'd101: mix_sin_table1 <= -29'sd122978213;
-      8'd102: mix_sin_table1 <= -29'sd124026642;
-      8'd103: mix_sin_table1 <= -29'sd125070402;
-      8'd104: mix_sin_table1 <= -29'sd126109453;
-      8'd105: mix_sin_table1 <= -29'sd127143756;
-      8'd106: mix_sin_table1 <= -29'sd128173271;
-      8'd107: mix_sin_table1 <= -29'sd129197962;
-      8'd108: mix_sin_table1 <= -29'sd130217788;
-      8'd109: mix_sin_table1 <= -29'sd131232711;
-      8'd110: mix_sin_table1 <= -29'sd132242694;
-      8'd111: mix_sin_table1 <= -29'sd133247697;
-      8'd112: mix_sin_table1 <= -29'sd134247684;
-      8'd113: mix_sin_table1 <= -29'sd135242617;
-      8'd114: mix_sin_table1 <= -29'sd136232458;
-      8'd115: mix_sin_table1 <= -29'sd137217170;
-      8'd116: mix_sin_table1 <= -29'sd138196715;
-      8'd117: mix_sin_table1 <= -29'sd139171058;
-      8'd118: mix_sin_table1 <= -29'sd140140161;
-      8'd119: mix_sin_table1 <= -29'sd141103987;
-      8'd120: mix_sin_table1 <= -29'sd142062502;
-      8'd121: mix_sin_table1 <= -29'sd143015667;
-      8'd122: mix_sin_table1 <= -29'sd143963448;
-      8'd123: mix_sin_table1 <= -29'sd144905810;
-      8'd124: mix_sin_table1 <= -29'sd145842715;
-      8'd125: mix_sin_table1 <= -29'sd146774129;
-      8'd126: mix_sin_table1 <= -29'sd147700018;
-      8'd127: mix_sin_table1 <= -29'sd148620346;
-      8'd128: mix_sin_table1 <= -29'sd149535078;
-      8'd129: mix_sin_table1 <= -29'sd150444180;
-      8'd130: mix_sin_table1 <= -29'sd151347619;
-      8'd131: mix_sin_table1 <= -29'sd152245359;
-      8'd132: mix_sin_table1 <= -29'sd153137367;
-      8'd133: mix_sin_table1 <= -29'sd154023609;
-      8'd134: mix_sin_table1 <= -29'sd154904053;
-      8'd135: mix_sin_table1 <= -29'sd155778665;
-      8'd136: mix_sin_table1 <= -29'sd156647411;
-      8'd137: mix_sin_table1 <= -29'sd157510260;
-      8'd138: mix_sin_table1 <= -29'sd158367179;
-      8'd139: mix_sin_table1 <= -29'sd159218135;
-      8'd140: mix_sin_table1 <= -29'sd160063097;
-      8'd141: mix_sin_table1 <= -29'sd160902033;
-      8'd142: mix_sin_table1 <= -29'sd161734910;
-      8'd143: mix_sin_table1 <= -29'sd162561699;
-      8'd144: mix_sin_table1 <= -29'sd163382367;
-      8'd145: mix_sin_table1 <= -29'sd164196884;
-      8'd146: mix_sin_table1 <= -29'sd165005219;
-      8'd147: mix_sin_table1 <= -29'sd165807341;
-      8'd148: mix_sin_table1 <= -29'sd166603221;
-      8'd149: mix_sin_table1 <= -29'sd167392829;
-      8'd150: mix_sin_table1 <= -29'sd168176134;
-      8'd151: mix_sin_table1 <= -29'sd168953108;
-      8'd152: mix_sin_table1 <= -29'sd169723720;
-      8'd153: mix_sin_table1 <= -29'sd170487943;
-      8'd154: mix_sin_table1 <= -29'sd171245747;
-      8'd155: mix_sin_table1 <= -29'sd171997103;
-      8'd156: mix_sin_table1 <= -29'sd172741984;
-      8'd157: mix_sin_table1 <= -29'sd173480361;
-      8'd158: mix_sin_table1 <= -29'sd174212207;
-      8'd159: mix_sin_table1 <= -29'sd174937494;
-      8'd160: mix_sin_table1 <= -29'sd175656194;
-      8'd161: mix_sin_table1 <= -29'sd176368282;
-      8'd162: mix_sin_table1 <= -29'sd177073729;
-      8'd163: mix_sin_table1 <= -29'sd177772509;
-      8'd164: mix_sin_table1 <= -29'sd178464596;
-      8'd165: mix_sin_table1 <= -29'sd179149964;
-      8'd166: mix_sin_table1 <= -29'sd179828588;
-      8'd167: mix_sin_table1 <= -29'sd180500440;
-      8'd168: mix_sin_table1 <= -29'sd181165497;
-      8'd169: mix_sin_table1 <= -29'sd181823734;
-      8'd170: mix_sin_table1 <= -29'sd182475124;
-      8'd171: mix_sin_table1 <= -29'sd183119645;
-      8'd172: mix_sin_table1 <= -29'sd183757271;
-      8'd173: mix_sin_table1 <= -29'sd184387979;
-      8'd174: mix_sin_table1 <= -29'sd185011745;
-      8'd175: mix_sin_table1 <= -29'sd185628545;
-      8'd176: mix_sin_table1 <= -29'sd186238357;
-      8'd177: mix_sin_table1 <= -29'sd186841156;
-      8'd178: mix_sin_table1 <= -29'sd187436922;
-      8'd179: mix_sin_table1 <= -29'sd188025630;
-      8'd180: mix_sin_table1 <= -29'sd188607259;
-      8'd181: mix_sin_table1 <= -29'sd189181788;
-      8'd182: mix_sin_table1 <= -29'sd189749193;
-      8'd183: mix_sin_table1 <= -29'sd190309455;
-      8'd184: mix_sin_table1 <= -29'sd190862552;
-      8'd185: mix_sin_table1 <= -29'sd191408463;
-      8'd186: mix_sin_table1 <= -29'sd191947167;
-      8'd187: mix_sin_table1 <= -29'sd192478645;
-      8'd188: mix_sin_table1 <= -29'sd193002876;
-      8'd189: mix_sin_table1 <= -29'sd193519840;
-      8'd190: mix_sin_table1 <= -29'sd194029519;
-      8'd191: mix_sin_table1 <= -29'sd194531892;
-      8'd192: mix_sin_table1 <= -29'sd195026942;
-      8'd193: mix_sin_table1 <= -29'sd195514649;
-      8'd194: mix_sin_table1 <= -29'sd195994995;
-      8'd195: mix_sin_table1 <= -29'sd196467961;
-      8'd196: mix_sin_table1 <= -29'sd196933531;
-      8'd197: mix_sin_table1 <= -29'sd197391687;
-      8'd198: mix_sin_table1 <= -29'sd197842410;
-      8'd199: mix_sin_table1 <= -29'sd198285685;
-      8'd200: mix_sin_table1 <= -29'sd198721495;
-      8'd201: mix_sin_table1 <= -29'sd199149823;
-      8'd202: mix_sin_table1 <= -29'sd199570653;
-      8'd203: mix_sin_table1 <= -29'sd199983970;
-      8'd204: mix_sin_table1 <= -29'sd200389757;
-      8'd205: mix_sin_table1 <= -29'sd200787999;
-      8'd206: mix_sin_table1 <= -29'sd201178682;
-      8'd207: mix_sin_table1 <= -29'sd201561791;
-      8'd208: mix_sin_table1 <= -29'sd201937311;
-      8'd209: mix_sin_table1 <= -29'sd202305228;
-      8'd210: mix_sin_table1 <= -29'sd202665529;
-      8'd211: mix_sin_table1 <= -29'sd203018199;
-      8'd212: mix_sin_table1 <= -29'sd203363226;
-      8'd213: mix_sin_table1 <= -29'sd203700596;
-      8'd214: mix_sin_table1 <= -29'sd204030297;
-      8'd215: mix_sin_table1 <= -29'sd204352316;
-      8'd216: mix_sin_table1 <= -29'sd204666642;
-      8'd217: mix_sin_table1 <= -29'sd204973262;
-      8'd218: mix_sin_table1 <= -29'sd205272165;
-      8'd219: mix_sin_table1 <= -29'sd205563340;
-      8'd220: mix_sin_table1 <= -29'sd205846775;
-      8'd221: mix_sin_table1 <= -29'sd206122460;
-      8'd222: mix_sin_table1 <= -29'sd206390385;
-      8'd223: mix_sin_table1 <= -29'sd206650539;
-      8'd224: mix_sin_table1 <= -29'sd206902913;
-      8'd225: mix_sin_table1 <= -29'sd207147498;
-      8'd226: mix_sin_table1 <= -29'sd207384283;
-      8'd227: mix_sin_table1 <= -29'sd207613260;
-      8'd228: mix_sin_table1 <= -29'sd207834421;
-      8'd229: mix_sin_table1 <= -29'sd208047757;
-      8'd230: mix_sin_table1 <= -29'sd208253260;
-      8'd231: mix_sin_table1 <= -29'sd208450923;
-      8'd232: mix_sin_table1 <= -29'sd208640737;
-      8'd233: mix_sin_table1 <= -29'sd208822697;
-      8'd234: mix_sin_table1 <= -29'sd208996794;
-      8'd235: mix_sin_table1 <= -29'sd209163022;
-      8'd236: mix_sin_table1 <= -29'sd209321376;
-      8'd237: mix_sin_table1 <= -29'sd209471849;
-      8'd238: mix_sin_table1 <= -29'sd209614435;
-      8'd239: mix_sin_table1 <= -29'sd209749130;
-      8'd240: mix_sin_table1 <= -29'sd209875928;
-      8'd241: mix_sin_table1 <= -29'sd209994824;
-      8'd242: mix_sin_table1 <= -29'sd210105813;
-      8'd243: mix_sin_table1 <= -29'sd210208893;
-      8'd244: mix_sin_table1 <= -29'sd210304058;
-      8'd245: mix_sin_table1 <= -29'sd210391305;
-      8'd246: mix_sin_table1 <= -29'sd210470631;
-      8'd247: mix_sin_table1 <= -29'sd210542033;
-      8'd248: mix_sin_table1 <= -29'sd210605508;
-      8'd249: mix_sin_table1 <= -29'sd210661054;
-      8'd250: mix_sin_table1 <= -29'sd210708669;
-      8'd251: mix_sin_table1 <= -29'sd210748351;
-      8'd252: mix_sin_table1 <= -29'sd210780098;
-      8'd253: mix_sin_table1 <= -29'sd210803910;
-      8'd254: mix_sin_table1 <= -29'sd210819784;
-      8'd255: mix_sin_table1 <= -29'sd210827722;
-    endcase
-  end
-  always @(posedge clk) begin
-    mix_sin_product1_tile0_0 <= mix_sin_sum2[16:0] * mix_sin_u_d4[16:0];
-    mix_sin_product1_tile0_1 <= $signed({1'b0, mix_sin_sum2[16:0]}) * $signed(mix_sin_u_d4[29:17]);
-    mix_sin_product1_tile1_0 <= $signed(mix_sin_sum2[19:17]) * $signed({1'b0, mix_sin_u_d4[16:0]});
-    mix_sin_product1_tile1_1 <= $signed(mix_sin_sum2[19:17]) * $signed(mix_sin_u_d4[29:17]);
-    mix_sin_product1_part2 <= {{{12{mix_sin_product1_tile1_0[19]}}, mix_sin_product1_tile1_0[19:17]}
-        + mix_sin_product1_tile1_1, mix_sin_product1_tile1_0[16:0]};
-    mix_sin_product1_part1 <= {{13'd0, mix_sin_product1_tile0_0[33:17]} +
-        mix_sin_product1_tile0_1, mix_sin_product1_tile0_0[16:0]};
-    mix_sin_table1_d1 <= mix_sin_table1;
-    mix_sin_table1_d2 <= mix_sin_table1_d1;
-    mix_sin_table1_d3 <= mix_sin_table1_d2;
-    mix_sin_table1_d4 <= mix_sin_table1_d3;
-    mix_sin_table1_d5 <= mix_sin_table1_d4;
-    mix_sin_table1_d6 <= mix_sin_table1_d5;
-    mix_sin_product1 <= {{{2{mix_sin_product1_part1[46]}}, mix_sin_product1_part1[46:17]} +
-        mix_sin_product1_part2, mix_sin_product1_part1[16:0]};
-    mix_sin_sum1 <= +(*keep*) (mix_sin_table1_d6 +
-        {{9{mix_sin_product1[48]}}, mix_sin_product1[48:29]});
-  end
-  initial begin mix_sin_product1_tile0_0 = 0; mix_sin_product1_tile0_1 = 0;
-      mix_sin_product1_tile1_0 = 0; mix_sin_product1_tile1_1 = 0; mix_sin_product1_part2 = 0;
-      mix_sin_product1_part1 = 0; mix_sin_table1_d1 = 0; mix_sin_table1_d2 = 0;
-      mix_sin_table1_d3 = 0; mix_sin_table1_d4 = 0; mix_sin_table1_d5 = 0; mix_sin_table1_d6 = 0;
-      mix_sin_product1 = 0; mix_sin_sum1 = 0; end
-
-  // mix_sin: the term of u^0
-  reg         [35:0]  mix_sin_table0;
-  reg         [33:0]  mix_sin_product0_tile0_0;
-  reg  signed [29:0]  mix_sin_product0_tile0_1;
-  reg  signed [28:0]  mix_sin_product0_tile1_0;
-  reg  signed [23:0]  mix_sin_product0_tile1_1;
-  reg  signed [40:0]  mix_sin_product0_part2;
-  reg  signed [46:0]  mix_sin_product0_part1;
-  reg         [35:0]  mix_sin_table0_d1;
-  reg         [35:0]  mix_sin_table0_d2;
-  reg         [35:0]  mix_sin_table0_d3;
-  reg         [35:0]  mix_sin_table0_d4;
-  reg         [35:0]  mix_sin_table0_d5;
-  reg         [35:0]  mix_sin_table0_d6;
-  reg         [35:0]  mix_sin_table0_d7;
-  reg         [35:0]  mix_sin_table0_d8;
-  reg         [35:0]  mix_sin_table0_d9;
-  reg         [35:0]  mix_sin_table0_d10;
-  reg  signed [57:0]  mix_sin_product0;
-  reg  signed [37:0]  mix_sin_sum0;
-  reg  signed [37:0]  mix_sin_wave;
-  always @(posedge clk) begin
-    case (mix_sin_rest_d1[36:29])
-      8'd0: mix_sin_table0 <= 36'd68719153329;
-      8'd1: mix_sin_table0 <= 36'd68716566092;
-      8'd2: mix_sin_table0 <= 36'd68711391715;
-      8'd3: mix_sin_table0 <= 36'd68703630392;
-      8'd4: mix_sin_table0 <= 36'd68693282417;
-      8'd5: mix_sin_table0 <= 36'd68680348179;
-      8'd6: mix_sin_table0 <= 36'd68664828164;
-      8'd7: mix_sin_table0 <= 36'd68646722958;
-      8'd8: mix_sin_table0 <= 36'd68626033241;
-      8'd9: mix_sin_table0 <= 36'd68602759793;
-      8'd10: mix_sin_table0 <= 36'd68576903489;
-      8'd11: mix_sin_table0 <= 36'd68548465304;
-      8'd12: mix_sin_table0 <= 36'd68517446308;
-      8'd13: mix_sin_table0 <= 36'd68483847669;
-      8'd14: mix_sin_table0 <= 36'd68447670652;
-      8'd15: mix_sin_table0 <= 36'd68408916618;
-      8'd16: mix_sin_table0 <= 36'd68367587028;
-      8'd17: mix_sin_table0 <= 36'd68323683436;
-      8'd18: mix_sin_table0 <= 36'd68277207497;
-      8'd19: mix_sin_table0 <= 36'd68228160959;
-      8'd20: mix_sin_table0 <= 36'd68176545669;
-      8'd21: mix_sin_table0 <= 36'd68122363571;
-      8'd22: mix_sin_table0 <= 36'd68065616705;
-      8'd23: mix_sin_table0 <= 36'd68006307206;
-      8'd24: mix_sin_table0 <= 36'd67944437309;
-      8'd25: mix_sin_table0 <= 36'd67880009342;
-      8'd26: mix_sin_table0 <= 36'd67813025731;
-      8'd27: mix_sin_table0 <= 36'd67743488998;
-      8'd28: mix_sin_table0 <= 36'd67671401760;
-      8'd29: mix_sin_table0 <= 36'd67596766733;
-      8'd30: mix_sin_table0 <= 36'd67519586726;
-      8'd31: mix_sin_table0 <= 36'd67439864644;
-      8'd32: mix_sin_table0 <= 36'd67357603490;
-      8'd33: mix_sin_table0 <= 36'd67272806360;
-      8'd34: mix_sin_table0 <= 36'd67185476446;
-      8'd35: mix_sin_table0 <= 36'd67095617038;
-      8'd36: mix_sin_table0 <= 36'd67003231517;
-      8'd37: mix_sin_table0 <= 36'd66908323363;
-      8'd38: mix_sin_table0 <= 36'd66810896148;
-      8'd39: mix_sin_table0 <= 36'd66710953541;
-      8'd40: mix_sin_table0 <= 36'd66608499304;
-      8'd41: mix_sin_table0 <= 36'd66503537294;
-      8'd42: mix_sin_table0 <= 36'd66396071464;
-      8'd43: mix_sin_table0 <= 36'd66286105860;
-      8'd44: mix_sin_table0 <= 36'd66173644621;
-      8'd45: mix_sin_table0 <= 36'd66058691981;
-      8'd46: mix_sin_table0 <= 36'd65941252270;
-      8'd47: mix_sin_table0 <= 36'd65821329907;
-      8'd48: mix_sin_table0 <= 36'd65698929409;
-      8'd49: mix_sin_table0 <= 36'd65574055383;
-      8'd50: mix_sin_table0 <= 36'd65446712531;
-      8'd51: mix_sin_table0 <= 36'd65316905647;
-      8'd52: mix_sin_table0 <= 36'd65184639618;
-      8'd53: mix_sin_table0 <= 36'd65049919425;
-      8'd54: mix_sin_table0 <= 36'd64912750139;
-      8'd55: mix_sin_table0 <= 36'd64773136925;
-      8'd56: mix_sin_table0 <= 36'd64631085038;
-      8'd57: mix_sin_table0 <= 36'd64486599828;
-      8'd58: mix_sin_table0 <= 36'd64339686734;
-      8'd59: mix_sin_table0 <= 36'd64190351287;
-      8'd60: mix_sin_table0 <= 36'd64038599109;
-      8'd61: mix_sin_table0 <= 36'd63884435915;
-      8'd62: mix_sin_table0 <= 36'd63727867507;
-      8'd63: mix_sin_table0 <= 36'd63568899782;
-      8'd64: mix_sin_table0 <= 36'd63407538723;
-      8'd65: mix_sin_table0 <= 36'd63243790406;
-      8'd66: mix_sin_table0 <= 36'd63077660996;
-      8'd67: mix_sin_table0 <= 36'd62909156748;
-      8'd68: mix_sin_table0 <= 36'd62738284006;
-      8'd69: mix_sin_table0 <= 36'd62565049203;
-      8'd70: mix_sin_table0 <= 36'd62389458861;
-      8'd71: mix_sin_table0 <= 36'd62211519591;
-      8'd72: mix_sin_table0 <= 36'd62031238093;
-      8'd73: mix_sin_table0 <= 36'd61848621153;
-      8'd74: mix_sin_table0 <= 36'd61663675648;
-      8'd75: mix_sin_table0 <= 36'd61476408541;
-      8'd76: mix_sin_table0 <= 36'd61286826881;
-      8'd77: mix_sin_table0 <= 36'd61094937807;
-      8'd78: mix_sin_table0 <= 36'd60900748543;
-      8'd79: mix_sin_table0 <= 36'd60704266401;
-      8'd80: mix_sin_table0 <= 36'd60505498777;
-      8'd81: mix_sin_table0 <= 36'd60304453155;
-      8'd82: mix_sin_table0 <= 36'd60101137105;
-      8'd83: mix_sin_table0 <= 36'd59895558281;
-      8'd84: mix_sin_table0 <= 36'd59687724423;
-      8'd85: mix_sin_table0 <= 36'd59477643355;
-      8'd86: mix_sin_table0 <= 36'd59265322989;
-      8'd87: mix_sin_table0 <= 36'd59050771316;
-      8'd88: mix_sin_table0 <= 36'd58833996415;
-      8'd89: mix_sin_table0 <= 36'd58615006447;
-      8'd90: mix_sin_table0 <= 36'd58393809658;
-      8'd91: mix_sin_table0 <= 36'd58170414374;
-      8'd92: mix_sin_table0 <= 36'd57944829008;
-      8'd93: mix_sin_table0 <= 36'd57717062051;
-      8'd94: mix_sin_table0 <= 36'd57487122079;
-      8'd95: mix_sin_table0 <= 36'd57255017750;
-      8'd96: mix_sin_table0 <= 36'd57020757802;
-      8'd97: mix_sin_table0 <= 36'd56784351055;
-      8'd98: mix_sin_table0 <= 36'd56545806408;
-      8'd99: mix_sin_table0 <= 36'd56305132845;
-      8'd100: mix_sin_table0 <= 36'd56062339424;
-      8'd101: mix_sin_table0 <= 36'd55817435289;
-      8'd102: mix_sin_table0 <= 36'd55570429658;
-      8'd103: mix_sin_table0 <= 36'd55321331832;
-      8'd104: mix_sin_table0 <= 36'd55070151190;
-      8'd105: mix_sin_table0 <= 36'd54816897187;
-      8'd106: mix_sin_table0 <= 36'd54561579359;
-      8'd107: mix_sin_table0 <= 36'd54304207318;
-      8'd108: mix_sin_table0 <= 36'd54044790755;
-      8'd109: mix_sin_table0 <= 36'd53783339436;
-      8'd110: mix_sin_table0 <= 36'd53519863204;
-      8'd111: mix_sin_table0 <= 36'd53254371980;
-      8'd112: mix_sin_table0 <= 36'd52986875759;
-      8'd113: mix_sin_table0 <= 36'd52717384612;
-      8'd114: mix_sin_table0 <= 36'd52445908685;
-      8'd115: mix_sin_table0 <= 36'd52172458200;
-      8'd116: mix_sin_table0 <= 36'd51897043451;
-      8'd117: mix_sin_table0 <= 36'd51619674807;
-      8'd118: mix_sin_table0 <= 36'd51340362712;
-      8'd119: mix_sin_table0 <= 36'd51059117681;
-      8'd120: mix_sin_table0 <= 36'd50775950304;
-      8'd121: mix_sin_table0 <= 36'd50490871240;
-      8'd122: mix_sin_table0 <= 36'd50203891224;
-      8'd123: mix_sin_table0 <= 36'd49915021060;
-      8'd124: mix_sin_table0 <= 36'd49624271623;
-      8'd125: mix_sin_table0 <= 36'd49331653861;
-      8'd126: mix_sin_table0 <= 36'd49037178789;
-      8'd127: mix_sin_table0 <= 36'd48740857496;
-      8'd128: mix_sin_table0 <= 36'd48442701137;
-      8'd129: mix_sin_table0 <= 36'd48142720937;
-      8'd130: mix_sin_table0 <= 36'd47840928192;
-      8'd131: mix_sin_table0 <= 36'd47537334262;
-      8'd132: mix_sin_table0 <= 36'd47231950579;
-      8'd133: mix_sin_table0 <= 36'd46924788639;
-      8'd134: mix_sin_table0 <= 36'd46615860008;
-      8'd135: mix_sin_table0 <= 36'd46305176316;
-      8'd136: mix_sin_table0 <= 36'd45992749260;
-      8'd137: mix_sin_table0 <= 36'd45678590603;
-      8'd138: mix_sin_table0 <= 36'd45362712173;
-      8'd139: mix_sin_table0 <= 36'd45045125862;
-      8'd140: mix_sin_table0 <= 36'd44725843628;
-      8'd141: mix_sin_table0 <= 36'd44404877492;
-      8'd142: mix_sin_table0 <= 36'd44082239536;
-      8'd143: mix_sin_table0 <= 36'd43757941910;
-      8'd144: mix_sin_table0 <= 36'd43431996821;
-      8'd145: mix_sin_table0 <= 36'd43104416543;
-      8'd146: mix_sin_table0 <= 36'd42775213407;
-      8'd147: mix_sin_table0 <= 36'd42444399809;
-      8'd148: mix_sin_table0 <= 36'd42111988203;
-      8'd149: mix_sin_table0 <= 36'd41777991105;
-      8'd150: mix_sin_table0 <= 36'd41442421089;
-      8'd151: mix_sin_table0 <= 36'd41105290789;
-      8'd152: mix_sin_table0 <= 36'd40766612898;
-      8'd153: mix_sin_table0 <= 36'd40426400167;
-      8'd154: mix_sin_table0 <= 36'd40084665405;
-      8'd155: mix_sin_table0 <= 36'd39741421479;
-      8'd156: mix_sin_table0 <= 36'd39396681310;
-      8'd157: mix_sin_table0 <= 36'd39050457878;
-      8'd158: mix_sin_table0 <= 36'd38702764219;
-      8'd159: mix_sin_table0 <= 36'd38353613422;
-      8'd160: mix_sin_table0 <= 36'd38003018634;
-      8'd161: mix_sin_table0 <= 36'd37650993053;
-      8'd162: mix_sin_table0 <= 36'd37297549934;
-      8'd163: mix_sin_table0 <= 36'd36942702583;
-      8'd164: mix_sin_table0 <= 36'd36586464360;
-      8'd165: mix_sin_table0 <= 36'd36228848678;
-      8'd166: mix_sin_table0 <= 36'd35869869000;
-      8'd167: mix_sin_table0 <= 36'd35509538841;
-      8'd168: mix_sin_table0 <= 36'd35147871769;
-      8'd169: mix_sin_table0 <= 36'd34784881399;
-      8'd170: mix_sin_table0 <= 36'd34420581398;
-      8'd171: mix_sin_table0 <= 36'd34054985481;
-      8'd172: mix_sin_table0 <= 36'd33688107414;
-      8'd173: mix_sin_table0 <= 36'd33319961008;
-      8'd174: mix_sin_table0 <= 36'd32950560125;
-      8'd175: mix_sin_table0 <= 36'd32579918671;
-      8'd176: mix_sin_table0 <= 36'd32208050602;
-      8'd177: mix_sin_table0 <= 36'd31834969919;
-      8'd178: mix_sin_table0 <= 36'd31460690666;
-      8'd179: mix_sin_table0 <= 36'd31085226936;
-      8'd180: mix_sin_table0 <= 36'd30708592866;
-      8'd181: mix_sin_table0 <= 36'd30330802634;
-      8'd182: mix_sin_table0 <= 36'd29951870464;
-      8'd183: mix_sin_table0 <= 36'd29571810623;
-      8'd184: mix_sin_table0 <= 36'd29190637421;
-      8'd185: mix_sin_table0 <= 36'd28808365207;
-      8'd186: mix_sin_table0 <= 36'd28425008375;
-      8'd187: mix_sin_table0 <= 36'd28040581357;
-      8'd188: mix_sin_table0 <= 36'd27655098627;
-      8'd189: mix_sin_table0 <= 36'd27268574699;
-      8'd190: mix_sin_table0 <= 36'd26881024124;
-      8'd191: mix_sin_table0 <= 36'd26492461493;
-      8'd192: mix_sin_table0 <= 36'd26102901437;
-      8'd193: mix_sin_table0 <= 36'd25712358621;
-      8'd194: mix_sin_table0 <= 36'd25320847749;
-      8'd195: mix_sin_table0 <= 36'd24928383562;
-      8'd196: mix_sin_table0 <= 36'd24534980835;
-      8'd197: mix_sin_table0 <= 36'd24140654379;
-      8'd198: mix_sin_table0 <= 36'd23745419042;
-      8'd199: mix_sin_table0 <= 36'd23349289703;
-      8'd200: mix_sin_table0 <= 36'd22952281277;
-      8'd201: mix_sin_table0 <= 36'd22554408710;
-      8'd202: mix_sin_table0 <= 36'd22155686983;
-      8'd203: mix_sin_table0 <= 36'd21756131106;
-      8'd204: mix_sin_table0 <= 36'd21355756124;
-      8'd205: mix_sin_table0 <= 36'd20954577109;
-      8'd206: mix_sin_table0 <= 36'd20552609166;
-      8'd207: mix_sin_table0 <= 36'd20149867429;
-      8'd208: mix_sin_table0 <= 36'd19746367061;
-      8'd209: mix_sin_table0 <= 36'd19342123254;
-      8'd210: mix_sin_table0 <= 36'd18937151226;
-      8'd211: mix_sin_table0 <= 36'd18531466226;
-      8'd212: mix_sin_table0 <= 36'd18125083526;
-      8'd213: mix_sin_table0 <= 36'd17718018427;
-      8'd214: mix_sin_table0 <= 36'd17310286254;
-      8'd215: mix_sin_table0 <= 36'd16901902360;
-      8'd216: mix_sin_table0 <= 36'd16492882118;
-      8'd217: mix_sin_table0 <= 36'd16083240928;
-      8'd218: mix_sin_table0 <= 36'd15672994214;
-      8'd219: mix_sin_table0 <= 36'd15262157420;
-      8'd220: mix_sin_table0 <= 36'd14850746014;
-      8'd221: mix_sin_table0 <= 36'd14438775486;
-      8'd222: mix_sin_table0 <= 36'd14026261347;
-      8'd223: mix_sin_table0 <= 36'd13613219127;
-      8'd224: mix_sin_table0 <= 36'd13199664377;
-      8'd225: mix_sin_table0 <= 36'd12785612666;
-      8'd226: mix_sin_table0 <= 36'd12371079585;
-      8'd227: mix_sin_table0 <= 36'd11956080740;
-      8'd228: mix_sin_table0 <= 36'd11540631755;
-      8'd229: mix_sin_table0 <= 36'd11124748271;
-      8'd230: mix_sin_table0 <= 36'd10708445947;
-      8'd231: mix_sin_table0 <= 36'd10291740457;
-      8'd232: mix_sin_table0 <= 36'd9874647488;
-      8'd233: mix_sin_table0 <= 36'd9457182744;
-      8'd234: mix_sin_table0 <= 36'd9039361942;
-      8'd235: mix_sin_table0 <= 36'd8621200814;
-      8'd236: mix_sin_table0 <= 36'd8202715102;
-      8'd237: mix_sin_table0 <= 36'd7783920563;
-      8'd238: mix_sin_table0 <= 36'd7364832964;
-      8'd239: mix_sin_table0 <= 36'd6945468082;
-      8'd240: mix_sin_table0 <= 36'd6525841708;
-      8'd241: mix_sin_table0 <= 36'd6105969640;
-      8'd242: mix_sin_table0 <= 36'd5685867685;
-      8'd243: mix_sin_table0 <= 36'd5265551660;
-      8'd244: mix_sin_table0 <= 36'd4845037391;
-      8'd245: mix_sin_table0 <= 36'd4424340708;
-      8'd246: mix_sin_table0 <= 36'd4003477452;
-      8'd247: mix_sin_table0 <= 36'd3582463467;
-      8'd248: mix_sin_table0 <= 36'd3161314604;
-      8'd249: mix_sin_table0 <= 36'd2740046720;
-      8'd250: mix_sin_table0 <= 36'd2318675674;
-      8'd251: mix_sin_table0 <= 36'd1897217332;
-      8'd252: mix_sin_table0 <= 36'd1475687560;
-      8'd253: mix_sin_table0 <= 36'd1054102229;
-      8'd254: mix_sin_table0 <= 36'd632477213;
-      8'd255: mix_sin_table0 <= 36'd210828383;
-    endcase
-  end
-  always @(posedge clk) begin
-    mix_sin_product0_tile0_0 <= mix_sin_sum1[16:0] * mix_sin_u_d8[16:0];
-    mix_sin_product0_tile0_1 <= $signed({1'b0, mix_sin_sum1[16:0]}) * $signed(mix_sin_u_d8[29:17]);
-    mix_sin_product0_tile1_0 <= $signed(mix_sin_sum1[28:17]) * $signed({1'b0, mix_sin_u_d8[16:0]});
-    mix_sin_product0_tile1_1 <= $signed(mix_sin_sum1[28:17]) * $signed(mix_sin_u_d8[29:17]);
-    mix_sin_product0_part2 <= {{{12{mix_sin_product0_tile1_0[28]}}, mix_sin_product0_tile1_0[28:17]}
-        + mix_sin_product0_tile1_1, mix_sin_product0_tile1_0[16:0]};
-    mix_sin_product0_part1 <= {{13'd0, mix_sin_product0_tile0_0[33:17]} +
-        mix_sin_product0_tile0_1, mix_sin_product0_tile0_0[16:0]};
-    mix_sin_table0_d1 <= mix_sin_table0;
-    mix_sin_table0_d2 <= mix_sin_table0_d1;
-    mix_sin_table0_d3 <= mix_sin_table0_d2;
-    mix_sin_table0_d4 <= mix_sin_table0_d3;
-    mix_sin_table0_d5 <= mix_sin_table0_d4;
-    mix_sin_table0_d6 <= mix_sin_table0_d5;
-    mix_sin_table0_d7 <= mix_sin_table0_d6;
-    mix_sin_table0_d8 <= mix_sin_table0_d7;
-    mix_sin_table0_d9 <= mix_sin_table0_d8;
-    mix_sin_table0_d10 <= mix_sin_table0_d9;
-    mix_sin_product0 <= {{{11{mix_sin_product0_part1[46]}}, mix_sin_product0_part1[46:17]} +
-        mix_sin_product0_part2, mix_sin_product0_part1[16:0]};
-    mix_sin_sum0 <= {2'd0, mix_sin_table0_d10} +
-        {{9{mix_sin_product0[57]}}, mix_sin_product0[57:29]};
-    mix_sin_wave <= +(*keep*) ((mix_sin_sum0 ^ {38{mix_sin_negative_d12}}) +
-        {37'd0, mix_sin_negative_d12});
-  end
-  initial begin mix_sin_product0_tile0_0 = 0; mix_sin_product0_tile0_1 = 0;
-      mix_sin_product0_tile1_0 = 0; mix_sin_product0_tile1_1 = 0; mix_sin_product0_part2 = 0;
-      mix_sin_product0_part1 = 0; mix_sin_table0_d1 = 0; mix_sin_table0_d2 = 0;
-      mix_sin_table0_d3 = 0; mix_sin_table0_d4 = 0; mix_sin_table0_d5 = 0; mix_sin_table0_d6 = 0;
-      mix_sin_table0_d7 = 0; mix_sin_table0_d8 = 0; mix_sin_table0_d9 = 0; mix_sin_table0_d10 = 0;
-      mix_sin_product0 = 0; mix_sin_sum0 = 0; mix_sin_wave = 0; end
+  initial begin mix_ch0_i = 0; end
 
   // mix: ch0_q is the input times the waves
-  reg  signed [32:0]  mix_ch0_q_tile0_0;
-  reg  signed [32:0]  mix_ch0_q_tile0_1;
-  reg  signed [18:0]  mix_ch0_q_tile0_2;
-  reg  signed [18:0]  mix_ch0_q_tile0_2_d1;
-  reg  signed [49:0]  mix_ch0_q_part1;
-  reg  signed [52:0]  mix_ch0_q;
+  reg  signed [39:0]  mix_ch0_q;
   always @(posedge clk) begin
-    mix_ch0_q_tile0_0 <= in_ch0_d14 * $signed({1'b0, mix_sin_wave[16:0]});
-    mix_ch0_q_tile0_1 <= in_ch0_d14 * $signed({1'b0, mix_sin_wave[33:17]});
-    mix_ch0_q_tile0_2 <= in_ch0_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch0_q_tile0_2_d1 <= mix_ch0_q_tile0_2;
-    mix_ch0_q_part1 <= {{{17{mix_ch0_q_tile0_0[32]}}, mix_ch0_q_tile0_0[32:17]} +
-        mix_ch0_q_tile0_1, mix_ch0_q_tile0_0[16:0]};
-    mix_ch0_q <= {{{3{mix_ch0_q_part1[49]}}, mix_ch0_q_part1[49:34]} +
-        mix_ch0_q_tile0_2_d1, mix_ch0_q_part1[33:0]};
+    mix_ch0_q <= in_ch0_d8 * mix_sin_wave;
   end
-  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q_tile0_2 = 0;
-      mix_ch0_q_tile0_2_d1 = 0; mix_ch0_q_part1 = 0; mix_ch0_q = 0; end
+  initial begin mix_ch0_q = 0; end
 
   // mix: ch1_i is the input times the waves
-  reg  signed [32:0]  mix_ch1_i_tile0_0;
-  reg  signed [32:0]  mix_ch1_i_tile0_1;
-  reg  signed [18:0]  mix_ch1_i_tile0_2;
-  reg  signed [18:0]  mix_ch1_i_tile0_2_d1;
-  reg  signed [49:0]  mix_ch1_i_part1;
-  reg  signed [52:0]  mix_ch1_i;
+  reg  signed [39:0]  mix_ch1_i;
   always @(posedge clk) begin
-    mix_ch1_i_tile0_0 <= in_ch1_d14 * $signed({1'b0, mix_cos_wave[16:0]});
-    mix_ch1_i_tile0_1 <= in_ch1_d14 * $signed({1'b0, mix_cos_wave[33:17]});
-    mix_ch1_i_tile0_2 <= in_ch1_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch1_i_tile0_2_d1 <= mix_ch1_i_tile0_2;
-    mix_ch1_i_part1 <= {{{17{mix_ch1_i_tile0_0[32]}}, mix_ch1_i_tile0_0[32:17]} +
-        mix_ch1_i_tile0_1, mix_ch1_i_tile0_0[16:0]};
-    mix_ch1_i <= {{{3{mix_ch1_i_part1[49]}}, mix_ch1_i_part1[49:34]} +
-        mix_ch1_i_tile0_2_d1, mix_ch1_i_part1[33:0]};
+    mix_ch1_i <= in_ch1_d8 * mix_cos_wave;
   end
-  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i_tile0_2 = 0;
-      mix_ch1_i_tile0_2_d1 = 0; mix_ch1_i_part1 = 0; mix_ch1_i = 0; end
+  initial begin mix_ch1_i = 0; end
 
   // mix: ch1_q is the input times the waves
-  reg  signed [32:0]  mix_ch1_q_tile0_0;
-  reg  signed [32:0]  mix_ch1_q_tile0_1;
-  reg  signed [18:0]  mix_ch1_q_tile0_2;
-  reg  signed [18:0]  mix_ch1_q_tile0_2_d1;
-  reg  signed [49:0]  mix_ch1_q_part1;
-  reg  signed [52:0]  mix_ch1_q;
+  reg  signed [39:0]  mix_ch1_q;
   always @(posedge clk) begin
-    mix_ch1_q_tile0_0 <= in_ch1_d14 * $signed({1'b0, mix_sin_wave[16:0]});
-    mix_ch1_q_tile0_1 <= in_ch1_d14 * $signed({1'b0, mix_sin_wave[33:17]});
-    mix_ch1_q_tile0_2 <= in_ch1_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch1_q_tile0_2_d1 <= mix_ch1_q_tile0_2;
-    mix_ch1_q_part1 <= {{{17{mix_ch1_q_tile0_0[32]}}, mix_ch1_q_tile0_0[32:17]} +
-        mix_ch1_q_tile0_1, mix_ch1_q_tile0_0[16:0]};
-    mix_ch1_q <= {{{3{mix_ch1_q_part1[49]}}, mix_ch1_q_part1[49:34]} +
-        mix_ch1_q_tile0_2_d1, mix_ch1_q_part1[33:0]};
+    mix_ch1_q <= in_ch1_d8 * mix_sin_wave;
   end
-  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q_tile0_2 = 0;
-      mix_ch1_q_tile0_2_d1 = 0; mix_ch1_q_part1 = 0; mix_ch1_q = 0; end
+  initial begin mix_ch1_q = 0; end
 
   // mix: ch2_i is the input times the waves
-  reg  signed [32:0]  mix_ch2_i_tile0_0;
-  reg  signed [32:0]  mix_ch2_i_tile0_1;
-  reg  signed [18:0]  mix_ch2_i_tile0_2;
-  reg  signed [18:0]  mix_ch2_i_tile0_2_d1;
-  reg  signed [49:0]  mix_ch2_i_part1;
-  reg  signed [52:0]  mix_ch2_i;
+  reg  signed [39:0]  mix_ch2_i;
   always @(posedge clk) begin
-    mix_ch2_i_tile0_0 <= in_ch2_d14 * $signed({1'b0, mix_cos_wave[16:0]});
-    mix_ch2_i_tile0_1 <= in_ch2_d14 * $signed({1'b0, mix_cos_wave[33:17]});
-    mix_ch2_i_tile0_2 <= in_ch2_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch2_i_tile0_2_d1 <= mix_ch2_i_tile0_2;
-    mix_ch2_i_part1 <= {{{17{mix_ch2_i_tile0_0[32]}}, mix_ch2_i_tile0_0[32:17]} +
-        mix_ch2_i_tile0_1, mix_ch2_i_tile0_0[16:0]};
-    mix_ch2_i <= {{{3{mix_ch2_i_part1[49]}}, mix_ch2_i_part1[49:34]} +
-        mix_ch2_i_tile0_2_d1, mix_ch2_i_part1[33:0]};
+    mix_ch2_i <= in_ch2_d8 * mix_cos_wave;
   end
-  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i_tile0_2 = 0;
-      mix_ch2_i_tile0_2_d1 = 0; mix_ch2_i_part1 = 0; mix_ch2_i = 0; end
+  initial begin mix_ch2_i = 0; end
 
   // mix: ch2_q is the input times the waves
-  reg  signed [32:0]  mix_ch2_q_tile0_0;
-  reg  signed [32:0]  mix_ch2_q_tile0_1;
-  reg  signed [18:0]  mix_ch2_q_tile0_2;
-  reg  signed [18:0]  mix_ch2_q_tile0_2_d1;
-  reg  signed [49:0]  mix_ch2_q_part1;
-  reg  signed [52:0]  mix_ch2_q;
+  reg  signed [39:0]  mix_ch2_q;
   always @(posedge clk) begin
-    mix_ch2_q_tile0_0 <= in_ch2_d14 * $signed({1'b0, mix_sin_wave[16:0]});
-    mix_ch2_q_tile0_1 <= in_ch2_d14 * $signed({1'b0, mix_sin_wave[33:17]});
-    mix_ch2_q_tile0_2 <= in_ch2_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch2_q_tile0_2_d1 <= mix_ch2_q_tile0_2;
-    mix_ch2_q_part1 <= {{{17{mix_ch2_q_tile0_0[32]}}, mix_ch2_q_tile0_0[32:17]} +
-        mix_ch2_q_tile0_1, mix_ch2_q_tile0_0[16:0]};
-    mix_ch2_q <= {{{3{mix_ch2_q_part1[49]}}, mix_ch2_q_part1[49:34]} +
-        mix_ch2_q_tile0_2_d1, mix_ch2_q_part1[33:0]};
+    mix_ch2_q <= in_ch2_d8 * mix_sin_wave;
   end
-  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q_tile0_2 = 0;
-      mix_ch2_q_tile0_2_d1 = 0; mix_ch2_q_part1 = 0; mix_ch2_q = 0; end
+  initial begin mix_ch2_q = 0; end
 
   // mix: ch3_i is the input times the waves
-  reg  signed [32:0]  mix_ch3_i_tile0_0;
-  reg  signed [32:0]  mix_ch3_i_tile0_1;
-  reg  signed [18:0]  mix_ch3_i_tile0_2;
-  reg  signed [18:0]  mix_ch3_i_tile0_2_d1;
-  reg  signed [49:0]  mix_ch3_i_part1;
-  reg  signed [52:0]  mix_ch3_i;
+  reg  signed [39:0]  mix_ch3_i;
   always @(posedge clk) begin
-    mix_ch3_i_tile0_0 <= in_ch3_d14 * $signed({1'b0, mix_cos_wave[16:0]});
-    mix_ch3_i_tile0_1 <= in_ch3_d14 * $signed({1'b0, mix_cos_wave[33:17]});
-    mix_ch3_i_tile0_2 <= in_ch3_d14 * $signed(mix_cos_wave[37:34]);
-    mix_ch3_i_tile0_2_d1 <= mix_ch3_i_tile0_2;
-    mix_ch3_i_part1 <= {{{17{mix_ch3_i_tile0_0[32]}}, mix_ch3_i_tile0_0[32:17]} +
-        mix_ch3_i_tile0_1, mix_ch3_i_tile0_0[16:0]};
-    mix_ch3_i <= {{{3{mix_ch3_i_part1[49]}}, mix_ch3_i_part1[49:34]} +
-        mix_ch3_i_tile0_2_d1, mix_ch3_i_part1[33:0]};
+    mix_ch3_i <= in_ch3_d8 * mix_cos_wave;
   end
-  initial begin mix_ch3_i_tile0_0 = 0; mix_ch3_i_tile0_1 = 0; mix_ch3_i_tile0_2 = 0;
-      mix_ch3_i_tile0_2_d1 = 0; mix_ch3_i_part1 = 0; mix_ch3_i = 0; end
+  initial begin mix_ch3_i = 0; end
 
   // mix: ch3_q is the input times the waves
-  reg  signed [32:0]  mix_ch3_q_tile0_0;
-  reg  signed [32:0]  mix_ch3_q_tile0_1;
-  reg  signed [18:0]  mix_ch3_q_tile0_2;
-  reg  signed [18:0]  mix_ch3_q_tile0_2_d1;
-  reg  signed [49:0]  mix_ch3_q_part1;
-  reg  signed [52:0]  mix_ch3_q;
+  reg  signed [39:0]  mix_ch3_q;
   always @(posedge clk) begin
-    mix_ch3_q_tile0_0 <= in_ch3_d14 * $signed({1'b0, mix_sin_wave[16:0]});
-    mix_ch3_q_tile0_1 <= in_ch3_d14 * $signed({1'b0, mix_sin_wave[33:17]});
-    mix_ch3_q_tile0_2 <= in_ch3_d14 * $signed(mix_sin_wave[37:34]);
-    mix_ch3_q_tile0_2_d1 <= mix_ch3_q_tile0_2;
-    mix_ch3_q_part1 <= {{{17{mix_ch3_q_tile0_0[32]}}, mix_ch3_q_tile0_0[32:17]} +
-        mix_ch3_q_tile0_1, mix_ch3_q_tile0_0[16:0]};
-    mix_ch3_q <= {{{3{mix_ch3_q_part1[49]}}, mix_ch3_q_part1[49:34]} +
-        mix_ch3_q_tile0_2_d1, mix_ch3_q_part1[33:0]};
+    mix_ch3_q <= in_ch3_d8 * mix_sin_wave;
   end
-  initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q_tile0_2 = 0;
-      mix_ch3_q_tile0_2_d1 = 0; mix_ch3_q_part1 = 0; mix_ch3_q = 0; end
+  initial begin mix_ch3_q = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d17;
-  assign out_ch0_i = mix_ch0_i[52:18];
-  assign out_ch0_q = mix_ch0_q[52:18];
-  assign out_ch1_i = mix_ch1_i[52:18];
-  assign out_ch1_q = mix_ch1_q[52:18];
-  assign out_ch2_i = mix_ch2_i[52:18];
-  assign out_ch2_q = mix_ch2_q[52:18];
-  assign out_ch3_i = mix_ch3_i[52:18];
-  assign out_ch3_q = mix_ch3_q[52:18];
+  assign out_valid = in_valid_d9;
+  assign out_ch0_i = mix_ch0_i[39:13];
+  assign out_ch0_q = mix_ch0_q[39:13];
+  assign out_ch1_i = mix_ch1_i[39:13];
+  assign out_ch1_q = mix_ch1_q[39:13];
+  assign out_ch2_i = mix_ch2_i[39:13];
+  assign out_ch2_q = mix_ch2_q[39:13];
+  assign out_ch3_i = mix_ch3_i[39:13];
+  assign out_ch3_q = mix_ch3_q[39:13];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_cos_product2[28:0], mix_sin_product2[28:0], mix_cos_rest_d1[28:0],
-      mix_cos_product1[28:0], mix_cos_product0[28:0], mix_ch0_i[17:0], mix_sin_rest_d1[28:0],
-      mix_sin_product1[28:0], mix_sin_product0[28:0], mix_ch0_q[17:0], mix_ch1_i[17:0],
-      mix_ch1_q[17:0], mix_ch2_i[17:0], mix_ch2_q[17:0], mix_ch3_i[17:0], mix_ch3_q[17:0]};
+  wire unused =
+      &{1'b0, mix_rest_d4[17:0], mix_cos_product1[17:0], mix_cos_product0[17:0], mix_sin_product1[17:0], mix_sin_product0[17:0], mix_ch0_i[12:0], mix_ch0_q[12:0], mix_ch1_i[12:0], mix_ch1_q[12:0], mix_ch2_i[12:0], mix_ch2_q[12:0], mix_ch3_i[12:0], mix_ch3_q[12:0]};
 endmodule
 
 // Stage cic_2 (cic)
-//   In: i in Q2.33 (35 bits), q in Q2.33 (35 bits)
-//   Out: i in Q2.31 (33 bits), q in Q2.31 (33 bits), 260 clocks later
+//   In: i in Q2.25 (27 bits), q in Q2.25 (27 bits)
+//   Out: i in Q1.26 (27 bits), q in Q1.26 (27 bits), 3 clocks later
 //
-// sum: 2 integrators, one sample in 1539, then 2 combs
-//   The result is in Q23.33 (56 bits).
+// sum: 2 integrators, one sample in 1539, then 2 combs, with 21 bits dropped after the first
+//   The result is in Q23.4 (27 bits).
 //   The integrators wrap. The result is right modulo its own range, and so exact.
 //
-//   Samples are far apart, so 8 words take turns on one unit.
-//
-// total: y[n] = x[n], rounded down at 13 fraction bits
-//   The result is in Q23.13 (36 bits).
-//
-// scale: y[n] = 950719801 * 2^-51 * x[n]
-//   The result is in Q2.64 (66 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 11/16 LSB against an offset, rounded down at 31 fraction bits
-//   The result is in Q2.31 (33 bits).
+// scale: y[n] = 1 * 2^-22 * x[n]; the stage's gain is 1.77085363 times that
+//   The result is in Q1.26 (27 bits).
 module pilot_tone_bpm__cic_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [34:0]  in_ch0_i,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch0_q,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch1_i,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch1_q,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch2_i,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch2_q,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch3_i,           // LSB = 2^-33
-  input  wire signed [34:0]  in_ch3_q,           // LSB = 2^-33
+  input  wire signed [26:0]  in_ch0_i,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch0_q,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch1_i,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch1_q,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch2_i,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch2_q,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch3_i,           // LSB = 2^-25
+  input  wire signed [26:0]  in_ch3_q,           // LSB = 2^-25
   output wire                out_valid,
-  output wire signed [32:0]  out_ch0_i,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch0_q,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch1_i,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch1_q,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch2_i,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch2_q,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch3_i,          // LSB = 2^-31
-  output wire signed [32:0]  out_ch3_q           // LSB = 2^-31
+  output wire signed [26:0]  out_ch0_i,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch0_q,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch1_i,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch1_q,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch2_i,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch2_q,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch3_i,          // LSB = 2^-26
+  output wire signed [26:0]  out_ch3_q           // LSB = 2^-26
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
@@ -4270,13 +1990,13 @@ module pilot_tone_bpm__cic_2 (
   initial begin in_valid_d1 = 0; end
 
   // sum_ch0_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch0_i_integrator1;
+  reg  signed [47:0]  sum_ch0_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{21{in_ch0_i[34]}}, in_ch0_i};
+      sum_ch0_i_integrator1 <= sum_ch0_i_integrator1 + {{21{in_ch0_i[26]}}, in_ch0_i};
     end
     if (rst) begin
-      sum_ch0_i_integrator1 <= 56'd0;
+      sum_ch0_i_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch0_i_integrator1 = 0; end
@@ -4286,504 +2006,426 @@ module pilot_tone_bpm__cic_2 (
   wire                sum_ch0_i_due;
   reg                 sum_ch0_i_valid;
   reg                 sum_ch0_i_fresh;
-  reg  signed [55:0]  sum_ch0_i_total;
+  reg  signed [47:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_valid_d1;
   assign sum_ch0_i_due = sum_ch0_i_wait == 11'd0;
   always @(posedge clk) begin
     sum_ch0_i_valid <= in_valid_d1 & sum_ch0_i_due;
+    sum_ch0_i_valid_d1 <= sum_ch0_i_valid;
     if (in_valid_d1) begin
       sum_ch0_i_wait <= sum_ch0_i_due ? 11'd1538 : (sum_ch0_i_wait - 11'd1);
       sum_ch0_i_fresh <= sum_ch0_i_due;
-      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_i_total);
+      sum_ch0_i_total <= sum_ch0_i_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch0_i_total);
     end
     if (rst) begin
       sum_ch0_i_wait <= 11'd0;
       sum_ch0_i_valid <= 1'b0;
       sum_ch0_i_fresh <= 1'b1;
-      sum_ch0_i_total <= 56'd0;
+      sum_ch0_i_total <= 48'd0;
+      sum_ch0_i_valid_d1 <= 1'b0;
     end
   end
   initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
-      sum_ch0_i_total = 0; end
+      sum_ch0_i_total = 0; sum_ch0_i_valid_d1 = 0; end
 
   // sum_ch0_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch0_i_comb1_past1;
-  reg  signed [55:0]  sum_ch0_i_comb1;
+  reg  signed [26:0]  sum_ch0_i_comb1_past1;
+  reg  signed [26:0]  sum_ch0_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_i_comb1_past1 <= sum_ch0_i_total;
-      sum_ch0_i_comb1 <= sum_ch0_i_total - sum_ch0_i_comb1_past1;
+      sum_ch0_i_comb1_past1 <= sum_ch0_i_total[47:21];
+      sum_ch0_i_comb1 <= sum_ch0_i_total[47:21] - sum_ch0_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch0_i_comb1_past1 <= 56'd0;
+      sum_ch0_i_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch0_i_comb1_past1 = 0; sum_ch0_i_comb1 = 0; end
 
   // sum_ch0_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch0_q_integrator1;
+  reg  signed [47:0]  sum_ch0_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{21{in_ch0_q[34]}}, in_ch0_q};
+      sum_ch0_q_integrator1 <= sum_ch0_q_integrator1 + {{21{in_ch0_q[26]}}, in_ch0_q};
     end
     if (rst) begin
-      sum_ch0_q_integrator1 <= 56'd0;
+      sum_ch0_q_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch0_q_integrator1 = 0; end
 
   // sum_ch0_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch0_q_total;
+  reg  signed [47:0]  sum_ch0_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch0_q_total);
+      sum_ch0_q_total <= sum_ch0_q_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch0_q_total);
     end
     if (rst) begin
-      sum_ch0_q_total <= 56'd0;
+      sum_ch0_q_total <= 48'd0;
     end
   end
   initial begin sum_ch0_q_total = 0; end
 
   // sum_ch0_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch0_q_comb1_past1;
-  reg  signed [55:0]  sum_ch0_q_comb1;
+  reg  signed [26:0]  sum_ch0_q_comb1_past1;
+  reg  signed [26:0]  sum_ch0_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_q_comb1_past1 <= sum_ch0_q_total;
-      sum_ch0_q_comb1 <= sum_ch0_q_total - sum_ch0_q_comb1_past1;
+      sum_ch0_q_comb1_past1 <= sum_ch0_q_total[47:21];
+      sum_ch0_q_comb1 <= sum_ch0_q_total[47:21] - sum_ch0_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch0_q_comb1_past1 <= 56'd0;
+      sum_ch0_q_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch0_q_comb1_past1 = 0; sum_ch0_q_comb1 = 0; end
 
   // sum_ch1_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch1_i_integrator1;
+  reg  signed [47:0]  sum_ch1_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{21{in_ch1_i[34]}}, in_ch1_i};
+      sum_ch1_i_integrator1 <= sum_ch1_i_integrator1 + {{21{in_ch1_i[26]}}, in_ch1_i};
     end
     if (rst) begin
-      sum_ch1_i_integrator1 <= 56'd0;
+      sum_ch1_i_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch1_i_integrator1 = 0; end
 
   // sum_ch1_i: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch1_i_total;
+  reg  signed [47:0]  sum_ch1_i_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_i_total);
+      sum_ch1_i_total <= sum_ch1_i_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch1_i_total);
     end
     if (rst) begin
-      sum_ch1_i_total <= 56'd0;
+      sum_ch1_i_total <= 48'd0;
     end
   end
   initial begin sum_ch1_i_total = 0; end
 
   // sum_ch1_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch1_i_comb1_past1;
-  reg  signed [55:0]  sum_ch1_i_comb1;
+  reg  signed [26:0]  sum_ch1_i_comb1_past1;
+  reg  signed [26:0]  sum_ch1_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch1_i_comb1_past1 <= sum_ch1_i_total;
-      sum_ch1_i_comb1 <= sum_ch1_i_total - sum_ch1_i_comb1_past1;
+      sum_ch1_i_comb1_past1 <= sum_ch1_i_total[47:21];
+      sum_ch1_i_comb1 <= sum_ch1_i_total[47:21] - sum_ch1_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch1_i_comb1_past1 <= 56'd0;
+      sum_ch1_i_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch1_i_comb1_past1 = 0; sum_ch1_i_comb1 = 0; end
 
   // sum_ch1_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch1_q_integrator1;
+  reg  signed [47:0]  sum_ch1_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{21{in_ch1_q[34]}}, in_ch1_q};
+      sum_ch1_q_integrator1 <= sum_ch1_q_integrator1 + {{21{in_ch1_q[26]}}, in_ch1_q};
     end
     if (rst) begin
-      sum_ch1_q_integrator1 <= 56'd0;
+      sum_ch1_q_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch1_q_integrator1 = 0; end
 
   // sum_ch1_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch1_q_total;
+  reg  signed [47:0]  sum_ch1_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch1_q_total);
+      sum_ch1_q_total <= sum_ch1_q_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch1_q_total);
     end
     if (rst) begin
-      sum_ch1_q_total <= 56'd0;
+      sum_ch1_q_total <= 48'd0;
     end
   end
   initial begin sum_ch1_q_total = 0; end
 
   // sum_ch1_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch1_q_comb1_past1;
-  reg  signed [55:0]  sum_ch1_q_comb1;
+  reg  signed [26:0]  sum_ch1_q_comb1_past1;
+  reg  signed [26:0]  sum_ch1_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch1_q_comb1_past1 <= sum_ch1_q_total;
-      sum_ch1_q_comb1 <= sum_ch1_q_total - sum_ch1_q_comb1_past1;
+      sum_ch1_q_comb1_past1 <= sum_ch1_q_total[47:21];
+      sum_ch1_q_comb1 <= sum_ch1_q_total[47:21] - sum_ch1_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch1_q_comb1_past1 <= 56'd0;
+      sum_ch1_q_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch1_q_comb1_past1 = 0; sum_ch1_q_comb1 = 0; end
 
   // sum_ch2_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch2_i_integrator1;
+  reg  signed [47:0]  sum_ch2_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_i_integrator1 <= sum_ch2_i_integrator1 + {{21{in_ch2_i[34]}}, in_ch2_i};
+      sum_ch2_i_integrator1 <= sum_ch2_i_integrator1 + {{21{in_ch2_i[26]}}, in_ch2_i};
     end
     if (rst) begin
-      sum_ch2_i_integrator1 <= 56'd0;
+      sum_ch2_i_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch2_i_integrator1 = 0; end
 
   // sum_ch2_i: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch2_i_total;
+  reg  signed [47:0]  sum_ch2_i_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch2_i_total <= sum_ch2_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_i_total);
+      sum_ch2_i_total <= sum_ch2_i_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch2_i_total);
     end
     if (rst) begin
-      sum_ch2_i_total <= 56'd0;
+      sum_ch2_i_total <= 48'd0;
     end
   end
   initial begin sum_ch2_i_total = 0; end
 
   // sum_ch2_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch2_i_comb1_past1;
-  reg  signed [55:0]  sum_ch2_i_comb1;
+  reg  signed [26:0]  sum_ch2_i_comb1_past1;
+  reg  signed [26:0]  sum_ch2_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch2_i_comb1_past1 <= sum_ch2_i_total;
-      sum_ch2_i_comb1 <= sum_ch2_i_total - sum_ch2_i_comb1_past1;
+      sum_ch2_i_comb1_past1 <= sum_ch2_i_total[47:21];
+      sum_ch2_i_comb1 <= sum_ch2_i_total[47:21] - sum_ch2_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch2_i_comb1_past1 <= 56'd0;
+      sum_ch2_i_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch2_i_comb1_past1 = 0; sum_ch2_i_comb1 = 0; end
 
   // sum_ch2_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch2_q_integrator1;
+  reg  signed [47:0]  sum_ch2_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_q_integrator1 <= sum_ch2_q_integrator1 + {{21{in_ch2_q[34]}}, in_ch2_q};
+      sum_ch2_q_integrator1 <= sum_ch2_q_integrator1 + {{21{in_ch2_q[26]}}, in_ch2_q};
     end
     if (rst) begin
-      sum_ch2_q_integrator1 <= 56'd0;
+      sum_ch2_q_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch2_q_integrator1 = 0; end
 
   // sum_ch2_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch2_q_total;
+  reg  signed [47:0]  sum_ch2_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch2_q_total <= sum_ch2_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch2_q_total);
+      sum_ch2_q_total <= sum_ch2_q_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch2_q_total);
     end
     if (rst) begin
-      sum_ch2_q_total <= 56'd0;
+      sum_ch2_q_total <= 48'd0;
     end
   end
   initial begin sum_ch2_q_total = 0; end
 
   // sum_ch2_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch2_q_comb1_past1;
-  reg  signed [55:0]  sum_ch2_q_comb1;
+  reg  signed [26:0]  sum_ch2_q_comb1_past1;
+  reg  signed [26:0]  sum_ch2_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch2_q_comb1_past1 <= sum_ch2_q_total;
-      sum_ch2_q_comb1 <= sum_ch2_q_total - sum_ch2_q_comb1_past1;
+      sum_ch2_q_comb1_past1 <= sum_ch2_q_total[47:21];
+      sum_ch2_q_comb1 <= sum_ch2_q_total[47:21] - sum_ch2_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch2_q_comb1_past1 <= 56'd0;
+      sum_ch2_q_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch2_q_comb1_past1 = 0; sum_ch2_q_comb1 = 0; end
 
   // sum_ch3_i: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch3_i_integrator1;
+  reg  signed [47:0]  sum_ch3_i_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_i_integrator1 <= sum_ch3_i_integrator1 + {{21{in_ch3_i[34]}}, in_ch3_i};
+      sum_ch3_i_integrator1 <= sum_ch3_i_integrator1 + {{21{in_ch3_i[26]}}, in_ch3_i};
     end
     if (rst) begin
-      sum_ch3_i_integrator1 <= 56'd0;
+      sum_ch3_i_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch3_i_integrator1 = 0; end
 
   // sum_ch3_i: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch3_i_total;
+  reg  signed [47:0]  sum_ch3_i_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch3_i_total <= sum_ch3_i_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_i_total);
+      sum_ch3_i_total <= sum_ch3_i_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch3_i_total);
     end
     if (rst) begin
-      sum_ch3_i_total <= 56'd0;
+      sum_ch3_i_total <= 48'd0;
     end
   end
   initial begin sum_ch3_i_total = 0; end
 
   // sum_ch3_i: the combs, at the output rate
-  reg  signed [55:0]  sum_ch3_i_comb1_past1;
-  reg  signed [55:0]  sum_ch3_i_comb1;
+  reg  signed [26:0]  sum_ch3_i_comb1_past1;
+  reg  signed [26:0]  sum_ch3_i_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch3_i_comb1_past1 <= sum_ch3_i_total;
-      sum_ch3_i_comb1 <= sum_ch3_i_total - sum_ch3_i_comb1_past1;
+      sum_ch3_i_comb1_past1 <= sum_ch3_i_total[47:21];
+      sum_ch3_i_comb1 <= sum_ch3_i_total[47:21] - sum_ch3_i_comb1_past1;
     end
     if (rst) begin
-      sum_ch3_i_comb1_past1 <= 56'd0;
+      sum_ch3_i_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch3_i_comb1_past1 = 0; sum_ch3_i_comb1 = 0; end
 
   // sum_ch3_q: the integrators, at the input rate
-  reg  signed [55:0]  sum_ch3_q_integrator1;
+  reg  signed [47:0]  sum_ch3_q_integrator1;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_q_integrator1 <= sum_ch3_q_integrator1 + {{21{in_ch3_q[34]}}, in_ch3_q};
+      sum_ch3_q_integrator1 <= sum_ch3_q_integrator1 + {{21{in_ch3_q[26]}}, in_ch3_q};
     end
     if (rst) begin
-      sum_ch3_q_integrator1 <= 56'd0;
+      sum_ch3_q_integrator1 <= 48'd0;
     end
   end
   initial begin sum_ch3_q_integrator1 = 0; end
 
   // sum_ch3_q: the sum of each 1539 samples
-  reg  signed [55:0]  sum_ch3_q_total;
+  reg  signed [47:0]  sum_ch3_q_total;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      sum_ch3_q_total <= sum_ch3_q_integrator1 + (sum_ch0_i_fresh ? 56'd0 : sum_ch3_q_total);
+      sum_ch3_q_total <= sum_ch3_q_integrator1 + (sum_ch0_i_fresh ? 48'd0 : sum_ch3_q_total);
     end
     if (rst) begin
-      sum_ch3_q_total <= 56'd0;
+      sum_ch3_q_total <= 48'd0;
     end
   end
   initial begin sum_ch3_q_total = 0; end
 
   // sum_ch3_q: the combs, at the output rate
-  reg  signed [55:0]  sum_ch3_q_comb1_past1;
-  reg  signed [55:0]  sum_ch3_q_comb1;
+  reg  signed [26:0]  sum_ch3_q_comb1_past1;
+  reg  signed [26:0]  sum_ch3_q_comb1;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch3_q_comb1_past1 <= sum_ch3_q_total;
-      sum_ch3_q_comb1 <= sum_ch3_q_total - sum_ch3_q_comb1_past1;
+      sum_ch3_q_comb1_past1 <= sum_ch3_q_total[47:21];
+      sum_ch3_q_comb1 <= sum_ch3_q_total[47:21] - sum_ch3_q_comb1_past1;
     end
     if (rst) begin
-      sum_ch3_q_comb1_past1 <= 56'd0;
+      sum_ch3_q_comb1_past1 <= 27'd0;
     end
   end
   initial begin sum_ch3_q_comb1_past1 = 0; sum_ch3_q_comb1 = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [2:0]   step;
-  reg         [4:0]   stepping_in;
-  reg                 stepping_after31;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 3'd7;
-  always @(posedge clk) begin
-    stepping_in <= stepping ? 5'd30 : (stepping_in - {4'd0, stepping_in != 5'd0});
-    stepping_after31 <= stepping_in == 5'd1;
-    stepping <= sum_ch0_i_valid | (stepping_after31 & ~last_step);
-    steps_done <= stepping_after31 & last_step;
-    if (sum_ch0_i_valid | stepping_after31) begin
-      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_in <= 5'd0;
-      stepping_after31 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after31 = 0; steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [55:0]  turn_x;
-  reg                 turn_is_last;
-  always @(posedge clk) begin
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 3'd7;
-      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_comb1 : sum_ch3_i_comb1) : step[0] ?
-          sum_ch2_q_comb1 : sum_ch2_i_comb1) : step[1] ? (step[0] ? sum_ch1_q_comb1 :
-          sum_ch1_i_comb1) : step[0] ? sum_ch0_q_comb1 : sum_ch0_i_comb1;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
-
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [4:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  reg                 scale_x_times_steps_done;
-  assign scale_x_times_last_step = scale_x_times_step == 5'd29;
-  always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
-
-  // scale_x_times: 30 steps of 1 clock, one after the other
-  reg  signed [35:0]  scale_x_times_upper;
-  reg         [29:0]  scale_x_times_lower;
-  wire signed [35:0]  scale_x_times_x;
-  wire signed [36:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[55:20];
-  assign scale_x_times_added = {scale_x_times_upper[35], scale_x_times_upper} +
-      (scale_x_times_lower[0] ? {scale_x_times_x[35], scale_x_times_x} : 37'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[36:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[29:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 36'd0;
-      scale_x_times_lower <= 30'd950719801;
-    end
-  end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
-
-  // output: round
-  wire signed [36:0]  output_y_biased;
-  assign output_y_biased = {scale_x_times_upper, scale_x_times_lower[29]} + 37'd11;
-
-  // the results of all turns, side by side
-  reg  signed [32:0]  y_of_turn0;
-  reg  signed [32:0]  y_of_turn1;
-  reg  signed [32:0]  y_of_turn2;
-  reg  signed [32:0]  y_of_turn3;
-  reg  signed [32:0]  y_of_turn4;
-  reg  signed [32:0]  y_of_turn5;
-  reg  signed [32:0]  y_of_turn6;
-  reg  signed [32:0]  y_of_turn7;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= scale_x_times_steps_done & turn_is_last;
-    if (scale_x_times_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= y_of_turn4;
-      y_of_turn4 <= y_of_turn5;
-      y_of_turn5 <= y_of_turn6;
-      y_of_turn6 <= y_of_turn7;
-      y_of_turn7 <= output_y_biased[36:4];
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
-      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
-
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-  assign out_ch2_i = y_of_turn4;
-  assign out_ch2_q = y_of_turn5;
-  assign out_ch3_i = y_of_turn6;
-  assign out_ch3_q = y_of_turn7;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[3:0], steps_done, turn_x[19:0]};
+  assign out_valid = sum_ch0_i_valid_d1;
+  assign out_ch0_i = sum_ch0_i_comb1;
+  assign out_ch0_q = sum_ch0_q_comb1;
+  assign out_ch1_i = sum_ch1_i_comb1;
+  assign out_ch1_q = sum_ch1_q_comb1;
+  assign out_ch2_i = sum_ch2_i_comb1;
+  assign out_ch2_q = sum_ch2_q_comb1;
+  assign out_ch3_i = sum_ch3_i_comb1;
+  assign out_ch3_q = sum_ch3_q_comb1;
 endmodule
 
 // Stage pilot (polar)
-//   In: i in Q2.31 (33 bits), q in Q2.31 (33 bits)
-//   Out: UQ2.31 (33 bits), 302 clocks later
-//   Beats come 451 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.26 (27 bits), q in Q1.26 (27 bits)
+//   Out: UQ2.24 (26 bits), 66 clocks later
+//   Beats come 65 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 4 words take turns on one unit.
 //
-// cordic: CORDIC in 19 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.37 (39 bits).
+// cordic: CORDIC in 14 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ1.31 (32 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded down at 34 fraction bits
-//   The result is in UQ2.34 (36 bits).
+// gain: y[n] = 1 * 2^1 * x[n]; the stage's gain is 0.607252937 times that
+//   The result is in UQ2.30 (32 bits).
 //
-// gain: y[n] = 10432525985 * 2^-33 * x[n]
-//   The result is in UQ2.67 (69 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 9/16 LSB against an offset, rounded down at 31 fraction bits
-//   The result is in UQ2.31 (33 bits).
+// output: y[n] = x[n], rounded to even at 24 fraction bits
+//   The result is in UQ2.24 (26 bits).
 module pilot_tone_bpm__pilot (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [32:0]  in_ch0_i,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch0_q,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch1_i,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch1_q,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch2_i,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch2_q,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch3_i,           // LSB = 2^-31
-  input  wire signed [32:0]  in_ch3_q,           // LSB = 2^-31
+  input  wire signed [26:0]  in_ch0_i,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch0_q,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch1_i,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch1_q,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch2_i,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch2_q,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch3_i,           // LSB = 2^-26
+  input  wire signed [26:0]  in_ch3_q,           // LSB = 2^-26
   output wire                out_valid,
-  output wire        [32:0]  out_ch0,            // LSB = 2^-31
-  output wire        [32:0]  out_ch1,            // LSB = 2^-31
-  output wire        [32:0]  out_ch2,            // LSB = 2^-31
-  output wire        [32:0]  out_ch3             // LSB = 2^-31
+  output wire        [25:0]  out_ch0,            // LSB = 2^-24
+  output wire        [25:0]  out_ch1,            // LSB = 2^-24
+  output wire        [25:0]  out_ch2,            // LSB = 2^-24
+  output wire        [25:0]  out_ch3             // LSB = 2^-24
 );
   // the step counter
   reg                 stepping;
   reg         [1:0]   step;
-  reg         [6:0]   stepping_in;
-  reg                 stepping_after74;
+  reg                 stepping_d1;
+  reg                 stepping_d2;
+  reg                 stepping_d3;
+  reg                 stepping_d4;
+  reg                 stepping_d5;
+  reg                 stepping_d6;
+  reg                 stepping_d7;
+  reg                 stepping_d8;
+  reg                 stepping_d9;
+  reg                 stepping_d10;
+  reg                 stepping_d11;
+  reg                 stepping_d12;
+  reg                 stepping_d13;
+  reg                 stepping_d14;
+  reg                 stepping_d15;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 7'd73 : (stepping_in - {6'd0, stepping_in != 7'd0});
-    stepping_after74 <= stepping_in == 7'd1;
-    stepping <= in_valid | (stepping_after74 & ~last_step);
-    steps_done <= stepping_after74 & last_step;
-    if (in_valid | stepping_after74) begin
+    stepping_d1 <= stepping;
+    stepping_d2 <= stepping_d1;
+    stepping_d3 <= stepping_d2;
+    stepping_d4 <= stepping_d3;
+    stepping_d5 <= stepping_d4;
+    stepping_d6 <= stepping_d5;
+    stepping_d7 <= stepping_d6;
+    stepping_d8 <= stepping_d7;
+    stepping_d9 <= stepping_d8;
+    stepping_d10 <= stepping_d9;
+    stepping_d11 <= stepping_d10;
+    stepping_d12 <= stepping_d11;
+    stepping_d13 <= stepping_d12;
+    stepping_d14 <= stepping_d13;
+    stepping_d15 <= stepping_d14;
+    stepping <= in_valid | (stepping_d15 & ~last_step);
+    steps_done <= stepping_d15 & last_step;
+    if (in_valid | stepping_d15) begin
       step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
       stepping <= 1'b0;
-      stepping_in <= 7'd0;
-      stepping_after74 <= 1'b0;
+      stepping_d1 <= 1'b0;
+      stepping_d2 <= 1'b0;
+      stepping_d3 <= 1'b0;
+      stepping_d4 <= 1'b0;
+      stepping_d5 <= 1'b0;
+      stepping_d6 <= 1'b0;
+      stepping_d7 <= 1'b0;
+      stepping_d8 <= 1'b0;
+      stepping_d9 <= 1'b0;
+      stepping_d10 <= 1'b0;
+      stepping_d11 <= 1'b0;
+      stepping_d12 <= 1'b0;
+      stepping_d13 <= 1'b0;
+      stepping_d14 <= 1'b0;
+      stepping_d15 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after74 = 0; steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_d1 = 0; stepping_d2 = 0; stepping_d3 = 0;
+      stepping_d4 = 0; stepping_d5 = 0; stepping_d6 = 0; stepping_d7 = 0; stepping_d8 = 0;
+      stepping_d9 = 0; stepping_d10 = 0; stepping_d11 = 0; stepping_d12 = 0; stepping_d13 = 0;
+      stepping_d14 = 0; stepping_d15 = 0; steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [32:0]  turn_i;
-  reg  signed [32:0]  turn_q;
+  reg  signed [26:0]  turn_i;
+  reg  signed [26:0]  turn_q;
   reg                 turn_is_last;
   always @(posedge clk) begin
     turn_valid <= stepping;
@@ -4799,141 +2441,91 @@ module pilot_tone_bpm__pilot (
   initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [31:0]  cordic_i_size;
-  wire        [31:0]  cordic_q_size;
-  assign cordic_i_size = (turn_i[31:0] ^ {32{turn_i[32]}}) + {31'd0, turn_i[32]};
-  assign cordic_q_size = (turn_q[31:0] ^ {32{turn_q[32]}}) + {31'd0, turn_q[32]};
+  wire        [25:0]  cordic_i_size;
+  wire        [25:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[25:0] ^ {26{turn_i[26]}}) + {25'd0, turn_i[26]};
+  assign cordic_q_size = (turn_q[25:0] ^ {26{turn_q[26]}}) + {25'd0, turn_q[26]};
 
   // cordic: the step counter
   reg                 cordic_stepping;
-  reg         [4:0]   cordic_step;
-  reg                 cordic_stepping_d1;
+  reg         [3:0]   cordic_step;
   wire                cordic_last_step;
   reg                 cordic_steps_done;
-  assign cordic_last_step = cordic_step == 5'd18;
+  assign cordic_last_step = cordic_step == 4'd13;
   always @(posedge clk) begin
-    cordic_stepping_d1 <= cordic_stepping;
-    cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
-    cordic_steps_done <= cordic_stepping_d1 & cordic_last_step;
-    if (turn_valid | cordic_stepping_d1) begin
-      cordic_step <= turn_valid ? 5'd0 : (cordic_step + 5'd1);
+    cordic_stepping <= turn_valid | (cordic_stepping & ~cordic_last_step);
+    cordic_steps_done <= cordic_stepping & cordic_last_step;
+    if (turn_valid | cordic_stepping) begin
+      cordic_step <= turn_valid ? 4'd0 : (cordic_step + 4'd1);
     end
     if (rst) begin
       cordic_stepping <= 1'b0;
-      cordic_stepping_d1 <= 1'b0;
       cordic_steps_done <= 1'b0;
     end
   end
-  initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
-      end
+  initial begin cordic_stepping = 0; cordic_step = 0; cordic_steps_done = 0; end
 
-  // cordic: 19 steps of 2 clocks, one after the other
-  reg         [38:0]  cordic_x;
-  reg         [37:0]  cordic_y;
-  wire        [38:0]  cordic_x_over2;
-  wire        [38:0]  cordic_x_over1;
-  wire        [38:0]  cordic_x_over0;
-  wire        [37:0]  cordic_y_over0_0;
-  wire        [31:0]  cordic_y_over0_1;
-  wire        [23:0]  cordic_y_over0_2;
-  wire        [15:0]  cordic_y_over0_3;
-  wire        [37:0]  cordic_y_over1_0;
-  wire        [7:0]   cordic_y_over0_4;
-  wire        [37:0]  cordic_y_over2_0;
-  reg  signed [40:0]  cordic_turned;
-  reg         [38:0]  cordic_grown;
-  wire        [37:0]  cordic_y_next;
-  assign cordic_x_over2 = cordic_step[4] ? {16'd0, cordic_x[38:16]} : cordic_x;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x_over2[38:12]} :
-      {8'd0, cordic_x_over2[38:8]}) : cordic_step[2] ? {4'd0, cordic_x_over2[38:4]} :
-      cordic_x_over2;
-  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[38:3]} :
-      {2'd0, cordic_x_over1[38:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[38:1]} :
+  // cordic: 14 steps of 1 clock, one after the other
+  reg         [31:0]  cordic_x;
+  reg         [30:0]  cordic_y;
+  wire        [31:0]  cordic_x_over1;
+  wire        [31:0]  cordic_x_over0;
+  wire        [30:0]  cordic_y_over0_0;
+  wire        [24:0]  cordic_y_over0_1;
+  wire        [16:0]  cordic_y_over0_2;
+  wire        [8:0]   cordic_y_over0_3;
+  wire        [30:0]  cordic_y_over1_0;
+  wire signed [33:0]  cordic_turned;
+  wire        [31:0]  cordic_grown;
+  wire        [30:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[31:12]} :
+      {8'd0, cordic_x[31:8]}) : cordic_step[2] ? {4'd0, cordic_x[31:4]} : cordic_x;
+  assign cordic_x_over0 = cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[31:3]} :
+      {2'd0, cordic_x_over1[31:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[31:1]} :
       cordic_x_over1;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[36:3]} :
-      {2'd0, cordic_y[37:2]}) : cordic_step[0] ? {1'b0, cordic_y[37:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[32:7]} :
-      {4'd0, cordic_y[33:6]}) : cordic_step[0] ? {2'd0, cordic_y[34:5]} : cordic_y[35:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[28:11]} :
-      {4'd0, cordic_y[29:10]}) : cordic_step[0] ? {2'd0, cordic_y[30:9]} : cordic_y[31:8];
-  assign cordic_y_over0_3 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[24:15]} :
-      {4'd0, cordic_y[25:14]}) : cordic_step[0] ? {2'd0, cordic_y[26:13]} : cordic_y[27:12];
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[29:3]} :
+      {2'd0, cordic_y[30:2]}) : cordic_step[0] ? {1'b0, cordic_y[30:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[25:7]} :
+      {4'd0, cordic_y[26:6]}) : cordic_step[0] ? {2'd0, cordic_y[27:5]} : cordic_y[28:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:11]} :
+      {4'd0, cordic_y[22:10]}) : cordic_step[0] ? {2'd0, cordic_y[23:9]} : cordic_y[24:8];
+  assign cordic_y_over0_3 = cordic_step[0] ? {2'd0, cordic_y[19:13]} : cordic_y[20:12];
   assign cordic_y_over1_0 = cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
       {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
-  assign cordic_y_over0_4 = cordic_step[1] ? {4'd0, cordic_y[21:18]} : cordic_step[0] ?
-      {2'd0, cordic_y[22:17]} : cordic_y[23:16];
-  assign cordic_y_over2_0 = cordic_step[4] ? {30'd0, cordic_y_over0_4} : cordic_y_over1_0;
-  assign cordic_y_next = cordic_turned[38:1] ^ {38{cordic_turned[40]}};
+  assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
+  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[31:1] ^ {31{cordic_turned[33]}};
   always @(posedge clk) begin
-    cordic_turned <= {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
-    cordic_grown <= cordic_x + {1'b0, cordic_y_over2_0};
-    if (cordic_stepping_d1) begin
+    if (cordic_stepping) begin
       cordic_x <= cordic_grown;
       cordic_y <= cordic_y_next;
     end
     if (turn_valid) begin
-      cordic_x <= {1'b0, cordic_i_size, 6'd0};
-      cordic_y <= {cordic_q_size, 6'd0};
+      cordic_x <= {1'b0, cordic_i_size, 5'd0};
+      cordic_y <= {cordic_q_size, 5'd0};
     end
   end
-  initial begin cordic_x = 0; cordic_y = 0; cordic_turned = 0; cordic_grown = 0; end
-
-  // gain_x_times: the step counter
-  reg                 gain_x_times_stepping;
-  reg         [5:0]   gain_x_times_step;
-  wire                gain_x_times_last_step;
-  reg                 gain_x_times_steps_done;
-  assign gain_x_times_last_step = gain_x_times_step == 6'd33;
-  always @(posedge clk) begin
-    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
-    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
-    if (cordic_steps_done | gain_x_times_stepping) begin
-      gain_x_times_step <= cordic_steps_done ? 6'd0 : (gain_x_times_step + 6'd1);
-    end
-    if (rst) begin
-      gain_x_times_stepping <= 1'b0;
-      gain_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
-
-  // gain_x_times: 34 steps of 1 clock, one after the other
-  reg         [35:0]  gain_x_times_upper;
-  reg         [33:0]  gain_x_times_lower;
-  wire        [35:0]  gain_x_times_x;
-  wire        [36:0]  gain_x_times_added;
-  assign gain_x_times_x = cordic_x[38:3];
-  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, gain_x_times_x} : 37'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_stepping) begin
-      gain_x_times_upper <= gain_x_times_added[36:1];
-      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[33:1]};
-    end
-    if (cordic_steps_done) begin
-      gain_x_times_upper <= 36'd0;
-      gain_x_times_lower <= 34'd10432525985;
-    end
-  end
-  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
+  initial begin cordic_x = 0; cordic_y = 0; end
 
   // output: round
-  wire        [36:0]  output_y_biased;
-  assign output_y_biased = {gain_x_times_upper[34:0], gain_x_times_lower[33:32]} + 37'd9;
+  wire        [25:0]  output_y_half_up;
+  wire                output_y_lowest;
+  assign output_y_half_up = cordic_x[31:6] + {25'd0, cordic_x[5]};
+  assign output_y_lowest = cordic_x[6] ? ~cordic_x[5] : (cordic_x[5] & (|cordic_x[4:0]));
 
   // the results of all turns, side by side
-  reg         [32:0]  y_of_turn0;
-  reg         [32:0]  y_of_turn1;
-  reg         [32:0]  y_of_turn2;
-  reg         [32:0]  y_of_turn3;
+  reg         [25:0]  y_of_turn0;
+  reg         [25:0]  y_of_turn1;
+  reg         [25:0]  y_of_turn2;
+  reg         [25:0]  y_of_turn3;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= gain_x_times_steps_done & turn_is_last;
-    if (gain_x_times_steps_done) begin
+    turns_done <= cordic_steps_done & turn_is_last;
+    if (cordic_steps_done) begin
       y_of_turn0 <= y_of_turn1;
       y_of_turn1 <= y_of_turn2;
       y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_biased[36:4];
+      y_of_turn3 <= {output_y_half_up[25:1], output_y_lowest};
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -4949,18 +2541,18 @@ module pilot_tone_bpm__pilot (
   assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[3:0], cordic_turned[0], cordic_turned[39], steps_done};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[32], output_y_half_up[0], steps_done};
 endmodule
 
 // Stage divide
-//   In: UQ2.31 (33 bits)
-//   Out: UQ6.21 (27 bits), 134 clocks later
-//   Beats come 363 clocks apart or more, and the inputs stay until the next is near.
+//   In: UQ2.28 (30 bits)
+//   Out: UQ6.24 (30 bits), 146 clocks later
+//   Beats come 161 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 4 words take turns on one unit.
 //
-// quotient: y[n] = 1 * 2^0 * a / b, rounded to even at 21 fraction bits; 0 if b is 0
-//   The result is in UQ6.21 (27 bits).
+// quotient: y[n] = 1 * 2^0 * a / b, rounded to even at 24 fraction bits; 0 if b is 0
+//   The result is in UQ6.24 (30 bits).
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
 //   Samples are far apart, so one subtractor makes several bits, one at a time.
@@ -4968,49 +2560,51 @@ module pilot_tone_bpm__divide (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [32:0]  in_ch0,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch4,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch1,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch5,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch2,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch6,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch3,             // LSB = 2^-31
-  input  wire        [32:0]  in_ch7,             // LSB = 2^-31
+  input  wire        [29:0]  in_ch0,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch4,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch1,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch5,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch2,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch6,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch3,             // LSB = 2^-28
+  input  wire        [29:0]  in_ch7,             // LSB = 2^-28
   output wire                out_valid,
-  output wire        [26:0]  out_ch0,            // LSB = 2^-21
-  output wire        [26:0]  out_ch1,            // LSB = 2^-21
-  output wire        [26:0]  out_ch2,            // LSB = 2^-21
-  output wire        [26:0]  out_ch3             // LSB = 2^-21
+  output wire        [29:0]  out_ch0,            // LSB = 2^-24
+  output wire        [29:0]  out_ch1,            // LSB = 2^-24
+  output wire        [29:0]  out_ch2,            // LSB = 2^-24
+  output wire        [29:0]  out_ch3             // LSB = 2^-24
 );
   // the step counter
   reg                 stepping;
   reg         [1:0]   step;
-  reg         [4:0]   stepping_in;
-  reg                 stepping_after32;
+  reg         [5:0]   stepping_in;
+  reg                 stepping_after35;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 5'd31 : (stepping_in - {4'd0, stepping_in != 5'd0});
-    stepping_after32 <= stepping_in == 5'd1;
-    stepping <= in_valid | (stepping_after32 & ~last_step);
-    steps_done <= stepping_after32 & last_step;
-    if (in_valid | stepping_after32) begin
+    stepping_after35 <= stepping_in == 6'd1;
+    stepping <= in_valid | (stepping_after35 & ~last_step);
+    steps_done <= stepping_after35 & last_step;
+    if (stepping | (stepping_in != 6'd0)) begin
+      stepping_in <= stepping ? 6'd34 : (stepping_in - 6'd1);
+    end
+    if (in_valid | stepping_after35) begin
       step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
       stepping <= 1'b0;
-      stepping_in <= 5'd0;
-      stepping_after32 <= 1'b0;
+      stepping_in <= 6'd0;
+      stepping_after35 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after32 = 0; steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after35 = 0; steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg         [32:0]  turn_ch0;
-  reg         [32:0]  turn_ch1;
+  reg         [29:0]  turn_ch0;
+  reg         [29:0]  turn_ch1;
   reg                 turn_is_last;
   reg                 quotient_steps_done;
   reg                 turn_valid_d2;
@@ -5038,7 +2632,7 @@ module pilot_tone_bpm__divide (
   reg                 quotient_negative;
   always @(posedge clk) begin
     if (turn_valid) begin
-      quotient_divisor_is_zero <= turn_ch1 == 33'd0;
+      quotient_divisor_is_zero <= turn_ch1 == 30'd0;
       quotient_negative <= 1'b0;
     end
   end
@@ -5048,7 +2642,7 @@ module pilot_tone_bpm__divide (
   reg                 quotient_stepping;
   reg         [4:0]   quotient_step;
   wire                quotient_last_step;
-  assign quotient_last_step = quotient_step == 5'd28;
+  assign quotient_last_step = quotient_step == 5'd31;
   always @(posedge clk) begin
     quotient_stepping <= turn_valid | (quotient_stepping & ~quotient_last_step);
     quotient_steps_done <= quotient_stepping & quotient_last_step;
@@ -5062,25 +2656,25 @@ module pilot_tone_bpm__divide (
   end
   initial begin quotient_stepping = 0; quotient_step = 0; quotient_steps_done = 0; end
 
-  // quotient: 29 steps of 1 clock, one after the other
-  reg         [33:0]  quotient_partial;
-  reg         [28:0]  quotient_quotient;
+  // quotient: 32 steps of 1 clock, one after the other
+  reg         [30:0]  quotient_partial;
+  reg         [31:0]  quotient_quotient;
   reg         [5:0]   quotient_waiting;
-  wire signed [34:0]  quotient_trial;
-  wire        [32:0]  quotient_rest;
+  wire signed [31:0]  quotient_trial;
+  wire        [29:0]  quotient_rest;
   wire                quotient_digit;
   assign quotient_trial = {1'b0, quotient_partial} - {2'd0, turn_ch1};
-  assign quotient_rest = quotient_trial[34] ? quotient_partial[32:0] : quotient_trial[32:0];
-  assign quotient_digit = ~quotient_trial[34];
+  assign quotient_rest = quotient_trial[31] ? quotient_partial[29:0] : quotient_trial[29:0];
+  assign quotient_digit = ~quotient_trial[31];
   always @(posedge clk) begin
     if (quotient_stepping) begin
       quotient_partial <= {quotient_rest, quotient_waiting[5]};
-      quotient_quotient <= {quotient_quotient[27:0], quotient_digit};
+      quotient_quotient <= {quotient_quotient[30:0], quotient_digit};
       quotient_waiting <= {quotient_waiting[4:0], 1'b0};
     end
     if (turn_valid) begin
-      quotient_partial <= {7'd0, turn_ch0[32:6]};
-      quotient_quotient <= 29'd0;
+      quotient_partial <= {7'd0, turn_ch0[29:6]};
+      quotient_quotient <= 32'd0;
       quotient_waiting <= turn_ch0[5:0];
     end
   end
@@ -5088,30 +2682,30 @@ module pilot_tone_bpm__divide (
 
   // quotient: 0 if the divisor is 0, the rounding, and the sign again
   wire                quotient_inexact;
-  wire        [28:0]  quotient_size;
-  reg         [28:0]  quotient_size_d1;
+  wire        [31:0]  quotient_size;
+  reg         [31:0]  quotient_size_d1;
   reg                 quotient_carry;
-  reg  signed [28:0]  quotient_signed;
-  wire        [26:0]  quotient_y_saturated;
+  reg  signed [31:0]  quotient_signed;
+  wire        [29:0]  quotient_y_saturated;
   assign quotient_inexact = |quotient_partial;
-  assign quotient_size = quotient_divisor_is_zero ? 29'd0 : quotient_quotient[28] ? 29'd536870911 :
-      {quotient_quotient[27:0], quotient_inexact};
-  assign quotient_y_saturated = quotient_signed[28] ? 27'd0 : (~quotient_signed[28] &
-      quotient_signed[27]) ? 27'd134217727 : quotient_signed[26:0];
+  assign quotient_size = quotient_divisor_is_zero ? 32'd0 : quotient_quotient[31] ? 32'd4294967295 :
+      {quotient_quotient[30:0], quotient_inexact};
+  assign quotient_y_saturated = quotient_signed[31] ? 30'd0 : (~quotient_signed[31] &
+      quotient_signed[30]) ? 30'd1073741823 : quotient_signed[29:0];
   always @(posedge clk) begin
     quotient_size_d1 <= quotient_size;
     quotient_carry <= (quotient_size[1] & (quotient_size[0] | quotient_size[2])) ^
         quotient_negative;
-    quotient_signed <= ({2'd0, quotient_size_d1[28:2]} ^ {29{quotient_negative}}) +
-        {28'd0, quotient_carry};
+    quotient_signed <= ({2'd0, quotient_size_d1[31:2]} ^ {32{quotient_negative}}) +
+        {31'd0, quotient_carry};
   end
   initial begin quotient_size_d1 = 0; quotient_carry = 0; quotient_signed = 0; end
 
   // the results of all turns, side by side
-  reg         [26:0]  y_of_turn0;
-  reg         [26:0]  y_of_turn1;
-  reg         [26:0]  y_of_turn2;
-  reg         [26:0]  y_of_turn3;
+  reg         [29:0]  y_of_turn0;
+  reg         [29:0]  y_of_turn1;
+  reg         [29:0]  y_of_turn2;
+  reg         [29:0]  y_of_turn3;
   reg                 turns_done;
   always @(posedge clk) begin
     turns_done <= turn_valid_d3 & turn_is_last;
@@ -5135,17 +2729,17 @@ module pilot_tone_bpm__divide (
   assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, quotient_trial[33], steps_done, quotient_size_d1[1:0]};
+  wire unused = &{1'b0, quotient_trial[30], steps_done, quotient_size_d1[1:0]};
 endmodule
 
 // Stage position
-//   In: UQ6.21 (27 bits)
-//   Out: x in Q6.10 (16 bits), y in Q6.10 (16 bits), 57 clocks later
-//   Beats come 52 clocks apart or more, and the inputs stay until the next is near.
+//   In: UQ6.24 (30 bits)
+//   Out: x in Q6.10 (16 bits), y in Q6.10 (16 bits), 54 clocks later
+//   Beats come 50 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (a - b - c + d) / sum, y = (a + b - c - d) / sum; each quotient is rounded down at
-//   22 fraction bits, and 0 if its divisor is
-//   The result is in Q2.22 (24 bits).
+//   21 fraction bits, and 0 if its divisor is
+//   The result is in Q2.21 (23 bits).
 //   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
@@ -5154,12 +2748,12 @@ endmodule
 // x: y[n] = gain * x[n] + offset
 //   gain = 1 * 2^4
 //   offset = -1 * 2^-2
-//   The result is in Q6.18 (24 bits).
+//   The result is in Q6.17 (23 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 7 * 2^1
 //   offset = 0 * 2^0
-//   The result is in Q5.21 (26 bits).
+//   The result is in Q5.20 (25 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 10 fraction bits
 //   The result is in Q6.10 (16 bits).
@@ -5170,50 +2764,47 @@ module pilot_tone_bpm__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [26:0]  in_ch0,             // LSB = 2^-21
-  input  wire        [26:0]  in_ch1,             // LSB = 2^-21
-  input  wire        [26:0]  in_ch2,             // LSB = 2^-21
-  input  wire        [26:0]  in_ch3,             // LSB = 2^-21
+  input  wire        [29:0]  in_ch0,             // LSB = 2^-24
+  input  wire        [29:0]  in_ch1,             // LSB = 2^-24
+  input  wire        [29:0]  in_ch2,             // LSB = 2^-24
+  input  wire        [29:0]  in_ch3,             // LSB = 2^-24
   output wire                out_valid,
   output wire signed [15:0]  out_x,              // LSB = 2^-10
   output wire signed [14:0]  out_y               // LSB = 2^-10
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg                 ratio_in_valid_after26;
+  reg                 ratio_in_valid_after25;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg                 in_valid_d5;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
-    in_valid_d3 <= ratio_in_valid_after26;
+    in_valid_d3 <= ratio_in_valid_after25;
     in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
 
   // ratio: the difference for x
-  wire signed [27:0]  ratio_x_difference_part1;
-  wire signed [27:0]  ratio_x_difference_part2;
-  reg  signed [28:0]  ratio_x_difference;
+  wire signed [30:0]  ratio_x_difference_part1;
+  wire signed [30:0]  ratio_x_difference_part2;
+  reg  signed [31:0]  ratio_x_difference;
   assign ratio_x_difference_part1 = {1'b0, in_ch0} - {1'b0, in_ch1};
   assign ratio_x_difference_part2 = {1'b0, in_ch3} - {1'b0, in_ch2};
   always @(posedge clk) begin
-    ratio_x_difference <= {ratio_x_difference_part1[27], ratio_x_difference_part1} +
-        {ratio_x_difference_part2[27], ratio_x_difference_part2};
+    ratio_x_difference <= {ratio_x_difference_part1[30], ratio_x_difference_part1} +
+        {ratio_x_difference_part2[30], ratio_x_difference_part2};
   end
   initial begin ratio_x_difference = 0; end
 
   // ratio: the sum of the buttons
-  wire        [27:0]  ratio_top;
-  wire        [27:0]  ratio_bottom;
-  reg         [28:0]  ratio_sum;
+  wire        [30:0]  ratio_top;
+  wire        [30:0]  ratio_bottom;
+  reg         [31:0]  ratio_sum;
   assign ratio_top = {1'b0, in_ch0} + {1'b0, in_ch1};
   assign ratio_bottom = {1'b0, in_ch2} + {1'b0, in_ch3};
   always @(posedge clk) begin
@@ -5225,9 +2816,9 @@ module pilot_tone_bpm__position (
 
   // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
   reg                 ratio_divider_starts;
-  reg  signed [28:0]  ratio_divider_a;
-  reg         [28:0]  ratio_divider_b;
-  reg  signed [28:0]  ratio_y_difference;
+  reg  signed [31:0]  ratio_divider_a;
+  reg         [31:0]  ratio_divider_b;
+  reg  signed [31:0]  ratio_y_difference;
   always @(posedge clk) begin
     ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
@@ -5235,7 +2826,7 @@ module pilot_tone_bpm__position (
       ratio_divider_a <= ratio_x_difference;
       ratio_divider_b <= ratio_sum;
     end
-    if (ratio_in_valid_after26) begin
+    if (ratio_in_valid_after25) begin
       ratio_divider_starts <= 1'b1;
       ratio_divider_a <= ratio_y_difference;
       ratio_divider_b <= ratio_sum;
@@ -5248,15 +2839,15 @@ module pilot_tone_bpm__position (
 
   // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
-  wire        [27:0]  ratio_divider_numerator_size;
+  wire        [30:0]  ratio_divider_numerator_size;
   reg                 ratio_divider_divisor_is_zero;
   reg                 ratio_divider_negative;
-  assign ratio_divider_numerator_size = (ratio_divider_a[27:0] ^ {28{ratio_divider_a[28]}}) +
-      {27'd0, ratio_divider_a[28]};
+  assign ratio_divider_numerator_size = (ratio_divider_a[30:0] ^ {31{ratio_divider_a[31]}}) +
+      {30'd0, ratio_divider_a[31]};
   always @(posedge clk) begin
     if (ratio_divider_starts) begin
-      ratio_divider_divisor_is_zero <= ratio_divider_b == 29'd0;
-      ratio_divider_negative <= ratio_divider_a[28];
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 32'd0;
+      ratio_divider_negative <= ratio_divider_a[31];
     end
   end
   initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
@@ -5266,7 +2857,7 @@ module pilot_tone_bpm__position (
   reg         [4:0]   ratio_divider_step;
   wire                ratio_divider_last_step;
   reg                 ratio_divider_steps_done;
-  assign ratio_divider_last_step = ratio_divider_step == 5'd23;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd22;
   always @(posedge clk) begin
     ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
         ~ratio_divider_last_step);
@@ -5282,133 +2873,129 @@ module pilot_tone_bpm__position (
   initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
       end
 
-  // ratio_divider: 24 steps of 1 clock, one after the other
-  reg         [29:0]  ratio_divider_partial;
-  reg         [23:0]  ratio_divider_quotient;
-  wire signed [30:0]  ratio_divider_trial;
-  wire        [28:0]  ratio_divider_rest;
+  // ratio_divider: 23 steps of 1 clock, one after the other
+  reg         [32:0]  ratio_divider_partial;
+  reg         [22:0]  ratio_divider_quotient;
+  wire signed [33:0]  ratio_divider_trial;
+  wire        [31:0]  ratio_divider_rest;
   wire                ratio_divider_digit;
   assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
-  assign ratio_divider_rest = ratio_divider_trial[30] ? ratio_divider_partial[28:0] :
-      ratio_divider_trial[28:0];
-  assign ratio_divider_digit = ~ratio_divider_trial[30];
+  assign ratio_divider_rest = ratio_divider_trial[33] ? ratio_divider_partial[31:0] :
+      ratio_divider_trial[31:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[33];
   always @(posedge clk) begin
     if (ratio_divider_stepping) begin
       ratio_divider_partial <= {ratio_divider_rest, 1'b0};
-      ratio_divider_quotient <= {ratio_divider_quotient[22:0], ratio_divider_digit};
+      ratio_divider_quotient <= {ratio_divider_quotient[21:0], ratio_divider_digit};
     end
     if (ratio_divider_starts) begin
       ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
-      ratio_divider_quotient <= 24'd0;
+      ratio_divider_quotient <= 23'd0;
     end
   end
   initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
 
   // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
   wire                ratio_divider_inexact;
-  wire        [24:0]  ratio_divider_size;
-  reg         [24:0]  ratio_divider_size_d1;
+  wire        [23:0]  ratio_divider_size;
+  reg         [23:0]  ratio_divider_size_d1;
   reg                 ratio_divider_carry;
-  reg  signed [23:0]  ratio_divider_signed;
+  reg  signed [22:0]  ratio_divider_signed;
   assign ratio_divider_inexact = |ratio_divider_partial;
-  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 25'd0 :
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 24'd0 :
       {ratio_divider_quotient, ratio_divider_inexact};
   always @(posedge clk) begin
     ratio_divider_size_d1 <= ratio_divider_size;
     ratio_divider_carry <= (ratio_divider_negative & ~ratio_divider_size[1]) &
         ~ratio_divider_size[0];
-    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[24:2]} ^ {24{ratio_divider_negative}}) +
-        {23'd0, ratio_divider_carry};
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[23:2]} ^ {23{ratio_divider_negative}}) +
+        {22'd0, ratio_divider_carry};
   end
   initial begin ratio_divider_size_d1 = 0; ratio_divider_carry = 0; ratio_divider_signed = 0; end
 
   // ratio: the sum of the buttons
-  wire signed [23:0]  ratio_x;
+  wire signed [22:0]  ratio_x;
   assign ratio_x = ratio_divider_signed;
 
   // ratio: the difference for y
   reg         [4:0]   ratio_in_valid_in;
-  wire signed [23:0]  ratio_y;
+  wire signed [22:0]  ratio_y;
   assign ratio_y = ratio_divider_signed;
   always @(posedge clk) begin
-    ratio_in_valid_in <= in_valid_d1 ? 5'd25 : (ratio_in_valid_in - {4'd0, ratio_in_valid_in !=
-        5'd0});
-    ratio_in_valid_after26 <= ratio_in_valid_in == 5'd1;
+    ratio_in_valid_after25 <= ratio_in_valid_in == 5'd1;
+    if (in_valid_d1 | (ratio_in_valid_in != 5'd0)) begin
+      ratio_in_valid_in <= in_valid_d1 ? 5'd24 : (ratio_in_valid_in - 5'd1);
+    end
     if (in_valid) begin
       ratio_y_difference <= {1'b0, ratio_top} - {1'b0, ratio_bottom};
     end
     if (rst) begin
       ratio_in_valid_in <= 5'd0;
-      ratio_in_valid_after26 <= 1'b0;
+      ratio_in_valid_after25 <= 1'b0;
     end
   end
-  initial begin ratio_y_difference = 0; ratio_in_valid_in = 0; ratio_in_valid_after26 = 0; end
+  initial begin ratio_y_difference = 0; ratio_in_valid_in = 0; ratio_in_valid_after25 = 0; end
 
   // x: gain * x + offset
-  wire signed [23:0]  x_y;
-  reg  signed [23:0]  x_y_d1;
-  assign x_y = ratio_x + (-24'd65536);
-  always @(posedge clk) begin
-    x_y_d1 <= x_y;
-  end
-  initial begin x_y_d1 = 0; end
+  wire signed [22:0]  x_y;
+  assign x_y = ratio_x + (-23'd32768);
 
   // y: gain * x + offset
-  wire signed [25:0]  y_x_times_7;
-  reg  signed [25:0]  y_x_times_7_d1;
-  assign y_x_times_7 = {ratio_y[22:0], 3'd0} - {{2{ratio_y[23]}}, ratio_y};
-  always @(posedge clk) begin
-    y_x_times_7_d1 <= y_x_times_7;
-  end
-  initial begin y_x_times_7_d1 = 0; end
+  wire signed [24:0]  y_x_times_7;
+  assign y_x_times_7 = {ratio_y[21:0], 3'd0} - {{2{ratio_y[22]}}, ratio_y};
 
   // x_output: round
-  reg                 x_output_y_round_up;
-  reg  signed [15:0]  x_output_y_rounded;
+  reg  signed [15:0]  x_output_y_half_up;
+  reg                 x_output_y_lowest;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_y[7] & (x_y[8] | (|x_y[6:0]));
-    if (in_valid_d5) begin
-      x_output_y_rounded <= x_y_d1[23:8] + {15'd0, x_output_y_round_up};
+    if (in_valid_d4) begin
+      x_output_y_half_up <= x_y[22:7] + {15'd0, x_y[6]};
+      x_output_y_lowest <= x_y[7] ? ~x_y[6] : (x_y[6] & (|x_y[5:0]));
     end
   end
-  initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
+  initial begin x_output_y_half_up = 0; x_output_y_lowest = 0; end
 
   // y_output: round
-  reg                 y_output_y_round_up;
-  reg  signed [14:0]  y_output_y_rounded;
-  reg                 in_valid_after26;
+  reg  signed [14:0]  y_output_y_half_up;
+  reg                 y_output_y_lowest;
+  reg                 in_valid_after25;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_7[10] & (y_x_times_7[11] | (|y_x_times_7[9:0]));
-    if (in_valid_after26) begin
-      y_output_y_rounded <= y_x_times_7_d1[25:11] + {14'd0, y_output_y_round_up};
+    if (in_valid_after25) begin
+      y_output_y_half_up <= y_x_times_7[24:10] + {14'd0, y_x_times_7[9]};
+      y_output_y_lowest <= y_x_times_7[10] ? ~y_x_times_7[9] : (y_x_times_7[9] &
+          (|y_x_times_7[8:0]));
     end
   end
-  initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
+  initial begin y_output_y_half_up = 0; y_output_y_lowest = 0; end
 
   // The outputs
   reg         [4:0]   in_valid_in;
-  reg                 in_valid_after30;
+  reg                 in_valid_after28;
   reg         [4:0]   in_valid_in_2;
-  assign out_valid = in_valid_after30;
-  assign out_x = x_output_y_rounded;
-  assign out_y = y_output_y_rounded;
+  assign out_valid = in_valid_after28;
+  assign out_x = {x_output_y_half_up[15:1], x_output_y_lowest};
+  assign out_y = {y_output_y_half_up[14:1], y_output_y_lowest};
   always @(posedge clk) begin
-    in_valid_in <= ratio_in_valid_after26 ? 5'd29 : (in_valid_in - {4'd0, in_valid_in != 5'd0});
-    in_valid_after30 <= in_valid_in == 5'd1;
-    in_valid_in_2 <= in_valid_d5 ? 5'd25 : (in_valid_in_2 - {4'd0, in_valid_in_2 != 5'd0});
-    in_valid_after26 <= in_valid_in_2 == 5'd1;
+    in_valid_after28 <= in_valid_in == 5'd1;
+    in_valid_after25 <= in_valid_in_2 == 5'd1;
+    if (ratio_in_valid_after25 | (in_valid_in != 5'd0)) begin
+      in_valid_in <= ratio_in_valid_after25 ? 5'd27 : (in_valid_in - 5'd1);
+    end
+    if (in_valid_d4 | (in_valid_in_2 != 5'd0)) begin
+      in_valid_in_2 <= in_valid_d4 ? 5'd24 : (in_valid_in_2 - 5'd1);
+    end
     if (rst) begin
       in_valid_in <= 5'd0;
-      in_valid_after30 <= 1'b0;
+      in_valid_after28 <= 1'b0;
       in_valid_in_2 <= 5'd0;
-      in_valid_after26 <= 1'b0;
+      in_valid_after25 <= 1'b0;
     end
   end
-  initial begin in_valid_in = 0; in_valid_after30 = 0; in_valid_in_2 = 0; in_valid_after26 = 0; end
+  initial begin in_valid_in = 0; in_valid_after28 = 0; in_valid_in_2 = 0; in_valid_after25 = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_divider_trial[29], ratio_divider_steps_done, ratio_divider_size_d1[1:0], x_y_d1[7:0], y_x_times_7_d1[10:0]};
+      &{1'b0, ratio_divider_trial[32], ratio_divider_steps_done, ratio_divider_size_d1[1:0], x_output_y_half_up[0], y_output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -594,8 +594,8 @@ module polar16__polar (
   reg                 cordic_empty_d31;
   reg                 cordic_empty_d32;
   reg                 cordic_empty_d33;
+  reg  signed [20:0]  cordic_phase_2;
   wire signed [20:0]  cordic_phase;
-  reg  signed [20:0]  cordic_phase_d1;
   assign cordic_mirrored3 = cordic_mirrored2_d1 ^ cordic_turned2[25];
   assign cordic_mirrored7 = cordic_mirrored6_d1 ^ cordic_turned6[21];
   assign cordic_mirrored11 = cordic_mirrored10_d1 ^ cordic_turned10[17];
@@ -742,7 +742,7 @@ module polar16__polar (
     cordic_empty_d31 <= cordic_empty_d30;
     cordic_empty_d32 <= cordic_empty_d31;
     cordic_empty_d33 <= cordic_empty_d32;
-    cordic_phase_d1 <= cordic_phase;
+    cordic_phase_2 <= cordic_empty_d33 ? 21'd0 : cordic_angle;
   end
   initial begin cordic_mirrored1 = 0; cordic_mirrored1_d1 = 0; cordic_mirrored2 = 0;
       cordic_mirrored2_d1 = 0; cordic_mirrored3_2 = 0; cordic_mirrored3_d1 = 0;
@@ -778,18 +778,21 @@ module polar16__polar (
       cordic_empty_d19 = 0; cordic_empty_d20 = 0; cordic_empty_d21 = 0; cordic_empty_d22 = 0;
       cordic_empty_d23 = 0; cordic_empty_d24 = 0; cordic_empty_d25 = 0; cordic_empty_d26 = 0;
       cordic_empty_d27 = 0; cordic_empty_d28 = 0; cordic_empty_d29 = 0; cordic_empty_d30 = 0;
-      cordic_empty_d31 = 0; cordic_empty_d32 = 0; cordic_empty_d33 = 0; cordic_phase_d1 = 0; end
+      cordic_empty_d31 = 0; cordic_empty_d32 = 0; cordic_empty_d33 = 0; cordic_phase_2 = 0; end
 
   // length: round
-  reg                 length_y_round_up;
-  reg         [16:0]  length_y_rounded;
-  reg         [16:0]  length_y_rounded_d1;
+  reg         [16:0]  length_y_half_up;
+  reg                 length_y_lowest;
+  reg         [16:0]  length_y_half_up_d1;
+  reg                 length_y_lowest_d1;
   always @(posedge clk) begin
-    length_y_round_up <= cordic_x12[7] & (cordic_x12[8] | (|cordic_x12[6:0]));
-    length_y_rounded <= cordic_x12_d1[24:8] + {16'd0, length_y_round_up};
-    length_y_rounded_d1 <= length_y_rounded;
+    length_y_half_up <= cordic_x12[24:8] + {16'd0, cordic_x12[7]};
+    length_y_lowest <= cordic_x12[8] ? ~cordic_x12[7] : (cordic_x12[7] & (|cordic_x12[6:0]));
+    length_y_half_up_d1 <= length_y_half_up;
+    length_y_lowest_d1 <= length_y_lowest;
   end
-  initial begin length_y_round_up = 0; length_y_rounded = 0; length_y_rounded_d1 = 0; end
+  initial begin length_y_half_up = 0; length_y_lowest = 0; length_y_half_up_d1 = 0;
+      length_y_lowest_d1 = 0; end
 
   // gain: x times 39797
   reg         [18:0]  gain_x_times_5;
@@ -797,64 +800,81 @@ module polar16__polar (
   reg  signed [20:0]  gain_x_times_minus_11;
   reg  signed [25:0]  gain_x_times_minus_311;
   reg         [31:0]  gain_x_times_39797;
-  reg         [31:0]  gain_x_times_39797_d1;
   always @(posedge clk) begin
-    gain_x_times_5 <= {{2'd0, length_y_rounded[16:2]} + length_y_rounded, length_y_rounded[1:0]};
-    gain_x_times_9 <= {{3'd0, length_y_rounded[16:3]} + length_y_rounded, length_y_rounded[2:0]};
+    gain_x_times_5 <= {{2'd0, length_y_half_up[16:2]} + {length_y_half_up[16:1], length_y_lowest},
+        {length_y_half_up[1], length_y_lowest}};
+    gain_x_times_9 <= {{3'd0, length_y_half_up[16:3]} + {length_y_half_up[16:1], length_y_lowest},
+        {length_y_half_up[2:1], length_y_lowest}};
     gain_x_times_minus_11 <= {{2'd0, gain_x_times_5[18:4]} -
-        length_y_rounded_d1, gain_x_times_5[3:0]};
+        {length_y_half_up_d1[16:1], length_y_lowest_d1}, gain_x_times_5[3:0]};
     gain_x_times_minus_311 <= {{6'd0, gain_x_times_9[19:6]} -
         {1'b0, gain_x_times_5}, gain_x_times_9[5:0]};
     gain_x_times_39797 <= {{{11{gain_x_times_minus_11[20]}}, gain_x_times_minus_11[20:7]} -
         gain_x_times_minus_311[24:0], gain_x_times_minus_11[6:0]};
-    gain_x_times_39797_d1 <= gain_x_times_39797;
   end
   initial begin gain_x_times_5 = 0; gain_x_times_9 = 0; gain_x_times_minus_11 = 0;
-      gain_x_times_minus_311 = 0; gain_x_times_39797 = 0; gain_x_times_39797_d1 = 0; end
+      gain_x_times_minus_311 = 0; gain_x_times_39797 = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg         [15:0]  output_y_rounded;
-  reg         [15:0]  output_y_rounded_d1;
-  reg         [15:0]  output_y_rounded_d2;
-  reg         [15:0]  output_y_rounded_d3;
+  reg         [15:0]  output_y_half_up;
+  reg         [15:0]  output_y_half_up_d1;
+  reg         [15:0]  output_y_half_up_d2;
+  reg         [15:0]  output_y_half_up_d3;
+  reg         [15:0]  output_y_half_up_d4;
+  reg         [15:0]  output_y_half_up_d5;
+  reg                 output_y_lowest;
+  reg                 output_y_lowest_d1;
+  reg                 output_y_lowest_d2;
+  reg                 output_y_lowest_d3;
+  reg                 output_y_lowest_d4;
+  reg                 output_y_lowest_d5;
   always @(posedge clk) begin
-    output_y_round_up <= gain_x_times_39797[15] & (gain_x_times_39797[16] |
+    output_y_half_up <= gain_x_times_39797[31:16] + {15'd0, gain_x_times_39797[15]};
+    output_y_half_up_d1 <= output_y_half_up;
+    output_y_half_up_d2 <= output_y_half_up_d1;
+    output_y_half_up_d3 <= output_y_half_up_d2;
+    output_y_half_up_d4 <= output_y_half_up_d3;
+    output_y_half_up_d5 <= output_y_half_up_d4;
+    output_y_lowest <= gain_x_times_39797[16] ? ~gain_x_times_39797[15] : (gain_x_times_39797[15] &
         (|gain_x_times_39797[14:0]));
-    output_y_rounded <= gain_x_times_39797_d1[31:16] + {15'd0, output_y_round_up};
-    output_y_rounded_d1 <= output_y_rounded;
-    output_y_rounded_d2 <= output_y_rounded_d1;
-    output_y_rounded_d3 <= output_y_rounded_d2;
+    output_y_lowest_d1 <= output_y_lowest;
+    output_y_lowest_d2 <= output_y_lowest_d1;
+    output_y_lowest_d3 <= output_y_lowest_d2;
+    output_y_lowest_d4 <= output_y_lowest_d3;
+    output_y_lowest_d5 <= output_y_lowest_d4;
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; output_y_rounded_d1 = 0;
-      output_y_rounded_d2 = 0; output_y_rounded_d3 = 0; end
+  initial begin output_y_half_up = 0; output_y_half_up_d1 = 0; output_y_half_up_d2 = 0;
+      output_y_half_up_d3 = 0; output_y_half_up_d4 = 0; output_y_half_up_d5 = 0;
+      output_y_lowest = 0; output_y_lowest_d1 = 0; output_y_lowest_d2 = 0; output_y_lowest_d3 = 0;
+      output_y_lowest_d4 = 0; output_y_lowest_d5 = 0; end
 
   // phase: round and wrap
-  reg                 phase_y_round_up;
   reg  signed [15:0]  phase_y_wrapped;
-  wire signed [16:0]  phase_y_rounded;
-  assign phase_y_rounded = {cordic_phase_d1[20], cordic_phase_d1[20:5]} + {16'd0, phase_y_round_up};
+  wire signed [16:0]  phase_y_half_up;
+  reg                 phase_y_lowest;
+  assign phase_y_half_up = {cordic_phase_2[20], cordic_phase_2[20:5]} + {16'd0, cordic_phase_2[4]};
   always @(posedge clk) begin
-    phase_y_round_up <= cordic_phase[4] & (cordic_phase[5] | (|cordic_phase[3:0]));
-    phase_y_wrapped <= phase_y_rounded[15:0];
+    phase_y_lowest <= cordic_phase[5] ? ~cordic_phase[4] : (cordic_phase[4] & (|cordic_phase[3:0]));
+    phase_y_wrapped <= {phase_y_half_up[15:1], phase_y_lowest};
   end
-  initial begin phase_y_round_up = 0; phase_y_wrapped = 0; end
+  initial begin phase_y_wrapped = 0; phase_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d36;
-  assign out_amplitude = output_y_rounded_d3;
+  assign out_amplitude = {output_y_half_up_d5[15:1], output_y_lowest_d5};
   assign out_phase = phase_y_wrapped;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, phase_y_rounded[16], cordic_turned0[0], cordic_turned1[0],
-      cordic_turned2[0], cordic_turned2[24], cordic_turned3[0], cordic_turned3[23],
-      cordic_turned4[0], cordic_turned4[22], cordic_turned5[0], cordic_turned5[21],
-      cordic_turned6[0], cordic_turned6[20], cordic_turned7[0], cordic_turned7[19],
-      cordic_turned8[0], cordic_turned8[18], cordic_turned9[0], cordic_turned9[17],
-      cordic_turned10[0], cordic_turned10[16], cordic_turned11[0], cordic_turned11[15],
-      cordic_turned12[0], cordic_turned12[14], cordic_x12_d5[14:0], cordic_turned13[0],
-      cordic_turned13[13], cordic_turned14[0], cordic_turned14[12], cordic_turned15[11:0],
-      cordic_phase_d1[4:0], in_i_d7[14:0], gain_x_times_minus_311[25], gain_x_times_39797_d1[15:0]};
+  wire unused = &{1'b0, cordic_phase[20:6], phase_y_half_up[0], phase_y_half_up[16],
+      cordic_turned0[0], cordic_turned1[0], cordic_turned2[0], cordic_turned2[24],
+      cordic_turned3[0], cordic_turned3[23], cordic_turned4[0], cordic_turned4[22],
+      cordic_turned5[0], cordic_turned5[21], cordic_turned6[0], cordic_turned6[20],
+      cordic_turned7[0], cordic_turned7[19], cordic_turned8[0], cordic_turned8[18],
+      cordic_turned9[0], cordic_turned9[17], cordic_turned10[0], cordic_turned10[16],
+      cordic_turned11[0], cordic_turned11[15], cordic_turned12[0], cordic_turned12[14],
+      cordic_x12_d5[14:0], cordic_turned13[0], cordic_turned13[13], cordic_turned14[0],
+      cordic_turned14[12], cordic_turned15[11:0], cordic_phase_2[3:0], in_i_d7[14:0],
+      length_y_half_up_d1[0], gain_x_times_minus_311[25], output_y_half_up_d5[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

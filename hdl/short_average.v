@@ -7,7 +7,7 @@
 //   m_axis_tdata[15:0]     x, channel 0, lane 0: Q1.15 (16 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 5 clocks.
+// Latency: 4 clocks.
 // Error bound of x, against real arithmetic: 0.500 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
@@ -69,7 +69,7 @@ endmodule
 
 // Stage moving_average
 //   In: Q1.15 (16 bits)
-//   Out: Q1.15 (16 bits), 4 clocks later
+//   Out: Q1.15 (16 bits), 3 clocks later
 //
 // sum: y[n] = y[n-1] + x[n] - x[n-4]
 //   The result is in Q3.15 (18 bits).
@@ -92,20 +92,17 @@ module short_average__moving_average (
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
-  reg                 in_valid_d4;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
-    in_valid_d4 <= in_valid_d3;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
-      in_valid_d4 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
 
   // sum: x[n] - x[n-4]
   reg  signed [15:0]  sum_change_past4;
@@ -133,9 +130,7 @@ module short_average__moving_average (
 
   // sum: the running total
   reg  signed [17:0]  sum_total;
-  reg  signed [17:0]  sum_total_d1;
   always @(posedge clk) begin
-    sum_total_d1 <= sum_total;
     if (in_valid_d1) begin
       sum_total <= sum_total + {sum_change[16], sum_change};
     end
@@ -143,23 +138,23 @@ module short_average__moving_average (
       sum_total <= 18'd0;
     end
   end
-  initial begin sum_total = 0; sum_total_d1 = 0; end
+  initial begin sum_total = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg  signed [15:0]  output_y_rounded;
+  reg  signed [15:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= sum_total[1] & (sum_total[2] | sum_total[0]);
-    output_y_rounded <= sum_total_d1[17:2] + {15'd0, output_y_round_up};
+    output_y_half_up <= sum_total[17:2] + {15'd0, sum_total[1]};
+    output_y_lowest <= sum_total[2] ? ~sum_total[1] : (sum_total[1] & sum_total[0]);
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d4;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d3;
+  assign out_data = {output_y_half_up[15:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, sum_total_d1[1:0]};
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -7,30 +7,30 @@
 //   s_axis_tdata[31:16]    x, channel 1, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[47:32]    x, channel 2, lane 0: Q1.15 (16 bits)
 //   s_axis_tdata[63:48]    x, channel 3, lane 0: Q1.15 (16 bits)
-// Output turn, at 580.2199 kHz, 499 clocks late:
+// Output turn, at 580.2199 kHz, 161 clocks late:
 //   m_axis_turn_tdata[15:0] x, channel 0, lane 0: Q5.11 (16 bits)
 //   m_axis_turn_tdata[31:16] y, channel 0, lane 0: Q5.11 (16 bits)
 //   m_axis_turn_tdata[47:32] sum, channel 0, lane 0: UQ4.12 (16 bits)
-// Output fast, at 48.35166 kHz, 786 clocks late:
+// Output fast, at 48.35166 kHz, 183 clocks late:
 //   m_axis_fast_tdata[17:0] x, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_fast_tdata[41:24] y, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_fast_tdata[65:48] sum, channel 0, lane 0: UQ4.14 (18 bits)
-// Output slow, at 10.51123 Hz, 909 clocks late:
+// Output slow, at 10.51123 Hz, 187 clocks late:
 //   m_axis_slow_tdata[17:0] x, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_slow_tdata[41:24] y, channel 0, lane 0: Q5.13 (18 bits)
 //   m_axis_slow_tdata[65:48] sum, channel 0, lane 0: UQ4.14 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 909 clocks.
-// Error bound of turn.x, against real arithmetic: 0.978 LSB.
-// Error bound of turn.y, against real arithmetic: 0.978 LSB.
-// Error bound of turn.sum, against real arithmetic: 0.518 LSB.
-// Error bound of fast.x, against real arithmetic: 0.969 LSB.
-// Error bound of fast.y, against real arithmetic: 0.969 LSB.
-// Error bound of fast.sum, against real arithmetic: 0.517 LSB.
-// Error bound of slow.x, against real arithmetic: 0.992 LSB.
-// Error bound of slow.y, against real arithmetic: 0.992 LSB.
-// Error bound of slow.sum, against real arithmetic: 0.519 LSB.
+// Latency: 187 clocks.
+// Error bound of turn.x, against real arithmetic: 0.935 LSB.
+// Error bound of turn.y, against real arithmetic: 0.935 LSB.
+// Error bound of turn.sum, against real arithmetic: 0.966 LSB.
+// Error bound of fast.x, against real arithmetic: 0.988 LSB.
+// Error bound of fast.y, against real arithmetic: 0.988 LSB.
+// Error bound of fast.sum, against real arithmetic: 0.840 LSB.
+// Error bound of slow.x, against real arithmetic: 0.967 LSB.
+// Error bound of slow.y, against real arithmetic: 0.967 LSB.
+// Error bound of slow.sum, against real arithmetic: 0.941 LSB.
 // The bound holds while |A + C| and |B + D| are 0.176777 or more at stage 'turn_position'.
 // The bound holds while |A + C| and |B + D| are 0.176777 or more at stage 'fast_position'.
 // The bound holds while |A + C| and |B + D| are 0.176777 or more at stage 'slow_position'.
@@ -93,14 +93,14 @@ module sirius_bpm (
 
   // Stage iq_mixer
   wire                iq_mixer_valid;
-  wire signed [26:0]  iq_mixer_ch0_i;
-  wire signed [26:0]  iq_mixer_ch0_q;
-  wire signed [26:0]  iq_mixer_ch1_i;
-  wire signed [26:0]  iq_mixer_ch1_q;
-  wire signed [26:0]  iq_mixer_ch2_i;
-  wire signed [26:0]  iq_mixer_ch2_q;
-  wire signed [26:0]  iq_mixer_ch3_i;
-  wire signed [26:0]  iq_mixer_ch3_q;
+  wire signed [38:0]  iq_mixer_ch0_i;
+  wire signed [38:0]  iq_mixer_ch0_q;
+  wire signed [38:0]  iq_mixer_ch1_i;
+  wire signed [38:0]  iq_mixer_ch1_q;
+  wire signed [38:0]  iq_mixer_ch2_i;
+  wire signed [38:0]  iq_mixer_ch2_q;
+  wire signed [38:0]  iq_mixer_ch3_i;
+  wire signed [38:0]  iq_mixer_ch3_q;
   sirius_bpm__iq_mixer iq_mixer (
     .clk(clk),
     .rst(rst),
@@ -122,14 +122,14 @@ module sirius_bpm (
 
   // Stage turn_iq
   wire                turn_iq_valid;
-  wire signed [26:0]  turn_iq_ch0_i;
-  wire signed [26:0]  turn_iq_ch0_q;
-  wire signed [26:0]  turn_iq_ch1_i;
-  wire signed [26:0]  turn_iq_ch1_q;
-  wire signed [26:0]  turn_iq_ch2_i;
-  wire signed [26:0]  turn_iq_ch2_q;
-  wire signed [26:0]  turn_iq_ch3_i;
-  wire signed [26:0]  turn_iq_ch3_q;
+  wire signed [24:0]  turn_iq_ch0_i;
+  wire signed [24:0]  turn_iq_ch0_q;
+  wire signed [24:0]  turn_iq_ch1_i;
+  wire signed [24:0]  turn_iq_ch1_q;
+  wire signed [24:0]  turn_iq_ch2_i;
+  wire signed [24:0]  turn_iq_ch2_q;
+  wire signed [24:0]  turn_iq_ch3_i;
+  wire signed [24:0]  turn_iq_ch3_q;
   sirius_bpm__turn_iq turn_iq (
     .clk(clk),
     .rst(rst),
@@ -155,10 +155,10 @@ module sirius_bpm (
 
   // Stage turn_amplitude
   wire                turn_amplitude_valid;
-  wire        [21:0]  turn_amplitude_ch0;
-  wire        [21:0]  turn_amplitude_ch1;
-  wire        [21:0]  turn_amplitude_ch2;
-  wire        [21:0]  turn_amplitude_ch3;
+  wire        [20:0]  turn_amplitude_ch0;
+  wire        [20:0]  turn_amplitude_ch1;
+  wire        [20:0]  turn_amplitude_ch2;
+  wire        [20:0]  turn_amplitude_ch3;
   sirius_bpm__turn_amplitude turn_amplitude (
     .clk(clk),
     .rst(rst),
@@ -199,14 +199,14 @@ module sirius_bpm (
 
   // Stage fast_iq
   wire                fast_iq_valid;
-  wire signed [26:0]  fast_iq_ch0_i;
-  wire signed [26:0]  fast_iq_ch0_q;
-  wire signed [26:0]  fast_iq_ch1_i;
-  wire signed [26:0]  fast_iq_ch1_q;
-  wire signed [26:0]  fast_iq_ch2_i;
-  wire signed [26:0]  fast_iq_ch2_q;
-  wire signed [26:0]  fast_iq_ch3_i;
-  wire signed [26:0]  fast_iq_ch3_q;
+  wire signed [25:0]  fast_iq_ch0_i;
+  wire signed [25:0]  fast_iq_ch0_q;
+  wire signed [25:0]  fast_iq_ch1_i;
+  wire signed [25:0]  fast_iq_ch1_q;
+  wire signed [25:0]  fast_iq_ch2_i;
+  wire signed [25:0]  fast_iq_ch2_q;
+  wire signed [25:0]  fast_iq_ch3_i;
+  wire signed [25:0]  fast_iq_ch3_q;
   sirius_bpm__fast_iq fast_iq (
     .clk(clk),
     .rst(rst),
@@ -232,10 +232,10 @@ module sirius_bpm (
 
   // Stage fast_amplitude
   wire                fast_amplitude_valid;
-  wire        [26:0]  fast_amplitude_ch0;
-  wire        [26:0]  fast_amplitude_ch1;
-  wire        [26:0]  fast_amplitude_ch2;
-  wire        [26:0]  fast_amplitude_ch3;
+  wire        [23:0]  fast_amplitude_ch0;
+  wire        [23:0]  fast_amplitude_ch1;
+  wire        [23:0]  fast_amplitude_ch2;
+  wire        [23:0]  fast_amplitude_ch3;
   sirius_bpm__fast_amplitude fast_amplitude (
     .clk(clk),
     .rst(rst),
@@ -276,10 +276,10 @@ module sirius_bpm (
 
   // Stage slow_amplitude
   wire                slow_amplitude_valid;
-  wire        [26:0]  slow_amplitude_ch0;
-  wire        [26:0]  slow_amplitude_ch1;
-  wire        [26:0]  slow_amplitude_ch2;
-  wire        [26:0]  slow_amplitude_ch3;
+  wire        [24:0]  slow_amplitude_ch0;
+  wire        [24:0]  slow_amplitude_ch1;
+  wire        [24:0]  slow_amplitude_ch2;
+  wire        [24:0]  slow_amplitude_ch3;
   sirius_bpm__slow_amplitude slow_amplitude (
     .clk(clk),
     .rst(rst),
@@ -332,16 +332,13 @@ endmodule
 
 // Stage iq_mixer
 //   In: Q1.15 (16 bits)
-//   Out: i in Q2.26 (28 bits), q in Q2.26 (28 bits), 6 clocks later
+//   Out: i in Q1.38 (39 bits), q in Q1.38 (39 bits), 4 clocks later
 //
 // mix: i[n] = x[n] cos(wn), q[n] = -x[n] sin(wn), w = 2 pi 50 / 191; the table is in units of
-//   2^-25
-//   The result is in Q2.40 (42 bits).
+//   2^-23
+//   The result is in Q1.38 (39 bits).
 //   One turn of each wave is a table of 191 words, so no phase is rounded.
 //   The second half of a turn mirrors the first, so the tables hold only that.
-//
-// output: y[n] = x[n], rounded down at 26 fraction bits
-//   The result is in Q2.26 (28 bits).
 module sirius_bpm__iq_mixer (
   input  wire                clk,
   input  wire                rst,
@@ -351,74 +348,59 @@ module sirius_bpm__iq_mixer (
   input  wire signed [15:0]  in_ch2,             // LSB = 2^-15
   input  wire signed [15:0]  in_ch3,             // LSB = 2^-15
   output wire                out_valid,
-  output wire signed [26:0]  out_ch0_i,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch0_q,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch1_i,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch1_q,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch2_i,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch2_q,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch3_i,          // LSB = 2^-26
-  output wire signed [26:0]  out_ch3_q           // LSB = 2^-26
+  output wire signed [38:0]  out_ch0_i,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch0_q,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch1_i,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch1_q,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch2_i,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch2_q,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch3_i,          // LSB = 2^-38
+  output wire signed [38:0]  out_ch3_q           // LSB = 2^-38
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg  signed [15:0]  in_ch0_d1;
   reg  signed [15:0]  in_ch0_d2;
   reg  signed [15:0]  in_ch0_d3;
-  reg  signed [15:0]  in_ch0_d4;
   reg  signed [15:0]  in_ch1_d1;
   reg  signed [15:0]  in_ch1_d2;
   reg  signed [15:0]  in_ch1_d3;
-  reg  signed [15:0]  in_ch1_d4;
   reg  signed [15:0]  in_ch2_d1;
   reg  signed [15:0]  in_ch2_d2;
   reg  signed [15:0]  in_ch2_d3;
-  reg  signed [15:0]  in_ch2_d4;
   reg  signed [15:0]  in_ch3_d1;
   reg  signed [15:0]  in_ch3_d2;
   reg  signed [15:0]  in_ch3_d3;
-  reg  signed [15:0]  in_ch3_d4;
   reg                 in_valid_d1;
   reg                 in_valid_d2;
   reg                 in_valid_d3;
   reg                 in_valid_d4;
-  reg                 in_valid_d5;
-  reg                 in_valid_d6;
   always @(posedge clk) begin
     in_ch0_d1 <= in_ch0;
     in_ch0_d2 <= in_ch0_d1;
     in_ch0_d3 <= in_ch0_d2;
-    in_ch0_d4 <= in_ch0_d3;
     in_ch1_d1 <= in_ch1;
     in_ch1_d2 <= in_ch1_d1;
     in_ch1_d3 <= in_ch1_d2;
-    in_ch1_d4 <= in_ch1_d3;
     in_ch2_d1 <= in_ch2;
     in_ch2_d2 <= in_ch2_d1;
     in_ch2_d3 <= in_ch2_d2;
-    in_ch2_d4 <= in_ch2_d3;
     in_ch3_d1 <= in_ch3;
     in_ch3_d2 <= in_ch3_d1;
     in_ch3_d3 <= in_ch3_d2;
-    in_ch3_d4 <= in_ch3_d3;
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
     in_valid_d3 <= in_valid_d2;
     in_valid_d4 <= in_valid_d3;
-    in_valid_d5 <= in_valid_d4;
-    in_valid_d6 <= in_valid_d5;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
       in_valid_d3 <= 1'b0;
       in_valid_d4 <= 1'b0;
-      in_valid_d5 <= 1'b0;
-      in_valid_d6 <= 1'b0;
     end
   end
-  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch0_d4 = 0; in_ch1_d1 = 0;
-      in_ch1_d2 = 0; in_ch1_d3 = 0; in_ch1_d4 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0;
-      in_ch2_d4 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0; in_ch3_d3 = 0; in_ch3_d4 = 0; in_valid_d1 = 0;
-      in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0; in_valid_d6 = 0; end
+  initial begin in_ch0_d1 = 0; in_ch0_d2 = 0; in_ch0_d3 = 0; in_ch1_d1 = 0; in_ch1_d2 = 0;
+      in_ch1_d3 = 0; in_ch2_d1 = 0; in_ch2_d2 = 0; in_ch2_d3 = 0; in_ch3_d1 = 0; in_ch3_d2 = 0;
+      in_ch3_d3 = 0; in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; end
 
   // mix: the place in the tables
   reg         [7:0]   mix_place;
@@ -434,740 +416,649 @@ module sirius_bpm__iq_mixer (
 
   // mix: the table of cos
   wire                mix_second_half;
-  reg  signed [26:0]  mix_i_wave;
+  reg  signed [23:0]  mix_i_wave;
   reg         [6:0]   mix_folded;
-  reg  signed [26:0]  mix_i_wave_d1;
   reg                 mix_second_half_d1;
   reg                 mix_second_half_d2;
-  reg                 mix_second_half_d3;
+  reg  signed [23:0]  mix_i_wave_d1;
   assign mix_second_half = mix_place > 8'd95;
   always @(posedge clk) begin
     case (mix_folded)
-      7'd0: mix_i_wave <= 27'sd33554432;
-      7'd1: mix_i_wave <= -27'sd2481317;
-      7'd2: mix_i_wave <= -27'sd33187450;
-      7'd3: mix_i_wave <= 27'sd7389676;
-      7'd4: mix_i_wave <= 27'sd32094532;
-      7'd5: mix_i_wave <= -27'sd12136394;
-      7'd6: mix_i_wave <= -27'sd30299583;
-      7'd7: mix_i_wave <= 27'sd16617643;
-      7'd8: mix_i_wave <= 27'sd27841866;
-      7'd9: mix_i_wave <= -27'sd20735400;
-      7'd10: mix_i_wave <= -27'sd24775141;
-      7'd11: mix_i_wave <= 27'sd24399595;
-      7'd12: mix_i_wave <= 27'sd21166489;
-      7'd13: mix_i_wave <= -27'sd27530077;
-      7'd14: mix_i_wave <= -27'sd17094845;
-      7'd15: mix_i_wave <= 27'sd30058371;
-      7'd16: mix_i_wave <= 27'sd12649271;
-      7'd17: mix_i_wave <= -27'sd31929173;
-      7'd18: mix_i_wave <= -27'sd7927009;
-      7'd19: mix_i_wave <= 27'sd33101562;
-      7'd20: mix_i_wave <= 27'sd3031353;
-      7'd21: mix_i_wave <= -27'sd33549893;
-      7'd22: mix_i_wave <= 27'sd1930610;
-      7'd23: mix_i_wave <= 27'sd33264360;
-      7'd24: mix_i_wave <= -27'sd6850343;
-      7'd25: mix_i_wave <= -27'sd32251207;
-      7'd26: mix_i_wave <= 27'sd11620233;
-      7'd27: mix_i_wave <= 27'sd30532598;
-      7'd28: mix_i_wave <= -27'sd16135945;
-      7'd29: mix_i_wave <= -27'sd28146123;
-      7'd30: mix_i_wave <= 27'sd20298701;
-      7'd31: mix_i_wave <= 27'sd25143985;
-      7'd32: mix_i_wave <= -27'sd24017447;
-      7'd33: mix_i_wave <= -27'sd21591852;
-      7'd34: mix_i_wave <= 27'sd27210839;
-      7'd35: mix_i_wave <= 27'sd17567423;
-      7'd36: mix_i_wave <= -27'sd29809027;
-      7'd37: mix_i_wave <= -27'sd13158726;
-      7'd38: mix_i_wave <= 27'sd31755176;
-      7'd39: mix_i_wave <= 27'sd8462198;
-      7'd40: mix_i_wave <= -27'sd33006719;
-      7'd41: mix_i_wave <= -27'sd3580569;
-      7'd42: mix_i_wave <= 27'sd33536278;
-      7'd43: mix_i_wave <= -27'sd1379380;
-      7'd44: mix_i_wave <= -27'sd33332270;
-      7'd45: mix_i_wave <= 27'sd6309157;
-      7'd46: mix_i_wave <= 27'sd32399158;
-      7'd47: mix_i_wave <= -27'sd11100929;
-      7'd48: mix_i_wave <= -27'sd30757353;
-      7'd49: mix_i_wave <= 27'sd15649881;
-      7'd50: mix_i_wave <= 27'sd28442766;
-      7'd51: mix_i_wave <= -27'sd19856510;
-      7'd52: mix_i_wave <= -27'sd25506027;
-      7'd53: mix_i_wave <= 27'sd23628802;
-      7'd54: mix_i_wave <= 27'sd22011374;
-      7'd55: mix_i_wave <= -27'sd26884241;
-      7'd56: mix_i_wave <= -27'sd18035248;
-      7'd57: mix_i_wave <= 27'sd29551618;
-      7'd58: mix_i_wave <= 27'sd13664621;
-      7'd59: mix_i_wave <= -27'sd31572589;
-      7'd60: mix_i_wave <= -27'sd8995098;
-      7'd61: mix_i_wave <= 27'sd32902946;
-      7'd62: mix_i_wave <= 27'sd4128817;
-      7'd63: mix_i_wave <= -27'sd33513590;
-      7'd64: mix_i_wave <= 27'sd827777;
-      7'd65: mix_i_wave <= 27'sd33391163;
-      7'd66: mix_i_wave <= -27'sd5766265;
-      7'd67: mix_i_wave <= -27'sd32538344;
-      7'd68: mix_i_wave <= 27'sd10578622;
-      7'd69: mix_i_wave <= 27'sd30973787;
-      7'd70: mix_i_wave <= -27'sd15159584;
-      7'd71: mix_i_wave <= -27'sd28731714;
-      7'd72: mix_i_wave <= 27'sd19408948;
-      7'd73: mix_i_wave <= 27'sd25861169;
-      7'd74: mix_i_wave <= -27'sd23233764;
-      7'd75: mix_i_wave <= -27'sd22424941;
-      7'd76: mix_i_wave <= 27'sd26550369;
-      7'd77: mix_i_wave <= 27'sd18498193;
-      7'd78: mix_i_wave <= -27'sd29286215;
-      7'd79: mix_i_wave <= -27'sd14166820;
-      7'd80: mix_i_wave <= 27'sd31381460;
-      7'd81: mix_i_wave <= 27'sd9525564;
-      7'd82: mix_i_wave <= -27'sd32790272;
-      7'd83: mix_i_wave <= -27'sd4675947;
-      7'd84: mix_i_wave <= 27'sd33481835;
-      7'd85: mix_i_wave <= -27'sd275951;
-      7'd86: mix_i_wave <= -27'sd33441023;
-      7'd87: mix_i_wave <= 27'sd5221812;
-      7'd88: mix_i_wave <= 27'sd32668727;
-      7'd89: mix_i_wave <= -27'sd10053453;
-      7'd90: mix_i_wave <= -27'sd31181841;
-      7'd91: mix_i_wave <= 27'sd14665186;
-      7'd92: mix_i_wave <= 27'sd29012889;
-      7'd93: mix_i_wave <= -27'sd18956135;
-      7'd94: mix_i_wave <= -27'sd26209314;
-      7'd95: mix_i_wave <= 27'sd22832441;
-      default: mix_i_wave <= 27'sd0;
+      7'd0: mix_i_wave <= 24'sd8388607;
+      7'd1: mix_i_wave <= -24'sd620329;
+      7'd2: mix_i_wave <= -24'sd8296863;
+      7'd3: mix_i_wave <= 24'sd1847419;
+      7'd4: mix_i_wave <= 24'sd8023633;
+      7'd5: mix_i_wave <= -24'sd3034098;
+      7'd6: mix_i_wave <= -24'sd7574896;
+      7'd7: mix_i_wave <= 24'sd4154411;
+      7'd8: mix_i_wave <= 24'sd6960467;
+      7'd9: mix_i_wave <= -24'sd5183850;
+      7'd10: mix_i_wave <= -24'sd6193785;
+      7'd11: mix_i_wave <= 24'sd6099899;
+      7'd12: mix_i_wave <= 24'sd5291622;
+      7'd13: mix_i_wave <= -24'sd6882519;
+      7'd14: mix_i_wave <= -24'sd4273711;
+      7'd15: mix_i_wave <= 24'sd7514593;
+      7'd16: mix_i_wave <= 24'sd3162318;
+      7'd17: mix_i_wave <= -24'sd7982293;
+      7'd18: mix_i_wave <= -24'sd1981752;
+      7'd19: mix_i_wave <= 24'sd8275390;
+      7'd20: mix_i_wave <= 24'sd757838;
+      7'd21: mix_i_wave <= -24'sd8387473;
+      7'd22: mix_i_wave <= 24'sd482652;
+      7'd23: mix_i_wave <= 24'sd8316090;
+      7'd24: mix_i_wave <= -24'sd1712586;
+      7'd25: mix_i_wave <= -24'sd8062802;
+      7'd26: mix_i_wave <= 24'sd2905058;
+      7'd27: mix_i_wave <= 24'sd7633149;
+      7'd28: mix_i_wave <= -24'sd4033986;
+      7'd29: mix_i_wave <= -24'sd7036531;
+      7'd30: mix_i_wave <= 24'sd5074675;
+      7'd31: mix_i_wave <= 24'sd6285996;
+      7'd32: mix_i_wave <= -24'sd6004362;
+      7'd33: mix_i_wave <= -24'sd5397963;
+      7'd34: mix_i_wave <= 24'sd6802710;
+      7'd35: mix_i_wave <= 24'sd4391856;
+      7'd36: mix_i_wave <= -24'sd7452257;
+      7'd37: mix_i_wave <= -24'sd3289682;
+      7'd38: mix_i_wave <= 24'sd7938794;
+      7'd39: mix_i_wave <= 24'sd2115550;
+      7'd40: mix_i_wave <= -24'sd8251680;
+      7'd41: mix_i_wave <= -24'sd895142;
+      7'd42: mix_i_wave <= 24'sd8384069;
+      7'd43: mix_i_wave <= -24'sd344845;
+      7'd44: mix_i_wave <= -24'sd8333068;
+      7'd45: mix_i_wave <= 24'sd1577289;
+      7'd46: mix_i_wave <= 24'sd8099790;
+      7'd47: mix_i_wave <= -24'sd2775232;
+      7'd48: mix_i_wave <= -24'sd7689338;
+      7'd49: mix_i_wave <= 24'sd3912470;
+      7'd50: mix_i_wave <= 24'sd7110692;
+      7'd51: mix_i_wave <= -24'sd4964128;
+      7'd52: mix_i_wave <= -24'sd6376507;
+      7'd53: mix_i_wave <= 24'sd5907200;
+      7'd54: mix_i_wave <= 24'sd5502843;
+      7'd55: mix_i_wave <= -24'sd6721060;
+      7'd56: mix_i_wave <= -24'sd4508812;
+      7'd57: mix_i_wave <= 24'sd7387905;
+      7'd58: mix_i_wave <= 24'sd3416155;
+      7'd59: mix_i_wave <= -24'sd7893147;
+      7'd60: mix_i_wave <= -24'sd2248774;
+      7'd61: mix_i_wave <= 24'sd8225737;
+      7'd62: mix_i_wave <= 24'sd1032204;
+      7'd63: mix_i_wave <= -24'sd8378397;
+      7'd64: mix_i_wave <= 24'sd206944;
+      7'd65: mix_i_wave <= 24'sd8347791;
+      7'd66: mix_i_wave <= -24'sd1441566;
+      7'd67: mix_i_wave <= -24'sd8134586;
+      7'd68: mix_i_wave <= 24'sd2644655;
+      7'd69: mix_i_wave <= 24'sd7743447;
+      7'd70: mix_i_wave <= -24'sd3789896;
+      7'd71: mix_i_wave <= -24'sd7182929;
+      7'd72: mix_i_wave <= 24'sd4852237;
+      7'd73: mix_i_wave <= 24'sd6465292;
+      7'd74: mix_i_wave <= -24'sd5808441;
+      7'd75: mix_i_wave <= -24'sd5606235;
+      7'd76: mix_i_wave <= 24'sd6637592;
+      7'd77: mix_i_wave <= 24'sd4624548;
+      7'd78: mix_i_wave <= -24'sd7321554;
+      7'd79: mix_i_wave <= -24'sd3541705;
+      7'd80: mix_i_wave <= 24'sd7845365;
+      7'd81: mix_i_wave <= 24'sd2381391;
+      7'd82: mix_i_wave <= -24'sd8197568;
+      7'd83: mix_i_wave <= -24'sd1168987;
+      7'd84: mix_i_wave <= 24'sd8370459;
+      7'd85: mix_i_wave <= -24'sd68988;
+      7'd86: mix_i_wave <= -24'sd8360256;
+      7'd87: mix_i_wave <= 24'sd1305453;
+      7'd88: mix_i_wave <= 24'sd8167182;
+      7'd89: mix_i_wave <= -24'sd2513363;
+      7'd90: mix_i_wave <= -24'sd7795460;
+      7'd91: mix_i_wave <= 24'sd3666296;
+      7'd92: mix_i_wave <= 24'sd7253222;
+      7'd93: mix_i_wave <= -24'sd4739034;
+      7'd94: mix_i_wave <= -24'sd6552329;
+      7'd95: mix_i_wave <= 24'sd5708110;
+      default: mix_i_wave <= 24'sd0;
     endcase
   end
   always @(posedge clk) begin
     mix_folded <= mix_second_half ? (7'd63 - mix_place[6:0]) : mix_place[6:0];
-    mix_i_wave_d1 <= mix_i_wave;
     mix_second_half_d1 <= mix_second_half;
     mix_second_half_d2 <= mix_second_half_d1;
-    mix_second_half_d3 <= mix_second_half_d2;
+    mix_i_wave_d1 <= mix_i_wave;
   end
-  initial begin mix_folded = 0; mix_i_wave_d1 = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0;
-      mix_second_half_d3 = 0; end
-
-  // mix: ch0_i is the input times the waves
-  reg  signed [39:0]  mix_ch0_i_tile0_0;
-  reg  signed [17:0]  mix_ch0_i_tile0_1;
-  reg  signed [40:0]  mix_ch0_i;
-  reg  signed [40:0]  mix_ch0_i_d1;
-  always @(posedge clk) begin
-    mix_ch0_i_tile0_0 <= in_ch0_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch0_i_tile0_1 <= in_ch0_d3 * $signed(mix_i_wave_d1[26:24]);
-    mix_ch0_i <= {{mix_ch0_i_tile0_0[39], mix_ch0_i_tile0_0[39:24]} +
-        mix_ch0_i_tile0_1[16:0], mix_ch0_i_tile0_0[23:0]};
-    mix_ch0_i_d1 <= mix_ch0_i;
-  end
-  initial begin mix_ch0_i_tile0_0 = 0; mix_ch0_i_tile0_1 = 0; mix_ch0_i = 0; mix_ch0_i_d1 = 0; end
+  initial begin mix_folded = 0; mix_second_half_d1 = 0; mix_second_half_d2 = 0; mix_i_wave_d1 = 0;
+      end
 
   // mix: the table of -sin
-  reg  signed [25:0]  mix_q_wave_half;
-  reg  signed [25:0]  mix_q_wave_half_d1;
-  reg  signed [25:0]  mix_q_wave;
+  reg  signed [23:0]  mix_q_wave_half;
+  reg  signed [23:0]  mix_q_wave;
   always @(posedge clk) begin
     case (mix_folded)
-      7'd0: mix_q_wave_half <= 26'sd0;
-      7'd1: mix_q_wave_half <= -26'sd33462561;
-      7'd2: mix_q_wave_half <= 26'sd4949047;
-      7'd3: mix_q_wave_half <= 26'sd32730606;
-      7'd4: mix_q_wave_half <= -26'sd9789839;
-      7'd5: mix_q_wave_half <= -26'sd31282708;
-      7'd6: mix_q_wave_half <= 26'sd14416490;
-      7'd7: mix_q_wave_half <= 26'sd29150538;
-      7'd8: mix_q_wave_half <= -26'sd18727798;
-      7'd9: mix_q_wave_half <= -26'sd26380733;
-      7'd10: mix_q_wave_half <= 26'sd22629456;
-      7'd11: mix_q_wave_half <= 26'sd23033881;
-      7'd12: mix_q_wave_half <= -26'sd26036122;
-      7'd13: mix_q_wave_half <= -26'sd19183190;
-      7'd14: mix_q_wave_half <= 26'sd28873278;
-      7'd15: mix_q_wave_half <= 26'sd14912889;
-      7'd16: mix_q_wave_half <= -26'sd31078865;
-      7'd17: mix_q_wave_half <= -26'sd10316386;
-      7'd18: mix_q_wave_half <= 26'sd32604638;
-      7'd19: mix_q_wave_half <= 26'sd5494224;
-      7'd20: mix_q_wave_half <= -26'sd33417223;
-      7'd21: mix_q_wave_half <= -26'sd551883;
-      7'd22: mix_q_wave_half <= 26'sd33498846;
-      7'd23: mix_q_wave_half <= -26'sd4402531;
-      7'd24: mix_q_wave_half <= -26'sd32847720;
-      7'd25: mix_q_wave_half <= 26'sd9260644;
-      7'd26: mix_q_wave_half <= 26'sd31478089;
-      7'd27: mix_q_wave_half <= -26'sd13916191;
-      7'd28: mix_q_wave_half <= -26'sd29419912;
-      7'd29: mix_q_wave_half <= 26'sd18267338;
-      7'd30: mix_q_wave_half <= 26'sd26718208;
-      7'd31: mix_q_wave_half <= -26'sd22218909;
-      7'd32: mix_q_wave_half <= -26'sd23432075;
-      7'd33: mix_q_wave_half <= 26'sd25684467;
-      7'd34: mix_q_wave_half <= 26'sd19633393;
-      7'd35: mix_q_wave_half <= -26'sd28588207;
-      7'd36: mix_q_wave_half <= -26'sd15405254;
-      7'd37: mix_q_wave_half <= 26'sd30866614;
-      7'd38: mix_q_wave_half <= 26'sd10840142;
-      7'd39: mix_q_wave_half <= -26'sd32469849;
-      7'd40: mix_q_wave_half <= -26'sd6037915;
-      7'd41: mix_q_wave_half <= 26'sd33362845;
-      7'd42: mix_q_wave_half <= 26'sd1103616;
-      7'd43: mix_q_wave_half <= -26'sd33526068;
-      7'd44: mix_q_wave_half <= 26'sd3854823;
-      7'd45: mix_q_wave_half <= 26'sd32955947;
-      7'd46: mix_q_wave_half <= -26'sd8728943;
-      7'd47: mix_q_wave_half <= -26'sd31664953;
-      7'd48: mix_q_wave_half <= 26'sd13412127;
-      7'd49: mix_q_wave_half <= 26'sd29681326;
-      7'd50: mix_q_wave_half <= -26'sd17801937;
-      7'd51: mix_q_wave_half <= -26'sd27048455;
-      7'd52: mix_q_wave_half <= 26'sd21802350;
-      7'd53: mix_q_wave_half <= 26'sd23823930;
-      7'd54: mix_q_wave_half <= -26'sd25325863;
-      7'd55: mix_q_wave_half <= -26'sd20078285;
-      7'd56: mix_q_wave_half <= 26'sd28295402;
-      7'd57: mix_q_wave_half <= 26'sd15893450;
-      7'd58: mix_q_wave_half <= -26'sd30646012;
-      7'd59: mix_q_wave_half <= -26'sd11360966;
-      7'd60: mix_q_wave_half <= 26'sd32326276;
-      7'd61: mix_q_wave_half <= 26'sd6579973;
-      7'd62: mix_q_wave_half <= -26'sd33299441;
-      7'd63: mix_q_wave_half <= -26'sd1655051;
-      7'd64: mix_q_wave_half <= 26'sd33544220;
-      7'd65: mix_q_wave_half <= -26'sd3306073;
-      7'd66: mix_q_wave_half <= -26'sd33055258;
-      7'd67: mix_q_wave_half <= 26'sd8194881;
-      7'd68: mix_q_wave_half <= 26'sd31843251;
-      7'd69: mix_q_wave_half <= -26'sd12904435;
-      7'd70: mix_q_wave_half <= -26'sd29934711;
-      7'd71: mix_q_wave_half <= 26'sd17331720;
-      7'd72: mix_q_wave_half <= 26'sd27371384;
-      7'd73: mix_q_wave_half <= -26'sd21379894;
-      7'd74: mix_q_wave_half <= -26'sd24209339;
-      7'd75: mix_q_wave_half <= 26'sd24960407;
-      7'd76: mix_q_wave_half <= 26'sd20517744;
-      7'd77: mix_q_wave_half <= -26'sd27994941;
-      7'd78: mix_q_wave_half <= -26'sd16377347;
-      7'd79: mix_q_wave_half <= 26'sd30417119;
-      7'd80: mix_q_wave_half <= 26'sd11878715;
-      7'd81: mix_q_wave_half <= -26'sd32173958;
-      7'd82: mix_q_wave_half <= -26'sd7120250;
-      7'd83: mix_q_wave_half <= 26'sd33227029;
-      7'd84: mix_q_wave_half <= 26'sd2206038;
-      7'd85: mix_q_wave_half <= -26'sd33553297;
-      7'd86: mix_q_wave_half <= 26'sd2756428;
-      7'd87: mix_q_wave_half <= 26'sd33145627;
-      7'd88: mix_q_wave_half <= -26'sd7658602;
-      7'd89: mix_q_wave_half <= -26'sd32012935;
-      7'd90: mix_q_wave_half <= 26'sd12393252;
-      7'd91: mix_q_wave_half <= 26'sd30179997;
-      7'd92: mix_q_wave_half <= -26'sd16856814;
-      7'd93: mix_q_wave_half <= -26'sd27686908;
-      7'd94: mix_q_wave_half <= 26'sd20951653;
-      7'd95: mix_q_wave_half <= 26'sd24588199;
-      default: mix_q_wave_half <= 26'sd0;
+      7'd0: mix_q_wave_half <= 24'sd0;
+      7'd1: mix_q_wave_half <= -24'sd8365640;
+      7'd2: mix_q_wave_half <= 24'sd1237262;
+      7'd3: mix_q_wave_half <= 24'sd8182652;
+      7'd4: mix_q_wave_half <= -24'sd2447460;
+      7'd5: mix_q_wave_half <= -24'sd7820677;
+      7'd6: mix_q_wave_half <= 24'sd3604123;
+      7'd7: mix_q_wave_half <= 24'sd7287634;
+      7'd8: mix_q_wave_half <= -24'sd4681949;
+      7'd9: mix_q_wave_half <= -24'sd6595183;
+      7'd10: mix_q_wave_half <= 24'sd5657364;
+      7'd11: mix_q_wave_half <= 24'sd5758470;
+      7'd12: mix_q_wave_half <= -24'sd6509030;
+      7'd13: mix_q_wave_half <= -24'sd4795798;
+      7'd14: mix_q_wave_half <= 24'sd7218319;
+      7'd15: mix_q_wave_half <= 24'sd3728222;
+      7'd16: mix_q_wave_half <= -24'sd7769716;
+      7'd17: mix_q_wave_half <= -24'sd2579097;
+      7'd18: mix_q_wave_half <= 24'sd8151160;
+      7'd19: mix_q_wave_half <= 24'sd1373556;
+      7'd20: mix_q_wave_half <= -24'sd8354306;
+      7'd21: mix_q_wave_half <= -24'sd137971;
+      7'd22: mix_q_wave_half <= 24'sd8374711;
+      7'd23: mix_q_wave_half <= -24'sd1100633;
+      7'd24: mix_q_wave_half <= -24'sd8211930;
+      7'd25: mix_q_wave_half <= 24'sd2315161;
+      7'd26: mix_q_wave_half <= 24'sd7869522;
+      7'd27: mix_q_wave_half <= -24'sd3479048;
+      7'd28: mix_q_wave_half <= -24'sd7354978;
+      7'd29: mix_q_wave_half <= 24'sd4566835;
+      7'd30: mix_q_wave_half <= 24'sd6679552;
+      7'd31: mix_q_wave_half <= -24'sd5554727;
+      7'd32: mix_q_wave_half <= -24'sd5858019;
+      7'd33: mix_q_wave_half <= 24'sd6421117;
+      7'd34: mix_q_wave_half <= 24'sd4908348;
+      7'd35: mix_q_wave_half <= -24'sd7147052;
+      7'd36: mix_q_wave_half <= -24'sd3851313;
+      7'd37: mix_q_wave_half <= 24'sd7716653;
+      7'd38: mix_q_wave_half <= 24'sd2710036;
+      7'd39: mix_q_wave_half <= -24'sd8117462;
+      7'd40: mix_q_wave_half <= -24'sd1509479;
+      7'd41: mix_q_wave_half <= 24'sd8340711;
+      7'd42: mix_q_wave_half <= 24'sd275904;
+      7'd43: mix_q_wave_half <= -24'sd8381517;
+      7'd44: mix_q_wave_half <= 24'sd963706;
+      7'd45: mix_q_wave_half <= 24'sd8238987;
+      7'd46: mix_q_wave_half <= -24'sd2182236;
+      7'd47: mix_q_wave_half <= -24'sd7916238;
+      7'd48: mix_q_wave_half <= 24'sd3353032;
+      7'd49: mix_q_wave_half <= 24'sd7420332;
+      7'd50: mix_q_wave_half <= -24'sd4450484;
+      7'd51: mix_q_wave_half <= -24'sd6762114;
+      7'd52: mix_q_wave_half <= 24'sd5450588;
+      7'd53: mix_q_wave_half <= 24'sd5955982;
+      7'd54: mix_q_wave_half <= -24'sd6331466;
+      7'd55: mix_q_wave_half <= -24'sd5019571;
+      7'd56: mix_q_wave_half <= 24'sd7073850;
+      7'd57: mix_q_wave_half <= 24'sd3973363;
+      7'd58: mix_q_wave_half <= -24'sd7661503;
+      7'd59: mix_q_wave_half <= -24'sd2840241;
+      7'd60: mix_q_wave_half <= 24'sd8081569;
+      7'd61: mix_q_wave_half <= 24'sd1644993;
+      7'd62: mix_q_wave_half <= -24'sd8324860;
+      7'd63: mix_q_wave_half <= -24'sd413763;
+      7'd64: mix_q_wave_half <= 24'sd8386055;
+      7'd65: mix_q_wave_half <= -24'sd826518;
+      7'd66: mix_q_wave_half <= -24'sd8263815;
+      7'd67: mix_q_wave_half <= 24'sd2048720;
+      7'd68: mix_q_wave_half <= 24'sd7960813;
+      7'd69: mix_q_wave_half <= -24'sd3226109;
+      7'd70: mix_q_wave_half <= -24'sd7483678;
+      7'd71: mix_q_wave_half <= 24'sd4332930;
+      7'd72: mix_q_wave_half <= 24'sd6842846;
+      7'd73: mix_q_wave_half <= -24'sd5344973;
+      7'd74: mix_q_wave_half <= -24'sd6052335;
+      7'd75: mix_q_wave_half <= 24'sd6240102;
+      7'd76: mix_q_wave_half <= 24'sd5129436;
+      7'd77: mix_q_wave_half <= -24'sd6998735;
+      7'd78: mix_q_wave_half <= -24'sd4094337;
+      7'd79: mix_q_wave_half <= 24'sd7604280;
+      7'd80: mix_q_wave_half <= 24'sd2969679;
+      7'd81: mix_q_wave_half <= -24'sd8043489;
+      7'd82: mix_q_wave_half <= -24'sd1780063;
+      7'd83: mix_q_wave_half <= 24'sd8306757;
+      7'd84: mix_q_wave_half <= 24'sd551510;
+      7'd85: mix_q_wave_half <= -24'sd8388324;
+      7'd86: mix_q_wave_half <= 24'sd689107;
+      7'd87: mix_q_wave_half <= 24'sd8286407;
+      7'd88: mix_q_wave_half <= -24'sd1914650;
+      7'd89: mix_q_wave_half <= -24'sd8003234;
+      7'd90: mix_q_wave_half <= 24'sd3098313;
+      7'd91: mix_q_wave_half <= 24'sd7544999;
+      7'd92: mix_q_wave_half <= -24'sd4214203;
+      7'd93: mix_q_wave_half <= -24'sd6921727;
+      7'd94: mix_q_wave_half <= 24'sd5237913;
+      7'd95: mix_q_wave_half <= 24'sd6147050;
+      default: mix_q_wave_half <= 24'sd0;
     endcase
   end
   always @(posedge clk) begin
-    mix_q_wave_half_d1 <= mix_q_wave_half;
-    mix_q_wave <= +(*keep*) ((mix_q_wave_half_d1 ^ {26{mix_second_half_d3}}) +
-        {25'd0, mix_second_half_d3});
+    mix_q_wave <= +(*keep*) ((mix_q_wave_half ^ {24{mix_second_half_d2}}) +
+        {23'd0, mix_second_half_d2});
   end
-  initial begin mix_q_wave_half_d1 = 0; mix_q_wave = 0; end
+  initial begin mix_q_wave = 0; end
+
+  // mix: ch0_i is the input times the waves
+  reg  signed [38:0]  mix_ch0_i;
+  always @(posedge clk) begin
+    mix_ch0_i <= in_ch0_d3 * mix_i_wave_d1;
+  end
+  initial begin mix_ch0_i = 0; end
 
   // mix: ch0_q is the input times the waves
-  reg  signed [39:0]  mix_ch0_q_tile0_0;
-  reg  signed [17:0]  mix_ch0_q_tile0_1;
-  reg  signed [40:0]  mix_ch0_q;
+  reg  signed [38:0]  mix_ch0_q;
   always @(posedge clk) begin
-    mix_ch0_q_tile0_0 <= in_ch0_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch0_q_tile0_1 <= in_ch0_d4 * $signed(mix_q_wave[25:24]);
-    mix_ch0_q <= {{mix_ch0_q_tile0_0[39], mix_ch0_q_tile0_0[39:24]} +
-        mix_ch0_q_tile0_1[16:0], mix_ch0_q_tile0_0[23:0]};
+    mix_ch0_q <= in_ch0_d3 * mix_q_wave;
   end
-  initial begin mix_ch0_q_tile0_0 = 0; mix_ch0_q_tile0_1 = 0; mix_ch0_q = 0; end
+  initial begin mix_ch0_q = 0; end
 
   // mix: ch1_i is the input times the waves
-  reg  signed [39:0]  mix_ch1_i_tile0_0;
-  reg  signed [17:0]  mix_ch1_i_tile0_1;
-  reg  signed [40:0]  mix_ch1_i;
-  reg  signed [40:0]  mix_ch1_i_d1;
+  reg  signed [38:0]  mix_ch1_i;
   always @(posedge clk) begin
-    mix_ch1_i_tile0_0 <= in_ch1_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch1_i_tile0_1 <= in_ch1_d3 * $signed(mix_i_wave_d1[26:24]);
-    mix_ch1_i <= {{mix_ch1_i_tile0_0[39], mix_ch1_i_tile0_0[39:24]} +
-        mix_ch1_i_tile0_1[16:0], mix_ch1_i_tile0_0[23:0]};
-    mix_ch1_i_d1 <= mix_ch1_i;
+    mix_ch1_i <= in_ch1_d3 * mix_i_wave_d1;
   end
-  initial begin mix_ch1_i_tile0_0 = 0; mix_ch1_i_tile0_1 = 0; mix_ch1_i = 0; mix_ch1_i_d1 = 0; end
+  initial begin mix_ch1_i = 0; end
 
   // mix: ch1_q is the input times the waves
-  reg  signed [39:0]  mix_ch1_q_tile0_0;
-  reg  signed [17:0]  mix_ch1_q_tile0_1;
-  reg  signed [40:0]  mix_ch1_q;
+  reg  signed [38:0]  mix_ch1_q;
   always @(posedge clk) begin
-    mix_ch1_q_tile0_0 <= in_ch1_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch1_q_tile0_1 <= in_ch1_d4 * $signed(mix_q_wave[25:24]);
-    mix_ch1_q <= {{mix_ch1_q_tile0_0[39], mix_ch1_q_tile0_0[39:24]} +
-        mix_ch1_q_tile0_1[16:0], mix_ch1_q_tile0_0[23:0]};
+    mix_ch1_q <= in_ch1_d3 * mix_q_wave;
   end
-  initial begin mix_ch1_q_tile0_0 = 0; mix_ch1_q_tile0_1 = 0; mix_ch1_q = 0; end
+  initial begin mix_ch1_q = 0; end
 
   // mix: ch2_i is the input times the waves
-  reg  signed [39:0]  mix_ch2_i_tile0_0;
-  reg  signed [17:0]  mix_ch2_i_tile0_1;
-  reg  signed [40:0]  mix_ch2_i;
-  reg  signed [40:0]  mix_ch2_i_d1;
+  reg  signed [38:0]  mix_ch2_i;
   always @(posedge clk) begin
-    mix_ch2_i_tile0_0 <= in_ch2_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch2_i_tile0_1 <= in_ch2_d3 * $signed(mix_i_wave_d1[26:24]);
-    mix_ch2_i <= {{mix_ch2_i_tile0_0[39], mix_ch2_i_tile0_0[39:24]} +
-        mix_ch2_i_tile0_1[16:0], mix_ch2_i_tile0_0[23:0]};
-    mix_ch2_i_d1 <= mix_ch2_i;
+    mix_ch2_i <= in_ch2_d3 * mix_i_wave_d1;
   end
-  initial begin mix_ch2_i_tile0_0 = 0; mix_ch2_i_tile0_1 = 0; mix_ch2_i = 0; mix_ch2_i_d1 = 0; end
+  initial begin mix_ch2_i = 0; end
 
   // mix: ch2_q is the input times the waves
-  reg  signed [39:0]  mix_ch2_q_tile0_0;
-  reg  signed [17:0]  mix_ch2_q_tile0_1;
-  reg  signed [40:0]  mix_ch2_q;
+  reg  signed [38:0]  mix_ch2_q;
   always @(posedge clk) begin
-    mix_ch2_q_tile0_0 <= in_ch2_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch2_q_tile0_1 <= in_ch2_d4 * $signed(mix_q_wave[25:24]);
-    mix_ch2_q <= {{mix_ch2_q_tile0_0[39], mix_ch2_q_tile0_0[39:24]} +
-        mix_ch2_q_tile0_1[16:0], mix_ch2_q_tile0_0[23:0]};
+    mix_ch2_q <= in_ch2_d3 * mix_q_wave;
   end
-  initial begin mix_ch2_q_tile0_0 = 0; mix_ch2_q_tile0_1 = 0; mix_ch2_q = 0; end
+  initial begin mix_ch2_q = 0; end
 
   // mix: ch3_i is the input times the waves
-  reg  signed [39:0]  mix_ch3_i_tile0_0;
-  reg  signed [17:0]  mix_ch3_i_tile0_1;
-  reg  signed [40:0]  mix_ch3_i;
-  reg  signed [40:0]  mix_ch3_i_d1;
+  reg  signed [38:0]  mix_ch3_i;
   always @(posedge clk) begin
-    mix_ch3_i_tile0_0 <= in_ch3_d3 * $signed({1'b0, mix_i_wave_d1[23:0]});
-    mix_ch3_i_tile0_1 <= in_ch3_d3 * $signed(mix_i_wave_d1[26:24]);
-    mix_ch3_i <= {{mix_ch3_i_tile0_0[39], mix_ch3_i_tile0_0[39:24]} +
-        mix_ch3_i_tile0_1[16:0], mix_ch3_i_tile0_0[23:0]};
-    mix_ch3_i_d1 <= mix_ch3_i;
+    mix_ch3_i <= in_ch3_d3 * mix_i_wave_d1;
   end
-  initial begin mix_ch3_i_tile0_0 = 0; mix_ch3_i_tile0_1 = 0; mix_ch3_i = 0; mix_ch3_i_d1 = 0; end
+  initial begin mix_ch3_i = 0; end
 
   // mix: ch3_q is the input times the waves
-  reg  signed [39:0]  mix_ch3_q_tile0_0;
-  reg  signed [17:0]  mix_ch3_q_tile0_1;
-  reg  signed [40:0]  mix_ch3_q;
+  reg  signed [38:0]  mix_ch3_q;
   always @(posedge clk) begin
-    mix_ch3_q_tile0_0 <= in_ch3_d4 * $signed({1'b0, mix_q_wave[23:0]});
-    mix_ch3_q_tile0_1 <= in_ch3_d4 * $signed(mix_q_wave[25:24]);
-    mix_ch3_q <= {{mix_ch3_q_tile0_0[39], mix_ch3_q_tile0_0[39:24]} +
-        mix_ch3_q_tile0_1[16:0], mix_ch3_q_tile0_0[23:0]};
+    mix_ch3_q <= in_ch3_d3 * mix_q_wave;
   end
-  initial begin mix_ch3_q_tile0_0 = 0; mix_ch3_q_tile0_1 = 0; mix_ch3_q = 0; end
+  initial begin mix_ch3_q = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d6;
-  assign out_ch0_i = mix_ch0_i_d1[40:14];
-  assign out_ch0_q = mix_ch0_q[40:14];
-  assign out_ch1_i = mix_ch1_i_d1[40:14];
-  assign out_ch1_q = mix_ch1_q[40:14];
-  assign out_ch2_i = mix_ch2_i_d1[40:14];
-  assign out_ch2_q = mix_ch2_q[40:14];
-  assign out_ch3_i = mix_ch3_i_d1[40:14];
-  assign out_ch3_q = mix_ch3_q[40:14];
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, mix_ch0_i_tile0_1[17], mix_ch0_i_d1[13:0], mix_ch0_q_tile0_1[17],
-      mix_ch0_q[13:0], mix_ch1_i_tile0_1[17], mix_ch1_i_d1[13:0], mix_ch1_q_tile0_1[17],
-      mix_ch1_q[13:0], mix_ch2_i_tile0_1[17], mix_ch2_i_d1[13:0], mix_ch2_q_tile0_1[17],
-      mix_ch2_q[13:0], mix_ch3_i_tile0_1[17], mix_ch3_i_d1[13:0], mix_ch3_q_tile0_1[17],
-      mix_ch3_q[13:0]};
+  assign out_valid = in_valid_d4;
+  assign out_ch0_i = mix_ch0_i;
+  assign out_ch0_q = mix_ch0_q;
+  assign out_ch1_i = mix_ch1_i;
+  assign out_ch1_q = mix_ch1_q;
+  assign out_ch2_i = mix_ch2_i;
+  assign out_ch2_q = mix_ch2_q;
+  assign out_ch3_i = mix_ch3_i;
+  assign out_ch3_q = mix_ch3_q;
 endmodule
 
 // Stage turn_iq (cic)
-//   In: i in Q2.26 (28 bits), q in Q2.26 (28 bits)
-//   Out: i in Q2.25 (27 bits), q in Q2.25 (27 bits), 235 clocks later
+//   In: i in Q1.38 (39 bits), q in Q1.38 (39 bits)
+//   Out: i in Q1.24 (25 bits), q in Q1.24 (25 bits), 2 clocks later
 //
 // sum: 1 integrators, one sample in 382, then 1 combs
-//   The result is in Q10.26 (36 bits).
+//   The result is in Q10.38 (48 bits).
 //
-//   Samples are far apart, so 8 words take turns on one unit.
+// scale: y[n] = 1 * 2^-9 * x[n]; the stage's gain is 1.34031414 times that
+//   The result is in Q1.47 (48 bits).
 //
-// total: y[n] = x[n], rounded down at 20 fraction bits
-//   The result is in Q10.20 (30 bits).
-//
-// scale: y[n] = 89946959 * 2^-35 * x[n]
-//   The result is in Q1.55 (56 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 51/64 LSB against an offset, rounded down at 25 fraction bits
-//   The result is in Q2.25 (27 bits).
+// output: y[n] = x[n], rounded to even at 24 fraction bits
+//   The result is in Q1.24 (25 bits).
 module sirius_bpm__turn_iq (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_ch0_i,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch0_q,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch1_i,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch1_q,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch2_i,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch2_q,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch3_i,           // LSB = 2^-26
-  input  wire signed [26:0]  in_ch3_q,           // LSB = 2^-26
+  input  wire signed [38:0]  in_ch0_i,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch0_q,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch1_i,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch1_q,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch2_i,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch2_q,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch3_i,           // LSB = 2^-38
+  input  wire signed [38:0]  in_ch3_q,           // LSB = 2^-38
   output wire                out_valid,
-  output wire signed [26:0]  out_ch0_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch0_q,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch1_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch1_q,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch2_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch2_q,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch3_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch3_q           // LSB = 2^-25
+  output wire signed [24:0]  out_ch0_i,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch0_q,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch1_i,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch1_q,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch2_i,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch2_q,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch3_i,          // LSB = 2^-24
+  output wire signed [24:0]  out_ch3_q           // LSB = 2^-24
 );
   // sum_ch0_i: the sum of each 382 samples
   reg         [8:0]   sum_ch0_i_wait;
   wire                sum_ch0_i_due;
   reg                 sum_ch0_i_valid;
   reg                 sum_ch0_i_fresh;
-  reg  signed [35:0]  sum_ch0_i_total;
+  reg  signed [47:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_valid_d1;
   assign sum_ch0_i_due = sum_ch0_i_wait == 9'd0;
   always @(posedge clk) begin
     sum_ch0_i_valid <= in_valid & sum_ch0_i_due;
+    sum_ch0_i_valid_d1 <= sum_ch0_i_valid;
     if (in_valid) begin
       sum_ch0_i_wait <= sum_ch0_i_due ? 9'd381 : (sum_ch0_i_wait - 9'd1);
       sum_ch0_i_fresh <= sum_ch0_i_due;
-      sum_ch0_i_total <= {{9{in_ch0_i[26]}}, in_ch0_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch0_i_total <= {{9{in_ch0_i[38]}}, in_ch0_i} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch0_i_total);
     end
     if (rst) begin
       sum_ch0_i_wait <= 9'd0;
       sum_ch0_i_valid <= 1'b0;
       sum_ch0_i_fresh <= 1'b1;
-      sum_ch0_i_total <= 36'd0;
+      sum_ch0_i_total <= 48'd0;
+      sum_ch0_i_valid_d1 <= 1'b0;
     end
   end
   initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
-      sum_ch0_i_total = 0; end
+      sum_ch0_i_total = 0; sum_ch0_i_valid_d1 = 0; end
 
   // sum_ch0_q: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch0_q_total;
+  reg  signed [47:0]  sum_ch0_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_q_total <= {{9{in_ch0_q[26]}}, in_ch0_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch0_q_total <= {{9{in_ch0_q[38]}}, in_ch0_q} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch0_q_total);
     end
     if (rst) begin
-      sum_ch0_q_total <= 36'd0;
+      sum_ch0_q_total <= 48'd0;
     end
   end
   initial begin sum_ch0_q_total = 0; end
 
   // sum_ch1_i: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch1_i_total;
+  reg  signed [47:0]  sum_ch1_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_i_total <= {{9{in_ch1_i[26]}}, in_ch1_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch1_i_total <= {{9{in_ch1_i[38]}}, in_ch1_i} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch1_i_total);
     end
     if (rst) begin
-      sum_ch1_i_total <= 36'd0;
+      sum_ch1_i_total <= 48'd0;
     end
   end
   initial begin sum_ch1_i_total = 0; end
 
   // sum_ch1_q: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch1_q_total;
+  reg  signed [47:0]  sum_ch1_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_q_total <= {{9{in_ch1_q[26]}}, in_ch1_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch1_q_total <= {{9{in_ch1_q[38]}}, in_ch1_q} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch1_q_total);
     end
     if (rst) begin
-      sum_ch1_q_total <= 36'd0;
+      sum_ch1_q_total <= 48'd0;
     end
   end
   initial begin sum_ch1_q_total = 0; end
 
   // sum_ch2_i: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch2_i_total;
+  reg  signed [47:0]  sum_ch2_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_i_total <= {{9{in_ch2_i[26]}}, in_ch2_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch2_i_total <= {{9{in_ch2_i[38]}}, in_ch2_i} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch2_i_total);
     end
     if (rst) begin
-      sum_ch2_i_total <= 36'd0;
+      sum_ch2_i_total <= 48'd0;
     end
   end
   initial begin sum_ch2_i_total = 0; end
 
   // sum_ch2_q: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch2_q_total;
+  reg  signed [47:0]  sum_ch2_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_q_total <= {{9{in_ch2_q[26]}}, in_ch2_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch2_q_total <= {{9{in_ch2_q[38]}}, in_ch2_q} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch2_q_total);
     end
     if (rst) begin
-      sum_ch2_q_total <= 36'd0;
+      sum_ch2_q_total <= 48'd0;
     end
   end
   initial begin sum_ch2_q_total = 0; end
 
   // sum_ch3_i: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch3_i_total;
+  reg  signed [47:0]  sum_ch3_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_i_total <= {{9{in_ch3_i[26]}}, in_ch3_i} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch3_i_total <= {{9{in_ch3_i[38]}}, in_ch3_i} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch3_i_total);
     end
     if (rst) begin
-      sum_ch3_i_total <= 36'd0;
+      sum_ch3_i_total <= 48'd0;
     end
   end
   initial begin sum_ch3_i_total = 0; end
 
   // sum_ch3_q: the sum of each 382 samples
-  reg  signed [35:0]  sum_ch3_q_total;
+  reg  signed [47:0]  sum_ch3_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_q_total <= {{9{in_ch3_q[26]}}, in_ch3_q} + (sum_ch0_i_fresh ? 36'd0 :
+      sum_ch3_q_total <= {{9{in_ch3_q[38]}}, in_ch3_q} + (sum_ch0_i_fresh ? 48'd0 :
           sum_ch3_q_total);
     end
     if (rst) begin
-      sum_ch3_q_total <= 36'd0;
+      sum_ch3_q_total <= 48'd0;
     end
   end
   initial begin sum_ch3_q_total = 0; end
 
   // sum_ch3_q: the combs, at the output rate
-  reg  signed [35:0]  sum_ch0_i_total_2;
-  reg  signed [35:0]  sum_ch0_q_total_2;
-  reg  signed [35:0]  sum_ch1_i_total_2;
-  reg  signed [35:0]  sum_ch1_q_total_2;
-  reg  signed [35:0]  sum_ch2_i_total_2;
-  reg  signed [35:0]  sum_ch2_q_total_2;
-  reg  signed [35:0]  sum_ch3_i_total_2;
-  reg  signed [35:0]  sum_ch3_q_total_2;
+  wire signed [47:0]  sum_ch0_i_total_2;
+  wire signed [47:0]  sum_ch0_q_total_2;
+  wire signed [47:0]  sum_ch1_i_total_2;
+  wire signed [47:0]  sum_ch1_q_total_2;
+  wire signed [47:0]  sum_ch2_i_total_2;
+  wire signed [47:0]  sum_ch2_q_total_2;
+  wire signed [47:0]  sum_ch3_i_total_2;
+  wire signed [47:0]  sum_ch3_q_total_2;
+  assign sum_ch0_i_total_2 = sum_ch0_i_total;
+  assign sum_ch0_q_total_2 = sum_ch0_q_total;
+  assign sum_ch1_i_total_2 = sum_ch1_i_total;
+  assign sum_ch1_q_total_2 = sum_ch1_q_total;
+  assign sum_ch2_i_total_2 = sum_ch2_i_total;
+  assign sum_ch2_q_total_2 = sum_ch2_q_total;
+  assign sum_ch3_i_total_2 = sum_ch3_i_total;
+  assign sum_ch3_q_total_2 = sum_ch3_q_total;
+
+  // output_ch0_i: round
+  reg  signed [24:0]  output_ch0_i_y_half_up;
+  reg                 output_ch0_i_y_lowest;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_i_total_2 <= sum_ch0_i_total;
-      sum_ch0_q_total_2 <= sum_ch0_q_total;
-      sum_ch1_i_total_2 <= sum_ch1_i_total;
-      sum_ch1_q_total_2 <= sum_ch1_q_total;
-      sum_ch2_i_total_2 <= sum_ch2_i_total;
-      sum_ch2_q_total_2 <= sum_ch2_q_total;
-      sum_ch3_i_total_2 <= sum_ch3_i_total;
-      sum_ch3_q_total_2 <= sum_ch3_q_total;
+      output_ch0_i_y_half_up <= sum_ch0_i_total_2[47:23] + {24'd0, sum_ch0_i_total_2[22]};
+      output_ch0_i_y_lowest <= sum_ch0_i_total_2[23] ? ~sum_ch0_i_total_2[22] :
+          (sum_ch0_i_total_2[22] & (|sum_ch0_i_total_2[21:0]));
     end
   end
-  initial begin sum_ch0_i_total_2 = 0; sum_ch0_q_total_2 = 0; sum_ch1_i_total_2 = 0;
-      sum_ch1_q_total_2 = 0; sum_ch2_i_total_2 = 0; sum_ch2_q_total_2 = 0; sum_ch3_i_total_2 = 0;
-      sum_ch3_q_total_2 = 0; end
+  initial begin output_ch0_i_y_half_up = 0; output_ch0_i_y_lowest = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [2:0]   step;
-  reg         [4:0]   stepping_in;
-  reg                 stepping_after28;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 3'd7;
+  // output_ch0_q: round
+  reg  signed [24:0]  output_ch0_q_y_half_up;
+  reg                 output_ch0_q_y_lowest;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 5'd27 : (stepping_in - {4'd0, stepping_in != 5'd0});
-    stepping_after28 <= stepping_in == 5'd1;
-    stepping <= sum_ch0_i_valid | (stepping_after28 & ~last_step);
-    steps_done <= stepping_after28 & last_step;
-    if (sum_ch0_i_valid | stepping_after28) begin
-      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_in <= 5'd0;
-      stepping_after28 <= 1'b0;
-      steps_done <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch0_q_y_half_up <= sum_ch0_q_total_2[47:23] + {24'd0, sum_ch0_q_total_2[22]};
+      output_ch0_q_y_lowest <= sum_ch0_q_total_2[23] ? ~sum_ch0_q_total_2[22] :
+          (sum_ch0_q_total_2[22] & (|sum_ch0_q_total_2[21:0]));
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after28 = 0; steps_done = 0; end
+  initial begin output_ch0_q_y_half_up = 0; output_ch0_q_y_lowest = 0; end
 
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [35:0]  turn_x;
-  reg                 turn_is_last;
+  // output_ch1_i: round
+  reg  signed [24:0]  output_ch1_i_y_half_up;
+  reg                 output_ch1_i_y_lowest;
   always @(posedge clk) begin
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 3'd7;
-      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_total_2 : sum_ch3_i_total_2) : step[0] ?
-          sum_ch2_q_total_2 : sum_ch2_i_total_2) : step[1] ? (step[0] ? sum_ch1_q_total_2 :
-          sum_ch1_i_total_2) : step[0] ? sum_ch0_q_total_2 : sum_ch0_i_total_2;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch1_i_y_half_up <= sum_ch1_i_total_2[47:23] + {24'd0, sum_ch1_i_total_2[22]};
+      output_ch1_i_y_lowest <= sum_ch1_i_total_2[23] ? ~sum_ch1_i_total_2[22] :
+          (sum_ch1_i_total_2[22] & (|sum_ch1_i_total_2[21:0]));
     end
   end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+  initial begin output_ch1_i_y_half_up = 0; output_ch1_i_y_lowest = 0; end
 
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [4:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  reg                 scale_x_times_steps_done;
-  assign scale_x_times_last_step = scale_x_times_step == 5'd26;
+  // output_ch1_q: round
+  reg  signed [24:0]  output_ch1_q_y_half_up;
+  reg                 output_ch1_q_y_lowest;
   always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch1_q_y_half_up <= sum_ch1_q_total_2[47:23] + {24'd0, sum_ch1_q_total_2[22]};
+      output_ch1_q_y_lowest <= sum_ch1_q_total_2[23] ? ~sum_ch1_q_total_2[22] :
+          (sum_ch1_q_total_2[22] & (|sum_ch1_q_total_2[21:0]));
     end
   end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
+  initial begin output_ch1_q_y_half_up = 0; output_ch1_q_y_lowest = 0; end
 
-  // scale_x_times: 27 steps of 1 clock, one after the other
-  reg  signed [29:0]  scale_x_times_upper;
-  reg         [26:0]  scale_x_times_lower;
-  wire signed [29:0]  scale_x_times_x;
-  wire signed [30:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[35:6];
-  assign scale_x_times_added = {scale_x_times_upper[29], scale_x_times_upper} +
-      (scale_x_times_lower[0] ? {scale_x_times_x[29], scale_x_times_x} : 31'd0);
+  // output_ch2_i: round
+  reg  signed [24:0]  output_ch2_i_y_half_up;
+  reg                 output_ch2_i_y_lowest;
   always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[30:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[26:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 30'd0;
-      scale_x_times_lower <= 27'd89946959;
+    if (sum_ch0_i_valid) begin
+      output_ch2_i_y_half_up <= sum_ch2_i_total_2[47:23] + {24'd0, sum_ch2_i_total_2[22]};
+      output_ch2_i_y_lowest <= sum_ch2_i_total_2[23] ? ~sum_ch2_i_total_2[22] :
+          (sum_ch2_i_total_2[22] & (|sum_ch2_i_total_2[21:0]));
     end
   end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
+  initial begin output_ch2_i_y_half_up = 0; output_ch2_i_y_lowest = 0; end
 
-  // output: round
-  wire signed [32:0]  output_y_biased;
-  assign output_y_biased =
-      {scale_x_times_upper[28], scale_x_times_upper[28:0], scale_x_times_lower[26:24]} + 33'd51;
-
-  // the results of all turns, side by side
-  reg  signed [26:0]  y_of_turn0;
-  reg  signed [26:0]  y_of_turn1;
-  reg  signed [26:0]  y_of_turn2;
-  reg  signed [26:0]  y_of_turn3;
-  reg  signed [26:0]  y_of_turn4;
-  reg  signed [26:0]  y_of_turn5;
-  reg  signed [26:0]  y_of_turn6;
-  reg  signed [26:0]  y_of_turn7;
-  reg                 turns_done;
+  // output_ch2_q: round
+  reg  signed [24:0]  output_ch2_q_y_half_up;
+  reg                 output_ch2_q_y_lowest;
   always @(posedge clk) begin
-    turns_done <= scale_x_times_steps_done & turn_is_last;
-    if (scale_x_times_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= y_of_turn4;
-      y_of_turn4 <= y_of_turn5;
-      y_of_turn5 <= y_of_turn6;
-      y_of_turn6 <= y_of_turn7;
-      y_of_turn7 <= output_y_biased[32:6];
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
+    if (sum_ch0_i_valid) begin
+      output_ch2_q_y_half_up <= sum_ch2_q_total_2[47:23] + {24'd0, sum_ch2_q_total_2[22]};
+      output_ch2_q_y_lowest <= sum_ch2_q_total_2[23] ? ~sum_ch2_q_total_2[22] :
+          (sum_ch2_q_total_2[22] & (|sum_ch2_q_total_2[21:0]));
     end
   end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
-      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
+  initial begin output_ch2_q_y_half_up = 0; output_ch2_q_y_lowest = 0; end
+
+  // output_ch3_i: round
+  reg  signed [24:0]  output_ch3_i_y_half_up;
+  reg                 output_ch3_i_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch3_i_y_half_up <= sum_ch3_i_total_2[47:23] + {24'd0, sum_ch3_i_total_2[22]};
+      output_ch3_i_y_lowest <= sum_ch3_i_total_2[23] ? ~sum_ch3_i_total_2[22] :
+          (sum_ch3_i_total_2[22] & (|sum_ch3_i_total_2[21:0]));
+    end
+  end
+  initial begin output_ch3_i_y_half_up = 0; output_ch3_i_y_lowest = 0; end
+
+  // output_ch3_q: round
+  reg  signed [24:0]  output_ch3_q_y_half_up;
+  reg                 output_ch3_q_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch3_q_y_half_up <= sum_ch3_q_total_2[47:23] + {24'd0, sum_ch3_q_total_2[22]};
+      output_ch3_q_y_lowest <= sum_ch3_q_total_2[23] ? ~sum_ch3_q_total_2[22] :
+          (sum_ch3_q_total_2[22] & (|sum_ch3_q_total_2[21:0]));
+    end
+  end
+  initial begin output_ch3_q_y_half_up = 0; output_ch3_q_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-  assign out_ch2_i = y_of_turn4;
-  assign out_ch2_q = y_of_turn5;
-  assign out_ch3_i = y_of_turn6;
-  assign out_ch3_q = y_of_turn7;
+  assign out_valid = sum_ch0_i_valid_d1;
+  assign out_ch0_i = {output_ch0_i_y_half_up[24:1], output_ch0_i_y_lowest};
+  assign out_ch0_q = {output_ch0_q_y_half_up[24:1], output_ch0_q_y_lowest};
+  assign out_ch1_i = {output_ch1_i_y_half_up[24:1], output_ch1_i_y_lowest};
+  assign out_ch1_q = {output_ch1_q_y_half_up[24:1], output_ch1_q_y_lowest};
+  assign out_ch2_i = {output_ch2_i_y_half_up[24:1], output_ch2_i_y_lowest};
+  assign out_ch2_q = {output_ch2_q_y_half_up[24:1], output_ch2_q_y_lowest};
+  assign out_ch3_i = {output_ch3_i_y_half_up[24:1], output_ch3_i_y_lowest};
+  assign out_ch3_q = {output_ch3_q_y_half_up[24:1], output_ch3_q_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[5:0], steps_done, turn_x[5:0]};
+  wire unused =
+      &{1'b0, output_ch0_i_y_half_up[0], output_ch0_q_y_half_up[0], output_ch1_i_y_half_up[0], output_ch1_q_y_half_up[0], output_ch2_i_y_half_up[0], output_ch2_q_y_half_up[0], output_ch3_i_y_half_up[0], output_ch3_q_y_half_up[0]};
 endmodule
 
 // Stage turn_amplitude (polar)
-//   In: i in Q2.25 (27 bits), q in Q2.25 (27 bits)
-//   Out: UQ2.20 (22 bits), 210 clocks later
-//   Beats come 361 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.24 (25 bits), q in Q1.24 (25 bits)
+//   Out: UQ1.20 (21 bits), 106 clocks later
+//   Beats come 105 clocks apart or more, and the inputs stay until the next is near.
 //
 //   Samples are far apart, so 4 words take turns on one unit.
 //
-// cordic: CORDIC in 13 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.27 (29 bits).
+// cordic: CORDIC in 12 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ1.27 (28 bits).
 //   Samples are far apart, so one pair of adders does several steps, one at a time.
 //
-// length: y[n] = x[n], rounded down at 22 fraction bits
-//   The result is in UQ2.22 (24 bits).
+// gain: y[n] = 1 * 2^0 * x[n]; the stage's gain is 1.21450592 times that
+//   The result is in UQ1.27 (28 bits).
 //
-// gain: y[n] = 5094007 * 2^-22 * x[n]
-//   The result is in UQ2.44 (46 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 41/64 LSB against an offset, rounded down at 20 fraction bits
-//   The result is in UQ2.20 (22 bits).
+// output: y[n] = x[n], rounded to even at 20 fraction bits
+//   The result is in UQ1.20 (21 bits).
 module sirius_bpm__turn_amplitude (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_ch0_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch0_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch2_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch2_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch3_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch3_q,           // LSB = 2^-25
+  input  wire signed [24:0]  in_ch0_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch0_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch1_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch1_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch2_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch2_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch3_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch3_q,           // LSB = 2^-24
   output wire                out_valid,
-  output wire        [21:0]  out_ch0,            // LSB = 2^-20
-  output wire        [21:0]  out_ch1,            // LSB = 2^-20
-  output wire        [21:0]  out_ch2,            // LSB = 2^-20
-  output wire        [21:0]  out_ch3             // LSB = 2^-20
+  output wire        [20:0]  out_ch0,            // LSB = 2^-20
+  output wire        [20:0]  out_ch1,            // LSB = 2^-20
+  output wire        [20:0]  out_ch2,            // LSB = 2^-20
+  output wire        [20:0]  out_ch3             // LSB = 2^-20
 );
   // the step counter
   reg                 stepping;
   reg         [1:0]   step;
-  reg         [5:0]   stepping_in;
-  reg                 stepping_after51;
+  reg         [4:0]   stepping_in;
+  reg                 stepping_after25;
   wire                last_step;
   reg                 steps_done;
   assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 6'd50 : (stepping_in - {5'd0, stepping_in != 6'd0});
-    stepping_after51 <= stepping_in == 6'd1;
-    stepping <= in_valid | (stepping_after51 & ~last_step);
-    steps_done <= stepping_after51 & last_step;
-    if (in_valid | stepping_after51) begin
+    stepping_after25 <= stepping_in == 5'd1;
+    stepping <= in_valid | (stepping_after25 & ~last_step);
+    steps_done <= stepping_after25 & last_step;
+    if (stepping | (stepping_in != 5'd0)) begin
+      stepping_in <= stepping ? 5'd24 : (stepping_in - 5'd1);
+    end
+    if (in_valid | stepping_after25) begin
       step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
       stepping <= 1'b0;
-      stepping_in <= 6'd0;
-      stepping_after51 <= 1'b0;
+      stepping_in <= 5'd0;
+      stepping_after25 <= 1'b0;
       steps_done <= 1'b0;
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after51 = 0; steps_done = 0; end
+  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after25 = 0; steps_done = 0; end
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [26:0]  turn_i;
-  reg  signed [26:0]  turn_q;
+  reg  signed [24:0]  turn_i;
+  reg  signed [24:0]  turn_q;
   reg                 turn_is_last;
   always @(posedge clk) begin
     turn_valid <= stepping;
@@ -1183,10 +1074,10 @@ module sirius_bpm__turn_amplitude (
   initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [25:0]  cordic_i_size;
-  wire        [25:0]  cordic_q_size;
-  assign cordic_i_size = (turn_i[25:0] ^ {26{turn_i[26]}}) + {25'd0, turn_i[26]};
-  assign cordic_q_size = (turn_q[25:0] ^ {26{turn_q[26]}}) + {25'd0, turn_q[26]};
+  wire        [23:0]  cordic_i_size;
+  wire        [23:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[23:0] ^ {24{turn_i[24]}}) + {23'd0, turn_i[24]};
+  assign cordic_q_size = (turn_q[23:0] ^ {24{turn_q[24]}}) + {23'd0, turn_q[24]};
 
   // cordic: the step counter
   reg                 cordic_stepping;
@@ -1194,7 +1085,7 @@ module sirius_bpm__turn_amplitude (
   reg                 cordic_stepping_d1;
   wire                cordic_last_step;
   reg                 cordic_steps_done;
-  assign cordic_last_step = cordic_step == 4'd12;
+  assign cordic_last_step = cordic_step == 4'd11;
   always @(posedge clk) begin
     cordic_stepping_d1 <= cordic_stepping;
     cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
@@ -1211,102 +1102,65 @@ module sirius_bpm__turn_amplitude (
   initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
       end
 
-  // cordic: 13 steps of 2 clocks, one after the other
-  reg         [28:0]  cordic_x;
-  reg         [27:0]  cordic_y;
-  wire        [28:0]  cordic_x_over1;
-  reg         [28:0]  cordic_x_over0;
-  wire        [27:0]  cordic_y_over0_0;
-  wire        [21:0]  cordic_y_over0_1;
-  wire        [13:0]  cordic_y_over0_2;
-  reg         [27:0]  cordic_y_over1_0;
-  wire signed [30:0]  cordic_turned;
+  // cordic: 12 steps of 2 clocks, one after the other
+  reg         [27:0]  cordic_x;
+  reg         [26:0]  cordic_y;
+  wire        [27:0]  cordic_x_over1;
+  reg         [27:0]  cordic_x_over0;
+  wire        [26:0]  cordic_y_over0_0;
+  wire        [20:0]  cordic_y_over0_1;
+  wire        [12:0]  cordic_y_over0_2;
+  reg         [26:0]  cordic_y_over1_0;
+  wire signed [29:0]  cordic_turned;
   wire        [28:0]  cordic_grown;
-  wire        [27:0]  cordic_y_next;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[28:12]} :
-      {8'd0, cordic_x[28:8]}) : cordic_step[2] ? {4'd0, cordic_x[28:4]} : cordic_x;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[26:3]} :
-      {2'd0, cordic_y[27:2]}) : cordic_step[0] ? {1'b0, cordic_y[27:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[22:7]} :
-      {4'd0, cordic_y[23:6]}) : cordic_step[0] ? {2'd0, cordic_y[24:5]} : cordic_y[25:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[18:11]} :
-      {4'd0, cordic_y[19:10]}) : cordic_step[0] ? {2'd0, cordic_y[20:9]} : cordic_y[21:8];
+  wire        [26:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? {8'd0, cordic_x[27:8]} : cordic_step[2] ?
+      {4'd0, cordic_x[27:4]} : cordic_x;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[25:3]} :
+      {2'd0, cordic_y[26:2]}) : cordic_step[0] ? {1'b0, cordic_y[26:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[21:7]} :
+      {4'd0, cordic_y[22:6]}) : cordic_step[0] ? {2'd0, cordic_y[23:5]} : cordic_y[24:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[17:11]} :
+      {4'd0, cordic_y[18:10]}) : cordic_step[0] ? {2'd0, cordic_y[19:9]} : cordic_y[20:8];
   assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
-  assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
-  assign cordic_y_next = cordic_turned[28:1] ^ {28{cordic_turned[30]}};
+  assign cordic_grown = {1'b0, cordic_x} + {2'd0, cordic_y_over1_0};
+  assign cordic_y_next = cordic_turned[27:1] ^ {27{cordic_turned[29]}};
   always @(posedge clk) begin
-    cordic_x_over0 <= cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[28:3]} :
-        {2'd0, cordic_x_over1[28:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[28:1]} :
+    cordic_x_over0 <= cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[27:3]} :
+        {2'd0, cordic_x_over1[27:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[27:1]} :
         cordic_x_over1;
-    cordic_y_over1_0 <= cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y[17:12]} :
-        {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
+    cordic_y_over1_0 <= cordic_step[3] ? {14'd0, cordic_y_over0_2} : cordic_step[2] ?
+        {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
     if (cordic_stepping_d1) begin
-      cordic_x <= cordic_grown;
+      cordic_x <= cordic_grown[27:0];
       cordic_y <= cordic_y_next;
     end
     if (turn_valid) begin
-      cordic_x <= {1'b0, cordic_i_size, 2'd0};
-      cordic_y <= {cordic_q_size, 2'd0};
+      cordic_x <= {1'b0, cordic_i_size, 3'd0};
+      cordic_y <= {cordic_q_size, 3'd0};
     end
   end
   initial begin cordic_x = 0; cordic_y = 0; cordic_x_over0 = 0; cordic_y_over1_0 = 0; end
 
-  // gain_x_times: the step counter
-  reg                 gain_x_times_stepping;
-  reg         [4:0]   gain_x_times_step;
-  wire                gain_x_times_last_step;
-  reg                 gain_x_times_steps_done;
-  assign gain_x_times_last_step = gain_x_times_step == 5'd22;
-  always @(posedge clk) begin
-    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
-    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
-    if (cordic_steps_done | gain_x_times_stepping) begin
-      gain_x_times_step <= cordic_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      gain_x_times_stepping <= 1'b0;
-      gain_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
-
-  // gain_x_times: 23 steps of 1 clock, one after the other
-  reg         [23:0]  gain_x_times_upper;
-  reg         [22:0]  gain_x_times_lower;
-  wire        [23:0]  gain_x_times_x;
-  wire        [24:0]  gain_x_times_added;
-  assign gain_x_times_x = cordic_x[28:5];
-  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, gain_x_times_x} : 25'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_stepping) begin
-      gain_x_times_upper <= gain_x_times_added[24:1];
-      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[22:1]};
-    end
-    if (cordic_steps_done) begin
-      gain_x_times_upper <= 24'd0;
-      gain_x_times_lower <= 23'd5094007;
-    end
-  end
-  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
-
   // output: round
-  wire        [27:0]  output_y_biased;
-  assign output_y_biased = {gain_x_times_upper[22:0], gain_x_times_lower[22:18]} + 28'd41;
+  wire        [20:0]  output_y_half_up;
+  wire                output_y_lowest;
+  assign output_y_half_up = cordic_x[27:7] + {20'd0, cordic_x[6]};
+  assign output_y_lowest = cordic_x[7] ? ~cordic_x[6] : (cordic_x[6] & (|cordic_x[5:0]));
 
   // the results of all turns, side by side
-  reg         [21:0]  y_of_turn0;
-  reg         [21:0]  y_of_turn1;
-  reg         [21:0]  y_of_turn2;
-  reg         [21:0]  y_of_turn3;
+  reg         [20:0]  y_of_turn0;
+  reg         [20:0]  y_of_turn1;
+  reg         [20:0]  y_of_turn2;
+  reg         [20:0]  y_of_turn3;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= gain_x_times_steps_done & turn_is_last;
-    if (gain_x_times_steps_done) begin
+    turns_done <= cordic_steps_done & turn_is_last;
+    if (cordic_steps_done) begin
       y_of_turn0 <= y_of_turn1;
       y_of_turn1 <= y_of_turn2;
       y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_biased[27:6];
+      y_of_turn3 <= {output_y_half_up[20:1], output_y_lowest};
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -1322,17 +1176,18 @@ module sirius_bpm__turn_amplitude (
   assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned[0], cordic_turned[29], output_y_biased[5:0], steps_done};
+  wire unused =
+      &{1'b0, cordic_turned[0], cordic_turned[28], cordic_grown[28], output_y_half_up[0], steps_done};
 endmodule
 
 // Stage turn_position (position)
-//   In: UQ2.20 (22 bits)
-//   Out: x in Q5.11 (16 bits), y in Q5.11 (16 bits), sum in UQ4.12 (16 bits), 47 clocks later
-//   Beats come 44 clocks apart or more, and the inputs stay until the next is near.
+//   In: UQ1.20 (21 bits)
+//   Out: x in Q5.11 (16 bits), y in Q5.11 (16 bits), sum in UQ4.12 (16 bits), 48 clocks later
+//   Beats come 42 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
-//   quotient is rounded to even at 15 fraction bits, and 0 if its divisor is
-//   The result is in Q2.16 (18 bits) and UQ4.20 (24 bits).
+//   quotient is rounded to even at 16 fraction bits, and 0 if its divisor is
+//   The result is in Q2.17 (19 bits) and UQ3.20 (23 bits).
 //   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
@@ -1341,12 +1196,12 @@ endmodule
 // x: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.17 (22 bits).
+//   The result is in Q5.18 (23 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.17 (22 bits).
+//   The result is in Q5.18 (23 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 11 fraction bits
 //   The result is in Q5.11 (16 bits).
@@ -1354,16 +1209,23 @@ endmodule
 // y_output: y[n] = x[n], rounded to even at 11 fraction bits
 //   The result is in Q5.11 (16 bits).
 //
-// sum_output: y[n] = x[n], rounded to even at 12 fraction bits
+// sum: y[n] = x[n], rounded down at 15 fraction bits
+//   The result is in UQ3.15 (18 bits).
+//
+// sum_gain: y[n] = 13335 * 2^-13 * x[n]; the stage's gain is 0.614318744 times that
+//   The result is in UQ4.28 (32 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// sum_output: y[n] = x[n], plus 19/32 LSB against an offset, rounded down at 12 fraction bits
 //   The result is in UQ4.12 (16 bits).
 module sirius_bpm__turn_position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [21:0]  in_ch0,             // LSB = 2^-20
-  input  wire        [21:0]  in_ch1,             // LSB = 2^-20
-  input  wire        [21:0]  in_ch2,             // LSB = 2^-20
-  input  wire        [21:0]  in_ch3,             // LSB = 2^-20
+  input  wire        [20:0]  in_ch0,             // LSB = 2^-20
+  input  wire        [20:0]  in_ch1,             // LSB = 2^-20
+  input  wire        [20:0]  in_ch2,             // LSB = 2^-20
+  input  wire        [20:0]  in_ch3,             // LSB = 2^-20
   output wire                out_valid,
   output wire signed [15:0]  out_x,              // LSB = 2^-11
   output wire signed [15:0]  out_y,              // LSB = 2^-11
@@ -1417,6 +1279,7 @@ module sirius_bpm__turn_position (
   reg                 in_valid_d45;
   reg                 in_valid_d46;
   reg                 in_valid_d47;
+  reg                 in_valid_d48;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -1465,6 +1328,7 @@ module sirius_bpm__turn_position (
     in_valid_d45 <= in_valid_d44;
     in_valid_d46 <= in_valid_d45;
     in_valid_d47 <= in_valid_d46;
+    in_valid_d48 <= in_valid_d47;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -1513,6 +1377,7 @@ module sirius_bpm__turn_position (
       in_valid_d45 <= 1'b0;
       in_valid_d46 <= 1'b0;
       in_valid_d47 <= 1'b0;
+      in_valid_d48 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
@@ -1524,17 +1389,17 @@ module sirius_bpm__turn_position (
       in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
       in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
       in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; end
+      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; end
 
   // ratio: the difference for u
-  reg  signed [22:0]  ratio_u_difference;
+  reg  signed [21:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
 
   // ratio: a + c
-  reg         [22:0]  ratio_a_plus_c;
+  reg         [21:0]  ratio_a_plus_c;
   always @(posedge clk) begin
     ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
   end
@@ -1542,10 +1407,10 @@ module sirius_bpm__turn_position (
 
   // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
   reg                 ratio_divider_starts;
-  reg  signed [22:0]  ratio_divider_a;
-  reg         [22:0]  ratio_divider_b;
-  reg  signed [22:0]  ratio_v_difference;
-  reg         [22:0]  ratio_b_plus_d;
+  reg  signed [21:0]  ratio_divider_a;
+  reg         [21:0]  ratio_divider_b;
+  reg  signed [21:0]  ratio_v_difference;
+  reg         [21:0]  ratio_b_plus_d;
   always @(posedge clk) begin
     ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
@@ -1553,7 +1418,7 @@ module sirius_bpm__turn_position (
       ratio_divider_a <= ratio_u_difference;
       ratio_divider_b <= ratio_a_plus_c;
     end
-    if (in_valid_d21) begin
+    if (in_valid_d22) begin
       ratio_divider_starts <= 1'b1;
       ratio_divider_a <= ratio_v_difference;
       ratio_divider_b <= ratio_b_plus_d;
@@ -1566,15 +1431,15 @@ module sirius_bpm__turn_position (
 
   // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
-  wire        [21:0]  ratio_divider_numerator_size;
+  wire        [20:0]  ratio_divider_numerator_size;
   reg                 ratio_divider_divisor_is_zero;
   reg                 ratio_divider_negative;
-  assign ratio_divider_numerator_size = (ratio_divider_a[21:0] ^ {22{ratio_divider_a[22]}}) +
-      {21'd0, ratio_divider_a[22]};
+  assign ratio_divider_numerator_size = (ratio_divider_a[20:0] ^ {21{ratio_divider_a[21]}}) +
+      {20'd0, ratio_divider_a[21]};
   always @(posedge clk) begin
     if (ratio_divider_starts) begin
-      ratio_divider_divisor_is_zero <= ratio_divider_b == 23'd0;
-      ratio_divider_negative <= ratio_divider_a[22];
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 22'd0;
+      ratio_divider_negative <= ratio_divider_a[21];
     end
   end
   initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
@@ -1584,7 +1449,7 @@ module sirius_bpm__turn_position (
   reg         [4:0]   ratio_divider_step;
   wire                ratio_divider_last_step;
   reg                 ratio_divider_steps_done;
-  assign ratio_divider_last_step = ratio_divider_step == 5'd16;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd17;
   always @(posedge clk) begin
     ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
         ~ratio_divider_last_step);
@@ -1600,51 +1465,51 @@ module sirius_bpm__turn_position (
   initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
       end
 
-  // ratio_divider: 17 steps of 1 clock, one after the other
-  reg         [23:0]  ratio_divider_partial;
-  reg         [16:0]  ratio_divider_quotient;
-  wire signed [24:0]  ratio_divider_trial;
-  wire        [22:0]  ratio_divider_rest;
+  // ratio_divider: 18 steps of 1 clock, one after the other
+  reg         [22:0]  ratio_divider_partial;
+  reg         [17:0]  ratio_divider_quotient;
+  wire signed [23:0]  ratio_divider_trial;
+  wire        [21:0]  ratio_divider_rest;
   wire                ratio_divider_digit;
   assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
-  assign ratio_divider_rest = ratio_divider_trial[24] ? ratio_divider_partial[22:0] :
-      ratio_divider_trial[22:0];
-  assign ratio_divider_digit = ~ratio_divider_trial[24];
+  assign ratio_divider_rest = ratio_divider_trial[23] ? ratio_divider_partial[21:0] :
+      ratio_divider_trial[21:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[23];
   always @(posedge clk) begin
     if (ratio_divider_stepping) begin
       ratio_divider_partial <= {ratio_divider_rest, 1'b0};
-      ratio_divider_quotient <= {ratio_divider_quotient[15:0], ratio_divider_digit};
+      ratio_divider_quotient <= {ratio_divider_quotient[16:0], ratio_divider_digit};
     end
     if (ratio_divider_starts) begin
       ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
-      ratio_divider_quotient <= 17'd0;
+      ratio_divider_quotient <= 18'd0;
     end
   end
   initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
 
   // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_divider_inexact;
-  wire        [17:0]  ratio_divider_size;
-  reg         [17:0]  ratio_divider_size_d1;
+  wire        [18:0]  ratio_divider_size;
+  reg         [18:0]  ratio_divider_size_d1;
   reg                 ratio_divider_carry;
-  reg  signed [16:0]  ratio_divider_signed;
-  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 18'd0 :
+  reg  signed [17:0]  ratio_divider_signed;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 19'd0 :
       {ratio_divider_quotient, ratio_divider_inexact};
   always @(posedge clk) begin
     ratio_divider_inexact <= |ratio_divider_partial;
     ratio_divider_size_d1 <= ratio_divider_size;
     ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
         ^ ratio_divider_negative;
-    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[17:2]} ^ {17{ratio_divider_negative}}) +
-        {16'd0, ratio_divider_carry};
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[18:2]} ^ {18{ratio_divider_negative}}) +
+        {17'd0, ratio_divider_carry};
   end
   initial begin ratio_divider_inexact = 0; ratio_divider_size_d1 = 0; ratio_divider_carry = 0;
       ratio_divider_signed = 0; end
 
   // ratio: a + c
-  reg  signed [16:0]  ratio_u;
+  reg  signed [17:0]  ratio_u;
   always @(posedge clk) begin
-    if (in_valid_d23) begin
+    if (in_valid_d24) begin
       ratio_u <= ratio_divider_signed;
     end
   end
@@ -1659,7 +1524,7 @@ module sirius_bpm__turn_position (
   initial begin ratio_v_difference = 0; end
 
   // ratio: b + d
-  wire signed [16:0]  ratio_v;
+  wire signed [17:0]  ratio_v;
   assign ratio_v = ratio_divider_signed;
   always @(posedge clk) begin
     if (in_valid) begin
@@ -1669,16 +1534,16 @@ module sirius_bpm__turn_position (
   initial begin ratio_b_plus_d = 0; end
 
   // ratio: x = u - v and y = u + v, with one more fraction bit
-  reg  signed [17:0]  ratio_x;
-  reg  signed [17:0]  ratio_y;
+  reg  signed [18:0]  ratio_x;
+  reg  signed [18:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u[16], ratio_u} - {ratio_v[16], ratio_v};
-    ratio_y <= {ratio_u[16], ratio_u} + {ratio_v[16], ratio_v};
+    ratio_x <= {ratio_u[17], ratio_u} - {ratio_v[17], ratio_v};
+    ratio_y <= {ratio_u[17], ratio_u} + {ratio_v[17], ratio_v};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
   // ratio: the sum of the buttons
-  reg         [23:0]  ratio_sum;
+  reg         [22:0]  ratio_sum;
   always @(posedge clk) begin
     if (in_valid_d1) begin
       ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
@@ -1687,264 +1552,435 @@ module sirius_bpm__turn_position (
   initial begin ratio_sum = 0; end
 
   // x: gain * x + offset
-  reg  signed [21:0]  x_x_times_17;
+  reg  signed [22:0]  x_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d44) begin
-      x_x_times_17 <= {{{4{ratio_x[17]}}, ratio_x[17:4]} + ratio_x, ratio_x[3:0]};
-    end
+    x_x_times_17 <= {{{4{ratio_x[18]}}, ratio_x[18:4]} + ratio_x, ratio_x[3:0]};
   end
   initial begin x_x_times_17 = 0; end
 
   // y: gain * x + offset
-  reg  signed [21:0]  y_x_times_17;
+  reg  signed [22:0]  y_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d44) begin
-      y_x_times_17 <= {{{4{ratio_y[17]}}, ratio_y[17:4]} + ratio_y, ratio_y[3:0]};
-    end
+    y_x_times_17 <= {{{4{ratio_y[18]}}, ratio_y[18:4]} + ratio_y, ratio_y[3:0]};
   end
   initial begin y_x_times_17 = 0; end
 
   // x_output: round
-  reg                 x_output_y_round_up;
-  reg  signed [15:0]  x_output_y_rounded;
+  reg  signed [15:0]  x_output_y_half_up;
+  reg                 x_output_y_lowest;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
-    if (in_valid_d46) begin
-      x_output_y_rounded <= x_x_times_17[21:6] + {15'd0, x_output_y_round_up};
+    if (in_valid_d47) begin
+      x_output_y_half_up <= x_x_times_17[22:7] + {15'd0, x_x_times_17[6]};
+      x_output_y_lowest <= x_x_times_17[7] ? ~x_x_times_17[6] : (x_x_times_17[6] &
+          (|x_x_times_17[5:0]));
     end
   end
-  initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
+  initial begin x_output_y_half_up = 0; x_output_y_lowest = 0; end
 
   // y_output: round
-  reg                 y_output_y_round_up;
-  reg  signed [15:0]  y_output_y_rounded;
+  reg  signed [15:0]  y_output_y_half_up;
+  reg                 y_output_y_lowest;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
-    if (in_valid_d46) begin
-      y_output_y_rounded <= y_x_times_17[21:6] + {15'd0, y_output_y_round_up};
+    if (in_valid_d47) begin
+      y_output_y_half_up <= y_x_times_17[22:7] + {15'd0, y_x_times_17[6]};
+      y_output_y_lowest <= y_x_times_17[7] ? ~y_x_times_17[6] : (y_x_times_17[6] &
+          (|y_x_times_17[5:0]));
     end
   end
-  initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
+  initial begin y_output_y_half_up = 0; y_output_y_lowest = 0; end
+
+  // sum_gain_x_times: the step counter
+  reg                 sum_gain_x_times_stepping;
+  reg         [3:0]   sum_gain_x_times_step;
+  wire                sum_gain_x_times_last_step;
+  assign sum_gain_x_times_last_step = sum_gain_x_times_step == 4'd13;
+  always @(posedge clk) begin
+    sum_gain_x_times_stepping <= in_valid_d1 | (sum_gain_x_times_stepping &
+        ~sum_gain_x_times_last_step);
+    if (in_valid_d1 | sum_gain_x_times_stepping) begin
+      sum_gain_x_times_step <= in_valid_d1 ? 4'd0 : (sum_gain_x_times_step + 4'd1);
+    end
+    if (rst) begin
+      sum_gain_x_times_stepping <= 1'b0;
+    end
+  end
+  initial begin sum_gain_x_times_stepping = 0; sum_gain_x_times_step = 0; end
+
+  // sum_gain_x_times: 14 steps of 1 clock, one after the other
+  reg         [17:0]  sum_gain_x_times_upper;
+  reg         [13:0]  sum_gain_x_times_lower;
+  wire        [17:0]  sum_gain_x_times_x;
+  wire        [18:0]  sum_gain_x_times_added;
+  assign sum_gain_x_times_x = ratio_sum[22:5];
+  assign sum_gain_x_times_added = {1'b0, sum_gain_x_times_upper} + (sum_gain_x_times_lower[0] ?
+      {1'b0, sum_gain_x_times_x} : 19'd0);
+  always @(posedge clk) begin
+    if (sum_gain_x_times_stepping) begin
+      sum_gain_x_times_upper <= sum_gain_x_times_added[18:1];
+      sum_gain_x_times_lower <= {sum_gain_x_times_added[0], sum_gain_x_times_lower[13:1]};
+    end
+    if (in_valid_d1) begin
+      sum_gain_x_times_upper <= 18'd0;
+      sum_gain_x_times_lower <= 14'd13335;
+    end
+  end
+  initial begin sum_gain_x_times_upper = 0; sum_gain_x_times_lower = 0; end
 
   // sum_output: round
-  reg                 sum_output_y_round_up;
-  reg         [15:0]  sum_output_y_rounded;
+  reg         [20:0]  sum_output_y_biased;
   always @(posedge clk) begin
-    sum_output_y_round_up <= ratio_sum[7] & (ratio_sum[8] | (|ratio_sum[6:0]));
-    if (in_valid_d3) begin
-      sum_output_y_rounded <= ratio_sum[23:8] + {15'd0, sum_output_y_round_up};
+    if (in_valid_d16) begin
+      sum_output_y_biased <= {sum_gain_x_times_upper, sum_gain_x_times_lower[13:11]} + 21'd19;
     end
   end
-  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
+  initial begin sum_output_y_biased = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d47;
-  assign out_x = x_output_y_rounded;
-  assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded;
+  assign out_valid = in_valid_d48;
+  assign out_x = {x_output_y_half_up[15:1], x_output_y_lowest};
+  assign out_y = {y_output_y_half_up[15:1], y_output_y_lowest};
+  assign out_sum = sum_output_y_biased[20:5];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_divider_trial[23], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[22], ratio_divider_steps_done, ratio_divider_size_d1[1:0], ratio_sum[4:0], x_output_y_half_up[0], y_output_y_half_up[0], sum_output_y_biased[4:0]};
 endmodule
 
 // Stage fast_iq (cic)
-//   In: i in Q2.25 (27 bits), q in Q2.25 (27 bits)
-//   Out: i in Q2.25 (27 bits), q in Q2.25 (27 bits), 243 clocks later
-//   Beats come 21 clocks apart or more, and the inputs stay until the next is near.
+//   In: i in Q1.24 (25 bits), q in Q1.24 (25 bits)
+//   Out: i in Q1.25 (26 bits), q in Q1.25 (26 bits), 2 clocks later
 //
 // sum: 1 integrators, one sample in 12, then 1 combs
-//   The result is in Q5.25 (30 bits).
+//   The result is in Q5.24 (29 bits).
 //
-//   Samples are far apart, so 8 words take turns on one unit.
-//
-// total: y[n] = x[n], rounded down at 22 fraction bits
-//   The result is in Q5.22 (27 bits).
-//
-// scale: y[n] = 89478485 * 2^-30 * x[n]
-//   The result is in Q1.52 (53 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+// scale: y[n] = 1 * 2^-4 * x[n]; the stage's gain is 1.33333333 times that
+//   The result is in Q1.28 (29 bits).
 //
 // output: y[n] = x[n], rounded to even at 25 fraction bits
-//   The result is in Q2.25 (27 bits).
+//   The result is in Q1.25 (26 bits).
 module sirius_bpm__fast_iq (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_ch0_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch0_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch2_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch2_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch3_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch3_q,           // LSB = 2^-25
+  input  wire signed [24:0]  in_ch0_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch0_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch1_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch1_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch2_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch2_q,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch3_i,           // LSB = 2^-24
+  input  wire signed [24:0]  in_ch3_q,           // LSB = 2^-24
   output wire                out_valid,
-  output wire signed [26:0]  out_ch0_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch0_q,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch1_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch1_q,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch2_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch2_q,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch3_i,          // LSB = 2^-25
-  output wire signed [26:0]  out_ch3_q           // LSB = 2^-25
+  output wire signed [25:0]  out_ch0_i,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch0_q,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch1_i,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch1_q,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch2_i,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch2_q,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch3_i,          // LSB = 2^-25
+  output wire signed [25:0]  out_ch3_q           // LSB = 2^-25
 );
   // sum_ch0_i: the sum of each 12 samples
   reg         [3:0]   sum_ch0_i_wait;
   wire                sum_ch0_i_due;
   reg                 sum_ch0_i_valid;
   reg                 sum_ch0_i_fresh;
-  reg  signed [29:0]  sum_ch0_i_total;
+  reg  signed [28:0]  sum_ch0_i_total;
+  reg                 sum_ch0_i_valid_d1;
   assign sum_ch0_i_due = sum_ch0_i_wait == 4'd0;
   always @(posedge clk) begin
     sum_ch0_i_valid <= in_valid & sum_ch0_i_due;
+    sum_ch0_i_valid_d1 <= sum_ch0_i_valid;
     if (in_valid) begin
       sum_ch0_i_wait <= sum_ch0_i_due ? 4'd11 : (sum_ch0_i_wait - 4'd1);
       sum_ch0_i_fresh <= sum_ch0_i_due;
-      sum_ch0_i_total <= {{3{in_ch0_i[26]}}, in_ch0_i} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch0_i_total <= {{4{in_ch0_i[24]}}, in_ch0_i} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch0_i_total);
     end
     if (rst) begin
       sum_ch0_i_wait <= 4'd0;
       sum_ch0_i_valid <= 1'b0;
       sum_ch0_i_fresh <= 1'b1;
-      sum_ch0_i_total <= 30'd0;
+      sum_ch0_i_total <= 29'd0;
+      sum_ch0_i_valid_d1 <= 1'b0;
     end
   end
   initial begin sum_ch0_i_wait = 0; sum_ch0_i_valid = 0; sum_ch0_i_fresh = 1'b1;
-      sum_ch0_i_total = 0; end
+      sum_ch0_i_total = 0; sum_ch0_i_valid_d1 = 0; end
 
   // sum_ch0_q: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch0_q_total;
+  reg  signed [28:0]  sum_ch0_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch0_q_total <= {{3{in_ch0_q[26]}}, in_ch0_q} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch0_q_total <= {{4{in_ch0_q[24]}}, in_ch0_q} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch0_q_total);
     end
     if (rst) begin
-      sum_ch0_q_total <= 30'd0;
+      sum_ch0_q_total <= 29'd0;
     end
   end
   initial begin sum_ch0_q_total = 0; end
 
   // sum_ch1_i: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch1_i_total;
+  reg  signed [28:0]  sum_ch1_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_i_total <= {{3{in_ch1_i[26]}}, in_ch1_i} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch1_i_total <= {{4{in_ch1_i[24]}}, in_ch1_i} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch1_i_total);
     end
     if (rst) begin
-      sum_ch1_i_total <= 30'd0;
+      sum_ch1_i_total <= 29'd0;
     end
   end
   initial begin sum_ch1_i_total = 0; end
 
   // sum_ch1_q: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch1_q_total;
+  reg  signed [28:0]  sum_ch1_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_q_total <= {{3{in_ch1_q[26]}}, in_ch1_q} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch1_q_total <= {{4{in_ch1_q[24]}}, in_ch1_q} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch1_q_total);
     end
     if (rst) begin
-      sum_ch1_q_total <= 30'd0;
+      sum_ch1_q_total <= 29'd0;
     end
   end
   initial begin sum_ch1_q_total = 0; end
 
   // sum_ch2_i: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch2_i_total;
+  reg  signed [28:0]  sum_ch2_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_i_total <= {{3{in_ch2_i[26]}}, in_ch2_i} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch2_i_total <= {{4{in_ch2_i[24]}}, in_ch2_i} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch2_i_total);
     end
     if (rst) begin
-      sum_ch2_i_total <= 30'd0;
+      sum_ch2_i_total <= 29'd0;
     end
   end
   initial begin sum_ch2_i_total = 0; end
 
   // sum_ch2_q: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch2_q_total;
+  reg  signed [28:0]  sum_ch2_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_q_total <= {{3{in_ch2_q[26]}}, in_ch2_q} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch2_q_total <= {{4{in_ch2_q[24]}}, in_ch2_q} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch2_q_total);
     end
     if (rst) begin
-      sum_ch2_q_total <= 30'd0;
+      sum_ch2_q_total <= 29'd0;
     end
   end
   initial begin sum_ch2_q_total = 0; end
 
   // sum_ch3_i: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch3_i_total;
+  reg  signed [28:0]  sum_ch3_i_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_i_total <= {{3{in_ch3_i[26]}}, in_ch3_i} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch3_i_total <= {{4{in_ch3_i[24]}}, in_ch3_i} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch3_i_total);
     end
     if (rst) begin
-      sum_ch3_i_total <= 30'd0;
+      sum_ch3_i_total <= 29'd0;
     end
   end
   initial begin sum_ch3_i_total = 0; end
 
   // sum_ch3_q: the sum of each 12 samples
-  reg  signed [29:0]  sum_ch3_q_total;
+  reg  signed [28:0]  sum_ch3_q_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_q_total <= {{3{in_ch3_q[26]}}, in_ch3_q} + (sum_ch0_i_fresh ? 30'd0 :
+      sum_ch3_q_total <= {{4{in_ch3_q[24]}}, in_ch3_q} + (sum_ch0_i_fresh ? 29'd0 :
           sum_ch3_q_total);
     end
     if (rst) begin
-      sum_ch3_q_total <= 30'd0;
+      sum_ch3_q_total <= 29'd0;
     end
   end
   initial begin sum_ch3_q_total = 0; end
 
   // sum_ch3_q: the combs, at the output rate
-  reg  signed [29:0]  sum_ch0_i_total_2;
-  reg  signed [29:0]  sum_ch0_q_total_2;
-  reg  signed [29:0]  sum_ch1_i_total_2;
-  reg  signed [29:0]  sum_ch1_q_total_2;
-  reg  signed [29:0]  sum_ch2_i_total_2;
-  reg  signed [29:0]  sum_ch2_q_total_2;
-  reg  signed [29:0]  sum_ch3_i_total_2;
-  reg  signed [29:0]  sum_ch3_q_total_2;
+  wire signed [28:0]  sum_ch0_i_total_2;
+  wire signed [28:0]  sum_ch0_q_total_2;
+  wire signed [28:0]  sum_ch1_i_total_2;
+  wire signed [28:0]  sum_ch1_q_total_2;
+  wire signed [28:0]  sum_ch2_i_total_2;
+  wire signed [28:0]  sum_ch2_q_total_2;
+  wire signed [28:0]  sum_ch3_i_total_2;
+  wire signed [28:0]  sum_ch3_q_total_2;
+  assign sum_ch0_i_total_2 = sum_ch0_i_total;
+  assign sum_ch0_q_total_2 = sum_ch0_q_total;
+  assign sum_ch1_i_total_2 = sum_ch1_i_total;
+  assign sum_ch1_q_total_2 = sum_ch1_q_total;
+  assign sum_ch2_i_total_2 = sum_ch2_i_total;
+  assign sum_ch2_q_total_2 = sum_ch2_q_total;
+  assign sum_ch3_i_total_2 = sum_ch3_i_total;
+  assign sum_ch3_q_total_2 = sum_ch3_q_total;
+
+  // output_ch0_i: round
+  reg  signed [25:0]  output_ch0_i_y_half_up;
+  reg                 output_ch0_i_y_lowest;
   always @(posedge clk) begin
     if (sum_ch0_i_valid) begin
-      sum_ch0_i_total_2 <= sum_ch0_i_total;
-      sum_ch0_q_total_2 <= sum_ch0_q_total;
-      sum_ch1_i_total_2 <= sum_ch1_i_total;
-      sum_ch1_q_total_2 <= sum_ch1_q_total;
-      sum_ch2_i_total_2 <= sum_ch2_i_total;
-      sum_ch2_q_total_2 <= sum_ch2_q_total;
-      sum_ch3_i_total_2 <= sum_ch3_i_total;
-      sum_ch3_q_total_2 <= sum_ch3_q_total;
+      output_ch0_i_y_half_up <= sum_ch0_i_total_2[28:3] + {25'd0, sum_ch0_i_total_2[2]};
+      output_ch0_i_y_lowest <= sum_ch0_i_total_2[3] ? ~sum_ch0_i_total_2[2] : (sum_ch0_i_total_2[2]
+          & (|sum_ch0_i_total_2[1:0]));
     end
   end
-  initial begin sum_ch0_i_total_2 = 0; sum_ch0_q_total_2 = 0; sum_ch1_i_total_2 = 0;
-      sum_ch1_q_total_2 = 0; sum_ch2_i_total_2 = 0; sum_ch2_q_total_2 = 0; sum_ch3_i_total_2 = 0;
-      sum_ch3_q_total_2 = 0; end
+  initial begin output_ch0_i_y_half_up = 0; output_ch0_i_y_lowest = 0; end
 
+  // output_ch0_q: round
+  reg  signed [25:0]  output_ch0_q_y_half_up;
+  reg                 output_ch0_q_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch0_q_y_half_up <= sum_ch0_q_total_2[28:3] + {25'd0, sum_ch0_q_total_2[2]};
+      output_ch0_q_y_lowest <= sum_ch0_q_total_2[3] ? ~sum_ch0_q_total_2[2] : (sum_ch0_q_total_2[2]
+          & (|sum_ch0_q_total_2[1:0]));
+    end
+  end
+  initial begin output_ch0_q_y_half_up = 0; output_ch0_q_y_lowest = 0; end
+
+  // output_ch1_i: round
+  reg  signed [25:0]  output_ch1_i_y_half_up;
+  reg                 output_ch1_i_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch1_i_y_half_up <= sum_ch1_i_total_2[28:3] + {25'd0, sum_ch1_i_total_2[2]};
+      output_ch1_i_y_lowest <= sum_ch1_i_total_2[3] ? ~sum_ch1_i_total_2[2] : (sum_ch1_i_total_2[2]
+          & (|sum_ch1_i_total_2[1:0]));
+    end
+  end
+  initial begin output_ch1_i_y_half_up = 0; output_ch1_i_y_lowest = 0; end
+
+  // output_ch1_q: round
+  reg  signed [25:0]  output_ch1_q_y_half_up;
+  reg                 output_ch1_q_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch1_q_y_half_up <= sum_ch1_q_total_2[28:3] + {25'd0, sum_ch1_q_total_2[2]};
+      output_ch1_q_y_lowest <= sum_ch1_q_total_2[3] ? ~sum_ch1_q_total_2[2] : (sum_ch1_q_total_2[2]
+          & (|sum_ch1_q_total_2[1:0]));
+    end
+  end
+  initial begin output_ch1_q_y_half_up = 0; output_ch1_q_y_lowest = 0; end
+
+  // output_ch2_i: round
+  reg  signed [25:0]  output_ch2_i_y_half_up;
+  reg                 output_ch2_i_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch2_i_y_half_up <= sum_ch2_i_total_2[28:3] + {25'd0, sum_ch2_i_total_2[2]};
+      output_ch2_i_y_lowest <= sum_ch2_i_total_2[3] ? ~sum_ch2_i_total_2[2] : (sum_ch2_i_total_2[2]
+          & (|sum_ch2_i_total_2[1:0]));
+    end
+  end
+  initial begin output_ch2_i_y_half_up = 0; output_ch2_i_y_lowest = 0; end
+
+  // output_ch2_q: round
+  reg  signed [25:0]  output_ch2_q_y_half_up;
+  reg                 output_ch2_q_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch2_q_y_half_up <= sum_ch2_q_total_2[28:3] + {25'd0, sum_ch2_q_total_2[2]};
+      output_ch2_q_y_lowest <= sum_ch2_q_total_2[3] ? ~sum_ch2_q_total_2[2] : (sum_ch2_q_total_2[2]
+          & (|sum_ch2_q_total_2[1:0]));
+    end
+  end
+  initial begin output_ch2_q_y_half_up = 0; output_ch2_q_y_lowest = 0; end
+
+  // output_ch3_i: round
+  reg  signed [25:0]  output_ch3_i_y_half_up;
+  reg                 output_ch3_i_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch3_i_y_half_up <= sum_ch3_i_total_2[28:3] + {25'd0, sum_ch3_i_total_2[2]};
+      output_ch3_i_y_lowest <= sum_ch3_i_total_2[3] ? ~sum_ch3_i_total_2[2] : (sum_ch3_i_total_2[2]
+          & (|sum_ch3_i_total_2[1:0]));
+    end
+  end
+  initial begin output_ch3_i_y_half_up = 0; output_ch3_i_y_lowest = 0; end
+
+  // output_ch3_q: round
+  reg  signed [25:0]  output_ch3_q_y_half_up;
+  reg                 output_ch3_q_y_lowest;
+  always @(posedge clk) begin
+    if (sum_ch0_i_valid) begin
+      output_ch3_q_y_half_up <= sum_ch3_q_total_2[28:3] + {25'd0, sum_ch3_q_total_2[2]};
+      output_ch3_q_y_lowest <= sum_ch3_q_total_2[3] ? ~sum_ch3_q_total_2[2] : (sum_ch3_q_total_2[2]
+          & (|sum_ch3_q_total_2[1:0]));
+    end
+  end
+  initial begin output_ch3_q_y_half_up = 0; output_ch3_q_y_lowest = 0; end
+
+  // The outputs
+  assign out_valid = sum_ch0_i_valid_d1;
+  assign out_ch0_i = {output_ch0_i_y_half_up[25:1], output_ch0_i_y_lowest};
+  assign out_ch0_q = {output_ch0_q_y_half_up[25:1], output_ch0_q_y_lowest};
+  assign out_ch1_i = {output_ch1_i_y_half_up[25:1], output_ch1_i_y_lowest};
+  assign out_ch1_q = {output_ch1_q_y_half_up[25:1], output_ch1_q_y_lowest};
+  assign out_ch2_i = {output_ch2_i_y_half_up[25:1], output_ch2_i_y_lowest};
+  assign out_ch2_q = {output_ch2_q_y_half_up[25:1], output_ch2_q_y_lowest};
+  assign out_ch3_i = {output_ch3_i_y_half_up[25:1], output_ch3_i_y_lowest};
+  assign out_ch3_q = {output_ch3_q_y_half_up[25:1], output_ch3_q_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused =
+      &{1'b0, output_ch0_i_y_half_up[0], output_ch0_q_y_half_up[0], output_ch1_i_y_half_up[0], output_ch1_q_y_half_up[0], output_ch2_i_y_half_up[0], output_ch2_q_y_half_up[0], output_ch3_i_y_half_up[0], output_ch3_q_y_half_up[0]};
+endmodule
+
+// Stage fast_amplitude (polar)
+//   In: i in Q1.25 (26 bits), q in Q1.25 (26 bits)
+//   Out: UQ2.22 (24 bits), 122 clocks later
+//   Beats come 121 clocks apart or more, and the inputs stay until the next is near.
+//
+//   Samples are far apart, so 4 words take turns on one unit.
+//
+// cordic: CORDIC in 14 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
+//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
+//   The result is in UQ1.30 (31 bits).
+//   Samples are far apart, so one pair of adders does several steps, one at a time.
+//
+// gain: y[n] = 1 * 2^1 * x[n]; the stage's gain is 0.607252937 times that
+//   The result is in UQ2.29 (31 bits).
+//
+// output: y[n] = x[n], rounded to even at 22 fraction bits
+//   The result is in UQ2.22 (24 bits).
+module sirius_bpm__fast_amplitude (
+  input  wire                clk,
+  input  wire                rst,
+  input  wire                in_valid,
+  input  wire signed [25:0]  in_ch0_i,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch0_q,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch1_i,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch1_q,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch2_i,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch2_q,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch3_i,           // LSB = 2^-25
+  input  wire signed [25:0]  in_ch3_q,           // LSB = 2^-25
+  output wire                out_valid,
+  output wire        [23:0]  out_ch0,            // LSB = 2^-22
+  output wire        [23:0]  out_ch1,            // LSB = 2^-22
+  output wire        [23:0]  out_ch2,            // LSB = 2^-22
+  output wire        [23:0]  out_ch3             // LSB = 2^-22
+);
   // the step counter
   reg                 stepping;
-  reg         [2:0]   step;
+  reg         [1:0]   step;
   reg         [4:0]   stepping_in;
   reg                 stepping_after29;
   wire                last_step;
   reg                 steps_done;
-  assign last_step = step == 3'd7;
+  assign last_step = step == 2'd3;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 5'd28 : (stepping_in - {4'd0, stepping_in != 5'd0});
     stepping_after29 <= stepping_in == 5'd1;
-    stepping <= sum_ch0_i_valid | (stepping_after29 & ~last_step);
+    stepping <= in_valid | (stepping_after29 & ~last_step);
     steps_done <= stepping_after29 & last_step;
-    if (sum_ch0_i_valid | stepping_after29) begin
-      step <= sum_ch0_i_valid ? 3'd0 : (step + 3'd1);
+    if (stepping | (stepping_in != 5'd0)) begin
+      stepping_in <= stepping ? 5'd28 : (stepping_in - 5'd1);
+    end
+    if (in_valid | stepping_after29) begin
+      step <= in_valid ? 2'd0 : (step + 2'd1);
     end
     if (rst) begin
       stepping <= 1'b0;
@@ -1957,188 +1993,8 @@ module sirius_bpm__fast_iq (
 
   // the word whose turn it is
   reg                 turn_valid;
-  reg  signed [29:0]  turn_x;
-  reg                 turn_is_last;
-  reg                 scale_x_times_steps_done;
-  reg                 turn_valid_d2;
-  always @(posedge clk) begin
-    turn_valid_d2 <= scale_x_times_steps_done;
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 3'd7;
-      turn_x <= step[2] ? (step[1] ? (step[0] ? sum_ch3_q_total_2 : sum_ch3_i_total_2) : step[0] ?
-          sum_ch2_q_total_2 : sum_ch2_i_total_2) : step[1] ? (step[0] ? sum_ch1_q_total_2 :
-          sum_ch1_i_total_2) : step[0] ? sum_ch0_q_total_2 : sum_ch0_i_total_2;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
-      turn_valid_d2 <= 1'b0;
-    end
-  end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; turn_valid_d2 = 0; end
-
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [4:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  assign scale_x_times_last_step = scale_x_times_step == 5'd26;
-  always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
-
-  // scale_x_times: 27 steps of 1 clock, one after the other
-  reg  signed [26:0]  scale_x_times_upper;
-  reg         [26:0]  scale_x_times_lower;
-  wire signed [26:0]  scale_x_times_x;
-  wire signed [27:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[29:3];
-  assign scale_x_times_added = {scale_x_times_upper[26], scale_x_times_upper} +
-      (scale_x_times_lower[0] ? {scale_x_times_x[26], scale_x_times_x} : 28'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[27:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[26:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 27'd0;
-      scale_x_times_lower <= 27'd89478485;
-    end
-  end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
-
-  // output: round
-  reg                 output_y_round_up;
-  wire signed [26:0]  output_y_rounded;
-  assign output_y_rounded = {scale_x_times_upper[25], scale_x_times_upper[25:0]} +
-      {26'd0, output_y_round_up};
-  always @(posedge clk) begin
-    output_y_round_up <= scale_x_times_lower[26] & (scale_x_times_upper[0] |
-        (|scale_x_times_lower[25:0]));
-  end
-  initial begin output_y_round_up = 0; end
-
-  // the results of all turns, side by side
-  reg  signed [26:0]  y_of_turn0;
-  reg  signed [26:0]  y_of_turn1;
-  reg  signed [26:0]  y_of_turn2;
-  reg  signed [26:0]  y_of_turn3;
-  reg  signed [26:0]  y_of_turn4;
-  reg  signed [26:0]  y_of_turn5;
-  reg  signed [26:0]  y_of_turn6;
-  reg  signed [26:0]  y_of_turn7;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= turn_valid_d2 & turn_is_last;
-    if (turn_valid_d2) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= y_of_turn4;
-      y_of_turn4 <= y_of_turn5;
-      y_of_turn5 <= y_of_turn6;
-      y_of_turn6 <= y_of_turn7;
-      y_of_turn7 <= output_y_rounded;
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; y_of_turn4 = 0;
-      y_of_turn5 = 0; y_of_turn6 = 0; y_of_turn7 = 0; turns_done = 0; end
-
-  // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0_i = y_of_turn0;
-  assign out_ch0_q = y_of_turn1;
-  assign out_ch1_i = y_of_turn2;
-  assign out_ch1_q = y_of_turn3;
-  assign out_ch2_i = y_of_turn4;
-  assign out_ch2_q = y_of_turn5;
-  assign out_ch3_i = y_of_turn6;
-  assign out_ch3_q = y_of_turn7;
-
-  // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, turn_x[2:0], steps_done};
-endmodule
-
-// Stage fast_amplitude (polar)
-//   In: i in Q2.25 (27 bits), q in Q2.25 (27 bits)
-//   Out: UQ2.25 (27 bits), 250 clocks later
-//   Beats come 398 clocks apart or more, and the inputs stay until the next is near.
-//
-//   Samples are far apart, so 4 words take turns on one unit.
-//
-// cordic: CORDIC in 15 steps: amplitude = 1.646760 hypot(i, q), phase = atan2(q, i) / pi
-//   angles = [1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0] * 2^-2 pi
-//   The result is in UQ2.31 (33 bits).
-//   Samples are far apart, so one pair of adders does several steps, one at a time.
-//
-// length: y[n] = x[n], rounded down at 26 fraction bits
-//   The result is in UQ2.26 (28 bits).
-//
-// gain: y[n] = 326016437 * 2^-28 * x[n]
-//   The result is in UQ2.54 (56 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 51/64 LSB against an offset, rounded down at 25 fraction bits
-//   The result is in UQ2.25 (27 bits).
-module sirius_bpm__fast_amplitude (
-  input  wire                clk,
-  input  wire                rst,
-  input  wire                in_valid,
-  input  wire signed [26:0]  in_ch0_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch0_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch1_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch2_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch2_q,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch3_i,           // LSB = 2^-25
-  input  wire signed [26:0]  in_ch3_q,           // LSB = 2^-25
-  output wire                out_valid,
-  output wire        [26:0]  out_ch0,            // LSB = 2^-25
-  output wire        [26:0]  out_ch1,            // LSB = 2^-25
-  output wire        [26:0]  out_ch2,            // LSB = 2^-25
-  output wire        [26:0]  out_ch3             // LSB = 2^-25
-);
-  // the step counter
-  reg                 stepping;
-  reg         [1:0]   step;
-  reg         [5:0]   stepping_in;
-  reg                 stepping_after61;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 2'd3;
-  always @(posedge clk) begin
-    stepping_in <= stepping ? 6'd60 : (stepping_in - {5'd0, stepping_in != 6'd0});
-    stepping_after61 <= stepping_in == 6'd1;
-    stepping <= in_valid | (stepping_after61 & ~last_step);
-    steps_done <= stepping_after61 & last_step;
-    if (in_valid | stepping_after61) begin
-      step <= in_valid ? 2'd0 : (step + 2'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_in <= 6'd0;
-      stepping_after61 <= 1'b0;
-      steps_done <= 1'b0;
-    end
-  end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after61 = 0; steps_done = 0; end
-
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg  signed [26:0]  turn_i;
-  reg  signed [26:0]  turn_q;
+  reg  signed [25:0]  turn_i;
+  reg  signed [25:0]  turn_q;
   reg                 turn_is_last;
   always @(posedge clk) begin
     turn_valid <= stepping;
@@ -2154,10 +2010,10 @@ module sirius_bpm__fast_amplitude (
   initial begin turn_valid = 0; turn_i = 0; turn_q = 0; turn_is_last = 0; end
 
   // cordic: fold the vector into the first quadrant
-  wire        [25:0]  cordic_i_size;
-  wire        [25:0]  cordic_q_size;
-  assign cordic_i_size = (turn_i[25:0] ^ {26{turn_i[26]}}) + {25'd0, turn_i[26]};
-  assign cordic_q_size = (turn_q[25:0] ^ {26{turn_q[26]}}) + {25'd0, turn_q[26]};
+  wire        [24:0]  cordic_i_size;
+  wire        [24:0]  cordic_q_size;
+  assign cordic_i_size = (turn_i[24:0] ^ {25{turn_i[25]}}) + {24'd0, turn_i[25]};
+  assign cordic_q_size = (turn_q[24:0] ^ {25{turn_q[25]}}) + {24'd0, turn_q[25]};
 
   // cordic: the step counter
   reg                 cordic_stepping;
@@ -2165,7 +2021,7 @@ module sirius_bpm__fast_amplitude (
   reg                 cordic_stepping_d1;
   wire                cordic_last_step;
   reg                 cordic_steps_done;
-  assign cordic_last_step = cordic_step == 4'd14;
+  assign cordic_last_step = cordic_step == 4'd13;
   always @(posedge clk) begin
     cordic_stepping_d1 <= cordic_stepping;
     cordic_stepping <= turn_valid | (cordic_stepping_d1 & ~cordic_last_step);
@@ -2182,35 +2038,34 @@ module sirius_bpm__fast_amplitude (
   initial begin cordic_stepping = 0; cordic_step = 0; cordic_stepping_d1 = 0; cordic_steps_done = 0;
       end
 
-  // cordic: 15 steps of 2 clocks, one after the other
-  reg         [32:0]  cordic_x;
-  reg         [31:0]  cordic_y;
-  wire        [32:0]  cordic_x_over1;
-  reg         [32:0]  cordic_x_over0;
-  wire        [31:0]  cordic_y_over0_0;
-  wire        [25:0]  cordic_y_over0_1;
-  wire        [17:0]  cordic_y_over0_2;
-  wire        [9:0]   cordic_y_over0_3;
-  reg         [31:0]  cordic_y_over1_0;
-  wire signed [34:0]  cordic_turned;
-  wire        [32:0]  cordic_grown;
-  wire        [31:0]  cordic_y_next;
-  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[32:12]} :
-      {8'd0, cordic_x[32:8]}) : cordic_step[2] ? {4'd0, cordic_x[32:4]} : cordic_x;
-  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[30:3]} :
-      {2'd0, cordic_y[31:2]}) : cordic_step[0] ? {1'b0, cordic_y[31:1]} : cordic_y;
-  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[26:7]} :
-      {4'd0, cordic_y[27:6]}) : cordic_step[0] ? {2'd0, cordic_y[28:5]} : cordic_y[29:4];
-  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[22:11]} :
-      {4'd0, cordic_y[23:10]}) : cordic_step[0] ? {2'd0, cordic_y[24:9]} : cordic_y[25:8];
-  assign cordic_y_over0_3 = cordic_step[1] ? {4'd0, cordic_y[19:14]} : cordic_step[0] ?
-      {2'd0, cordic_y[20:13]} : cordic_y[21:12];
+  // cordic: 14 steps of 2 clocks, one after the other
+  reg         [30:0]  cordic_x;
+  reg         [29:0]  cordic_y;
+  wire        [30:0]  cordic_x_over1;
+  reg         [30:0]  cordic_x_over0;
+  wire        [29:0]  cordic_y_over0_0;
+  wire        [23:0]  cordic_y_over0_1;
+  wire        [15:0]  cordic_y_over0_2;
+  wire        [7:0]   cordic_y_over0_3;
+  reg         [29:0]  cordic_y_over1_0;
+  wire signed [32:0]  cordic_turned;
+  wire        [30:0]  cordic_grown;
+  wire        [29:0]  cordic_y_next;
+  assign cordic_x_over1 = cordic_step[3] ? (cordic_step[2] ? {12'd0, cordic_x[30:12]} :
+      {8'd0, cordic_x[30:8]}) : cordic_step[2] ? {4'd0, cordic_x[30:4]} : cordic_x;
+  assign cordic_y_over0_0 = cordic_step[1] ? (cordic_step[0] ? {4'd0, cordic_y[28:3]} :
+      {2'd0, cordic_y[29:2]}) : cordic_step[0] ? {1'b0, cordic_y[29:1]} : cordic_y;
+  assign cordic_y_over0_1 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[24:7]} :
+      {4'd0, cordic_y[25:6]}) : cordic_step[0] ? {2'd0, cordic_y[26:5]} : cordic_y[27:4];
+  assign cordic_y_over0_2 = cordic_step[1] ? (cordic_step[0] ? {6'd0, cordic_y[20:11]} :
+      {4'd0, cordic_y[21:10]}) : cordic_step[0] ? {2'd0, cordic_y[22:9]} : cordic_y[23:8];
+  assign cordic_y_over0_3 = cordic_step[0] ? {2'd0, cordic_y[18:13]} : cordic_y[19:12];
   assign cordic_turned = {2'd0, cordic_y, 1'b0} - {1'b0, cordic_x_over0, 1'b1};
   assign cordic_grown = cordic_x + {1'b0, cordic_y_over1_0};
-  assign cordic_y_next = cordic_turned[32:1] ^ {32{cordic_turned[34]}};
+  assign cordic_y_next = cordic_turned[30:1] ^ {30{cordic_turned[32]}};
   always @(posedge clk) begin
-    cordic_x_over0 <= cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[32:3]} :
-        {2'd0, cordic_x_over1[32:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[32:1]} :
+    cordic_x_over0 <= cordic_step[1] ? (cordic_step[0] ? {3'd0, cordic_x_over1[30:3]} :
+        {2'd0, cordic_x_over1[30:2]}) : cordic_step[0] ? {1'b0, cordic_x_over1[30:1]} :
         cordic_x_over1;
     cordic_y_over1_0 <= cordic_step[3] ? (cordic_step[2] ? {22'd0, cordic_y_over0_3} :
         {14'd0, cordic_y_over0_2}) : cordic_step[2] ? {6'd0, cordic_y_over0_1} : cordic_y_over0_0;
@@ -2219,68 +2074,31 @@ module sirius_bpm__fast_amplitude (
       cordic_y <= cordic_y_next;
     end
     if (turn_valid) begin
-      cordic_x <= {1'b0, cordic_i_size, 6'd0};
-      cordic_y <= {cordic_q_size, 6'd0};
+      cordic_x <= {1'b0, cordic_i_size, 5'd0};
+      cordic_y <= {cordic_q_size, 5'd0};
     end
   end
   initial begin cordic_x = 0; cordic_y = 0; cordic_x_over0 = 0; cordic_y_over1_0 = 0; end
 
-  // gain_x_times: the step counter
-  reg                 gain_x_times_stepping;
-  reg         [4:0]   gain_x_times_step;
-  wire                gain_x_times_last_step;
-  reg                 gain_x_times_steps_done;
-  assign gain_x_times_last_step = gain_x_times_step == 5'd28;
-  always @(posedge clk) begin
-    gain_x_times_stepping <= cordic_steps_done | (gain_x_times_stepping & ~gain_x_times_last_step);
-    gain_x_times_steps_done <= gain_x_times_stepping & gain_x_times_last_step;
-    if (cordic_steps_done | gain_x_times_stepping) begin
-      gain_x_times_step <= cordic_steps_done ? 5'd0 : (gain_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      gain_x_times_stepping <= 1'b0;
-      gain_x_times_steps_done <= 1'b0;
-    end
-  end
-  initial begin gain_x_times_stepping = 0; gain_x_times_step = 0; gain_x_times_steps_done = 0; end
-
-  // gain_x_times: 29 steps of 1 clock, one after the other
-  reg         [27:0]  gain_x_times_upper;
-  reg         [28:0]  gain_x_times_lower;
-  wire        [27:0]  gain_x_times_x;
-  wire        [28:0]  gain_x_times_added;
-  assign gain_x_times_x = cordic_x[32:5];
-  assign gain_x_times_added = {1'b0, gain_x_times_upper} + (gain_x_times_lower[0] ?
-      {1'b0, gain_x_times_x} : 29'd0);
-  always @(posedge clk) begin
-    if (gain_x_times_stepping) begin
-      gain_x_times_upper <= gain_x_times_added[28:1];
-      gain_x_times_lower <= {gain_x_times_added[0], gain_x_times_lower[28:1]};
-    end
-    if (cordic_steps_done) begin
-      gain_x_times_upper <= 28'd0;
-      gain_x_times_lower <= 29'd326016437;
-    end
-  end
-  initial begin gain_x_times_upper = 0; gain_x_times_lower = 0; end
-
   // output: round
-  wire        [32:0]  output_y_biased;
-  assign output_y_biased = {gain_x_times_upper[26:0], gain_x_times_lower[28:23]} + 33'd51;
+  wire        [23:0]  output_y_half_up;
+  wire                output_y_lowest;
+  assign output_y_half_up = cordic_x[30:7] + {23'd0, cordic_x[6]};
+  assign output_y_lowest = cordic_x[7] ? ~cordic_x[6] : (cordic_x[6] & (|cordic_x[5:0]));
 
   // the results of all turns, side by side
-  reg         [26:0]  y_of_turn0;
-  reg         [26:0]  y_of_turn1;
-  reg         [26:0]  y_of_turn2;
-  reg         [26:0]  y_of_turn3;
+  reg         [23:0]  y_of_turn0;
+  reg         [23:0]  y_of_turn1;
+  reg         [23:0]  y_of_turn2;
+  reg         [23:0]  y_of_turn3;
   reg                 turns_done;
   always @(posedge clk) begin
-    turns_done <= gain_x_times_steps_done & turn_is_last;
-    if (gain_x_times_steps_done) begin
+    turns_done <= cordic_steps_done & turn_is_last;
+    if (cordic_steps_done) begin
       y_of_turn0 <= y_of_turn1;
       y_of_turn1 <= y_of_turn2;
       y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_biased[32:6];
+      y_of_turn3 <= {output_y_half_up[23:1], output_y_lowest};
     end
     if (rst) begin
       turns_done <= 1'b0;
@@ -2296,17 +2114,17 @@ module sirius_bpm__fast_amplitude (
   assign out_ch3 = y_of_turn3;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, cordic_turned[0], cordic_turned[33], output_y_biased[5:0], steps_done};
+  wire unused = &{1'b0, cordic_turned[0], cordic_turned[31], output_y_half_up[0], steps_done};
 endmodule
 
 // Stage fast_position (position)
-//   In: UQ2.25 (27 bits)
-//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 51 clocks later
-//   Beats come 48 clocks apart or more, and the inputs stay until the next is near.
+//   In: UQ2.22 (24 bits)
+//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 52 clocks later
+//   Beats come 46 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
-//   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
-//   The result is in Q2.18 (20 bits) and UQ4.25 (29 bits).
+//   quotient is rounded to even at 18 fraction bits, and 0 if its divisor is
+//   The result is in Q2.19 (21 bits) and UQ4.22 (26 bits).
 //   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
@@ -2315,12 +2133,12 @@ endmodule
 // x: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.19 (24 bits).
+//   The result is in Q5.20 (25 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.19 (24 bits).
+//   The result is in Q5.20 (25 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 13 fraction bits
 //   The result is in Q5.13 (18 bits).
@@ -2328,16 +2146,23 @@ endmodule
 // y_output: y[n] = x[n], rounded to even at 13 fraction bits
 //   The result is in Q5.13 (18 bits).
 //
-// sum_output: y[n] = x[n], rounded to even at 14 fraction bits
+// sum: y[n] = x[n], rounded down at 15 fraction bits
+//   The result is in UQ4.15 (19 bits).
+//
+// sum_gain: y[n] = 142241 * 2^-17 * x[n]; the stage's gain is 0.92147815 times that
+//   The result is in UQ4.32 (36 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// sum_output: y[n] = x[n], plus 49/64 LSB against an offset, rounded down at 14 fraction bits
 //   The result is in UQ4.14 (18 bits).
 module sirius_bpm__fast_position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [26:0]  in_ch0,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch1,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch2,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch3,             // LSB = 2^-25
+  input  wire        [23:0]  in_ch0,             // LSB = 2^-22
+  input  wire        [23:0]  in_ch1,             // LSB = 2^-22
+  input  wire        [23:0]  in_ch2,             // LSB = 2^-22
+  input  wire        [23:0]  in_ch3,             // LSB = 2^-22
   output wire                out_valid,
   output wire signed [17:0]  out_x,              // LSB = 2^-13
   output wire signed [17:0]  out_y,              // LSB = 2^-13
@@ -2370,31 +2195,6 @@ module sirius_bpm__fast_position (
   reg                 in_valid_d24;
   reg                 in_valid_d25;
   reg                 in_valid_d26;
-  reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -2422,31 +2222,6 @@ module sirius_bpm__fast_position (
     in_valid_d24 <= in_valid_d23;
     in_valid_d25 <= in_valid_d24;
     in_valid_d26 <= in_valid_d25;
-    in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -2474,31 +2249,6 @@ module sirius_bpm__fast_position (
       in_valid_d24 <= 1'b0;
       in_valid_d25 <= 1'b0;
       in_valid_d26 <= 1'b0;
-      in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
@@ -2506,22 +2256,17 @@ module sirius_bpm__fast_position (
       in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
       in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
       in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
-      in_valid_d51 = 0; end
+      in_valid_d26 = 0; end
 
   // ratio: the difference for u
-  reg  signed [27:0]  ratio_u_difference;
+  reg  signed [24:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
 
   // ratio: a + c
-  reg         [27:0]  ratio_a_plus_c;
+  reg         [24:0]  ratio_a_plus_c;
   always @(posedge clk) begin
     ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
   end
@@ -2529,10 +2274,10 @@ module sirius_bpm__fast_position (
 
   // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
   reg                 ratio_divider_starts;
-  reg  signed [27:0]  ratio_divider_a;
-  reg         [27:0]  ratio_divider_b;
-  reg  signed [27:0]  ratio_v_difference;
-  reg         [27:0]  ratio_b_plus_d;
+  reg  signed [24:0]  ratio_divider_a;
+  reg         [24:0]  ratio_divider_b;
+  reg  signed [24:0]  ratio_v_difference;
+  reg         [24:0]  ratio_b_plus_d;
   always @(posedge clk) begin
     ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
@@ -2540,7 +2285,7 @@ module sirius_bpm__fast_position (
       ratio_divider_a <= ratio_u_difference;
       ratio_divider_b <= ratio_a_plus_c;
     end
-    if (in_valid_d23) begin
+    if (in_valid_d24) begin
       ratio_divider_starts <= 1'b1;
       ratio_divider_a <= ratio_v_difference;
       ratio_divider_b <= ratio_b_plus_d;
@@ -2553,15 +2298,15 @@ module sirius_bpm__fast_position (
 
   // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
-  wire        [26:0]  ratio_divider_numerator_size;
+  wire        [23:0]  ratio_divider_numerator_size;
   reg                 ratio_divider_divisor_is_zero;
   reg                 ratio_divider_negative;
-  assign ratio_divider_numerator_size = (ratio_divider_a[26:0] ^ {27{ratio_divider_a[27]}}) +
-      {26'd0, ratio_divider_a[27]};
+  assign ratio_divider_numerator_size = (ratio_divider_a[23:0] ^ {24{ratio_divider_a[24]}}) +
+      {23'd0, ratio_divider_a[24]};
   always @(posedge clk) begin
     if (ratio_divider_starts) begin
-      ratio_divider_divisor_is_zero <= ratio_divider_b == 28'd0;
-      ratio_divider_negative <= ratio_divider_a[27];
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 25'd0;
+      ratio_divider_negative <= ratio_divider_a[24];
     end
   end
   initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
@@ -2571,7 +2316,7 @@ module sirius_bpm__fast_position (
   reg         [4:0]   ratio_divider_step;
   wire                ratio_divider_last_step;
   reg                 ratio_divider_steps_done;
-  assign ratio_divider_last_step = ratio_divider_step == 5'd18;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd19;
   always @(posedge clk) begin
     ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
         ~ratio_divider_last_step);
@@ -2587,51 +2332,51 @@ module sirius_bpm__fast_position (
   initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
       end
 
-  // ratio_divider: 19 steps of 1 clock, one after the other
-  reg         [28:0]  ratio_divider_partial;
-  reg         [18:0]  ratio_divider_quotient;
-  wire signed [29:0]  ratio_divider_trial;
-  wire        [27:0]  ratio_divider_rest;
+  // ratio_divider: 20 steps of 1 clock, one after the other
+  reg         [25:0]  ratio_divider_partial;
+  reg         [19:0]  ratio_divider_quotient;
+  wire signed [26:0]  ratio_divider_trial;
+  wire        [24:0]  ratio_divider_rest;
   wire                ratio_divider_digit;
   assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
-  assign ratio_divider_rest = ratio_divider_trial[29] ? ratio_divider_partial[27:0] :
-      ratio_divider_trial[27:0];
-  assign ratio_divider_digit = ~ratio_divider_trial[29];
+  assign ratio_divider_rest = ratio_divider_trial[26] ? ratio_divider_partial[24:0] :
+      ratio_divider_trial[24:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[26];
   always @(posedge clk) begin
     if (ratio_divider_stepping) begin
       ratio_divider_partial <= {ratio_divider_rest, 1'b0};
-      ratio_divider_quotient <= {ratio_divider_quotient[17:0], ratio_divider_digit};
+      ratio_divider_quotient <= {ratio_divider_quotient[18:0], ratio_divider_digit};
     end
     if (ratio_divider_starts) begin
       ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
-      ratio_divider_quotient <= 19'd0;
+      ratio_divider_quotient <= 20'd0;
     end
   end
   initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
 
   // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_divider_inexact;
-  wire        [19:0]  ratio_divider_size;
-  reg         [19:0]  ratio_divider_size_d1;
+  wire        [20:0]  ratio_divider_size;
+  reg         [20:0]  ratio_divider_size_d1;
   reg                 ratio_divider_carry;
-  reg  signed [18:0]  ratio_divider_signed;
-  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 20'd0 :
+  reg  signed [19:0]  ratio_divider_signed;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 21'd0 :
       {ratio_divider_quotient, ratio_divider_inexact};
   always @(posedge clk) begin
     ratio_divider_inexact <= |ratio_divider_partial;
     ratio_divider_size_d1 <= ratio_divider_size;
     ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
         ^ ratio_divider_negative;
-    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[19:2]} ^ {19{ratio_divider_negative}}) +
-        {18'd0, ratio_divider_carry};
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[20:2]} ^ {20{ratio_divider_negative}}) +
+        {19'd0, ratio_divider_carry};
   end
   initial begin ratio_divider_inexact = 0; ratio_divider_size_d1 = 0; ratio_divider_carry = 0;
       ratio_divider_signed = 0; end
 
   // ratio: a + c
-  reg  signed [18:0]  ratio_u;
+  reg  signed [19:0]  ratio_u;
   always @(posedge clk) begin
-    if (in_valid_d25) begin
+    if (in_valid_d26) begin
       ratio_u <= ratio_divider_signed;
     end
   end
@@ -2646,7 +2391,7 @@ module sirius_bpm__fast_position (
   initial begin ratio_v_difference = 0; end
 
   // ratio: b + d
-  wire signed [18:0]  ratio_v;
+  wire signed [19:0]  ratio_v;
   assign ratio_v = ratio_divider_signed;
   always @(posedge clk) begin
     if (in_valid) begin
@@ -2656,16 +2401,16 @@ module sirius_bpm__fast_position (
   initial begin ratio_b_plus_d = 0; end
 
   // ratio: x = u - v and y = u + v, with one more fraction bit
-  reg  signed [19:0]  ratio_x;
-  reg  signed [19:0]  ratio_y;
+  reg  signed [20:0]  ratio_x;
+  reg  signed [20:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u[18], ratio_u} - {ratio_v[18], ratio_v};
-    ratio_y <= {ratio_u[18], ratio_u} + {ratio_v[18], ratio_v};
+    ratio_x <= {ratio_u[19], ratio_u} - {ratio_v[19], ratio_v};
+    ratio_y <= {ratio_u[19], ratio_u} + {ratio_v[19], ratio_v};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
   // ratio: the sum of the buttons
-  reg         [28:0]  ratio_sum;
+  reg         [25:0]  ratio_sum;
   always @(posedge clk) begin
     if (in_valid_d1) begin
       ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
@@ -2674,299 +2419,288 @@ module sirius_bpm__fast_position (
   initial begin ratio_sum = 0; end
 
   // x: gain * x + offset
-  reg  signed [23:0]  x_x_times_17;
+  reg  signed [24:0]  x_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d48) begin
-      x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
-    end
+    x_x_times_17 <= {{{4{ratio_x[20]}}, ratio_x[20:4]} + ratio_x, ratio_x[3:0]};
   end
   initial begin x_x_times_17 = 0; end
 
   // y: gain * x + offset
-  reg  signed [23:0]  y_x_times_17;
+  reg  signed [24:0]  y_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d48) begin
-      y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
-    end
+    y_x_times_17 <= {{{4{ratio_y[20]}}, ratio_y[20:4]} + ratio_y, ratio_y[3:0]};
   end
   initial begin y_x_times_17 = 0; end
 
   // x_output: round
-  reg                 x_output_y_round_up;
-  reg  signed [17:0]  x_output_y_rounded;
+  reg  signed [17:0]  x_output_y_half_up;
+  reg                 x_output_y_lowest;
+  reg                 in_valid_after25;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
-    if (in_valid_d50) begin
-      x_output_y_rounded <= x_x_times_17[23:6] + {17'd0, x_output_y_round_up};
+    if (in_valid_after25) begin
+      x_output_y_half_up <= x_x_times_17[24:7] + {17'd0, x_x_times_17[6]};
+      x_output_y_lowest <= x_x_times_17[7] ? ~x_x_times_17[6] : (x_x_times_17[6] &
+          (|x_x_times_17[5:0]));
     end
   end
-  initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
+  initial begin x_output_y_half_up = 0; x_output_y_lowest = 0; end
 
   // y_output: round
-  reg                 y_output_y_round_up;
-  reg  signed [17:0]  y_output_y_rounded;
+  reg  signed [17:0]  y_output_y_half_up;
+  reg                 y_output_y_lowest;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
-    if (in_valid_d50) begin
-      y_output_y_rounded <= y_x_times_17[23:6] + {17'd0, y_output_y_round_up};
+    if (in_valid_after25) begin
+      y_output_y_half_up <= y_x_times_17[24:7] + {17'd0, y_x_times_17[6]};
+      y_output_y_lowest <= y_x_times_17[7] ? ~y_x_times_17[6] : (y_x_times_17[6] &
+          (|y_x_times_17[5:0]));
     end
   end
-  initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
+  initial begin y_output_y_half_up = 0; y_output_y_lowest = 0; end
+
+  // sum_gain_x_times: the step counter
+  reg                 sum_gain_x_times_stepping;
+  reg         [4:0]   sum_gain_x_times_step;
+  wire                sum_gain_x_times_last_step;
+  assign sum_gain_x_times_last_step = sum_gain_x_times_step == 5'd17;
+  always @(posedge clk) begin
+    sum_gain_x_times_stepping <= in_valid_d1 | (sum_gain_x_times_stepping &
+        ~sum_gain_x_times_last_step);
+    if (in_valid_d1 | sum_gain_x_times_stepping) begin
+      sum_gain_x_times_step <= in_valid_d1 ? 5'd0 : (sum_gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      sum_gain_x_times_stepping <= 1'b0;
+    end
+  end
+  initial begin sum_gain_x_times_stepping = 0; sum_gain_x_times_step = 0; end
+
+  // sum_gain_x_times: 18 steps of 1 clock, one after the other
+  reg         [18:0]  sum_gain_x_times_upper;
+  reg         [17:0]  sum_gain_x_times_lower;
+  wire        [18:0]  sum_gain_x_times_x;
+  wire        [19:0]  sum_gain_x_times_added;
+  assign sum_gain_x_times_x = ratio_sum[25:7];
+  assign sum_gain_x_times_added = {1'b0, sum_gain_x_times_upper} + (sum_gain_x_times_lower[0] ?
+      {1'b0, sum_gain_x_times_x} : 20'd0);
+  always @(posedge clk) begin
+    if (sum_gain_x_times_stepping) begin
+      sum_gain_x_times_upper <= sum_gain_x_times_added[19:1];
+      sum_gain_x_times_lower <= {sum_gain_x_times_added[0], sum_gain_x_times_lower[17:1]};
+    end
+    if (in_valid_d1) begin
+      sum_gain_x_times_upper <= 19'd0;
+      sum_gain_x_times_lower <= 18'd142241;
+    end
+  end
+  initial begin sum_gain_x_times_upper = 0; sum_gain_x_times_lower = 0; end
 
   // sum_output: round
-  reg                 sum_output_y_round_up;
-  reg         [17:0]  sum_output_y_rounded;
+  reg         [23:0]  sum_output_y_biased;
   always @(posedge clk) begin
-    sum_output_y_round_up <= ratio_sum[10] & (ratio_sum[11] | (|ratio_sum[9:0]));
-    if (in_valid_d3) begin
-      sum_output_y_rounded <= ratio_sum[28:11] + {17'd0, sum_output_y_round_up};
+    if (in_valid_d20) begin
+      sum_output_y_biased <= {sum_gain_x_times_upper[17:0], sum_gain_x_times_lower[17:12]} + 24'd49;
     end
   end
-  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
+  initial begin sum_output_y_biased = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d51;
-  assign out_x = x_output_y_rounded;
-  assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded;
+  reg         [4:0]   in_valid_in;
+  reg                 in_valid_after26;
+  reg         [4:0]   in_valid_in_2;
+  assign out_valid = in_valid_after26;
+  assign out_x = {x_output_y_half_up[17:1], x_output_y_lowest};
+  assign out_y = {y_output_y_half_up[17:1], y_output_y_lowest};
+  assign out_sum = sum_output_y_biased[23:6];
+  always @(posedge clk) begin
+    in_valid_after26 <= in_valid_in == 5'd1;
+    in_valid_after25 <= in_valid_in_2 == 5'd1;
+    if (in_valid_d26 | (in_valid_in != 5'd0)) begin
+      in_valid_in <= in_valid_d26 ? 5'd25 : (in_valid_in - 5'd1);
+    end
+    if (in_valid_d26 | (in_valid_in_2 != 5'd0)) begin
+      in_valid_in_2 <= in_valid_d26 ? 5'd24 : (in_valid_in_2 - 5'd1);
+    end
+    if (rst) begin
+      in_valid_in <= 5'd0;
+      in_valid_after26 <= 1'b0;
+      in_valid_in_2 <= 5'd0;
+      in_valid_after25 <= 1'b0;
+    end
+  end
+  initial begin in_valid_in = 0; in_valid_after26 = 0; in_valid_in_2 = 0; in_valid_after25 = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_divider_trial[28], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[25], ratio_divider_steps_done, ratio_divider_size_d1[1:0], ratio_sum[6:0], x_output_y_half_up[0], y_output_y_half_up[0], sum_output_y_biased[5:0]};
 endmodule
 
 // Stage slow_amplitude (cic)
-//   In: UQ2.25 (27 bits)
-//   Out: UQ2.25 (27 bits), 123 clocks later
+//   In: UQ2.22 (24 bits)
+//   Out: UQ1.24 (25 bits), 2 clocks later
 //
 // sum: 1 integrators, one sample in 4600, then 1 combs
-//   The result is in UQ14.25 (39 bits).
+//   The result is in UQ14.22 (36 bits).
 //
-//   Samples are far apart, so 4 words take turns on one unit.
+// scale: y[n] = 1 * 2^-13 * x[n]; the stage's gain is 1.78086957 times that
+//   The result is in UQ1.35 (36 bits).
 //
-// total: y[n] = x[n], rounded down at 13 fraction bits
-//   The result is in UQ14.13 (27 bits).
-//
-// scale: y[n] = 239024267 * 2^-40 * x[n]
-//   The result is in UQ2.53 (55 bits).
-//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
-//
-// output: y[n] = x[n], plus 15/16 LSB against an offset, rounded down at 25 fraction bits
-//   The result is in UQ2.25 (27 bits).
+// output: y[n] = x[n], rounded to even at 24 fraction bits
+//   The result is in UQ1.24 (25 bits).
 module sirius_bpm__slow_amplitude (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [26:0]  in_ch0,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch1,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch2,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch3,             // LSB = 2^-25
+  input  wire        [23:0]  in_ch0,             // LSB = 2^-22
+  input  wire        [23:0]  in_ch1,             // LSB = 2^-22
+  input  wire        [23:0]  in_ch2,             // LSB = 2^-22
+  input  wire        [23:0]  in_ch3,             // LSB = 2^-22
   output wire                out_valid,
-  output wire        [26:0]  out_ch0,            // LSB = 2^-25
-  output wire        [26:0]  out_ch1,            // LSB = 2^-25
-  output wire        [26:0]  out_ch2,            // LSB = 2^-25
-  output wire        [26:0]  out_ch3             // LSB = 2^-25
+  output wire        [24:0]  out_ch0,            // LSB = 2^-24
+  output wire        [24:0]  out_ch1,            // LSB = 2^-24
+  output wire        [24:0]  out_ch2,            // LSB = 2^-24
+  output wire        [24:0]  out_ch3             // LSB = 2^-24
 );
   // sum_ch0: the sum of each 4600 samples
   reg         [12:0]  sum_ch0_wait;
   wire                sum_ch0_due;
   reg                 sum_ch0_valid;
   reg                 sum_ch0_fresh;
-  reg  signed [38:0]  sum_ch0_total;
+  reg  signed [35:0]  sum_ch0_total;
+  reg                 sum_ch0_valid_d1;
   assign sum_ch0_due = sum_ch0_wait == 13'd0;
   always @(posedge clk) begin
     sum_ch0_valid <= in_valid & sum_ch0_due;
+    sum_ch0_valid_d1 <= sum_ch0_valid;
     if (in_valid) begin
       sum_ch0_wait <= sum_ch0_due ? 13'd4599 : (sum_ch0_wait - 13'd1);
       sum_ch0_fresh <= sum_ch0_due;
-      sum_ch0_total <= {12'd0, in_ch0} + (sum_ch0_fresh ? 39'd0 : sum_ch0_total);
+      sum_ch0_total <= {12'd0, in_ch0} + (sum_ch0_fresh ? 36'd0 : sum_ch0_total);
     end
     if (rst) begin
       sum_ch0_wait <= 13'd0;
       sum_ch0_valid <= 1'b0;
       sum_ch0_fresh <= 1'b1;
-      sum_ch0_total <= 39'd0;
+      sum_ch0_total <= 36'd0;
+      sum_ch0_valid_d1 <= 1'b0;
     end
   end
-  initial begin sum_ch0_wait = 0; sum_ch0_valid = 0; sum_ch0_fresh = 1'b1; sum_ch0_total = 0; end
+  initial begin sum_ch0_wait = 0; sum_ch0_valid = 0; sum_ch0_fresh = 1'b1; sum_ch0_total = 0;
+      sum_ch0_valid_d1 = 0; end
 
   // sum_ch1: the sum of each 4600 samples
-  reg  signed [38:0]  sum_ch1_total;
+  reg  signed [35:0]  sum_ch1_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch1_total <= {12'd0, in_ch1} + (sum_ch0_fresh ? 39'd0 : sum_ch1_total);
+      sum_ch1_total <= {12'd0, in_ch1} + (sum_ch0_fresh ? 36'd0 : sum_ch1_total);
     end
     if (rst) begin
-      sum_ch1_total <= 39'd0;
+      sum_ch1_total <= 36'd0;
     end
   end
   initial begin sum_ch1_total = 0; end
 
   // sum_ch2: the sum of each 4600 samples
-  reg  signed [38:0]  sum_ch2_total;
+  reg  signed [35:0]  sum_ch2_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch2_total <= {12'd0, in_ch2} + (sum_ch0_fresh ? 39'd0 : sum_ch2_total);
+      sum_ch2_total <= {12'd0, in_ch2} + (sum_ch0_fresh ? 36'd0 : sum_ch2_total);
     end
     if (rst) begin
-      sum_ch2_total <= 39'd0;
+      sum_ch2_total <= 36'd0;
     end
   end
   initial begin sum_ch2_total = 0; end
 
   // sum_ch3: the sum of each 4600 samples
-  reg  signed [38:0]  sum_ch3_total;
+  reg  signed [35:0]  sum_ch3_total;
   always @(posedge clk) begin
     if (in_valid) begin
-      sum_ch3_total <= {12'd0, in_ch3} + (sum_ch0_fresh ? 39'd0 : sum_ch3_total);
+      sum_ch3_total <= {12'd0, in_ch3} + (sum_ch0_fresh ? 36'd0 : sum_ch3_total);
     end
     if (rst) begin
-      sum_ch3_total <= 39'd0;
+      sum_ch3_total <= 36'd0;
     end
   end
   initial begin sum_ch3_total = 0; end
 
   // sum_ch3: the combs, at the output rate
-  reg         [38:0]  sum_ch0_total_2;
-  reg         [38:0]  sum_ch1_total_2;
-  reg         [38:0]  sum_ch2_total_2;
-  reg         [38:0]  sum_ch3_total_2;
+  wire        [35:0]  sum_ch0_total_2;
+  wire        [35:0]  sum_ch1_total_2;
+  wire        [35:0]  sum_ch2_total_2;
+  wire        [35:0]  sum_ch3_total_2;
+  assign sum_ch0_total_2 = sum_ch0_total;
+  assign sum_ch1_total_2 = sum_ch1_total;
+  assign sum_ch2_total_2 = sum_ch2_total;
+  assign sum_ch3_total_2 = sum_ch3_total;
+
+  // output_ch0: round
+  reg         [24:0]  output_ch0_y_half_up;
+  reg                 output_ch0_y_lowest;
   always @(posedge clk) begin
     if (sum_ch0_valid) begin
-      sum_ch0_total_2 <= sum_ch0_total;
-      sum_ch1_total_2 <= sum_ch1_total;
-      sum_ch2_total_2 <= sum_ch2_total;
-      sum_ch3_total_2 <= sum_ch3_total;
+      output_ch0_y_half_up <= sum_ch0_total_2[35:11] + {24'd0, sum_ch0_total_2[10]};
+      output_ch0_y_lowest <= sum_ch0_total_2[11] ? ~sum_ch0_total_2[10] : (sum_ch0_total_2[10] &
+          (|sum_ch0_total_2[9:0]));
     end
   end
-  initial begin sum_ch0_total_2 = 0; sum_ch1_total_2 = 0; sum_ch2_total_2 = 0; sum_ch3_total_2 = 0;
-      end
+  initial begin output_ch0_y_half_up = 0; output_ch0_y_lowest = 0; end
 
-  // the step counter
-  reg                 stepping;
-  reg         [1:0]   step;
-  reg         [4:0]   stepping_in;
-  reg                 stepping_after29;
-  wire                last_step;
-  reg                 steps_done;
-  assign last_step = step == 2'd3;
+  // output_ch1: round
+  reg         [24:0]  output_ch1_y_half_up;
+  reg                 output_ch1_y_lowest;
   always @(posedge clk) begin
-    stepping_in <= stepping ? 5'd28 : (stepping_in - {4'd0, stepping_in != 5'd0});
-    stepping_after29 <= stepping_in == 5'd1;
-    stepping <= sum_ch0_valid | (stepping_after29 & ~last_step);
-    steps_done <= stepping_after29 & last_step;
-    if (sum_ch0_valid | stepping_after29) begin
-      step <= sum_ch0_valid ? 2'd0 : (step + 2'd1);
-    end
-    if (rst) begin
-      stepping <= 1'b0;
-      stepping_in <= 5'd0;
-      stepping_after29 <= 1'b0;
-      steps_done <= 1'b0;
+    if (sum_ch0_valid) begin
+      output_ch1_y_half_up <= sum_ch1_total_2[35:11] + {24'd0, sum_ch1_total_2[10]};
+      output_ch1_y_lowest <= sum_ch1_total_2[11] ? ~sum_ch1_total_2[10] : (sum_ch1_total_2[10] &
+          (|sum_ch1_total_2[9:0]));
     end
   end
-  initial begin stepping = 0; step = 0; stepping_in = 0; stepping_after29 = 0; steps_done = 0; end
+  initial begin output_ch1_y_half_up = 0; output_ch1_y_lowest = 0; end
 
-  // the word whose turn it is
-  reg                 turn_valid;
-  reg         [38:0]  turn_x;
-  reg                 turn_is_last;
+  // output_ch2: round
+  reg         [24:0]  output_ch2_y_half_up;
+  reg                 output_ch2_y_lowest;
   always @(posedge clk) begin
-    turn_valid <= stepping;
-    if (stepping) begin
-      turn_is_last <= step == 2'd3;
-      turn_x <= step[1] ? (step[0] ? sum_ch3_total_2 : sum_ch2_total_2) : step[0] ? sum_ch1_total_2
-          : sum_ch0_total_2;
-    end
-    if (rst) begin
-      turn_valid <= 1'b0;
+    if (sum_ch0_valid) begin
+      output_ch2_y_half_up <= sum_ch2_total_2[35:11] + {24'd0, sum_ch2_total_2[10]};
+      output_ch2_y_lowest <= sum_ch2_total_2[11] ? ~sum_ch2_total_2[10] : (sum_ch2_total_2[10] &
+          (|sum_ch2_total_2[9:0]));
     end
   end
-  initial begin turn_valid = 0; turn_x = 0; turn_is_last = 0; end
+  initial begin output_ch2_y_half_up = 0; output_ch2_y_lowest = 0; end
 
-  // scale_x_times: the step counter
-  reg                 scale_x_times_stepping;
-  reg         [4:0]   scale_x_times_step;
-  wire                scale_x_times_last_step;
-  reg                 scale_x_times_steps_done;
-  assign scale_x_times_last_step = scale_x_times_step == 5'd27;
+  // output_ch3: round
+  reg         [24:0]  output_ch3_y_half_up;
+  reg                 output_ch3_y_lowest;
   always @(posedge clk) begin
-    scale_x_times_stepping <= turn_valid | (scale_x_times_stepping & ~scale_x_times_last_step);
-    scale_x_times_steps_done <= scale_x_times_stepping & scale_x_times_last_step;
-    if (turn_valid | scale_x_times_stepping) begin
-      scale_x_times_step <= turn_valid ? 5'd0 : (scale_x_times_step + 5'd1);
-    end
-    if (rst) begin
-      scale_x_times_stepping <= 1'b0;
-      scale_x_times_steps_done <= 1'b0;
+    if (sum_ch0_valid) begin
+      output_ch3_y_half_up <= sum_ch3_total_2[35:11] + {24'd0, sum_ch3_total_2[10]};
+      output_ch3_y_lowest <= sum_ch3_total_2[11] ? ~sum_ch3_total_2[10] : (sum_ch3_total_2[10] &
+          (|sum_ch3_total_2[9:0]));
     end
   end
-  initial begin scale_x_times_stepping = 0; scale_x_times_step = 0; scale_x_times_steps_done = 0;
-      end
-
-  // scale_x_times: 28 steps of 1 clock, one after the other
-  reg         [26:0]  scale_x_times_upper;
-  reg         [27:0]  scale_x_times_lower;
-  wire        [26:0]  scale_x_times_x;
-  wire        [27:0]  scale_x_times_added;
-  assign scale_x_times_x = turn_x[38:12];
-  assign scale_x_times_added = {1'b0, scale_x_times_upper} + (scale_x_times_lower[0] ?
-      {1'b0, scale_x_times_x} : 28'd0);
-  always @(posedge clk) begin
-    if (scale_x_times_stepping) begin
-      scale_x_times_upper <= scale_x_times_added[27:1];
-      scale_x_times_lower <= {scale_x_times_added[0], scale_x_times_lower[27:1]};
-    end
-    if (turn_valid) begin
-      scale_x_times_upper <= 27'd0;
-      scale_x_times_lower <= 28'd239024267;
-    end
-  end
-  initial begin scale_x_times_upper = 0; scale_x_times_lower = 0; end
-
-  // output: round
-  wire        [30:0]  output_y_biased;
-  assign output_y_biased = {scale_x_times_upper, scale_x_times_lower[27:24]} + 31'd15;
-
-  // the results of all turns, side by side
-  reg         [26:0]  y_of_turn0;
-  reg         [26:0]  y_of_turn1;
-  reg         [26:0]  y_of_turn2;
-  reg         [26:0]  y_of_turn3;
-  reg                 turns_done;
-  always @(posedge clk) begin
-    turns_done <= scale_x_times_steps_done & turn_is_last;
-    if (scale_x_times_steps_done) begin
-      y_of_turn0 <= y_of_turn1;
-      y_of_turn1 <= y_of_turn2;
-      y_of_turn2 <= y_of_turn3;
-      y_of_turn3 <= output_y_biased[30:4];
-    end
-    if (rst) begin
-      turns_done <= 1'b0;
-    end
-  end
-  initial begin y_of_turn0 = 0; y_of_turn1 = 0; y_of_turn2 = 0; y_of_turn3 = 0; turns_done = 0; end
+  initial begin output_ch3_y_half_up = 0; output_ch3_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = turns_done;
-  assign out_ch0 = y_of_turn0;
-  assign out_ch1 = y_of_turn1;
-  assign out_ch2 = y_of_turn2;
-  assign out_ch3 = y_of_turn3;
+  assign out_valid = sum_ch0_valid_d1;
+  assign out_ch0 = {output_ch0_y_half_up[24:1], output_ch0_y_lowest};
+  assign out_ch1 = {output_ch1_y_half_up[24:1], output_ch1_y_lowest};
+  assign out_ch2 = {output_ch2_y_half_up[24:1], output_ch2_y_lowest};
+  assign out_ch3 = {output_ch3_y_half_up[24:1], output_ch3_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[3:0], steps_done, turn_x[11:0]};
+  wire unused =
+      &{1'b0, output_ch0_y_half_up[0], output_ch1_y_half_up[0], output_ch2_y_half_up[0], output_ch3_y_half_up[0]};
 endmodule
 
 // Stage slow_position (position)
-//   In: UQ2.25 (27 bits)
-//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 51 clocks later
+//   In: UQ1.24 (25 bits)
+//   Out: x in Q5.13 (18 bits), y in Q5.13 (18 bits), sum in UQ4.14 (18 bits), 54 clocks later
 //   Beats come 48 clocks apart or more, and the inputs stay until the next is near.
 //
 // ratio: x = (u - v) / 2, y = (u + v) / 2, u = (a - c) / (a + c), v = (b - d) / (b + d); each
-//   quotient is rounded to even at 17 fraction bits, and 0 if its divisor is
-//   The result is in Q2.18 (20 bits) and UQ4.25 (29 bits).
+//   quotient is rounded to even at 19 fraction bits, and 0 if its divisor is
+//   The result is in Q2.20 (22 bits) and UQ3.24 (27 bits).
 //   Samples are far apart, so the quotients take turns on a divider.
 //   The divider makes the bits that the output holds, and one more. Whether anything remains is a
 //     last bit, so the rounding is exact.
@@ -2975,12 +2709,12 @@ endmodule
 // x: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.19 (24 bits).
+//   The result is in Q5.21 (26 bits).
 //
 // y: y[n] = gain * x[n] + offset
 //   gain = 17 * 2^-1
 //   offset = 0 * 2^0
-//   The result is in Q5.19 (24 bits).
+//   The result is in Q5.21 (26 bits).
 //
 // x_output: y[n] = x[n], rounded to even at 13 fraction bits
 //   The result is in Q5.13 (18 bits).
@@ -2988,16 +2722,23 @@ endmodule
 // y_output: y[n] = x[n], rounded to even at 13 fraction bits
 //   The result is in Q5.13 (18 bits).
 //
-// sum_output: y[n] = x[n], rounded to even at 14 fraction bits
+// sum: y[n] = x[n], rounded down at 16 fraction bits
+//   The result is in UQ3.16 (19 bits).
+//
+// sum_gain: y[n] = 506625 * 2^-18 * x[n]; the stage's gain is 0.517431578 times that
+//   The result is in UQ4.34 (38 bits).
+//   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
+//
+// sum_output: y[n] = x[n], plus 47/64 LSB against an offset, rounded down at 14 fraction bits
 //   The result is in UQ4.14 (18 bits).
 module sirius_bpm__slow_position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [26:0]  in_ch0,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch1,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch2,             // LSB = 2^-25
-  input  wire        [26:0]  in_ch3,             // LSB = 2^-25
+  input  wire        [24:0]  in_ch0,             // LSB = 2^-24
+  input  wire        [24:0]  in_ch1,             // LSB = 2^-24
+  input  wire        [24:0]  in_ch2,             // LSB = 2^-24
+  input  wire        [24:0]  in_ch3,             // LSB = 2^-24
   output wire                out_valid,
   output wire signed [17:0]  out_x,              // LSB = 2^-13
   output wire signed [17:0]  out_y,              // LSB = 2^-13
@@ -3031,30 +2772,6 @@ module sirius_bpm__slow_position (
   reg                 in_valid_d25;
   reg                 in_valid_d26;
   reg                 in_valid_d27;
-  reg                 in_valid_d28;
-  reg                 in_valid_d29;
-  reg                 in_valid_d30;
-  reg                 in_valid_d31;
-  reg                 in_valid_d32;
-  reg                 in_valid_d33;
-  reg                 in_valid_d34;
-  reg                 in_valid_d35;
-  reg                 in_valid_d36;
-  reg                 in_valid_d37;
-  reg                 in_valid_d38;
-  reg                 in_valid_d39;
-  reg                 in_valid_d40;
-  reg                 in_valid_d41;
-  reg                 in_valid_d42;
-  reg                 in_valid_d43;
-  reg                 in_valid_d44;
-  reg                 in_valid_d45;
-  reg                 in_valid_d46;
-  reg                 in_valid_d47;
-  reg                 in_valid_d48;
-  reg                 in_valid_d49;
-  reg                 in_valid_d50;
-  reg                 in_valid_d51;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
@@ -3083,30 +2800,6 @@ module sirius_bpm__slow_position (
     in_valid_d25 <= in_valid_d24;
     in_valid_d26 <= in_valid_d25;
     in_valid_d27 <= in_valid_d26;
-    in_valid_d28 <= in_valid_d27;
-    in_valid_d29 <= in_valid_d28;
-    in_valid_d30 <= in_valid_d29;
-    in_valid_d31 <= in_valid_d30;
-    in_valid_d32 <= in_valid_d31;
-    in_valid_d33 <= in_valid_d32;
-    in_valid_d34 <= in_valid_d33;
-    in_valid_d35 <= in_valid_d34;
-    in_valid_d36 <= in_valid_d35;
-    in_valid_d37 <= in_valid_d36;
-    in_valid_d38 <= in_valid_d37;
-    in_valid_d39 <= in_valid_d38;
-    in_valid_d40 <= in_valid_d39;
-    in_valid_d41 <= in_valid_d40;
-    in_valid_d42 <= in_valid_d41;
-    in_valid_d43 <= in_valid_d42;
-    in_valid_d44 <= in_valid_d43;
-    in_valid_d45 <= in_valid_d44;
-    in_valid_d46 <= in_valid_d45;
-    in_valid_d47 <= in_valid_d46;
-    in_valid_d48 <= in_valid_d47;
-    in_valid_d49 <= in_valid_d48;
-    in_valid_d50 <= in_valid_d49;
-    in_valid_d51 <= in_valid_d50;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
@@ -3135,30 +2828,6 @@ module sirius_bpm__slow_position (
       in_valid_d25 <= 1'b0;
       in_valid_d26 <= 1'b0;
       in_valid_d27 <= 1'b0;
-      in_valid_d28 <= 1'b0;
-      in_valid_d29 <= 1'b0;
-      in_valid_d30 <= 1'b0;
-      in_valid_d31 <= 1'b0;
-      in_valid_d32 <= 1'b0;
-      in_valid_d33 <= 1'b0;
-      in_valid_d34 <= 1'b0;
-      in_valid_d35 <= 1'b0;
-      in_valid_d36 <= 1'b0;
-      in_valid_d37 <= 1'b0;
-      in_valid_d38 <= 1'b0;
-      in_valid_d39 <= 1'b0;
-      in_valid_d40 <= 1'b0;
-      in_valid_d41 <= 1'b0;
-      in_valid_d42 <= 1'b0;
-      in_valid_d43 <= 1'b0;
-      in_valid_d44 <= 1'b0;
-      in_valid_d45 <= 1'b0;
-      in_valid_d46 <= 1'b0;
-      in_valid_d47 <= 1'b0;
-      in_valid_d48 <= 1'b0;
-      in_valid_d49 <= 1'b0;
-      in_valid_d50 <= 1'b0;
-      in_valid_d51 <= 1'b0;
     end
   end
   initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; in_valid_d4 = 0; in_valid_d5 = 0;
@@ -3166,22 +2835,17 @@ module sirius_bpm__slow_position (
       in_valid_d11 = 0; in_valid_d12 = 0; in_valid_d13 = 0; in_valid_d14 = 0; in_valid_d15 = 0;
       in_valid_d16 = 0; in_valid_d17 = 0; in_valid_d18 = 0; in_valid_d19 = 0; in_valid_d20 = 0;
       in_valid_d21 = 0; in_valid_d22 = 0; in_valid_d23 = 0; in_valid_d24 = 0; in_valid_d25 = 0;
-      in_valid_d26 = 0; in_valid_d27 = 0; in_valid_d28 = 0; in_valid_d29 = 0; in_valid_d30 = 0;
-      in_valid_d31 = 0; in_valid_d32 = 0; in_valid_d33 = 0; in_valid_d34 = 0; in_valid_d35 = 0;
-      in_valid_d36 = 0; in_valid_d37 = 0; in_valid_d38 = 0; in_valid_d39 = 0; in_valid_d40 = 0;
-      in_valid_d41 = 0; in_valid_d42 = 0; in_valid_d43 = 0; in_valid_d44 = 0; in_valid_d45 = 0;
-      in_valid_d46 = 0; in_valid_d47 = 0; in_valid_d48 = 0; in_valid_d49 = 0; in_valid_d50 = 0;
-      in_valid_d51 = 0; end
+      in_valid_d26 = 0; in_valid_d27 = 0; end
 
   // ratio: the difference for u
-  reg  signed [27:0]  ratio_u_difference;
+  reg  signed [25:0]  ratio_u_difference;
   always @(posedge clk) begin
     ratio_u_difference <= {1'b0, in_ch0} - {1'b0, in_ch2};
   end
   initial begin ratio_u_difference = 0; end
 
   // ratio: a + c
-  reg         [27:0]  ratio_a_plus_c;
+  reg         [25:0]  ratio_a_plus_c;
   always @(posedge clk) begin
     ratio_a_plus_c <= {1'b0, in_ch0} + {1'b0, in_ch2};
   end
@@ -3189,10 +2853,10 @@ module sirius_bpm__slow_position (
 
   // ratio_divider: it is shared, and each of its uses loads its operands in its own clock
   reg                 ratio_divider_starts;
-  reg  signed [27:0]  ratio_divider_a;
-  reg         [27:0]  ratio_divider_b;
-  reg  signed [27:0]  ratio_v_difference;
-  reg         [27:0]  ratio_b_plus_d;
+  reg  signed [25:0]  ratio_divider_a;
+  reg         [25:0]  ratio_divider_b;
+  reg  signed [25:0]  ratio_v_difference;
+  reg         [25:0]  ratio_b_plus_d;
   always @(posedge clk) begin
     ratio_divider_starts <= 1'b0;
     if (in_valid_d1) begin
@@ -3200,7 +2864,7 @@ module sirius_bpm__slow_position (
       ratio_divider_a <= ratio_u_difference;
       ratio_divider_b <= ratio_a_plus_c;
     end
-    if (in_valid_d23) begin
+    if (in_valid_d25) begin
       ratio_divider_starts <= 1'b1;
       ratio_divider_a <= ratio_v_difference;
       ratio_divider_b <= ratio_b_plus_d;
@@ -3213,15 +2877,15 @@ module sirius_bpm__slow_position (
 
   // ratio_divider: the sizes of the scaled numerator and of the divisor, and the sign of their
   //   ratio
-  wire        [26:0]  ratio_divider_numerator_size;
+  wire        [24:0]  ratio_divider_numerator_size;
   reg                 ratio_divider_divisor_is_zero;
   reg                 ratio_divider_negative;
-  assign ratio_divider_numerator_size = (ratio_divider_a[26:0] ^ {27{ratio_divider_a[27]}}) +
-      {26'd0, ratio_divider_a[27]};
+  assign ratio_divider_numerator_size = (ratio_divider_a[24:0] ^ {25{ratio_divider_a[25]}}) +
+      {24'd0, ratio_divider_a[25]};
   always @(posedge clk) begin
     if (ratio_divider_starts) begin
-      ratio_divider_divisor_is_zero <= ratio_divider_b == 28'd0;
-      ratio_divider_negative <= ratio_divider_a[27];
+      ratio_divider_divisor_is_zero <= ratio_divider_b == 26'd0;
+      ratio_divider_negative <= ratio_divider_a[25];
     end
   end
   initial begin ratio_divider_divisor_is_zero = 0; ratio_divider_negative = 0; end
@@ -3231,7 +2895,7 @@ module sirius_bpm__slow_position (
   reg         [4:0]   ratio_divider_step;
   wire                ratio_divider_last_step;
   reg                 ratio_divider_steps_done;
-  assign ratio_divider_last_step = ratio_divider_step == 5'd18;
+  assign ratio_divider_last_step = ratio_divider_step == 5'd20;
   always @(posedge clk) begin
     ratio_divider_stepping <= ratio_divider_starts | (ratio_divider_stepping &
         ~ratio_divider_last_step);
@@ -3247,51 +2911,51 @@ module sirius_bpm__slow_position (
   initial begin ratio_divider_stepping = 0; ratio_divider_step = 0; ratio_divider_steps_done = 0;
       end
 
-  // ratio_divider: 19 steps of 1 clock, one after the other
-  reg         [28:0]  ratio_divider_partial;
-  reg         [18:0]  ratio_divider_quotient;
-  wire signed [29:0]  ratio_divider_trial;
-  wire        [27:0]  ratio_divider_rest;
+  // ratio_divider: 21 steps of 1 clock, one after the other
+  reg         [26:0]  ratio_divider_partial;
+  reg         [20:0]  ratio_divider_quotient;
+  wire signed [27:0]  ratio_divider_trial;
+  wire        [25:0]  ratio_divider_rest;
   wire                ratio_divider_digit;
   assign ratio_divider_trial = {1'b0, ratio_divider_partial} - {2'd0, ratio_divider_b};
-  assign ratio_divider_rest = ratio_divider_trial[29] ? ratio_divider_partial[27:0] :
-      ratio_divider_trial[27:0];
-  assign ratio_divider_digit = ~ratio_divider_trial[29];
+  assign ratio_divider_rest = ratio_divider_trial[27] ? ratio_divider_partial[25:0] :
+      ratio_divider_trial[25:0];
+  assign ratio_divider_digit = ~ratio_divider_trial[27];
   always @(posedge clk) begin
     if (ratio_divider_stepping) begin
       ratio_divider_partial <= {ratio_divider_rest, 1'b0};
-      ratio_divider_quotient <= {ratio_divider_quotient[17:0], ratio_divider_digit};
+      ratio_divider_quotient <= {ratio_divider_quotient[19:0], ratio_divider_digit};
     end
     if (ratio_divider_starts) begin
       ratio_divider_partial <= {2'd0, ratio_divider_numerator_size};
-      ratio_divider_quotient <= 19'd0;
+      ratio_divider_quotient <= 21'd0;
     end
   end
   initial begin ratio_divider_partial = 0; ratio_divider_quotient = 0; end
 
   // ratio_divider: 0 if the divisor is 0, the rounding, and the sign again
   reg                 ratio_divider_inexact;
-  wire        [19:0]  ratio_divider_size;
-  reg         [19:0]  ratio_divider_size_d1;
+  wire        [21:0]  ratio_divider_size;
+  reg         [21:0]  ratio_divider_size_d1;
   reg                 ratio_divider_carry;
-  reg  signed [18:0]  ratio_divider_signed;
-  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 20'd0 :
+  reg  signed [20:0]  ratio_divider_signed;
+  assign ratio_divider_size = ratio_divider_divisor_is_zero ? 22'd0 :
       {ratio_divider_quotient, ratio_divider_inexact};
   always @(posedge clk) begin
     ratio_divider_inexact <= |ratio_divider_partial;
     ratio_divider_size_d1 <= ratio_divider_size;
     ratio_divider_carry <= (ratio_divider_size[1] & (ratio_divider_size[0] | ratio_divider_size[2]))
         ^ ratio_divider_negative;
-    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[19:2]} ^ {19{ratio_divider_negative}}) +
-        {18'd0, ratio_divider_carry};
+    ratio_divider_signed <= ({1'b0, ratio_divider_size_d1[21:2]} ^ {21{ratio_divider_negative}}) +
+        {20'd0, ratio_divider_carry};
   end
   initial begin ratio_divider_inexact = 0; ratio_divider_size_d1 = 0; ratio_divider_carry = 0;
       ratio_divider_signed = 0; end
 
   // ratio: a + c
-  reg  signed [18:0]  ratio_u;
+  reg  signed [20:0]  ratio_u;
   always @(posedge clk) begin
-    if (in_valid_d25) begin
+    if (in_valid_d27) begin
       ratio_u <= ratio_divider_signed;
     end
   end
@@ -3306,7 +2970,7 @@ module sirius_bpm__slow_position (
   initial begin ratio_v_difference = 0; end
 
   // ratio: b + d
-  wire signed [18:0]  ratio_v;
+  wire signed [20:0]  ratio_v;
   assign ratio_v = ratio_divider_signed;
   always @(posedge clk) begin
     if (in_valid) begin
@@ -3316,16 +2980,16 @@ module sirius_bpm__slow_position (
   initial begin ratio_b_plus_d = 0; end
 
   // ratio: x = u - v and y = u + v, with one more fraction bit
-  reg  signed [19:0]  ratio_x;
-  reg  signed [19:0]  ratio_y;
+  reg  signed [21:0]  ratio_x;
+  reg  signed [21:0]  ratio_y;
   always @(posedge clk) begin
-    ratio_x <= {ratio_u[18], ratio_u} - {ratio_v[18], ratio_v};
-    ratio_y <= {ratio_u[18], ratio_u} + {ratio_v[18], ratio_v};
+    ratio_x <= {ratio_u[20], ratio_u} - {ratio_v[20], ratio_v};
+    ratio_y <= {ratio_u[20], ratio_u} + {ratio_v[20], ratio_v};
   end
   initial begin ratio_x = 0; ratio_y = 0; end
 
   // ratio: the sum of the buttons
-  reg         [28:0]  ratio_sum;
+  reg         [26:0]  ratio_sum;
   always @(posedge clk) begin
     if (in_valid_d1) begin
       ratio_sum <= {1'b0, ratio_a_plus_c} + {1'b0, ratio_b_plus_d};
@@ -3334,65 +2998,119 @@ module sirius_bpm__slow_position (
   initial begin ratio_sum = 0; end
 
   // x: gain * x + offset
-  reg  signed [23:0]  x_x_times_17;
+  reg  signed [25:0]  x_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d48) begin
-      x_x_times_17 <= {{{4{ratio_x[19]}}, ratio_x[19:4]} + ratio_x, ratio_x[3:0]};
-    end
+    x_x_times_17 <= {{{4{ratio_x[21]}}, ratio_x[21:4]} + ratio_x, ratio_x[3:0]};
   end
   initial begin x_x_times_17 = 0; end
 
   // y: gain * x + offset
-  reg  signed [23:0]  y_x_times_17;
+  reg  signed [25:0]  y_x_times_17;
   always @(posedge clk) begin
-    if (in_valid_d48) begin
-      y_x_times_17 <= {{{4{ratio_y[19]}}, ratio_y[19:4]} + ratio_y, ratio_y[3:0]};
-    end
+    y_x_times_17 <= {{{4{ratio_y[21]}}, ratio_y[21:4]} + ratio_y, ratio_y[3:0]};
   end
   initial begin y_x_times_17 = 0; end
 
   // x_output: round
-  reg                 x_output_y_round_up;
-  reg  signed [17:0]  x_output_y_rounded;
+  reg  signed [17:0]  x_output_y_half_up;
+  reg                 x_output_y_lowest;
+  reg                 in_valid_after26;
   always @(posedge clk) begin
-    x_output_y_round_up <= x_x_times_17[5] & (x_x_times_17[6] | (|x_x_times_17[4:0]));
-    if (in_valid_d50) begin
-      x_output_y_rounded <= x_x_times_17[23:6] + {17'd0, x_output_y_round_up};
+    if (in_valid_after26) begin
+      x_output_y_half_up <= x_x_times_17[25:8] + {17'd0, x_x_times_17[7]};
+      x_output_y_lowest <= x_x_times_17[8] ? ~x_x_times_17[7] : (x_x_times_17[7] &
+          (|x_x_times_17[6:0]));
     end
   end
-  initial begin x_output_y_round_up = 0; x_output_y_rounded = 0; end
+  initial begin x_output_y_half_up = 0; x_output_y_lowest = 0; end
 
   // y_output: round
-  reg                 y_output_y_round_up;
-  reg  signed [17:0]  y_output_y_rounded;
+  reg  signed [17:0]  y_output_y_half_up;
+  reg                 y_output_y_lowest;
   always @(posedge clk) begin
-    y_output_y_round_up <= y_x_times_17[5] & (y_x_times_17[6] | (|y_x_times_17[4:0]));
-    if (in_valid_d50) begin
-      y_output_y_rounded <= y_x_times_17[23:6] + {17'd0, y_output_y_round_up};
+    if (in_valid_after26) begin
+      y_output_y_half_up <= y_x_times_17[25:8] + {17'd0, y_x_times_17[7]};
+      y_output_y_lowest <= y_x_times_17[8] ? ~y_x_times_17[7] : (y_x_times_17[7] &
+          (|y_x_times_17[6:0]));
     end
   end
-  initial begin y_output_y_round_up = 0; y_output_y_rounded = 0; end
+  initial begin y_output_y_half_up = 0; y_output_y_lowest = 0; end
+
+  // sum_gain_x_times: the step counter
+  reg                 sum_gain_x_times_stepping;
+  reg         [4:0]   sum_gain_x_times_step;
+  wire                sum_gain_x_times_last_step;
+  assign sum_gain_x_times_last_step = sum_gain_x_times_step == 5'd18;
+  always @(posedge clk) begin
+    sum_gain_x_times_stepping <= in_valid_d1 | (sum_gain_x_times_stepping &
+        ~sum_gain_x_times_last_step);
+    if (in_valid_d1 | sum_gain_x_times_stepping) begin
+      sum_gain_x_times_step <= in_valid_d1 ? 5'd0 : (sum_gain_x_times_step + 5'd1);
+    end
+    if (rst) begin
+      sum_gain_x_times_stepping <= 1'b0;
+    end
+  end
+  initial begin sum_gain_x_times_stepping = 0; sum_gain_x_times_step = 0; end
+
+  // sum_gain_x_times: 19 steps of 1 clock, one after the other
+  reg         [18:0]  sum_gain_x_times_upper;
+  reg         [18:0]  sum_gain_x_times_lower;
+  wire        [18:0]  sum_gain_x_times_x;
+  wire        [19:0]  sum_gain_x_times_added;
+  assign sum_gain_x_times_x = ratio_sum[26:8];
+  assign sum_gain_x_times_added = {1'b0, sum_gain_x_times_upper} + (sum_gain_x_times_lower[0] ?
+      {1'b0, sum_gain_x_times_x} : 20'd0);
+  always @(posedge clk) begin
+    if (sum_gain_x_times_stepping) begin
+      sum_gain_x_times_upper <= sum_gain_x_times_added[19:1];
+      sum_gain_x_times_lower <= {sum_gain_x_times_added[0], sum_gain_x_times_lower[18:1]};
+    end
+    if (in_valid_d1) begin
+      sum_gain_x_times_upper <= 19'd0;
+      sum_gain_x_times_lower <= 19'd506625;
+    end
+  end
+  initial begin sum_gain_x_times_upper = 0; sum_gain_x_times_lower = 0; end
 
   // sum_output: round
-  reg                 sum_output_y_round_up;
-  reg         [17:0]  sum_output_y_rounded;
+  reg         [23:0]  sum_output_y_biased;
   always @(posedge clk) begin
-    sum_output_y_round_up <= ratio_sum[10] & (ratio_sum[11] | (|ratio_sum[9:0]));
-    if (in_valid_d3) begin
-      sum_output_y_rounded <= ratio_sum[28:11] + {17'd0, sum_output_y_round_up};
+    if (in_valid_d21) begin
+      sum_output_y_biased <= {sum_gain_x_times_upper, sum_gain_x_times_lower[18:14]} + 24'd47;
     end
   end
-  initial begin sum_output_y_round_up = 0; sum_output_y_rounded = 0; end
+  initial begin sum_output_y_biased = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d51;
-  assign out_x = x_output_y_rounded;
-  assign out_y = y_output_y_rounded;
-  assign out_sum = sum_output_y_rounded;
+  reg         [4:0]   in_valid_in;
+  reg                 in_valid_after27;
+  reg         [4:0]   in_valid_in_2;
+  assign out_valid = in_valid_after27;
+  assign out_x = {x_output_y_half_up[17:1], x_output_y_lowest};
+  assign out_y = {y_output_y_half_up[17:1], y_output_y_lowest};
+  assign out_sum = sum_output_y_biased[23:6];
+  always @(posedge clk) begin
+    in_valid_after27 <= in_valid_in == 5'd1;
+    in_valid_after26 <= in_valid_in_2 == 5'd1;
+    if (in_valid_d27 | (in_valid_in != 5'd0)) begin
+      in_valid_in <= in_valid_d27 ? 5'd26 : (in_valid_in - 5'd1);
+    end
+    if (in_valid_d27 | (in_valid_in_2 != 5'd0)) begin
+      in_valid_in_2 <= in_valid_d27 ? 5'd25 : (in_valid_in_2 - 5'd1);
+    end
+    if (rst) begin
+      in_valid_in <= 5'd0;
+      in_valid_after27 <= 1'b0;
+      in_valid_in_2 <= 5'd0;
+      in_valid_after26 <= 1'b0;
+    end
+  end
+  initial begin in_valid_in = 0; in_valid_after27 = 0; in_valid_in_2 = 0; in_valid_after26 = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, ratio_divider_trial[28], ratio_divider_steps_done, ratio_divider_size_d1[1:0]};
+      &{1'b0, ratio_divider_trial[26], ratio_divider_steps_done, ratio_divider_size_d1[1:0], ratio_sum[7:0], x_output_y_half_up[0], y_output_y_half_up[0], sum_output_y_biased[5:0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -9,7 +9,7 @@
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
 // Latency: 29 clocks.
-// Error bound of position, against real arithmetic: 0.992 LSB.
+// Error bound of position, against real arithmetic: 0.960 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
 
@@ -54,23 +54,23 @@ module sps_alps (
 
   // Stage upsample
   wire                upsample_ch0_valid;
-  wire signed [38:0]  upsample_ch0_data_lane0;
-  wire signed [38:0]  upsample_ch0_data_lane1;
-  wire signed [38:0]  upsample_ch0_data_lane2;
-  wire signed [38:0]  upsample_ch0_data_lane3;
-  wire signed [38:0]  upsample_ch0_data_lane4;
-  wire signed [38:0]  upsample_ch0_data_lane5;
-  wire signed [38:0]  upsample_ch0_data_lane6;
-  wire signed [38:0]  upsample_ch0_data_lane7;
+  wire signed [26:0]  upsample_ch0_data_lane0;
+  wire signed [26:0]  upsample_ch0_data_lane1;
+  wire signed [26:0]  upsample_ch0_data_lane2;
+  wire signed [26:0]  upsample_ch0_data_lane3;
+  wire signed [26:0]  upsample_ch0_data_lane4;
+  wire signed [26:0]  upsample_ch0_data_lane5;
+  wire signed [26:0]  upsample_ch0_data_lane6;
+  wire signed [26:0]  upsample_ch0_data_lane7;
   wire                upsample_ch1_valid;
-  wire signed [38:0]  upsample_ch1_data_lane0;
-  wire signed [38:0]  upsample_ch1_data_lane1;
-  wire signed [38:0]  upsample_ch1_data_lane2;
-  wire signed [38:0]  upsample_ch1_data_lane3;
-  wire signed [38:0]  upsample_ch1_data_lane4;
-  wire signed [38:0]  upsample_ch1_data_lane5;
-  wire signed [38:0]  upsample_ch1_data_lane6;
-  wire signed [38:0]  upsample_ch1_data_lane7;
+  wire signed [26:0]  upsample_ch1_data_lane0;
+  wire signed [26:0]  upsample_ch1_data_lane1;
+  wire signed [26:0]  upsample_ch1_data_lane2;
+  wire signed [26:0]  upsample_ch1_data_lane3;
+  wire signed [26:0]  upsample_ch1_data_lane4;
+  wire signed [26:0]  upsample_ch1_data_lane5;
+  wire signed [26:0]  upsample_ch1_data_lane6;
+  wire signed [26:0]  upsample_ch1_data_lane7;
   sps_alps__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -104,37 +104,37 @@ module sps_alps (
 
   // Stage iir
   wire                iir_ch0_lane0_valid;
-  wire signed [23:0]  iir_ch0_lane0_data;
+  wire signed [24:0]  iir_ch0_lane0_data;
   wire                iir_ch0_lane1_valid;
-  wire signed [23:0]  iir_ch0_lane1_data;
+  wire signed [24:0]  iir_ch0_lane1_data;
   wire                iir_ch0_lane2_valid;
-  wire signed [23:0]  iir_ch0_lane2_data;
+  wire signed [24:0]  iir_ch0_lane2_data;
   wire                iir_ch0_lane3_valid;
-  wire signed [23:0]  iir_ch0_lane3_data;
+  wire signed [24:0]  iir_ch0_lane3_data;
   wire                iir_ch0_lane4_valid;
-  wire signed [23:0]  iir_ch0_lane4_data;
+  wire signed [24:0]  iir_ch0_lane4_data;
   wire                iir_ch0_lane5_valid;
-  wire signed [23:0]  iir_ch0_lane5_data;
+  wire signed [24:0]  iir_ch0_lane5_data;
   wire                iir_ch0_lane6_valid;
-  wire signed [23:0]  iir_ch0_lane6_data;
+  wire signed [24:0]  iir_ch0_lane6_data;
   wire                iir_ch0_lane7_valid;
-  wire signed [23:0]  iir_ch0_lane7_data;
+  wire signed [24:0]  iir_ch0_lane7_data;
   wire                iir_ch1_lane0_valid;
-  wire signed [23:0]  iir_ch1_lane0_data;
+  wire signed [24:0]  iir_ch1_lane0_data;
   wire                iir_ch1_lane1_valid;
-  wire signed [23:0]  iir_ch1_lane1_data;
+  wire signed [24:0]  iir_ch1_lane1_data;
   wire                iir_ch1_lane2_valid;
-  wire signed [23:0]  iir_ch1_lane2_data;
+  wire signed [24:0]  iir_ch1_lane2_data;
   wire                iir_ch1_lane3_valid;
-  wire signed [23:0]  iir_ch1_lane3_data;
+  wire signed [24:0]  iir_ch1_lane3_data;
   wire                iir_ch1_lane4_valid;
-  wire signed [23:0]  iir_ch1_lane4_data;
+  wire signed [24:0]  iir_ch1_lane4_data;
   wire                iir_ch1_lane5_valid;
-  wire signed [23:0]  iir_ch1_lane5_data;
+  wire signed [24:0]  iir_ch1_lane5_data;
   wire                iir_ch1_lane6_valid;
-  wire signed [23:0]  iir_ch1_lane6_data;
+  wire signed [24:0]  iir_ch1_lane6_data;
   wire                iir_ch1_lane7_valid;
-  wire signed [23:0]  iir_ch1_lane7_data;
+  wire signed [24:0]  iir_ch1_lane7_data;
   sps_alps__iir iir_ch0_lane0 (
     .in_valid(upsample_ch0_valid),
     .in_data(upsample_ch0_data_lane0),
@@ -234,9 +234,9 @@ module sps_alps (
 
   // Stage peak
   wire                peak_ch0_valid;
-  wire signed [22:0]  peak_ch0_data;
+  wire signed [23:0]  peak_ch0_data;
   wire                peak_ch1_valid;
-  wire signed [22:0]  peak_ch1_data;
+  wire signed [23:0]  peak_ch1_data;
   sps_alps__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
@@ -270,9 +270,9 @@ module sps_alps (
 
   // Stage calibrate
   wire                calibrate_ch0_valid;
-  wire signed [22:0]  calibrate_ch0_data;
+  wire signed [23:0]  calibrate_ch0_data;
   wire                calibrate_ch1_valid;
-  wire signed [22:0]  calibrate_ch1_data;
+  wire signed [23:0]  calibrate_ch1_data;
   sps_alps__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -318,16 +318,17 @@ endmodule
 
 // Stage upsample
 //   In: UQ14.0 (14 bits)
-//   Out: Q16.23 (39 bits), 2 clocks later
+//   Out: Q16.11 (27 bits), 2 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 70 taps in 8 phases, in units of 2^-23
+// taps: y[n] = sum of h[k] x[n-k], 70 taps in 8 phases, in units of 2^-23, each product without
+//   its low 12 bits
 //   h = [31410, 171316, 482382, 980070, 1650898, 2466380, 3392832, 4397620, 5389804, 6193052,
 //     6665957, 6766924, 6516636, 5969060, 5190792, 4247704, 3228770, 2256974, 1428676, 782000,
 //     317070, 12180, -164304, -245932, -263323, -241756, -200408, -152660, -106958, -67906,
 //     -37352, -15336, -860, 7552, 11478, 12356, 11378, 9455, 7217, 5068, 3228, 1784, 741, 54,
 //     -347, -536, -580, -536, -446, -341, -240, -153, -85, -36, -4, 16, 24, 28, 25, 21, 16, 12,
 //     8, 4, 2, 0, 0, -1, -1, -1] * 2^-23
-//   The result is in Q16.23 (39 bits).
+//   The result is in Q16.11 (27 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 module sps_alps__upsample (
@@ -336,14 +337,14 @@ module sps_alps__upsample (
   input  wire                in_valid,
   input  wire        [13:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire signed [38:0]  out_data_lane0,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane1,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane2,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane3,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane4,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane5,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane6,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane7      // LSB = 2^-23
+  output wire signed [26:0]  out_data_lane0,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane1,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane2,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane3,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane4,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane5,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane6,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane7      // LSB = 2^-11
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg         [13:0]  in_data_d1;
@@ -361,185 +362,159 @@ module sps_alps__upsample (
   initial begin in_data_d1 = 0; in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // taps: the multiples of x; a sign or a power of two costs no logic
-  wire signed [16:0]  taps_x_times_minus_3;
-  wire signed [17:0]  taps_x_times_minus_7;
+  wire        [15:0]  taps_x_times_3;
+  wire        [16:0]  taps_x_times_7;
   wire        [17:0]  taps_x_times_9;
   wire        [18:0]  taps_x_times_21;
-  wire signed [18:0]  taps_x_times_minus_15;
+  wire        [17:0]  taps_x_times_15;
   wire        [18:0]  taps_x_times_17;
   wire        [18:0]  taps_x_times_25;
-  wire signed [20:0]  taps_x_times_minus_59;
-  wire signed [19:0]  taps_x_times_minus_27;
+  wire        [19:0]  taps_x_times_59;
+  wire        [18:0]  taps_x_times_27;
   wire        [21:0]  taps_x_times_153;
-  wire signed [22:0]  taps_x_times_minus_215;
   wire        [23:0]  taps_x_times_741;
+  wire        [21:0]  taps_x_times_215;
   wire        [19:0]  taps_x_times_61;
   wire        [25:0]  taps_x_times_3089;
   wire        [21:0]  taps_x_times_129;
   wire        [24:0]  taps_x_times_1267;
-  wire signed [25:0]  taps_x_times_minus_2047;
+  wire        [24:0]  taps_x_times_2047;
   wire        [22:0]  taps_x_times_321;
-  wire signed [22:0]  taps_x_times_minus_223;
+  wire        [21:0]  taps_x_times_223;
   wire        [29:0]  taps_x_times_32801;
   wire        [26:0]  taps_x_times_4669;
-  wire signed [22:0]  taps_x_times_minus_255;
-  wire signed [24:0]  taps_x_times_minus_807;
-  wire signed [23:0]  taps_x_times_minus_347;
+  wire        [21:0]  taps_x_times_255;
+  wire        [23:0]  taps_x_times_807;
+  wire        [22:0]  taps_x_times_347;
   wire        [21:0]  taps_x_times_193;
-  wire signed [22:0]  taps_x_times_minus_191;
-  wire signed [19:0]  taps_x_times_minus_23;
+  wire        [21:0]  taps_x_times_191;
+  wire        [18:0]  taps_x_times_23;
   wire        [23:0]  taps_x_times_961;
   wire        [25:0]  taps_x_times_2057;
   wire        [26:0]  taps_x_times_5689;
   wire        [20:0]  taps_x_times_85;
-  wire signed [30:0]  taps_x_times_minus_48875;
+  wire        [29:0]  taps_x_times_48875;
   wire        [29:0]  taps_x_times_38165;
   wire        [18:0]  taps_x_times_29;
-  wire signed [28:0]  taps_x_times_minus_16127;
+  wire        [27:0]  taps_x_times_16127;
   wire        [24:0]  taps_x_times_1917;
-  wire signed [29:0]  taps_x_times_minus_25051;
   wire        [31:0]  taps_x_times_133121;
-  wire signed [28:0]  taps_x_times_minus_16383;
-  wire signed [33:0]  taps_x_times_minus_523295;
+  wire        [28:0]  taps_x_times_25051;
+  wire        [27:0]  taps_x_times_16383;
+  wire        [32:0]  taps_x_times_523295;
   wire        [32:0]  taps_x_times_524249;
   wire        [16:0]  taps_x_times_5;
-  wire signed [29:0]  taps_x_times_minus_32635;
+  wire        [28:0]  taps_x_times_32635;
   wire        [21:0]  taps_x_times_189;
   wire        [25:0]  taps_x_times_2557;
-  wire signed [31:0]  taps_x_times_minus_131015;
-  wire signed [21:0]  taps_x_times_minus_67;
+  wire        [30:0]  taps_x_times_131015;
+  wire        [20:0]  taps_x_times_67;
+  wire        [26:0]  taps_x_times_4163;
   wire        [29:0]  taps_x_times_42829;
-  wire signed [27:0]  taps_x_times_minus_4163;
   wire        [21:0]  taps_x_times_145;
   wire        [26:0]  taps_x_times_7217;
   wire        [29:0]  taps_x_times_32817;
   wire        [27:0]  taps_x_times_9241;
   wire        [29:0]  taps_x_times_61457;
   wire        [33:0]  taps_x_times_648849;
-  wire signed [24:0]  taps_x_times_minus_919;
+  wire        [23:0]  taps_x_times_919;
   wire        [34:0]  taps_x_times_1114109;
-  wire signed [28:0]  taps_x_times_minus_15063;
+  wire        [27:0]  taps_x_times_15063;
   wire        [30:0]  taps_x_times_105473;
   wire        [29:0]  taps_x_times_32777;
-  wire signed [38:0]  taps_x_times_minus_8390939;
-  wire signed [33:0]  taps_x_times_minus_263323;
+  wire        [37:0]  taps_x_times_8390939;
+  wire        [32:0]  taps_x_times_263323;
   wire        [34:0]  taps_x_times_1614385;
-  wire signed [35:0]  taps_x_times_minus_1347451;
+  wire        [34:0]  taps_x_times_1347451;
   wire        [27:0]  taps_x_times_15705;
   wire        [22:0]  taps_x_times_341;
-  wire signed [30:0]  taps_x_times_minus_60439;
-  wire signed [35:0]  taps_x_times_minus_1128487;
-  wire signed [35:0]  taps_x_times_minus_1548263;
+  wire        [29:0]  taps_x_times_60439;
+  wire        [34:0]  taps_x_times_1128487;
+  wire        [34:0]  taps_x_times_1548263;
   wire        [26:0]  taps_x_times_5739;
   wire        [32:0]  taps_x_times_357169;
   wire        [36:0]  taps_x_times_6665957;
   wire        [31:0]  taps_x_times_241191;
   reg         [18:0]  taps_x_times_21_d1;
   reg         [21:0]  taps_x_times_153_d1;
-  reg  signed [19:0]  taps_x_times_minus_27_d1;
+  reg         [18:0]  taps_x_times_27_d1;
   reg         [25:0]  taps_x_times_3089_d1;
   reg         [29:0]  taps_x_times_38165_d1;
-  reg  signed [30:0]  taps_x_times_minus_48875_d1;
-  reg  signed [35:0]  taps_x_times_minus_1691731;
-  reg  signed [33:0]  taps_x_times_minus_490035;
-  wire signed [30:0]  taps_x_times_minus_53479;
-  wire signed [32:0]  taps_x_times_minus_158535;
-  wire signed [35:0]  taps_x_times_minus_1629159;
+  reg         [29:0]  taps_x_times_48875_d1;
+  reg         [34:0]  taps_x_times_1691731;
+  reg         [32:0]  taps_x_times_490035;
+  wire        [29:0]  taps_x_times_53479;
+  wire        [31:0]  taps_x_times_158535;
+  wire        [34:0]  taps_x_times_1629159;
   wire        [33:0]  taps_x_times_825449;
-  reg  signed [16:0]  taps_x_times_minus_3_d1;
-  reg         [17:0]  taps_x_times_9_d1;
-  reg  signed [21:0]  taps_x_times_minus_67_d1;
-  reg         [27:0]  taps_x_times_9455;
-  reg         [29:0]  taps_x_times_33953;
-  reg         [25:0]  taps_x_times_3045;
-  reg         [34:0]  taps_x_times_1492265;
-  reg         [33:0]  taps_x_times_616595;
+  wire        [27:0]  taps_x_times_9455;
+  wire        [29:0]  taps_x_times_33953;
+  wire        [25:0]  taps_x_times_3045;
+  wire        [34:0]  taps_x_times_1492265;
+  wire        [33:0]  taps_x_times_616595;
   wire        [27:0]  taps_x_times_10269;
   wire        [29:0]  taps_x_times_53013;
-  wire signed [30:0]  taps_x_times_minus_61483;
-  wire signed [34:0]  taps_x_times_minus_530963;
+  wire        [29:0]  taps_x_times_61483;
+  wire        [33:0]  taps_x_times_530963;
   wire        [34:0]  taps_x_times_1099405;
-  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
-  assign taps_x_times_minus_7 = {{4'd0, in_data[13:3]} - {1'b0, in_data}, in_data[2:0]};
+  assign taps_x_times_3 = {in_data, 2'd0} - {2'd0, in_data};
+  assign taps_x_times_7 = {in_data, 3'd0} - {3'd0, in_data};
   assign taps_x_times_9 = {{4'd0, in_data[13:3]} + {1'b0, in_data}, in_data[2:0]};
-  assign taps_x_times_21 = {{{2{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} -
-      taps_x_times_minus_3[15:0], taps_x_times_minus_3[2:0]};
-  assign taps_x_times_minus_15 = {{5'd0, in_data[13:4]} - {1'b0, in_data}, in_data[3:0]};
+  assign taps_x_times_21 = {taps_x_times_3, 3'd0} - {3'd0, taps_x_times_3};
+  assign taps_x_times_15 = {in_data, 4'd0} - {4'd0, in_data};
   assign taps_x_times_17 = {{5'd0, in_data[13:4]} + {1'b0, in_data}, in_data[3:0]};
-  assign taps_x_times_25 = {{taps_x_times_minus_7[17], taps_x_times_minus_7[17:5]} +
-      in_data, taps_x_times_minus_7[4:0]};
-  assign taps_x_times_minus_59 = {{{4{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} +
-      taps_x_times_minus_7, taps_x_times_minus_3[2:0]};
-  assign taps_x_times_minus_27 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} +
-      taps_x_times_minus_3, taps_x_times_minus_3[2:0]};
+  assign taps_x_times_25 = {in_data, 5'd0} - {2'd0, taps_x_times_7};
+  assign taps_x_times_59 = {{4'd0, taps_x_times_3[15:3]} + taps_x_times_7, taps_x_times_3[2:0]};
+  assign taps_x_times_27 = {{3'd0, taps_x_times_3[15:3]} + taps_x_times_3, taps_x_times_3[2:0]};
   assign taps_x_times_153 = {{4'd0, taps_x_times_9[17:4]} + taps_x_times_9, taps_x_times_9[3:0]};
-  assign taps_x_times_minus_215 = {{5'd0, taps_x_times_9[17:5]} +
-      taps_x_times_minus_7, taps_x_times_9[4:0]};
-  assign taps_x_times_741 = {{{4{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:8]} -
-      taps_x_times_minus_3[15:0], taps_x_times_minus_27[7:0]};
-  assign taps_x_times_61 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} +
-      in_data, taps_x_times_minus_3[5:0]};
-  assign taps_x_times_3089 = {{7'd0, taps_x_times_17[18:10]} -
-      taps_x_times_minus_3[15:0], taps_x_times_17[9:0]};
+  assign taps_x_times_741 = {taps_x_times_3, 8'd0} - {5'd0, taps_x_times_27};
+  assign taps_x_times_215 = {taps_x_times_7, 5'd0} - {4'd0, taps_x_times_9};
+  assign taps_x_times_61 = {in_data, 6'd0} - {4'd0, taps_x_times_3};
+  assign taps_x_times_3089 = {{7'd0, taps_x_times_17[18:10]} +
+      taps_x_times_3, taps_x_times_17[9:0]};
   assign taps_x_times_129 = {{8'd0, in_data[13:7]} + {1'b0, in_data}, in_data[6:0]};
-  assign taps_x_times_1267 = {{{2{taps_x_times_minus_215[22]}}, taps_x_times_minus_215[22:1]} +
-      taps_x_times_741, taps_x_times_minus_215[0]};
-  assign taps_x_times_minus_2047 = {{12'd0, in_data[13:11]} - {1'b0, in_data}, in_data[10:0]};
-  assign taps_x_times_321 = {{1'b0, taps_x_times_129[21:6]} -
-      taps_x_times_minus_3, taps_x_times_129[5:0]};
-  assign taps_x_times_minus_223 = {{9'd0, in_data[13:5]} + taps_x_times_minus_7, in_data[4:0]};
-  assign taps_x_times_32801 = {{{7{taps_x_times_minus_223[22]}}, taps_x_times_minus_223[22:8]} +
-      taps_x_times_129, taps_x_times_minus_223[7:0]};
+  assign taps_x_times_1267 = {taps_x_times_741, 1'b0} - {3'd0, taps_x_times_215};
+  assign taps_x_times_2047 = {in_data, 11'd0} - {11'd0, in_data};
+  assign taps_x_times_321 = {{1'b0, taps_x_times_129[21:6]} +
+      {1'b0, taps_x_times_3}, taps_x_times_129[5:0]};
+  assign taps_x_times_223 = {taps_x_times_7, 5'd0} - {8'd0, in_data};
+  assign taps_x_times_32801 = {taps_x_times_129, 8'd0} - {8'd0, taps_x_times_223};
   assign taps_x_times_4669 = {{7'd0, taps_x_times_61[19:9]} + taps_x_times_9, taps_x_times_61[8:0]};
-  assign taps_x_times_minus_255 = {{9'd0, in_data[13:8]} - {1'b0, in_data}, in_data[7:0]};
-  assign taps_x_times_minus_807 = {{3'd0, taps_x_times_153[21:6]} +
-      taps_x_times_minus_15, taps_x_times_153[5:0]};
-  assign taps_x_times_minus_347 = {{{3{taps_x_times_minus_59[20]}}, taps_x_times_minus_59[20:5]} -
-      {1'b0, taps_x_times_9}, taps_x_times_minus_59[4:0]};
-  assign taps_x_times_193 = {{8'd0, in_data[13:6]} - taps_x_times_minus_3[15:0], in_data[5:0]};
-  assign taps_x_times_minus_191 = {{9'd0, in_data[13:6]} + taps_x_times_minus_3, in_data[5:0]};
-  assign taps_x_times_minus_23 = {{2'd0, taps_x_times_9[17:5]} -
-      {1'b0, in_data}, taps_x_times_9[4:0]};
-  assign taps_x_times_961 = {{10'd0, in_data[13:6]} - taps_x_times_minus_15[17:0], in_data[5:0]};
+  assign taps_x_times_255 = {in_data, 8'd0} - {8'd0, in_data};
+  assign taps_x_times_807 = {taps_x_times_15, 6'd0} - {2'd0, taps_x_times_153};
+  assign taps_x_times_347 = {{3'd0, taps_x_times_59[19:5]} + taps_x_times_9, taps_x_times_59[4:0]};
+  assign taps_x_times_193 = {{8'd0, in_data[13:6]} + taps_x_times_3, in_data[5:0]};
+  assign taps_x_times_191 = {taps_x_times_3, 6'd0} - {8'd0, in_data};
+  assign taps_x_times_23 = {in_data, 5'd0} - {1'b0, taps_x_times_9};
+  assign taps_x_times_961 = {{10'd0, in_data[13:6]} + taps_x_times_15, in_data[5:0]};
   assign taps_x_times_2057 = {{8'd0, taps_x_times_9[17:11]} +
       {1'b0, in_data}, taps_x_times_9[10:0]};
-  assign taps_x_times_5689 = {taps_x_times_4669[26:2] -
-      {{2{taps_x_times_minus_255[22]}}, taps_x_times_minus_255}, taps_x_times_4669[1:0]};
+  assign taps_x_times_5689 = {taps_x_times_4669[26:2] +
+      {3'd0, taps_x_times_255}, taps_x_times_4669[1:0]};
   assign taps_x_times_85 = {{2'd0, taps_x_times_21[18:6]} + {1'b0, in_data}, taps_x_times_21[5:0]};
-  assign taps_x_times_minus_48875 = {{12'd0, taps_x_times_21[18:8]} +
-      taps_x_times_minus_191, taps_x_times_21[7:0]};
-  assign taps_x_times_38165 = {taps_x_times_minus_48875[29:10] +
-      taps_x_times_85[19:0], taps_x_times_minus_48875[9:0]};
-  assign taps_x_times_29 = {{{2{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:5]} +
-      in_data, taps_x_times_minus_3[4:0]};
-  assign taps_x_times_minus_16127 = {{7'd0, taps_x_times_193[21:6]} +
-      taps_x_times_minus_255, taps_x_times_193[5:0]};
-  assign taps_x_times_1917 = {{{8{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:7]} -
-      taps_x_times_minus_15[17:0], taps_x_times_minus_3[6:0]};
-  assign taps_x_times_minus_25051 = {{{6{taps_x_times_minus_347[23]}}, taps_x_times_minus_347[23:7]}
-      - {1'b0, taps_x_times_193}, taps_x_times_minus_347[6:0]};
+  assign taps_x_times_48875 = {taps_x_times_191, 8'd0} - {11'd0, taps_x_times_21};
+  assign taps_x_times_38165 = {taps_x_times_85[19:0], 10'd0} - taps_x_times_48875;
+  assign taps_x_times_29 = {in_data, 5'd0} - {3'd0, taps_x_times_3};
+  assign taps_x_times_16127 = {taps_x_times_255, 6'd0} - {6'd0, taps_x_times_193};
+  assign taps_x_times_1917 = {taps_x_times_15, 7'd0} - {9'd0, taps_x_times_3};
   assign taps_x_times_133121 = {{7'd0, taps_x_times_1917[24:2]} +
       taps_x_times_32801, taps_x_times_1917[1:0]};
-  assign taps_x_times_minus_16383 = {15'd0 - {1'b0, in_data}, in_data};
-  assign taps_x_times_minus_523295 = {{10'd0, taps_x_times_961[23:5]} +
-      taps_x_times_minus_16383, taps_x_times_961[4:0]};
-  assign taps_x_times_524249 = {{{15{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} -
-      taps_x_times_minus_16383[27:0], taps_x_times_minus_7[4:0]};
+  assign taps_x_times_25051 = {{6'd0, taps_x_times_347[22:7]} +
+      taps_x_times_193, taps_x_times_347[6:0]};
+  assign taps_x_times_16383 = {in_data, 14'd0} - {14'd0, in_data};
+  assign taps_x_times_523295 = {taps_x_times_16383, 5'd0} - {9'd0, taps_x_times_961};
+  assign taps_x_times_524249 = {taps_x_times_16383, 5'd0} - {16'd0, taps_x_times_7};
   assign taps_x_times_5 = {{3'd0, in_data[13:2]} + {1'b0, in_data}, in_data[1:0]};
-  assign taps_x_times_minus_32635 = {{13'd0, taps_x_times_5[16:7]} +
-      taps_x_times_minus_255, taps_x_times_5[6:0]};
-  assign taps_x_times_189 = {{{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} -
-      taps_x_times_minus_3[15:0], taps_x_times_minus_3[5:0]};
-  assign taps_x_times_2557 = {{{9{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:9]} +
-      taps_x_times_5, taps_x_times_minus_3[8:0]};
-  assign taps_x_times_minus_131015 = {{{14{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:6]} +
-      taps_x_times_minus_2047, taps_x_times_minus_7[5:0]};
-  assign taps_x_times_minus_67 = {{{5{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} -
-      {2'd0, in_data}, taps_x_times_minus_3[5:0]};
+  assign taps_x_times_32635 = {taps_x_times_255, 7'd0} - {12'd0, taps_x_times_5};
+  assign taps_x_times_189 = {taps_x_times_3, 6'd0} - {6'd0, taps_x_times_3};
+  assign taps_x_times_2557 = {taps_x_times_5, 9'd0} - {10'd0, taps_x_times_3};
+  assign taps_x_times_131015 = {{14'd0, taps_x_times_7[16:6]} +
+      taps_x_times_2047, taps_x_times_7[5:0]};
+  assign taps_x_times_67 = {{5'd0, taps_x_times_3[15:6]} + {1'b0, in_data}, taps_x_times_3[5:0]};
+  assign taps_x_times_4163 = {{6'd0, taps_x_times_67[20:12]} +
+      {1'b0, in_data}, taps_x_times_67[11:0]};
   assign taps_x_times_42829 = {{5'd0, taps_x_times_1917[24:4]} +
       taps_x_times_2557, taps_x_times_1917[3:0]};
-  assign taps_x_times_minus_4163 = {{{6{taps_x_times_minus_67[21]}}, taps_x_times_minus_67[21:12]} -
-      {2'd0, in_data}, taps_x_times_minus_67[11:0]};
   assign taps_x_times_145 = {{8'd0, in_data[13:4]} + taps_x_times_9, in_data[3:0]};
   assign taps_x_times_7217 = {{1'b0, taps_x_times_3089[25:5]} +
       taps_x_times_129, taps_x_times_3089[4:0]};
@@ -547,141 +522,113 @@ module sps_alps__upsample (
       {1'b0, taps_x_times_25}, taps_x_times_7217[9:0]};
   assign taps_x_times_9241 = {{9'd0, taps_x_times_25[18:10]} +
       taps_x_times_9, taps_x_times_25[9:0]};
-  assign taps_x_times_61457 = {{11'd0, taps_x_times_17[18:12]} -
-      taps_x_times_minus_15[17:0], taps_x_times_17[11:0]};
+  assign taps_x_times_61457 = {{11'd0, taps_x_times_17[18:12]} +
+      taps_x_times_15, taps_x_times_17[11:0]};
   assign taps_x_times_648849 = {{12'd0, taps_x_times_145[21:9]} +
       taps_x_times_1267, taps_x_times_145[8:0]};
-  assign taps_x_times_minus_919 = {{{5{taps_x_times_minus_23[19]}}, taps_x_times_minus_23[19:7]} +
-      taps_x_times_minus_7, taps_x_times_minus_23[6:0]};
-  assign taps_x_times_1114109 = {{19{taps_x_times_minus_3[16]}} +
-      taps_x_times_17, taps_x_times_minus_3[15:0]};
-  assign taps_x_times_minus_15063 = {{{6{taps_x_times_minus_215[22]}}, taps_x_times_minus_215[22:9]}
-      - {1'b0, taps_x_times_29}, taps_x_times_minus_215[8:0]};
-  assign taps_x_times_105473 = {taps_x_times_133121[30:10] +
-      {taps_x_times_minus_27[19], taps_x_times_minus_27}, taps_x_times_133121[9:0]};
+  assign taps_x_times_919 = {{5'd0, taps_x_times_23[18:7]} + taps_x_times_7, taps_x_times_23[6:0]};
+  assign taps_x_times_1114109 = {taps_x_times_17, 16'd0} - {19'd0, taps_x_times_3};
+  assign taps_x_times_15063 = {{6'd0, taps_x_times_215[21:9]} +
+      taps_x_times_29, taps_x_times_215[8:0]};
+  assign taps_x_times_105473 = {taps_x_times_133121[30:10] -
+      {2'd0, taps_x_times_27}, taps_x_times_133121[9:0]};
   assign taps_x_times_32777 = {{12'd0, taps_x_times_9[17:15]} +
       {1'b0, in_data}, taps_x_times_9[14:0]};
-  assign taps_x_times_minus_8390939 =
-      {{{19{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:8]} -
-      {1'b0, taps_x_times_32777}, taps_x_times_minus_27[7:0]};
-  assign taps_x_times_minus_263323 = {{{14{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:7]}
-      - {1'b0, taps_x_times_2057}, taps_x_times_minus_27[6:0]};
+  assign taps_x_times_8390939 = {{19'd0, taps_x_times_27[18:8]} +
+      taps_x_times_32777, taps_x_times_27[7:0]};
+  assign taps_x_times_263323 = {{14'd0, taps_x_times_27[18:7]} +
+      taps_x_times_2057, taps_x_times_27[6:0]};
   assign taps_x_times_1614385 = {{5'd0, taps_x_times_32817[29:9]} +
       taps_x_times_3089, taps_x_times_32817[8:0]};
-  assign taps_x_times_minus_1347451 =
-      {{{6{taps_x_times_minus_32635[29]}}, taps_x_times_minus_32635[29:12]} -
-      {1'b0, taps_x_times_321}, taps_x_times_minus_32635[11:0]};
-  assign taps_x_times_15705 = {{{3{taps_x_times_minus_807[24]}}, taps_x_times_minus_807[24:7]} +
-      taps_x_times_129[20:0], taps_x_times_minus_807[6:0]};
-  assign taps_x_times_341 = {{{2{taps_x_times_minus_59[20]}}, taps_x_times_minus_59[20:4]} +
-      taps_x_times_25, taps_x_times_minus_59[3:0]};
-  assign taps_x_times_minus_60439 = {{{11{taps_x_times_minus_23[19]}}, taps_x_times_minus_23[19:10]}
-      + taps_x_times_minus_59, taps_x_times_minus_23[9:0]};
-  assign taps_x_times_minus_1128487 = {{3'd0, taps_x_times_524249[32:11]} +
-      taps_x_times_minus_807, taps_x_times_524249[10:0]};
-  assign taps_x_times_minus_1548263 = {{17'd0, taps_x_times_25[18:13]} -
-      {1'b0, taps_x_times_189}, taps_x_times_25[12:0]};
+  assign taps_x_times_1347451 = {{6'd0, taps_x_times_32635[28:12]} +
+      taps_x_times_321, taps_x_times_32635[11:0]};
+  assign taps_x_times_15705 = {taps_x_times_129[20:0], 7'd0} - {4'd0, taps_x_times_807};
+  assign taps_x_times_341 = {taps_x_times_25, 4'd0} - {3'd0, taps_x_times_59};
+  assign taps_x_times_60439 = {{11'd0, taps_x_times_23[18:10]} +
+      taps_x_times_59, taps_x_times_23[9:0]};
+  assign taps_x_times_1128487 = {taps_x_times_807, 11'd0} - {2'd0, taps_x_times_524249};
+  assign taps_x_times_1548263 = {taps_x_times_189, 13'd0} - {16'd0, taps_x_times_25};
   assign taps_x_times_5739 = {taps_x_times_5689[26:1] +
       {7'd0, taps_x_times_25}, taps_x_times_5689[0]};
   assign taps_x_times_357169 = {{3'd0, taps_x_times_61457[29:5]} +
       taps_x_times_9241, taps_x_times_61457[4:0]};
-  assign taps_x_times_6665957 = {taps_x_times_minus_8390939[36:14] -
-      taps_x_times_minus_919[22:0], taps_x_times_minus_8390939[13:0]};
-  assign taps_x_times_241191 = {{{2{taps_x_times_minus_25051[29]}}, taps_x_times_minus_25051[29:1]}
-      + taps_x_times_133121[30:0], taps_x_times_minus_25051[0]};
-  assign taps_x_times_minus_53479 =
-      {{{2{taps_x_times_minus_16127[28]}}, taps_x_times_minus_16127[28:3]} -
-      {1'b0, taps_x_times_4669}, taps_x_times_minus_16127[2:0]};
-  assign taps_x_times_minus_158535 =
-      {{taps_x_times_minus_131015[31], taps_x_times_minus_131015[31:7]} +
-      {{3{taps_x_times_minus_215[22]}}, taps_x_times_minus_215}, taps_x_times_minus_131015[6:0]};
-  assign taps_x_times_minus_1629159 = {{8'd0, taps_x_times_9241[27:16]} -
-      {1'b0, taps_x_times_25}, taps_x_times_9241[15:0]};
-  assign taps_x_times_825449 = {{{9{taps_x_times_minus_919[24]}}, taps_x_times_minus_919[24:10]} -
-      taps_x_times_minus_807[23:0], taps_x_times_minus_919[9:0]};
-  assign taps_x_times_10269 = {{{11{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:5]} +
-      taps_x_times_321, taps_x_times_minus_3[4:0]};
+  assign taps_x_times_6665957 = {taps_x_times_919[22:0], 14'd0} - taps_x_times_8390939[36:0];
+  assign taps_x_times_241191 = {taps_x_times_133121[30:0], 1'b0} - {3'd0, taps_x_times_25051};
+  assign taps_x_times_53479 = {{2'd0, taps_x_times_16127[27:3]} +
+      taps_x_times_4669, taps_x_times_16127[2:0]};
+  assign taps_x_times_158535 = {{1'b0, taps_x_times_131015[30:7]} +
+      {3'd0, taps_x_times_215}, taps_x_times_131015[6:0]};
+  assign taps_x_times_1629159 = {taps_x_times_25, 16'd0} - {7'd0, taps_x_times_9241};
+  assign taps_x_times_825449 = {taps_x_times_807, 10'd0} - {10'd0, taps_x_times_919};
+  assign taps_x_times_9455 = {{3'd0, taps_x_times_1267[24:2]} +
+      {1'b0, taps_x_times_2047}, taps_x_times_1267[1:0]};
+  assign taps_x_times_33953 = {taps_x_times_32801[29:7] +
+      {5'd0, taps_x_times_9}, taps_x_times_32801[6:0]};
+  assign taps_x_times_3045 = {taps_x_times_3, 10'd0} - {7'd0, taps_x_times_27};
+  assign taps_x_times_1492265 = {taps_x_times_23, 16'd0} - {7'd0, taps_x_times_15063};
+  assign taps_x_times_616595 = {taps_x_times_648849[33:1] -
+      {5'd0, taps_x_times_16127}, taps_x_times_648849[0]};
+  assign taps_x_times_10269 = {taps_x_times_321, 5'd0} - {12'd0, taps_x_times_3};
   assign taps_x_times_53013 = {taps_x_times_38165[29:9] +
       {2'd0, taps_x_times_29}, taps_x_times_38165[8:0]};
-  assign taps_x_times_minus_61483 = {{12'd0, taps_x_times_21[18:6]} -
-      {1'b0, taps_x_times_961}, taps_x_times_21[5:0]};
-  assign taps_x_times_minus_530963 =
-      {{taps_x_times_minus_523295[33], taps_x_times_minus_523295[33:2]} -
-      {8'd0, taps_x_times_1917}, taps_x_times_minus_523295[1:0]};
-  assign taps_x_times_1099405 = {taps_x_times_1114109[34:4] +
-      {{6{taps_x_times_minus_919[24]}}, taps_x_times_minus_919}, taps_x_times_1114109[3:0]};
+  assign taps_x_times_61483 = {taps_x_times_961, 6'd0} - {11'd0, taps_x_times_21};
+  assign taps_x_times_530963 = {{1'b0, taps_x_times_523295[32:2]} +
+      {7'd0, taps_x_times_1917}, taps_x_times_523295[1:0]};
+  assign taps_x_times_1099405 = {taps_x_times_1114109[34:4] -
+      {7'd0, taps_x_times_919}, taps_x_times_1114109[3:0]};
   always @(posedge clk) begin
     taps_x_times_21_d1 <= taps_x_times_21;
     taps_x_times_153_d1 <= taps_x_times_153;
-    taps_x_times_minus_27_d1 <= taps_x_times_minus_27;
+    taps_x_times_27_d1 <= taps_x_times_27;
     taps_x_times_3089_d1 <= taps_x_times_3089;
     taps_x_times_38165_d1 <= taps_x_times_38165;
-    taps_x_times_minus_48875_d1 <= taps_x_times_minus_48875;
-    taps_x_times_minus_1691731 <= {{{8{taps_x_times_minus_4163[27]}}, taps_x_times_minus_4163[27:4]}
-        - {1'b0, taps_x_times_105473}, taps_x_times_minus_4163[3:0]};
-    taps_x_times_minus_490035 <= {{4'd0, taps_x_times_42829[29:7]} +
-        taps_x_times_minus_4163[26:0], taps_x_times_42829[6:0]};
-    taps_x_times_minus_3_d1 <= taps_x_times_minus_3;
-    taps_x_times_9_d1 <= taps_x_times_9;
-    taps_x_times_minus_67_d1 <= taps_x_times_minus_67;
-    taps_x_times_9455 <= {{3'd0, taps_x_times_1267[24:2]} -
-        taps_x_times_minus_2047, taps_x_times_1267[1:0]};
-    taps_x_times_33953 <= {taps_x_times_32801[29:7] +
-        {5'd0, taps_x_times_9}, taps_x_times_32801[6:0]};
-    taps_x_times_3045 <= {{{6{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:10]} -
-        taps_x_times_minus_3[15:0], taps_x_times_minus_27[9:0]};
-    taps_x_times_1492265 <= {{{6{taps_x_times_minus_15063[28]}}, taps_x_times_minus_15063[28:16]} -
-        taps_x_times_minus_23[18:0], taps_x_times_minus_15063[15:0]};
-    taps_x_times_616595 <= {taps_x_times_648849[33:1] +
-        {{4{taps_x_times_minus_16127[28]}}, taps_x_times_minus_16127}, taps_x_times_648849[0]};
+    taps_x_times_48875_d1 <= taps_x_times_48875;
+    taps_x_times_1691731 <= {{8'd0, taps_x_times_4163[26:4]} +
+        taps_x_times_105473, taps_x_times_4163[3:0]};
+    taps_x_times_490035 <= {taps_x_times_4163[25:0], 7'd0} - {3'd0, taps_x_times_42829};
   end
-  initial begin taps_x_times_21_d1 = 0; taps_x_times_153_d1 = 0; taps_x_times_minus_27_d1 = 0;
-      taps_x_times_3089_d1 = 0; taps_x_times_38165_d1 = 0; taps_x_times_minus_48875_d1 = 0;
-      taps_x_times_minus_1691731 = 0; taps_x_times_minus_490035 = 0; taps_x_times_minus_3_d1 = 0;
-      taps_x_times_9_d1 = 0; taps_x_times_minus_67_d1 = 0; taps_x_times_9455 = 0;
-      taps_x_times_33953 = 0; taps_x_times_3045 = 0; taps_x_times_1492265 = 0;
-      taps_x_times_616595 = 0; end
+  initial begin taps_x_times_21_d1 = 0; taps_x_times_153_d1 = 0; taps_x_times_27_d1 = 0;
+      taps_x_times_3089_d1 = 0; taps_x_times_38165_d1 = 0; taps_x_times_48875_d1 = 0;
+      taps_x_times_1691731 = 0; taps_x_times_490035 = 0; end
 
   // taps_lane0: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane0_sum8;
-  reg         [17:0]  taps_lane0_sum7;
-  reg  signed [22:0]  taps_lane0_sum6;
-  reg  signed [25:0]  taps_lane0_sum5;
-  reg  signed [25:0]  taps_lane0_sum4;
-  reg  signed [33:0]  taps_lane0_sum3;
-  reg  signed [36:0]  taps_lane0_sum2;
-  reg  signed [38:0]  taps_lane0_sum1;
-  reg  signed [38:0]  taps_lane0_sum0;
-  reg  signed [38:0]  taps_lane0_sum0_d1;
+  reg         [2:0]   taps_lane0_sum8;
+  reg         [6:0]   taps_lane0_sum7;
+  reg  signed [11:0]  taps_lane0_sum6;
+  reg  signed [14:0]  taps_lane0_sum5;
+  reg  signed [14:0]  taps_lane0_sum4;
+  reg  signed [21:0]  taps_lane0_sum3;
+  reg  signed [24:0]  taps_lane0_sum2;
+  reg  signed [26:0]  taps_lane0_sum1;
+  reg  signed [26:0]  taps_lane0_sum0;
+  reg  signed [26:0]  taps_lane0_sum0_d1;
   always @(posedge clk) begin
     taps_lane0_sum0_d1 <= taps_lane0_sum0;
     if (in_valid) begin
-      taps_lane0_sum8 <= in_data;
-      taps_lane0_sum7 <= {{4'd0, taps_lane0_sum8[13:2]} -
-          taps_x_times_minus_3[15:0], taps_lane0_sum8[1:0]};
-      taps_lane0_sum6 <= {5'd0, taps_lane0_sum7} + taps_x_times_minus_223;
-      taps_lane0_sum5 <= {{{3{taps_lane0_sum6[22]}}, taps_lane0_sum6[22:1]} -
-          taps_x_times_minus_807, taps_lane0_sum6[0]};
-      taps_lane0_sum4 <= {taps_lane0_sum5[25:1] +
-          {{2{taps_x_times_minus_215[22]}}, taps_x_times_minus_215}, taps_lane0_sum5[0]};
-      taps_lane0_sum3 <= {taps_x_times_minus_263323[33:1] +
-          {{7{taps_lane0_sum4[25]}}, taps_lane0_sum4}, taps_x_times_minus_263323[0]};
-      taps_lane0_sum2 <= {{{3{taps_lane0_sum3[33]}}, taps_lane0_sum3[33:1]} +
-          {1'b0, taps_x_times_1614385}, taps_lane0_sum3[0]};
-      taps_lane0_sum1 <= {{{2{taps_lane0_sum2[36]}}, taps_lane0_sum2[36:2]} -
-          {taps_x_times_minus_1347451[35], taps_x_times_minus_1347451}, taps_lane0_sum2[1:0]};
-      taps_lane0_sum0 <= {taps_lane0_sum1[38:1] + {10'd0, taps_x_times_15705}, taps_lane0_sum1[0]};
+      taps_lane0_sum8 <= in_data[13:11];
+      taps_lane0_sum7 <= {4'd0, taps_lane0_sum8} + taps_x_times_3[15:9];
+      taps_lane0_sum6 <= {5'd0, taps_lane0_sum7} - {1'b0, taps_x_times_223[21:11]};
+      taps_lane0_sum5 <= {{3{taps_lane0_sum6[11]}}, taps_lane0_sum6} +
+          {1'b0, taps_x_times_807[23:10]};
+      taps_lane0_sum4 <= taps_lane0_sum5 - {3'd0, taps_x_times_215[21:10]};
+      taps_lane0_sum3 <= {{7{taps_lane0_sum4[14]}}, taps_lane0_sum4} -
+          {1'b0, taps_x_times_263323[32:12]};
+      taps_lane0_sum2 <= {{3{taps_lane0_sum3[21]}}, taps_lane0_sum3} +
+          {1'b0, taps_x_times_1614385[34:11]};
+      taps_lane0_sum1 <= {{2{taps_lane0_sum2[24]}}, taps_lane0_sum2} +
+          {2'd0, taps_x_times_1347451[34:10]};
+      taps_lane0_sum0 <= taps_lane0_sum1 + {10'd0, taps_x_times_15705[27:11]};
     end
     if (rst) begin
-      taps_lane0_sum8 <= 14'd0;
-      taps_lane0_sum7 <= 18'd0;
-      taps_lane0_sum6 <= 23'd0;
-      taps_lane0_sum5 <= 26'd0;
-      taps_lane0_sum4 <= 26'd0;
-      taps_lane0_sum3 <= 34'd0;
-      taps_lane0_sum2 <= 37'd0;
-      taps_lane0_sum1 <= 39'd0;
-      taps_lane0_sum0 <= 39'd0;
+      taps_lane0_sum8 <= 3'd0;
+      taps_lane0_sum7 <= 7'd0;
+      taps_lane0_sum6 <= 12'd0;
+      taps_lane0_sum5 <= 15'd0;
+      taps_lane0_sum4 <= 15'd0;
+      taps_lane0_sum3 <= 22'd0;
+      taps_lane0_sum2 <= 25'd0;
+      taps_lane0_sum1 <= 27'd0;
+      taps_lane0_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane0_sum8 = 0; taps_lane0_sum7 = 0; taps_lane0_sum6 = 0; taps_lane0_sum5 = 0;
@@ -689,42 +636,41 @@ module sps_alps__upsample (
       taps_lane0_sum0 = 0; taps_lane0_sum0_d1 = 0; end
 
   // taps_lane1: the chain of sums; sumK holds what is due K beats later
-  reg  signed [17:0]  taps_lane1_sum7;
-  reg  signed [23:0]  taps_lane1_sum6;
-  reg  signed [25:0]  taps_lane1_sum5;
-  reg  signed [28:0]  taps_lane1_sum4;
-  reg  signed [32:0]  taps_lane1_sum3;
-  reg  signed [36:0]  taps_lane1_sum2;
-  reg  signed [38:0]  taps_lane1_sum1;
-  reg  signed [38:0]  taps_lane1_sum0;
-  reg  signed [38:0]  taps_lane1_sum0_d1;
+  reg         [6:0]   taps_lane1_sum7;
+  reg  signed [11:0]  taps_lane1_sum6;
+  reg  signed [13:0]  taps_lane1_sum5;
+  reg  signed [16:0]  taps_lane1_sum4;
+  reg  signed [20:0]  taps_lane1_sum3;
+  reg  signed [24:0]  taps_lane1_sum2;
+  reg  signed [26:0]  taps_lane1_sum1;
+  reg  signed [26:0]  taps_lane1_sum0;
+  reg  signed [26:0]  taps_lane1_sum0_d1;
   always @(posedge clk) begin
     taps_lane1_sum0_d1 <= taps_lane1_sum0;
     if (in_valid) begin
-      taps_lane1_sum7 <= taps_x_times_minus_7;
-      taps_lane1_sum6 <= {{1'b0, taps_x_times_341[22:2]} +
-          {{4{taps_lane1_sum7[17]}}, taps_lane1_sum7}, taps_x_times_341[1:0]};
-      taps_lane1_sum5 <= {{{2{taps_lane1_sum6[23]}}, taps_lane1_sum6[23:3]} +
-          taps_x_times_minus_223, taps_lane1_sum6[2:0]};
-      taps_lane1_sum4 <= {{{3{taps_lane1_sum5[25]}}, taps_lane1_sum5[25:7]} +
-          {taps_x_times_minus_59[20], taps_x_times_minus_59}, taps_lane1_sum5[6:0]};
-      taps_lane1_sum3 <= {taps_x_times_minus_60439, 2'd0} -
-          {{4{taps_lane1_sum4[28]}}, taps_lane1_sum4};
-      taps_lane1_sum2 <= {{{4{taps_lane1_sum3[32]}}, taps_lane1_sum3[32:1]} -
-          taps_x_times_minus_1128487, taps_lane1_sum3[0]};
-      taps_lane1_sum1 <= {{{2{taps_lane1_sum2[36]}}, taps_lane1_sum2[36:2]} -
-          {taps_x_times_minus_1548263[35], taps_x_times_minus_1548263}, taps_lane1_sum2[1:0]};
-      taps_lane1_sum0 <= {taps_lane1_sum1[38:2] + {7'd0, taps_x_times_42829}, taps_lane1_sum1[1:0]};
+      taps_lane1_sum7 <= taps_x_times_7[16:10];
+      taps_lane1_sum6 <= {5'd0, taps_lane1_sum7} - {1'b0, taps_x_times_341[22:12]};
+      taps_lane1_sum5 <= {{2{taps_lane1_sum6[11]}}, taps_lane1_sum6} +
+          {1'b0, taps_x_times_223[21:9]};
+      taps_lane1_sum4 <= {{3{taps_lane1_sum5[13]}}, taps_lane1_sum5} +
+          {2'd0, taps_x_times_59[19:5]};
+      taps_lane1_sum3 <= {{4{taps_lane1_sum4[16]}}, taps_lane1_sum4} -
+          {1'b0, taps_x_times_60439[29:10]};
+      taps_lane1_sum2 <= {{4{taps_lane1_sum3[20]}}, taps_lane1_sum3} +
+          {1'b0, taps_x_times_1128487[34:11]};
+      taps_lane1_sum1 <= {{2{taps_lane1_sum2[24]}}, taps_lane1_sum2} +
+          {2'd0, taps_x_times_1548263[34:10]};
+      taps_lane1_sum0 <= taps_lane1_sum1 + {7'd0, taps_x_times_42829[29:10]};
     end
     if (rst) begin
-      taps_lane1_sum7 <= 18'd0;
-      taps_lane1_sum6 <= 24'd0;
-      taps_lane1_sum5 <= 26'd0;
-      taps_lane1_sum4 <= 29'd0;
-      taps_lane1_sum3 <= 33'd0;
-      taps_lane1_sum2 <= 37'd0;
-      taps_lane1_sum1 <= 39'd0;
-      taps_lane1_sum0 <= 39'd0;
+      taps_lane1_sum7 <= 7'd0;
+      taps_lane1_sum6 <= 12'd0;
+      taps_lane1_sum5 <= 14'd0;
+      taps_lane1_sum4 <= 17'd0;
+      taps_lane1_sum3 <= 21'd0;
+      taps_lane1_sum2 <= 25'd0;
+      taps_lane1_sum1 <= 27'd0;
+      taps_lane1_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane1_sum7 = 0; taps_lane1_sum6 = 0; taps_lane1_sum5 = 0; taps_lane1_sum4 = 0;
@@ -732,41 +678,42 @@ module sps_alps__upsample (
       taps_lane1_sum0_d1 = 0; end
 
   // taps_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [18:0]  taps_lane2_sum7;
-  reg  signed [22:0]  taps_lane2_sum6;
-  reg  signed [24:0]  taps_lane2_sum5;
-  reg  signed [28:0]  taps_lane2_sum4;
-  reg  signed [32:0]  taps_lane2_sum3;
-  reg  signed [35:0]  taps_lane2_sum2;
-  reg  signed [37:0]  taps_lane2_sum1;
-  reg  signed [38:0]  taps_lane2_sum0;
-  reg  signed [38:0]  taps_lane2_sum0_d1;
+  reg         [6:0]   taps_lane2_sum7;
+  reg  signed [10:0]  taps_lane2_sum6;
+  reg  signed [12:0]  taps_lane2_sum5;
+  reg  signed [16:0]  taps_lane2_sum4;
+  reg  signed [20:0]  taps_lane2_sum3;
+  reg  signed [23:0]  taps_lane2_sum2;
+  reg  signed [25:0]  taps_lane2_sum1;
+  reg  signed [26:0]  taps_lane2_sum0;
+  reg  signed [26:0]  taps_lane2_sum0_d1;
   always @(posedge clk) begin
     taps_lane2_sum0_d1 <= taps_lane2_sum0;
     if (in_valid) begin
-      taps_lane2_sum7 <= taps_x_times_25;
-      taps_lane2_sum6 <= {{4'd0, taps_lane2_sum7[18:4]} +
-          taps_x_times_minus_15, taps_lane2_sum7[3:0]};
-      taps_lane2_sum5 <= {{2{taps_lane2_sum6[22]}}, taps_lane2_sum6} + {1'b0, taps_x_times_741};
-      taps_lane2_sum4 <= {{{4{taps_lane2_sum5[24]}}, taps_lane2_sum5[24:1]} +
-          {1'b0, taps_x_times_5739}, taps_lane2_sum5[0]};
-      taps_lane2_sum3 <= {{{4{taps_lane2_sum4[28]}}, taps_lane2_sum4[28:3]} +
-          taps_x_times_minus_25051, taps_lane2_sum4[2:0]};
-      taps_lane2_sum2 <= {{{3{taps_lane2_sum3[32]}}, taps_lane2_sum3[32:2]} +
-          {1'b0, taps_x_times_357169}, taps_lane2_sum3[1:0]};
-      taps_lane2_sum1 <= {{2{taps_lane2_sum2[35]}}, taps_lane2_sum2} + {1'b0, taps_x_times_6665957};
-      taps_lane2_sum0 <= {{taps_lane2_sum1[37], taps_lane2_sum1[37:1]} +
-          {6'd0, taps_x_times_241191}, taps_lane2_sum1[0]};
+      taps_lane2_sum7 <= taps_x_times_25[18:12];
+      taps_lane2_sum6 <= {4'd0, taps_lane2_sum7} - {1'b0, taps_x_times_15[17:8]};
+      taps_lane2_sum5 <= {{2{taps_lane2_sum6[10]}}, taps_lane2_sum6} +
+          {1'b0, taps_x_times_741[23:12]};
+      taps_lane2_sum4 <= {{4{taps_lane2_sum5[12]}}, taps_lane2_sum5} +
+          {1'b0, taps_x_times_5739[26:11]};
+      taps_lane2_sum3 <= {{4{taps_lane2_sum4[16]}}, taps_lane2_sum4} -
+          {1'b0, taps_x_times_25051[28:9]};
+      taps_lane2_sum2 <= {{3{taps_lane2_sum3[20]}}, taps_lane2_sum3} +
+          {1'b0, taps_x_times_357169[32:10]};
+      taps_lane2_sum1 <= {{2{taps_lane2_sum2[23]}}, taps_lane2_sum2} +
+          {1'b0, taps_x_times_6665957[36:12]};
+      taps_lane2_sum0 <= {taps_lane2_sum1[25], taps_lane2_sum1} +
+          {6'd0, taps_x_times_241191[31:11]};
     end
     if (rst) begin
-      taps_lane2_sum7 <= 19'd0;
-      taps_lane2_sum6 <= 23'd0;
-      taps_lane2_sum5 <= 25'd0;
-      taps_lane2_sum4 <= 29'd0;
-      taps_lane2_sum3 <= 33'd0;
-      taps_lane2_sum2 <= 36'd0;
-      taps_lane2_sum1 <= 38'd0;
-      taps_lane2_sum0 <= 39'd0;
+      taps_lane2_sum7 <= 7'd0;
+      taps_lane2_sum6 <= 11'd0;
+      taps_lane2_sum5 <= 13'd0;
+      taps_lane2_sum4 <= 17'd0;
+      taps_lane2_sum3 <= 21'd0;
+      taps_lane2_sum2 <= 24'd0;
+      taps_lane2_sum1 <= 26'd0;
+      taps_lane2_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane2_sum7 = 0; taps_lane2_sum6 = 0; taps_lane2_sum5 = 0; taps_lane2_sum4 = 0;
@@ -774,43 +721,43 @@ module sps_alps__upsample (
       taps_lane2_sum0_d1 = 0; end
 
   // taps_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane3_sum8;
-  reg  signed [19:0]  taps_lane3_sum7;
-  reg  signed [22:0]  taps_lane3_sum6;
-  reg  signed [22:0]  taps_lane3_sum5;
-  reg  signed [28:0]  taps_lane3_sum4;
-  reg  signed [32:0]  taps_lane3_sum3;
-  reg  signed [34:0]  taps_lane3_sum2;
-  reg  signed [37:0]  taps_lane3_sum1;
-  reg  signed [38:0]  taps_lane3_sum0;
+  reg         [1:0]   taps_lane3_sum8;
+  reg  signed [7:0]   taps_lane3_sum7;
+  reg  signed [10:0]  taps_lane3_sum6;
+  reg  signed [10:0]  taps_lane3_sum5;
+  reg  signed [16:0]  taps_lane3_sum4;
+  reg  signed [20:0]  taps_lane3_sum3;
+  reg  signed [22:0]  taps_lane3_sum2;
+  reg  signed [25:0]  taps_lane3_sum1;
+  reg  signed [26:0]  taps_lane3_sum0;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      taps_lane3_sum8 <= in_data_d1;
-      taps_lane3_sum7 <= {1'b0, taps_x_times_21_d1} - {6'd0, taps_lane3_sum8};
-      taps_lane3_sum6 <= {{3{taps_lane3_sum7[19]}}, taps_lane3_sum7} - {1'b0, taps_x_times_153_d1};
-      taps_lane3_sum5 <= {taps_lane3_sum6[22:1] -
-          {{2{taps_x_times_minus_27_d1[19]}}, taps_x_times_minus_27_d1}, taps_lane3_sum6[0]};
-      taps_lane3_sum4 <= {{{6{taps_lane3_sum5[22]}}, taps_lane3_sum5[22:2]} +
-          {1'b0, taps_x_times_3089_d1}, taps_lane3_sum5[1:0]};
-      taps_lane3_sum3 <= {{{4{taps_lane3_sum4[28]}}, taps_lane3_sum4[28:2]} -
-          {1'b0, taps_x_times_38165_d1}, taps_lane3_sum4[1:0]};
-      taps_lane3_sum2 <= {{{2{taps_lane3_sum3[32]}}, taps_lane3_sum3[32:4]} -
-          taps_x_times_minus_48875_d1, taps_lane3_sum3[3:0]};
-      taps_lane3_sum1 <= {{{3{taps_lane3_sum2[34]}}, taps_lane3_sum2[34:2]} -
-          taps_x_times_minus_1691731, taps_lane3_sum2[1:0]};
-      taps_lane3_sum0 <= {{taps_lane3_sum1[37], taps_lane3_sum1[37:1]} -
-          {{4{taps_x_times_minus_490035[33]}}, taps_x_times_minus_490035}, taps_lane3_sum1[0]};
+      taps_lane3_sum8 <= in_data_d1[13:12];
+      taps_lane3_sum7 <= {1'b0, taps_x_times_21_d1[18:12]} - {6'd0, taps_lane3_sum8};
+      taps_lane3_sum6 <= {{3{taps_lane3_sum7[7]}}, taps_lane3_sum7} -
+          {1'b0, taps_x_times_153_d1[21:12]};
+      taps_lane3_sum5 <= taps_lane3_sum6 + {3'd0, taps_x_times_27_d1[18:11]};
+      taps_lane3_sum4 <= {{6{taps_lane3_sum5[10]}}, taps_lane3_sum5} +
+          {1'b0, taps_x_times_3089_d1[25:10]};
+      taps_lane3_sum3 <= {{4{taps_lane3_sum4[16]}}, taps_lane3_sum4} -
+          {1'b0, taps_x_times_38165_d1[29:10]};
+      taps_lane3_sum2 <= {{2{taps_lane3_sum3[20]}}, taps_lane3_sum3} +
+          {1'b0, taps_x_times_48875_d1[29:8]};
+      taps_lane3_sum1 <= {{3{taps_lane3_sum2[22]}}, taps_lane3_sum2} +
+          {1'b0, taps_x_times_1691731[34:10]};
+      taps_lane3_sum0 <= {taps_lane3_sum1[25], taps_lane3_sum1} +
+          {5'd0, taps_x_times_490035[32:11]};
     end
     if (rst) begin
-      taps_lane3_sum8 <= 14'd0;
-      taps_lane3_sum7 <= 20'd0;
-      taps_lane3_sum6 <= 23'd0;
-      taps_lane3_sum5 <= 23'd0;
-      taps_lane3_sum4 <= 29'd0;
-      taps_lane3_sum3 <= 33'd0;
-      taps_lane3_sum2 <= 35'd0;
-      taps_lane3_sum1 <= 38'd0;
-      taps_lane3_sum0 <= 39'd0;
+      taps_lane3_sum8 <= 2'd0;
+      taps_lane3_sum7 <= 8'd0;
+      taps_lane3_sum6 <= 11'd0;
+      taps_lane3_sum5 <= 11'd0;
+      taps_lane3_sum4 <= 17'd0;
+      taps_lane3_sum3 <= 21'd0;
+      taps_lane3_sum2 <= 23'd0;
+      taps_lane3_sum1 <= 26'd0;
+      taps_lane3_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane3_sum8 = 0; taps_lane3_sum7 = 0; taps_lane3_sum6 = 0; taps_lane3_sum5 = 0;
@@ -818,44 +765,46 @@ module sps_alps__upsample (
       taps_lane3_sum0 = 0; end
 
   // taps_lane4: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane4_sum8;
-  reg  signed [18:0]  taps_lane4_sum7;
-  reg  signed [21:0]  taps_lane4_sum6;
-  reg  signed [23:0]  taps_lane4_sum5;
-  reg  signed [28:0]  taps_lane4_sum4;
-  reg  signed [31:0]  taps_lane4_sum3;
-  reg  signed [33:0]  taps_lane4_sum2;
-  reg  signed [37:0]  taps_lane4_sum1;
-  reg  signed [38:0]  taps_lane4_sum0;
-  reg  signed [38:0]  taps_lane4_sum0_d1;
+  reg         [1:0]   taps_lane4_sum8;
+  reg  signed [6:0]   taps_lane4_sum7;
+  reg  signed [9:0]   taps_lane4_sum6;
+  reg  signed [11:0]  taps_lane4_sum5;
+  reg  signed [16:0]  taps_lane4_sum4;
+  reg  signed [19:0]  taps_lane4_sum3;
+  reg  signed [21:0]  taps_lane4_sum2;
+  reg  signed [25:0]  taps_lane4_sum1;
+  reg  signed [26:0]  taps_lane4_sum0;
+  reg  signed [26:0]  taps_lane4_sum0_d1;
   always @(posedge clk) begin
     taps_lane4_sum0_d1 <= taps_lane4_sum0;
     if (in_valid) begin
-      taps_lane4_sum8 <= in_data;
-      taps_lane4_sum7 <= {1'b0, in_data, 4'd0} - {5'd0, taps_lane4_sum8};
-      taps_lane4_sum6 <= {{3{taps_lane4_sum7[18]}}, taps_lane4_sum7} - {1'b0, taps_x_times_85};
-      taps_lane4_sum5 <= {{2{taps_lane4_sum6[21]}}, taps_lane4_sum6} + taps_x_times_minus_347;
-      taps_lane4_sum4 <= {{{5{taps_lane4_sum5[23]}}, taps_lane4_sum5[23:1]} +
-          {1'b0, taps_x_times_5689}, taps_lane4_sum5[0]};
-      taps_lane4_sum3 <= {{{3{taps_lane4_sum4[28]}}, taps_lane4_sum4[28:1]} +
-          taps_x_times_minus_53479, taps_lane4_sum4[0]};
-      taps_lane4_sum2 <= {{{2{taps_lane4_sum3[31]}}, taps_lane4_sum3[31:1]} -
-          taps_x_times_minus_158535, taps_lane4_sum3[0]};
-      taps_lane4_sum1 <= {{{4{taps_lane4_sum2[33]}}, taps_lane4_sum2[33:2]} -
-          taps_x_times_minus_1629159, taps_lane4_sum2[1:0]};
-      taps_lane4_sum0 <= {{taps_lane4_sum1[37], taps_lane4_sum1[37:1]} +
-          {4'd0, taps_x_times_825449}, taps_lane4_sum1[0]};
+      taps_lane4_sum8 <= in_data[13:12];
+      taps_lane4_sum7 <= {1'b0, in_data[13:8]} - {5'd0, taps_lane4_sum8};
+      taps_lane4_sum6 <= {{3{taps_lane4_sum7[6]}}, taps_lane4_sum7} -
+          {1'b0, taps_x_times_85[20:12]};
+      taps_lane4_sum5 <= {{2{taps_lane4_sum6[9]}}, taps_lane4_sum6} -
+          {1'b0, taps_x_times_347[22:12]};
+      taps_lane4_sum4 <= {{5{taps_lane4_sum5[11]}}, taps_lane4_sum5} +
+          {1'b0, taps_x_times_5689[26:11]};
+      taps_lane4_sum3 <= {{3{taps_lane4_sum4[16]}}, taps_lane4_sum4} -
+          {1'b0, taps_x_times_53479[29:11]};
+      taps_lane4_sum2 <= {{2{taps_lane4_sum3[19]}}, taps_lane4_sum3} +
+          {1'b0, taps_x_times_158535[31:11]};
+      taps_lane4_sum1 <= {{4{taps_lane4_sum2[21]}}, taps_lane4_sum2} +
+          {1'b0, taps_x_times_1629159[34:10]};
+      taps_lane4_sum0 <= {taps_lane4_sum1[25], taps_lane4_sum1} +
+          {4'd0, taps_x_times_825449[33:11]};
     end
     if (rst) begin
-      taps_lane4_sum8 <= 14'd0;
-      taps_lane4_sum7 <= 19'd0;
-      taps_lane4_sum6 <= 22'd0;
-      taps_lane4_sum5 <= 24'd0;
-      taps_lane4_sum4 <= 29'd0;
-      taps_lane4_sum3 <= 32'd0;
-      taps_lane4_sum2 <= 34'd0;
-      taps_lane4_sum1 <= 38'd0;
-      taps_lane4_sum0 <= 39'd0;
+      taps_lane4_sum8 <= 2'd0;
+      taps_lane4_sum7 <= 7'd0;
+      taps_lane4_sum6 <= 10'd0;
+      taps_lane4_sum5 <= 12'd0;
+      taps_lane4_sum4 <= 17'd0;
+      taps_lane4_sum3 <= 20'd0;
+      taps_lane4_sum2 <= 22'd0;
+      taps_lane4_sum1 <= 26'd0;
+      taps_lane4_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane4_sum8 = 0; taps_lane4_sum7 = 0; taps_lane4_sum6 = 0; taps_lane4_sum5 = 0;
@@ -863,85 +812,85 @@ module sps_alps__upsample (
       taps_lane4_sum0 = 0; taps_lane4_sum0_d1 = 0; end
 
   // taps_lane5: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane5_sum8;
-  reg  signed [18:0]  taps_lane5_sum7;
-  reg  signed [20:0]  taps_lane5_sum6;
-  reg  signed [24:0]  taps_lane5_sum5;
-  reg  signed [28:0]  taps_lane5_sum4;
-  reg  signed [31:0]  taps_lane5_sum3;
-  reg  signed [31:0]  taps_lane5_sum2;
-  reg  signed [37:0]  taps_lane5_sum1;
-  reg  signed [38:0]  taps_lane5_sum0;
+  reg         [1:0]   taps_lane5_sum8;
+  reg  signed [6:0]   taps_lane5_sum7;
+  reg  signed [8:0]   taps_lane5_sum6;
+  reg  signed [12:0]  taps_lane5_sum5;
+  reg  signed [16:0]  taps_lane5_sum4;
+  reg  signed [19:0]  taps_lane5_sum3;
+  reg  signed [19:0]  taps_lane5_sum2;
+  reg  signed [25:0]  taps_lane5_sum1;
+  reg  signed [26:0]  taps_lane5_sum0;
+  reg  signed [26:0]  taps_lane5_sum0_d1;
   always @(posedge clk) begin
-    if (in_valid_d1) begin
-      taps_lane5_sum8 <= in_data_d1;
-      taps_lane5_sum7 <= {{5'd0, taps_lane5_sum8[13:2]} +
-          taps_x_times_minus_3_d1, taps_lane5_sum8[1:0]};
-      taps_lane5_sum6 <= {{{2{taps_lane5_sum7[18]}}, taps_lane5_sum7[18:2]} +
-          {1'b0, taps_x_times_9_d1}, taps_lane5_sum7[1:0]};
-      taps_lane5_sum5 <= {taps_x_times_minus_67_d1, 3'd0} -
-          {{4{taps_lane5_sum6[20]}}, taps_lane5_sum6};
-      taps_lane5_sum4 <= {{4{taps_lane5_sum5[24]}}, taps_lane5_sum5} + {1'b0, taps_x_times_9455};
-      taps_lane5_sum3 <= {{{3{taps_lane5_sum4[28]}}, taps_lane5_sum4[28:1]} -
-          {1'b0, taps_x_times_33953}, taps_lane5_sum4[0]};
-      taps_lane5_sum2 <= {taps_lane5_sum3[31:2] + {4'd0, taps_x_times_3045}, taps_lane5_sum3[1:0]};
-      taps_lane5_sum1 <= {{{6{taps_lane5_sum2[31]}}, taps_lane5_sum2[31:2]} +
-          {1'b0, taps_x_times_1492265}, taps_lane5_sum2[1:0]};
-      taps_lane5_sum0 <= {{taps_lane5_sum1[37], taps_lane5_sum1[37:2]} +
-          {3'd0, taps_x_times_616595}, taps_lane5_sum1[1:0]};
+    taps_lane5_sum0_d1 <= taps_lane5_sum0;
+    if (in_valid) begin
+      taps_lane5_sum8 <= in_data[13:12];
+      taps_lane5_sum7 <= {1'b0, taps_x_times_3[15:10]} - {5'd0, taps_lane5_sum8};
+      taps_lane5_sum6 <= {{2{taps_lane5_sum7[6]}}, taps_lane5_sum7} - {1'b0, taps_x_times_9[17:10]};
+      taps_lane5_sum5 <= {{4{taps_lane5_sum6[8]}}, taps_lane5_sum6} - {1'b0, taps_x_times_67[20:9]};
+      taps_lane5_sum4 <= {{4{taps_lane5_sum5[12]}}, taps_lane5_sum5} +
+          {1'b0, taps_x_times_9455[27:12]};
+      taps_lane5_sum3 <= {{3{taps_lane5_sum4[16]}}, taps_lane5_sum4} -
+          {1'b0, taps_x_times_33953[29:11]};
+      taps_lane5_sum2 <= taps_lane5_sum3 + {4'd0, taps_x_times_3045[25:10]};
+      taps_lane5_sum1 <= {{6{taps_lane5_sum2[19]}}, taps_lane5_sum2} +
+          {1'b0, taps_x_times_1492265[34:10]};
+      taps_lane5_sum0 <= {taps_lane5_sum1[25], taps_lane5_sum1} +
+          {3'd0, taps_x_times_616595[33:10]};
     end
     if (rst) begin
-      taps_lane5_sum8 <= 14'd0;
-      taps_lane5_sum7 <= 19'd0;
-      taps_lane5_sum6 <= 21'd0;
-      taps_lane5_sum5 <= 25'd0;
-      taps_lane5_sum4 <= 29'd0;
-      taps_lane5_sum3 <= 32'd0;
-      taps_lane5_sum2 <= 32'd0;
-      taps_lane5_sum1 <= 38'd0;
-      taps_lane5_sum0 <= 39'd0;
+      taps_lane5_sum8 <= 2'd0;
+      taps_lane5_sum7 <= 7'd0;
+      taps_lane5_sum6 <= 9'd0;
+      taps_lane5_sum5 <= 13'd0;
+      taps_lane5_sum4 <= 17'd0;
+      taps_lane5_sum3 <= 20'd0;
+      taps_lane5_sum2 <= 20'd0;
+      taps_lane5_sum1 <= 26'd0;
+      taps_lane5_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane5_sum8 = 0; taps_lane5_sum7 = 0; taps_lane5_sum6 = 0; taps_lane5_sum5 = 0;
       taps_lane5_sum4 = 0; taps_lane5_sum3 = 0; taps_lane5_sum2 = 0; taps_lane5_sum1 = 0;
-      taps_lane5_sum0 = 0; end
+      taps_lane5_sum0 = 0; taps_lane5_sum0_d1 = 0; end
 
   // taps_lane6: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane6_sum7;
-  reg  signed [15:0]  taps_lane6_sum6;
-  reg  signed [22:0]  taps_lane6_sum5;
-  reg  signed [27:0]  taps_lane6_sum4;
-  reg  signed [30:0]  taps_lane6_sum3;
-  reg  signed [32:0]  taps_lane6_sum2;
-  reg  signed [37:0]  taps_lane6_sum1;
-  reg  signed [38:0]  taps_lane6_sum0;
-  reg  signed [38:0]  taps_lane6_sum0_d1;
+  reg         [4:0]   taps_lane6_sum7;
+  reg  signed [5:0]   taps_lane6_sum6;
+  reg  signed [12:0]  taps_lane6_sum5;
+  reg  signed [15:0]  taps_lane6_sum4;
+  reg  signed [18:0]  taps_lane6_sum3;
+  reg  signed [20:0]  taps_lane6_sum2;
+  reg  signed [25:0]  taps_lane6_sum1;
+  reg  signed [26:0]  taps_lane6_sum0;
+  reg  signed [26:0]  taps_lane6_sum0_d1;
   always @(posedge clk) begin
     taps_lane6_sum0_d1 <= taps_lane6_sum0;
     if (in_valid) begin
-      taps_lane6_sum7 <= in_data;
-      taps_lane6_sum6 <= {1'b0, taps_lane6_sum7, 1'b0} - {2'd0, in_data};
-      taps_lane6_sum5 <= {{7{taps_lane6_sum6[15]}}, taps_lane6_sum6} - {1'b0, taps_x_times_145};
-      taps_lane6_sum4 <= {{1'b0, taps_x_times_7217[26:2]} +
-          {{3{taps_lane6_sum5[22]}}, taps_lane6_sum5}, taps_x_times_7217[1:0]};
-      taps_lane6_sum3 <= {{{3{taps_lane6_sum4[27]}}, taps_lane6_sum4[27:3]} -
-          {1'b0, taps_x_times_4669}, taps_lane6_sum4[2:0]};
-      taps_lane6_sum2 <= {{{2{taps_lane6_sum3[30]}}, taps_lane6_sum3[30:4]} -
-          {1'b0, taps_x_times_10269}, taps_lane6_sum3[3:0]};
-      taps_lane6_sum1 <= {{{5{taps_lane6_sum2[32]}}, taps_lane6_sum2[32:3]} +
-          {1'b0, taps_x_times_648849}, taps_lane6_sum2[2:0]};
-      taps_lane6_sum0 <= {{taps_lane6_sum1[37], taps_lane6_sum1[37:6]} +
-          {3'd0, taps_x_times_53013}, taps_lane6_sum1[5:0]};
+      taps_lane6_sum7 <= in_data[13:9];
+      taps_lane6_sum6 <= {1'b0, taps_lane6_sum7} - {2'd0, in_data[13:10]};
+      taps_lane6_sum5 <= {{7{taps_lane6_sum6[5]}}, taps_lane6_sum6} -
+          {1'b0, taps_x_times_145[21:10]};
+      taps_lane6_sum4 <= {{3{taps_lane6_sum5[12]}}, taps_lane6_sum5} +
+          {1'b0, taps_x_times_7217[26:12]};
+      taps_lane6_sum3 <= {{3{taps_lane6_sum4[15]}}, taps_lane6_sum4} -
+          {1'b0, taps_x_times_4669[26:9]};
+      taps_lane6_sum2 <= {{2{taps_lane6_sum3[18]}}, taps_lane6_sum3} -
+          {1'b0, taps_x_times_10269[27:8]};
+      taps_lane6_sum1 <= {{5{taps_lane6_sum2[20]}}, taps_lane6_sum2} +
+          {1'b0, taps_x_times_648849[33:9]};
+      taps_lane6_sum0 <= {taps_lane6_sum1[25], taps_lane6_sum1} + {3'd0, taps_x_times_53013[29:6]};
     end
     if (rst) begin
-      taps_lane6_sum7 <= 14'd0;
-      taps_lane6_sum6 <= 16'd0;
-      taps_lane6_sum5 <= 23'd0;
-      taps_lane6_sum4 <= 28'd0;
-      taps_lane6_sum3 <= 31'd0;
-      taps_lane6_sum2 <= 33'd0;
-      taps_lane6_sum1 <= 38'd0;
-      taps_lane6_sum0 <= 39'd0;
+      taps_lane6_sum7 <= 5'd0;
+      taps_lane6_sum6 <= 6'd0;
+      taps_lane6_sum5 <= 13'd0;
+      taps_lane6_sum4 <= 16'd0;
+      taps_lane6_sum3 <= 19'd0;
+      taps_lane6_sum2 <= 21'd0;
+      taps_lane6_sum1 <= 26'd0;
+      taps_lane6_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane6_sum7 = 0; taps_lane6_sum6 = 0; taps_lane6_sum5 = 0; taps_lane6_sum4 = 0;
@@ -949,39 +898,40 @@ module sps_alps__upsample (
       taps_lane6_sum0_d1 = 0; end
 
   // taps_lane7: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane7_sum7;
-  reg         [16:0]  taps_lane7_sum6;
-  reg  signed [22:0]  taps_lane7_sum5;
-  reg  signed [25:0]  taps_lane7_sum4;
-  reg  signed [26:0]  taps_lane7_sum3;
-  reg  signed [30:0]  taps_lane7_sum2;
-  reg  signed [35:0]  taps_lane7_sum1;
-  reg  signed [36:0]  taps_lane7_sum0;
-  reg  signed [36:0]  taps_lane7_sum0_d1;
+  reg         [3:0]   taps_lane7_sum7;
+  reg         [6:0]   taps_lane7_sum6;
+  reg  signed [12:0]  taps_lane7_sum5;
+  reg  signed [15:0]  taps_lane7_sum4;
+  reg  signed [16:0]  taps_lane7_sum3;
+  reg  signed [20:0]  taps_lane7_sum2;
+  reg  signed [25:0]  taps_lane7_sum1;
+  reg  signed [26:0]  taps_lane7_sum0;
+  reg  signed [26:0]  taps_lane7_sum0_d1;
   always @(posedge clk) begin
     taps_lane7_sum0_d1 <= taps_lane7_sum0;
     if (in_valid) begin
-      taps_lane7_sum7 <= in_data;
-      taps_lane7_sum6 <= {{3'd0, taps_lane7_sum7[13:2]} + {1'b0, in_data}, taps_lane7_sum7[1:0]};
-      taps_lane7_sum5 <= {{6'd0, taps_lane7_sum6[16:1]} +
-          taps_x_times_minus_67, taps_lane7_sum6[0]};
-      taps_lane7_sum4 <= {{3{taps_lane7_sum5[22]}}, taps_lane7_sum5} + {1'b0, taps_x_times_1267};
-      taps_lane7_sum3 <= {{taps_lane7_sum4[25], taps_lane7_sum4[25:1]} -
-          {1'b0, taps_x_times_1917}, taps_lane7_sum4[0]};
-      taps_lane7_sum2 <= {{4{taps_lane7_sum3[26]}}, taps_lane7_sum3} + taps_x_times_minus_61483;
-      taps_lane7_sum1 <= {{{5{taps_lane7_sum2[30]}}, taps_lane7_sum2[30:1]} -
-          taps_x_times_minus_530963, taps_lane7_sum2[0]};
-      taps_lane7_sum0 <= {taps_lane7_sum1[35], taps_lane7_sum1} + {2'd0, taps_x_times_1099405};
+      taps_lane7_sum7 <= in_data[13:10];
+      taps_lane7_sum6 <= {3'd0, taps_lane7_sum7} + {1'b0, in_data[13:8]};
+      taps_lane7_sum5 <= {6'd0, taps_lane7_sum6} - {1'b0, taps_x_times_67[20:9]};
+      taps_lane7_sum4 <= {{3{taps_lane7_sum5[12]}}, taps_lane7_sum5} +
+          {1'b0, taps_x_times_1267[24:10]};
+      taps_lane7_sum3 <= {taps_lane7_sum4[15], taps_lane7_sum4} - {1'b0, taps_x_times_1917[24:9]};
+      taps_lane7_sum2 <= {{4{taps_lane7_sum3[16]}}, taps_lane7_sum3} -
+          {1'b0, taps_x_times_61483[29:10]};
+      taps_lane7_sum1 <= {{5{taps_lane7_sum2[20]}}, taps_lane7_sum2} +
+          {1'b0, taps_x_times_530963[33:9]};
+      taps_lane7_sum0 <= {taps_lane7_sum1[25], taps_lane7_sum1} +
+          {2'd0, taps_x_times_1099405[34:10]};
     end
     if (rst) begin
-      taps_lane7_sum7 <= 14'd0;
-      taps_lane7_sum6 <= 17'd0;
-      taps_lane7_sum5 <= 23'd0;
-      taps_lane7_sum4 <= 26'd0;
-      taps_lane7_sum3 <= 27'd0;
-      taps_lane7_sum2 <= 31'd0;
-      taps_lane7_sum1 <= 36'd0;
-      taps_lane7_sum0 <= 37'd0;
+      taps_lane7_sum7 <= 4'd0;
+      taps_lane7_sum6 <= 7'd0;
+      taps_lane7_sum5 <= 13'd0;
+      taps_lane7_sum4 <= 16'd0;
+      taps_lane7_sum3 <= 17'd0;
+      taps_lane7_sum2 <= 21'd0;
+      taps_lane7_sum1 <= 26'd0;
+      taps_lane7_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane7_sum7 = 0; taps_lane7_sum6 = 0; taps_lane7_sum5 = 0; taps_lane7_sum4 = 0;
@@ -995,58 +945,70 @@ module sps_alps__upsample (
   assign out_data_lane2 = taps_lane2_sum0_d1;
   assign out_data_lane3 = taps_lane3_sum0;
   assign out_data_lane4 = taps_lane4_sum0_d1;
-  assign out_data_lane5 = taps_lane5_sum0;
+  assign out_data_lane5 = taps_lane5_sum0_d1;
   assign out_data_lane6 = taps_lane6_sum0_d1;
-  assign out_data_lane7 = {taps_lane7_sum0_d1, 2'd0};
+  assign out_data_lane7 = taps_lane7_sum0_d1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_x_times_133121[31], taps_x_times_minus_8390939[38:37]};
+  wire unused = &{1'b0, taps_x_times_133121[31], taps_x_times_8390939[37],
+      taps_x_times_263323[11:0], taps_x_times_1614385[10:0], taps_x_times_1347451[9:0],
+      taps_x_times_15705[10:0], taps_x_times_341[11:0], taps_x_times_60439[9:0],
+      taps_x_times_1128487[10:0], taps_x_times_1548263[9:0], taps_x_times_5739[10:0],
+      taps_x_times_357169[9:0], taps_x_times_6665957[11:0], taps_x_times_241191[10:0],
+      taps_x_times_53479[10:0], taps_x_times_158535[10:0], taps_x_times_1629159[9:0],
+      taps_x_times_825449[10:0], taps_x_times_9455[11:0], taps_x_times_33953[10:0],
+      taps_x_times_3045[9:0], taps_x_times_1492265[9:0], taps_x_times_616595[9:0],
+      taps_x_times_10269[7:0], taps_x_times_53013[5:0], taps_x_times_61483[9:0],
+      taps_x_times_530963[8:0], taps_x_times_1099405[9:0], in_data_d1[11:0],
+      taps_x_times_21_d1[11:0], taps_x_times_153_d1[11:0], taps_x_times_27_d1[10:0],
+      taps_x_times_3089_d1[9:0], taps_x_times_38165_d1[9:0], taps_x_times_48875_d1[7:0],
+      taps_x_times_1691731[9:0], taps_x_times_490035[10:0]};
 endmodule
 
 // Stage iir
-//   In: Q16.23 (39 bits)
-//   Out: Q16.8 (24 bits), 0 clocks later
+//   In: Q16.11 (27 bits)
+//   Out: Q16.9 (25 bits), 0 clocks later
 //
-// output: y[n] = x[n], rounded down at 8 fraction bits
-//   The result is in Q16.8 (24 bits).
+// output: y[n] = x[n], rounded down at 9 fraction bits
+//   The result is in Q16.9 (25 bits).
 module sps_alps__iir (
   input  wire                in_valid,
-  input  wire signed [38:0]  in_data,            // LSB = 2^-23
+  input  wire signed [26:0]  in_data,            // LSB = 2^-11
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-8
+  output wire signed [24:0]  out_data            // LSB = 2^-9
 );
   // The outputs
   assign out_valid = in_valid;
-  assign out_data = in_data[38:15];
+  assign out_data = in_data[26:2];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_data[14:0]};
+  wire unused = &{1'b0, in_data[1:0]};
 endmodule
 
 // Stage peak
-//   In: Q16.8 (24 bits)
-//   Out: Q16.7 (23 bits), 2 clocks later
+//   In: Q16.9 (25 bits)
+//   Out: Q16.8 (24 bits), 2 clocks later
 //
 // largest: y[k] = the largest of 256 samples from sample 0 + floor(k * 256)
-//   The result is in Q16.8 (24 bits).
+//   The result is in Q16.9 (25 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
 //
-// output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 7 fraction bits
-//   The result is in Q16.7 (23 bits).
+// output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
 module sps_alps__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_data_lane0,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane1,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane2,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane3,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane4,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane5,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane6,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane7,      // LSB = 2^-8
+  input  wire signed [24:0]  in_data_lane0,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane1,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane2,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane3,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane4,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane5,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane6,      // LSB = 2^-9
+  input  wire signed [24:0]  in_data_lane7,      // LSB = 2^-9
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-7
+  output wire signed [23:0]  out_data            // LSB = 2^-8
 );
   // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
@@ -1065,17 +1027,17 @@ module sps_alps__peak (
   initial begin largest_left = 6'd32; end
 
   // largest: join the lanes of a clock, and accumulate over the window
-  wire signed [23:0]  largest_group0_1_0;
-  wire signed [23:0]  largest_group0_1_1;
-  wire signed [23:0]  largest_group0_1_2;
-  wire signed [23:0]  largest_group0_1_3;
-  wire signed [23:0]  largest_group0_2_0;
-  wire signed [23:0]  largest_group0_2_1;
-  reg  signed [23:0]  largest_total;
+  wire signed [24:0]  largest_group0_1_0;
+  wire signed [24:0]  largest_group0_1_1;
+  wire signed [24:0]  largest_group0_1_2;
+  wire signed [24:0]  largest_group0_1_3;
+  wire signed [24:0]  largest_group0_2_0;
+  wire signed [24:0]  largest_group0_2_1;
+  reg  signed [24:0]  largest_total;
   reg                 largest_fresh;
   reg                 largest_done;
-  wire signed [23:0]  largest_group0_3_0;
-  wire signed [23:0]  largest_total_2;
+  wire signed [24:0]  largest_group0_3_0;
+  wire signed [24:0]  largest_total_2;
   reg                 largest_done_d1;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
@@ -1097,7 +1059,7 @@ module sps_alps__peak (
       largest_fresh <= largest_ends;
     end
     if (rst) begin
-      largest_total <= 24'd0;
+      largest_total <= 25'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
       largest_done_d1 <= 1'b0;
@@ -1106,42 +1068,42 @@ module sps_alps__peak (
   initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_done_d1 = 0; end
 
   // output: round
-  reg  signed [23:0]  output_y_biased;
+  reg  signed [24:0]  output_y_biased;
   always @(posedge clk) begin
     if (largest_done) begin
-      output_y_biased <= largest_total_2 + 24'd1;
+      output_y_biased <= largest_total_2 + 25'd1;
     end
   end
   initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = largest_done_d1;
-  assign out_data = output_y_biased[23:1];
+  assign out_data = output_y_biased[24:1];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused = &{1'b0, output_y_biased[0]};
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.15 (23 bits), 23 clocks later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.16 (24 bits), 23 clocks later
 //   Beats come 22 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
 //   offset = 0 * 2^-18
-//   The result is in Q8.35 (43 bits).
+//   The result is in Q8.36 (44 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 15 fraction bits
-//   The result is in Q8.15 (23 bits).
+// output: y[n] = x[n], plus 19/32 LSB against an offset, rounded down at 16 fraction bits
+//   The result is in Q8.16 (24 bits).
 module sps_alps__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-15
+  output wire signed [23:0]  out_data            // LSB = 2^-16
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 line_x_times_steps_done;
@@ -1173,61 +1135,60 @@ module sps_alps__calibrate (
   initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
 
   // line_x_times: 21 steps of 1 clock, one after the other
-  reg  signed [22:0]  line_x_times_upper;
+  reg  signed [23:0]  line_x_times_upper;
   reg         [20:0]  line_x_times_lower;
-  wire signed [23:0]  line_x_times_added;
-  assign line_x_times_added = {line_x_times_upper[22], line_x_times_upper} + (line_x_times_lower[0]
-      ? {in_data[22], in_data} : 24'd0);
+  wire signed [24:0]  line_x_times_added;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data[23], in_data} : 25'd0);
   always @(posedge clk) begin
     if (line_x_times_stepping) begin
-      line_x_times_upper <= line_x_times_added[23:1];
+      line_x_times_upper <= line_x_times_added[24:1];
       line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
     end
     if (in_valid) begin
-      line_x_times_upper <= 23'd0;
+      line_x_times_upper <= 24'd0;
       line_x_times_lower <= 21'd1476395;
     end
   end
   initial begin line_x_times_upper = 0; line_x_times_lower = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  assign output_y_round_up = line_x_times_lower[19] & (line_x_times_lower[20] |
-      (|line_x_times_lower[18:0]));
+  reg  signed [28:0]  output_y_biased;
   always @(posedge clk) begin
     if (line_x_times_steps_done) begin
-      output_y_rounded <= {line_x_times_upper[21:0], line_x_times_lower[20]} +
-          {22'd0, output_y_round_up};
+      output_y_biased <= {line_x_times_upper[22:0], line_x_times_lower[20:15]} + 29'd19;
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_data = output_y_biased[28:5];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_biased[4:0]};
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.15 (23 bits), 23 clocks later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.16 (24 bits), 23 clocks later
 //   Beats come 22 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
 //   offset = 5243 * 2^-18
-//   The result is in Q8.35 (43 bits).
+//   The result is in Q8.36 (44 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 15 fraction bits
-//   The result is in Q8.15 (23 bits).
+// output: y[n] = x[n], plus 19/32 LSB against an offset, rounded down at 16 fraction bits
+//   The result is in Q8.16 (24 bits).
 module sps_alps__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-15
+  output wire signed [23:0]  out_data            // LSB = 2^-16
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 line_x_times_steps_done;
@@ -1259,50 +1220,51 @@ module sps_alps__calibrate_2 (
   initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
 
   // line_x_times: 21 steps of 1 clock, one after the other
-  reg  signed [22:0]  line_x_times_upper;
+  reg  signed [23:0]  line_x_times_upper;
   reg         [20:0]  line_x_times_lower;
-  wire signed [23:0]  line_x_times_added;
-  wire signed [42:0]  line_y;
-  assign line_x_times_added = {line_x_times_upper[22], line_x_times_upper} + (line_x_times_lower[0]
-      ? {in_data[22], in_data} : 24'd0);
-  assign line_y = 43'd687210496 + {line_x_times_upper[21:0], line_x_times_lower};
+  wire signed [24:0]  line_x_times_added;
+  wire signed [43:0]  line_y;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data[23], in_data} : 25'd0);
+  assign line_y = 44'd1374420992 + {line_x_times_upper[22:0], line_x_times_lower};
   always @(posedge clk) begin
     if (line_x_times_stepping) begin
-      line_x_times_upper <= line_x_times_added[23:1];
+      line_x_times_upper <= line_x_times_added[24:1];
       line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
     end
     if (in_valid) begin
-      line_x_times_upper <= 23'd0;
+      line_x_times_upper <= 24'd0;
       line_x_times_lower <= 21'd1476395;
     end
   end
   initial begin line_x_times_upper = 0; line_x_times_lower = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [22:0]  output_y_rounded;
-  assign output_y_round_up = line_y[19] & (line_y[20] | (|line_y[18:0]));
+  reg  signed [28:0]  output_y_biased;
   always @(posedge clk) begin
     if (line_x_times_steps_done) begin
-      output_y_rounded <= line_y[42:20] + {22'd0, output_y_round_up};
+      output_y_biased <= line_y[43:15] + 29'd19;
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_data = output_y_biased[28:5];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, line_y[14:0], output_y_biased[4:0]};
 endmodule
 
 // Stage position
-//   In: Q8.15 (23 bits)
+//   In: Q8.16 (24 bits)
 //   Out: Q11.9 (20 bits), 1 clock later
 //
 // difference: y[n] = a[n] - b[n]
-//   The result is in Q8.15 (23 bits).
+//   The result is in Q8.16 (24 bits).
 //
 // scale: y[n] = 5 * 2^0 * x[n]
-//   The result is in Q10.15 (25 bits).
+//   The result is in Q10.16 (26 bits).
 //
 // output: y[n] = x[n], rounded to even at 9 fraction bits
 //   The result is in Q11.9 (20 bits).
@@ -1310,8 +1272,8 @@ module sps_alps__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_ch0,             // LSB = 2^-15
-  input  wire signed [22:0]  in_ch1,             // LSB = 2^-15
+  input  wire signed [23:0]  in_ch0,             // LSB = 2^-16
+  input  wire signed [23:0]  in_ch1,             // LSB = 2^-16
   output wire                out_valid,
   output wire signed [18:0]  out_data            // LSB = 2^-9
 );
@@ -1326,28 +1288,32 @@ module sps_alps__position (
   initial begin in_valid_d1 = 0; end
 
   // difference: a - b
-  wire signed [22:0]  difference_y;
+  wire signed [23:0]  difference_y;
   assign difference_y = in_ch0 - in_ch1;
 
   // scale: x times 5
-  wire signed [24:0]  scale_x_times_5;
-  assign scale_x_times_5 = {{{2{difference_y[22]}}, difference_y[22:2]} +
+  wire signed [25:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
       difference_y, difference_y[1:0]};
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [18:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_5[5] & (scale_x_times_5[6] | (|scale_x_times_5[4:0]));
+  reg  signed [18:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (in_valid) begin
-      output_y_rounded <= scale_x_times_5[24:6] + {18'd0, output_y_round_up};
+      output_y_half_up <= scale_x_times_5[25:7] + {18'd0, scale_x_times_5[6]};
+      output_y_lowest <= scale_x_times_5[7] ? ~scale_x_times_5[6] : (scale_x_times_5[6] &
+          (|scale_x_times_5[5:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[18:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

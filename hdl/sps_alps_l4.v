@@ -10,7 +10,7 @@
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
 // Latency: 29 clocks.
-// Error bound of position, against real arithmetic: 0.959 LSB.
+// Error bound of position, against real arithmetic: 0.986 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
 
@@ -55,15 +55,15 @@ module sps_alps_l4 (
 
   // Stage upsample
   wire                upsample_ch0_valid;
-  wire signed [38:0]  upsample_ch0_data_lane0;
-  wire signed [38:0]  upsample_ch0_data_lane1;
-  wire signed [38:0]  upsample_ch0_data_lane2;
-  wire signed [38:0]  upsample_ch0_data_lane3;
+  wire signed [26:0]  upsample_ch0_data_lane0;
+  wire signed [26:0]  upsample_ch0_data_lane1;
+  wire signed [26:0]  upsample_ch0_data_lane2;
+  wire signed [26:0]  upsample_ch0_data_lane3;
   wire                upsample_ch1_valid;
-  wire signed [38:0]  upsample_ch1_data_lane0;
-  wire signed [38:0]  upsample_ch1_data_lane1;
-  wire signed [38:0]  upsample_ch1_data_lane2;
-  wire signed [38:0]  upsample_ch1_data_lane3;
+  wire signed [26:0]  upsample_ch1_data_lane0;
+  wire signed [26:0]  upsample_ch1_data_lane1;
+  wire signed [26:0]  upsample_ch1_data_lane2;
+  wire signed [26:0]  upsample_ch1_data_lane3;
   sps_alps_l4__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -89,21 +89,21 @@ module sps_alps_l4 (
 
   // Stage iir
   wire                iir_ch0_lane0_valid;
-  wire signed [23:0]  iir_ch0_lane0_data;
+  wire signed [25:0]  iir_ch0_lane0_data;
   wire                iir_ch0_lane1_valid;
-  wire signed [23:0]  iir_ch0_lane1_data;
+  wire signed [25:0]  iir_ch0_lane1_data;
   wire                iir_ch0_lane2_valid;
-  wire signed [23:0]  iir_ch0_lane2_data;
+  wire signed [25:0]  iir_ch0_lane2_data;
   wire                iir_ch0_lane3_valid;
-  wire signed [23:0]  iir_ch0_lane3_data;
+  wire signed [25:0]  iir_ch0_lane3_data;
   wire                iir_ch1_lane0_valid;
-  wire signed [23:0]  iir_ch1_lane0_data;
+  wire signed [25:0]  iir_ch1_lane0_data;
   wire                iir_ch1_lane1_valid;
-  wire signed [23:0]  iir_ch1_lane1_data;
+  wire signed [25:0]  iir_ch1_lane1_data;
   wire                iir_ch1_lane2_valid;
-  wire signed [23:0]  iir_ch1_lane2_data;
+  wire signed [25:0]  iir_ch1_lane2_data;
   wire                iir_ch1_lane3_valid;
-  wire signed [23:0]  iir_ch1_lane3_data;
+  wire signed [25:0]  iir_ch1_lane3_data;
   sps_alps_l4__iir iir_ch0_lane0 (
     .in_valid(upsample_ch0_valid),
     .in_data(upsample_ch0_data_lane0),
@@ -155,9 +155,9 @@ module sps_alps_l4 (
 
   // Stage peak
   wire                peak_ch0_valid;
-  wire signed [22:0]  peak_ch0_data;
+  wire signed [23:0]  peak_ch0_data;
   wire                peak_ch1_valid;
-  wire signed [22:0]  peak_ch1_data;
+  wire signed [23:0]  peak_ch1_data;
   sps_alps_l4__peak peak_ch0 (
     .clk(clk),
     .rst(rst),
@@ -183,9 +183,9 @@ module sps_alps_l4 (
 
   // Stage calibrate
   wire                calibrate_ch0_valid;
-  wire signed [23:0]  calibrate_ch0_data;
+  wire signed [22:0]  calibrate_ch0_data;
   wire                calibrate_ch1_valid;
-  wire signed [23:0]  calibrate_ch1_data;
+  wire signed [22:0]  calibrate_ch1_data;
   sps_alps_l4__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -228,13 +228,14 @@ endmodule
 
 // Stage upsample
 //   In: UQ14.0 (14 bits)
-//   Out: Q16.23 (39 bits), 2 clocks later
+//   Out: Q16.11 (27 bits), 2 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 35 taps in 4 phases, in units of 2^-23
+// taps: y[n] = sum of h[k] x[n-k], 35 taps in 4 phases, in units of 2^-23, each product without
+//   its low 12 bits
 //   h = [209716, 1015022, 2520692, 4488162, 6239170, 6837394, 6004004, 4205312, 2181388, 662752,
 //     -96872, -309768, -259214, -141438, -47410, 2108, 17628, 15874, 9104, 3320, 116, -986, -966,
 //     -582, -228, -23, 54, 58, 36, 16, 2, -2, -4, -2, -1] * 2^-23
-//   The result is in Q16.23 (39 bits).
+//   The result is in Q16.11 (27 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 module sps_alps_l4__upsample (
@@ -243,10 +244,10 @@ module sps_alps_l4__upsample (
   input  wire                in_valid,
   input  wire        [13:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire signed [38:0]  out_data_lane0,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane1,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane2,     // LSB = 2^-23
-  output wire signed [38:0]  out_data_lane3      // LSB = 2^-23
+  output wire signed [26:0]  out_data_lane0,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane1,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane2,     // LSB = 2^-11
+  output wire signed [26:0]  out_data_lane3      // LSB = 2^-11
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg         [13:0]  in_data_d1;
@@ -265,186 +266,168 @@ module sps_alps_l4__upsample (
 
   // taps: the multiples of x; a sign or a power of two costs no logic
   wire        [17:0]  taps_x_times_9;
-  wire signed [19:0]  taps_x_times_minus_27;
-  wire signed [19:0]  taps_x_times_minus_29;
-  wire signed [20:0]  taps_x_times_minus_57;
-  wire signed [19:0]  taps_x_times_minus_23;
+  wire        [18:0]  taps_x_times_27;
+  wire        [18:0]  taps_x_times_29;
+  wire        [19:0]  taps_x_times_57;
+  wire        [18:0]  taps_x_times_23;
   wire        [19:0]  taps_x_times_49;
-  wire signed [23:0]  taps_x_times_minus_493;
+  wire        [22:0]  taps_x_times_493;
   wire        [21:0]  taps_x_times_137;
-  wire signed [24:0]  taps_x_times_minus_527;
+  wire        [23:0]  taps_x_times_527;
   wire        [24:0]  taps_x_times_1473;
   wire        [22:0]  taps_x_times_291;
   wire        [22:0]  taps_x_times_483;
-  wire signed [24:0]  taps_x_times_minus_569;
+  wire        [23:0]  taps_x_times_569;
+  wire        [26:0]  taps_x_times_4407;
   wire        [25:0]  taps_x_times_3295;
-  wire signed [27:0]  taps_x_times_minus_4407;
   wire        [30:0]  taps_x_times_126151;
   wire        [24:0]  taps_x_times_1025;
-  wire signed [24:0]  taps_x_times_minus_575;
-  wire signed [34:0]  taps_x_times_minus_884599;
-  wire signed [27:0]  taps_x_times_minus_7351;
+  wire        [23:0]  taps_x_times_575;
+  wire        [33:0]  taps_x_times_884599;
+  wire        [26:0]  taps_x_times_7351;
   wire        [33:0]  taps_x_times_561123;
-  reg  signed [34:0]  taps_x_times_minus_588751;
   reg         [28:0]  taps_x_times_20711;
+  reg         [33:0]  taps_x_times_588751;
+  reg         [29:0]  taps_x_times_52429;
   reg         [29:0]  taps_x_times_63241;
-  reg  signed [30:0]  taps_x_times_minus_52429;
   reg         [27:0]  taps_x_times_12109;
   reg         [28:0]  taps_x_times_19681;
   reg         [17:0]  taps_x_times_9_d1;
-  reg  signed [20:0]  taps_x_times_minus_57_d1;
-  reg  signed [19:0]  taps_x_times_minus_29_d1;
-  reg  signed [27:0]  taps_x_times_minus_4407_d1;
+  reg         [19:0]  taps_x_times_57_d1;
+  reg         [18:0]  taps_x_times_29_d1;
+  reg         [26:0]  taps_x_times_4407_d1;
   reg         [30:0]  taps_x_times_129607;
   reg         [33:0]  taps_x_times_545347;
   wire        [35:0]  taps_x_times_3119585;
-  reg  signed [19:0]  taps_x_times_minus_23_d1;
-  reg  signed [23:0]  taps_x_times_minus_493_d1;
+  reg         [18:0]  taps_x_times_23_d1;
+  reg         [22:0]  taps_x_times_493_d1;
   reg         [26:0]  taps_x_times_7937;
-  reg  signed [31:0]  taps_x_times_minus_70719;
+  reg         [30:0]  taps_x_times_70719;
   wire        [35:0]  taps_x_times_3418697;
-  reg  signed [33:0]  taps_x_times_minus_507511;
-  reg  signed [19:0]  taps_x_times_minus_27_d1;
+  reg         [32:0]  taps_x_times_507511;
+  reg         [18:0]  taps_x_times_27_d1;
   reg         [22:0]  taps_x_times_483_d1;
-  reg  signed [24:0]  taps_x_times_minus_569_d1;
+  reg         [23:0]  taps_x_times_569_d1;
   reg         [28:0]  taps_x_times_23705;
   reg         [34:0]  taps_x_times_1501001;
-  wire signed [34:0]  taps_x_times_minus_630173;
-  wire signed [23:0]  taps_x_times_minus_415;
+  wire        [33:0]  taps_x_times_630173;
+  wire        [22:0]  taps_x_times_415;
   wire        [29:0]  taps_x_times_38721;
-  wire signed [29:0]  taps_x_times_minus_16427;
+  wire        [28:0]  taps_x_times_16427;
   wire        [35:0]  taps_x_times_2244081;
   assign taps_x_times_9 = {{4'd0, in_data[13:3]} + {1'b0, in_data}, in_data[2:0]};
-  assign taps_x_times_minus_27 = {{2'd0, taps_x_times_9[17:2]} -
-      taps_x_times_9, taps_x_times_9[1:0]};
-  assign taps_x_times_minus_29 = {taps_x_times_minus_27[19:1] -
-      {5'd0, in_data}, taps_x_times_minus_27[0]};
-  assign taps_x_times_minus_57 = {{7'd0, in_data[13:1]} + taps_x_times_minus_29, in_data[0]};
-  assign taps_x_times_minus_23 = {{2'd0, taps_x_times_9[17:5]} -
-      {1'b0, in_data}, taps_x_times_9[4:0]};
-  assign taps_x_times_49 = {taps_x_times_minus_23[19:3] +
-      taps_x_times_9[16:0], taps_x_times_minus_23[2:0]};
-  assign taps_x_times_minus_493 = {{{4{taps_x_times_minus_29[19]}}, taps_x_times_minus_29[19:4]} +
-      taps_x_times_minus_29, taps_x_times_minus_29[3:0]};
+  assign taps_x_times_27 = {taps_x_times_9[16:0], 2'd0} - {1'b0, taps_x_times_9};
+  assign taps_x_times_29 = {taps_x_times_27[18:1] + {4'd0, in_data}, taps_x_times_27[0]};
+  assign taps_x_times_57 = {taps_x_times_29, 1'b0} - {6'd0, in_data};
+  assign taps_x_times_23 = {in_data, 5'd0} - {1'b0, taps_x_times_9};
+  assign taps_x_times_49 = {taps_x_times_9[16:0], 3'd0} - {1'b0, taps_x_times_23};
+  assign taps_x_times_493 = {{4'd0, taps_x_times_29[18:4]} + taps_x_times_29, taps_x_times_29[3:0]};
   assign taps_x_times_137 = {{4'd0, taps_x_times_9[17:7]} + {1'b0, in_data}, taps_x_times_9[6:0]};
-  assign taps_x_times_minus_527 = {{5'd0, taps_x_times_49[19:6]} -
-      {1'b0, taps_x_times_9}, taps_x_times_49[5:0]};
-  assign taps_x_times_1473 = {{11'd0, in_data[13:6]} - taps_x_times_minus_23[18:0], in_data[5:0]};
-  assign taps_x_times_291 = {taps_x_times_minus_493[22:4] +
-      taps_x_times_49[18:0], taps_x_times_minus_493[3:0]};
-  assign taps_x_times_483 = {{{3{taps_x_times_minus_29[19]}}, taps_x_times_minus_29[19:9]} +
-      in_data, taps_x_times_minus_29[8:0]};
-  assign taps_x_times_minus_569 = {{{4{taps_x_times_minus_57[20]}}, taps_x_times_minus_57[20:9]} -
-      {2'd0, in_data}, taps_x_times_minus_57[8:0]};
-  assign taps_x_times_3295 = {{taps_x_times_minus_569[24], taps_x_times_minus_569[24:3]} +
-      taps_x_times_483, taps_x_times_minus_569[2:0]};
-  assign taps_x_times_minus_4407 = {{{8{taps_x_times_minus_23[19]}}, taps_x_times_minus_23[19:5]} -
-      {1'b0, taps_x_times_137}, taps_x_times_minus_23[4:0]};
-  assign taps_x_times_126151 = {{{10{taps_x_times_minus_57[20]}}, taps_x_times_minus_57[20:8]} -
-      taps_x_times_minus_493[22:0], taps_x_times_minus_57[7:0]};
+  assign taps_x_times_527 = {taps_x_times_9, 6'd0} - {4'd0, taps_x_times_49};
+  assign taps_x_times_1473 = {{11'd0, in_data[13:6]} + taps_x_times_23, in_data[5:0]};
+  assign taps_x_times_291 = {taps_x_times_49[18:0], 4'd0} - taps_x_times_493;
+  assign taps_x_times_483 = {in_data, 9'd0} - {4'd0, taps_x_times_29};
+  assign taps_x_times_569 = {{4'd0, taps_x_times_57[19:9]} + {1'b0, in_data}, taps_x_times_57[8:0]};
+  assign taps_x_times_4407 = {{8'd0, taps_x_times_23[18:5]} +
+      taps_x_times_137, taps_x_times_23[4:0]};
+  assign taps_x_times_3295 = {taps_x_times_483, 3'd0} - {2'd0, taps_x_times_569};
+  assign taps_x_times_126151 = {taps_x_times_493, 8'd0} - {11'd0, taps_x_times_57};
   assign taps_x_times_1025 = {{11'd0, in_data[13:10]} + {1'b0, in_data}, in_data[9:0]};
-  assign taps_x_times_minus_575 = {{11'd0, in_data[13:6]} - {1'b0, taps_x_times_9}, in_data[5:0]};
-  assign taps_x_times_minus_884599 = {{13'd0, taps_x_times_137[21:15]} +
-      taps_x_times_minus_27, taps_x_times_137[14:0]};
-  assign taps_x_times_minus_7351 = {taps_x_times_minus_4407[27:7] +
-      {taps_x_times_minus_23[19], taps_x_times_minus_23}, taps_x_times_minus_4407[6:0]};
-  assign taps_x_times_561123 = {{{14{taps_x_times_minus_29[19]}}, taps_x_times_minus_29[19:12]} +
-      taps_x_times_137, taps_x_times_minus_29[11:0]};
+  assign taps_x_times_575 = {taps_x_times_9, 6'd0} - {10'd0, in_data};
+  assign taps_x_times_884599 = {taps_x_times_27, 15'd0} - {12'd0, taps_x_times_137};
+  assign taps_x_times_7351 = {taps_x_times_4407[26:7] +
+      {1'b0, taps_x_times_23}, taps_x_times_4407[6:0]};
+  assign taps_x_times_561123 = {taps_x_times_137, 12'd0} - {15'd0, taps_x_times_29};
   assign taps_x_times_3119585 = {{7'd0, taps_x_times_19681[28:8]} +
       taps_x_times_12109, taps_x_times_19681[7:0]};
-  assign taps_x_times_3418697 = {{6'd0, taps_x_times_63241[29:6]} -
-      taps_x_times_minus_52429[29:0], taps_x_times_63241[5:0]};
-  assign taps_x_times_minus_630173 = {taps_x_times_minus_588751[34:1] -
-      {5'd0, taps_x_times_20711}, taps_x_times_minus_588751[0]};
-  assign taps_x_times_minus_415 = {{4'd0, taps_x_times_49[19:4]} +
-      taps_x_times_minus_29, taps_x_times_49[3:0]};
+  assign taps_x_times_3418697 = {{6'd0, taps_x_times_63241[29:6]} +
+      taps_x_times_52429, taps_x_times_63241[5:0]};
+  assign taps_x_times_630173 = {taps_x_times_588751[33:1] +
+      {4'd0, taps_x_times_20711}, taps_x_times_588751[0]};
+  assign taps_x_times_415 = {taps_x_times_29, 4'd0} - {3'd0, taps_x_times_49};
   assign taps_x_times_38721 = {{5'd0, taps_x_times_1473[24:7]} +
       taps_x_times_291, taps_x_times_1473[6:0]};
-  assign taps_x_times_minus_16427 = {{{10{taps_x_times_minus_27[19]}}, taps_x_times_minus_27[19:4]}
-      - {1'b0, taps_x_times_1025}, taps_x_times_minus_27[3:0]};
-  assign taps_x_times_2244081 = {{{11{taps_x_times_minus_527[24]}}, taps_x_times_minus_527[24:14]} +
-      taps_x_times_137, taps_x_times_minus_527[13:0]};
+  assign taps_x_times_16427 = {{10'd0, taps_x_times_27[18:4]} +
+      taps_x_times_1025, taps_x_times_27[3:0]};
+  assign taps_x_times_2244081 = {taps_x_times_137, 14'd0} - {12'd0, taps_x_times_527};
   always @(posedge clk) begin
-    taps_x_times_minus_588751 <= {{15'd0, taps_x_times_49[19:10]} +
-        taps_x_times_minus_575, taps_x_times_49[9:0]};
     taps_x_times_20711 <= {taps_x_times_126151[28:5] -
         taps_x_times_3295[23:0], taps_x_times_126151[4:0]};
-    taps_x_times_63241 <= {{8'd0, taps_x_times_137[21:7]} -
-        taps_x_times_minus_493[22:0], taps_x_times_137[6:0]};
-    taps_x_times_minus_52429 <= {{8'd0, taps_x_times_291[22:4]} -
-        {1'b0, taps_x_times_3295}, taps_x_times_291[3:0]};
-    taps_x_times_12109 <= {{2'd0, taps_x_times_3295[25:1]} -
-        taps_x_times_minus_4407[26:0], taps_x_times_3295[0]};
-    taps_x_times_19681 <= {{4'd0, taps_x_times_1473[24:5]} -
-        taps_x_times_minus_569[23:0], taps_x_times_1473[4:0]};
+    taps_x_times_588751 <= {taps_x_times_575, 10'd0} - {14'd0, taps_x_times_49};
+    taps_x_times_52429 <= {taps_x_times_3295, 4'd0} - {7'd0, taps_x_times_291};
+    taps_x_times_63241 <= {{8'd0, taps_x_times_137[21:7]} +
+        taps_x_times_493, taps_x_times_137[6:0]};
+    taps_x_times_12109 <= {{2'd0, taps_x_times_3295[25:1]} +
+        taps_x_times_4407, taps_x_times_3295[0]};
+    taps_x_times_19681 <= {{4'd0, taps_x_times_1473[24:5]} +
+        taps_x_times_569, taps_x_times_1473[4:0]};
     taps_x_times_9_d1 <= taps_x_times_9;
-    taps_x_times_minus_57_d1 <= taps_x_times_minus_57;
-    taps_x_times_minus_29_d1 <= taps_x_times_minus_29;
-    taps_x_times_minus_4407_d1 <= taps_x_times_minus_4407;
-    taps_x_times_129607 <= {taps_x_times_126151[30:7] -
-        {{4{taps_x_times_minus_27[19]}}, taps_x_times_minus_27}, taps_x_times_126151[6:0]};
-    taps_x_times_545347 <= {taps_x_times_561123[33:5] +
-        {{5{taps_x_times_minus_493[23]}}, taps_x_times_minus_493}, taps_x_times_561123[4:0]};
-    taps_x_times_minus_23_d1 <= taps_x_times_minus_23;
-    taps_x_times_minus_493_d1 <= taps_x_times_minus_493;
-    taps_x_times_7937 <= {{7'd0, taps_x_times_49[19:4]} -
-        taps_x_times_minus_493[22:0], taps_x_times_49[3:0]};
-    taps_x_times_minus_70719 <= {{{7{taps_x_times_minus_575[24]}}, taps_x_times_minus_575[24:9]} -
-        {1'b0, taps_x_times_137}, taps_x_times_minus_575[8:0]};
-    taps_x_times_minus_507511 <= {taps_x_times_minus_884599[33:8] +
-        {1'b0, taps_x_times_1473}, taps_x_times_minus_884599[7:0]};
-    taps_x_times_minus_27_d1 <= taps_x_times_minus_27;
+    taps_x_times_57_d1 <= taps_x_times_57;
+    taps_x_times_29_d1 <= taps_x_times_29;
+    taps_x_times_4407_d1 <= taps_x_times_4407;
+    taps_x_times_129607 <= {taps_x_times_126151[30:7] +
+        {5'd0, taps_x_times_27}, taps_x_times_126151[6:0]};
+    taps_x_times_545347 <= {taps_x_times_561123[33:5] -
+        {6'd0, taps_x_times_493}, taps_x_times_561123[4:0]};
+    taps_x_times_23_d1 <= taps_x_times_23;
+    taps_x_times_493_d1 <= taps_x_times_493;
+    taps_x_times_7937 <= {{7'd0, taps_x_times_49[19:4]} + taps_x_times_493, taps_x_times_49[3:0]};
+    taps_x_times_70719 <= {{7'd0, taps_x_times_575[23:9]} +
+        taps_x_times_137, taps_x_times_575[8:0]};
+    taps_x_times_507511 <= {taps_x_times_884599[32:8] -
+        taps_x_times_1473, taps_x_times_884599[7:0]};
+    taps_x_times_27_d1 <= taps_x_times_27;
     taps_x_times_483_d1 <= taps_x_times_483;
-    taps_x_times_minus_569_d1 <= taps_x_times_minus_569;
+    taps_x_times_569_d1 <= taps_x_times_569;
     taps_x_times_23705 <= {{7'd0, taps_x_times_137[21:4]} +
         taps_x_times_1473, taps_x_times_137[3:0]};
-    taps_x_times_1501001 <= {{{7{taps_x_times_minus_7351[27]}}, taps_x_times_minus_7351[27:10]} +
-        taps_x_times_1473, taps_x_times_minus_7351[9:0]};
+    taps_x_times_1501001 <= {taps_x_times_1473, 10'd0} - {8'd0, taps_x_times_7351};
   end
-  initial begin taps_x_times_minus_588751 = 0; taps_x_times_20711 = 0; taps_x_times_63241 = 0;
-      taps_x_times_minus_52429 = 0; taps_x_times_12109 = 0; taps_x_times_19681 = 0;
-      taps_x_times_9_d1 = 0; taps_x_times_minus_57_d1 = 0; taps_x_times_minus_29_d1 = 0;
-      taps_x_times_minus_4407_d1 = 0; taps_x_times_129607 = 0; taps_x_times_545347 = 0;
-      taps_x_times_minus_23_d1 = 0; taps_x_times_minus_493_d1 = 0; taps_x_times_7937 = 0;
-      taps_x_times_minus_70719 = 0; taps_x_times_minus_507511 = 0; taps_x_times_minus_27_d1 = 0;
-      taps_x_times_483_d1 = 0; taps_x_times_minus_569_d1 = 0; taps_x_times_23705 = 0;
-      taps_x_times_1501001 = 0; end
+  initial begin taps_x_times_20711 = 0; taps_x_times_588751 = 0; taps_x_times_52429 = 0;
+      taps_x_times_63241 = 0; taps_x_times_12109 = 0; taps_x_times_19681 = 0; taps_x_times_9_d1 = 0;
+      taps_x_times_57_d1 = 0; taps_x_times_29_d1 = 0; taps_x_times_4407_d1 = 0;
+      taps_x_times_129607 = 0; taps_x_times_545347 = 0; taps_x_times_23_d1 = 0;
+      taps_x_times_493_d1 = 0; taps_x_times_7937 = 0; taps_x_times_70719 = 0;
+      taps_x_times_507511 = 0; taps_x_times_27_d1 = 0; taps_x_times_483_d1 = 0;
+      taps_x_times_569_d1 = 0; taps_x_times_23705 = 0; taps_x_times_1501001 = 0; end
 
   // taps_lane0: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane0_sum8;
-  reg  signed [18:0]  taps_lane0_sum7;
-  reg  signed [20:0]  taps_lane0_sum6;
-  reg  signed [20:0]  taps_lane0_sum5;
-  reg  signed [27:0]  taps_lane0_sum4;
-  reg  signed [31:0]  taps_lane0_sum3;
-  reg  signed [35:0]  taps_lane0_sum2;
-  reg  signed [37:0]  taps_lane0_sum1;
-  reg  signed [37:0]  taps_lane0_sum0;
+  reg         [3:0]   taps_lane0_sum8;
+  reg  signed [8:0]   taps_lane0_sum7;
+  reg  signed [10:0]  taps_lane0_sum6;
+  reg  signed [10:0]  taps_lane0_sum5;
+  reg  signed [17:0]  taps_lane0_sum4;
+  reg  signed [20:0]  taps_lane0_sum3;
+  reg  signed [24:0]  taps_lane0_sum2;
+  reg  signed [26:0]  taps_lane0_sum1;
+  reg  signed [26:0]  taps_lane0_sum0;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      taps_lane0_sum8 <= in_data_d1;
-      taps_lane0_sum7 <= {1'b0, taps_x_times_9_d1} - {5'd0, taps_lane0_sum8};
-      taps_lane0_sum6 <= {{2{taps_lane0_sum7[18]}}, taps_lane0_sum7} + taps_x_times_minus_57_d1;
-      taps_lane0_sum5 <= taps_lane0_sum6 - {taps_x_times_minus_29_d1[19], taps_x_times_minus_29_d1};
-      taps_lane0_sum4 <= {{7{taps_lane0_sum5[20]}}, taps_lane0_sum5} - taps_x_times_minus_4407_d1;
-      taps_lane0_sum3 <= {{3{taps_lane0_sum4[27]}}, taps_lane0_sum4, 1'b0} -
-          {1'b0, taps_x_times_129607};
-      taps_lane0_sum2 <= {{{4{taps_lane0_sum3[31]}}, taps_lane0_sum3[31:1]} +
-          {1'b0, taps_x_times_545347}, taps_lane0_sum3[0]};
-      taps_lane0_sum1 <= {{2{taps_lane0_sum2[35]}}, taps_lane0_sum2} + {2'd0, taps_x_times_3119585};
-      taps_lane0_sum0 <= {taps_lane0_sum1[37:1] -
-          {{6{taps_x_times_minus_52429[30]}}, taps_x_times_minus_52429}, taps_lane0_sum1[0]};
+      taps_lane0_sum8 <= in_data_d1[13:10];
+      taps_lane0_sum7 <= {1'b0, taps_x_times_9_d1[17:10]} - {5'd0, taps_lane0_sum8};
+      taps_lane0_sum6 <= {{2{taps_lane0_sum7[8]}}, taps_lane0_sum7} -
+          {1'b0, taps_x_times_57_d1[19:10]};
+      taps_lane0_sum5 <= taps_lane0_sum6 + {2'd0, taps_x_times_29_d1[18:10]};
+      taps_lane0_sum4 <= {{7{taps_lane0_sum5[10]}}, taps_lane0_sum5} +
+          {1'b0, taps_x_times_4407_d1[26:10]};
+      taps_lane0_sum3 <= {{3{taps_lane0_sum4[17]}}, taps_lane0_sum4} -
+          {1'b0, taps_x_times_129607[30:11]};
+      taps_lane0_sum2 <= {{4{taps_lane0_sum3[20]}}, taps_lane0_sum3} +
+          {1'b0, taps_x_times_545347[33:10]};
+      taps_lane0_sum1 <= {{2{taps_lane0_sum2[24]}}, taps_lane0_sum2} +
+          {2'd0, taps_x_times_3119585[35:11]};
+      taps_lane0_sum0 <= taps_lane0_sum1 + {7'd0, taps_x_times_52429[29:10]};
     end
     if (rst) begin
-      taps_lane0_sum8 <= 14'd0;
-      taps_lane0_sum7 <= 19'd0;
-      taps_lane0_sum6 <= 21'd0;
-      taps_lane0_sum5 <= 21'd0;
-      taps_lane0_sum4 <= 28'd0;
-      taps_lane0_sum3 <= 32'd0;
-      taps_lane0_sum2 <= 36'd0;
-      taps_lane0_sum1 <= 38'd0;
-      taps_lane0_sum0 <= 38'd0;
+      taps_lane0_sum8 <= 4'd0;
+      taps_lane0_sum7 <= 9'd0;
+      taps_lane0_sum6 <= 11'd0;
+      taps_lane0_sum5 <= 11'd0;
+      taps_lane0_sum4 <= 18'd0;
+      taps_lane0_sum3 <= 21'd0;
+      taps_lane0_sum2 <= 25'd0;
+      taps_lane0_sum1 <= 27'd0;
+      taps_lane0_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane0_sum8 = 0; taps_lane0_sum7 = 0; taps_lane0_sum6 = 0; taps_lane0_sum5 = 0;
@@ -452,44 +435,43 @@ module sps_alps_l4__upsample (
       taps_lane0_sum0 = 0; end
 
   // taps_lane1: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane1_sum8;
-  reg  signed [17:0]  taps_lane1_sum7;
-  reg  signed [19:0]  taps_lane1_sum6;
-  reg  signed [24:0]  taps_lane1_sum5;
-  reg  signed [28:0]  taps_lane1_sum4;
-  reg  signed [32:0]  taps_lane1_sum3;
-  reg  signed [34:0]  taps_lane1_sum2;
-  reg  signed [37:0]  taps_lane1_sum1;
-  reg  signed [38:0]  taps_lane1_sum0;
+  reg         [2:0]   taps_lane1_sum8;
+  reg  signed [6:0]   taps_lane1_sum7;
+  reg  signed [7:0]   taps_lane1_sum6;
+  reg  signed [12:0]  taps_lane1_sum5;
+  reg  signed [16:0]  taps_lane1_sum4;
+  reg  signed [20:0]  taps_lane1_sum3;
+  reg  signed [22:0]  taps_lane1_sum2;
+  reg  signed [25:0]  taps_lane1_sum1;
+  reg  signed [26:0]  taps_lane1_sum0;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      taps_lane1_sum8 <= in_data_d1;
-      taps_lane1_sum7 <= {1'b0, in_data_d1, 3'd0} - {4'd0, taps_lane1_sum8};
-      taps_lane1_sum6 <= {taps_x_times_minus_23_d1[19:1] +
-          {taps_lane1_sum7[17], taps_lane1_sum7}, taps_x_times_minus_23_d1[0]};
-      taps_lane1_sum5 <= {{{5{taps_lane1_sum6[19]}}, taps_lane1_sum6[19:1]} +
-          taps_x_times_minus_493_d1, taps_lane1_sum6[0]};
-      taps_lane1_sum4 <= {{{4{taps_lane1_sum5[24]}}, taps_lane1_sum5[24:1]} +
-          {1'b0, taps_x_times_7937}, taps_lane1_sum5[0]};
-      taps_lane1_sum3 <= {{{4{taps_lane1_sum4[28]}}, taps_lane1_sum4[28:1]} +
-          taps_x_times_minus_70719, taps_lane1_sum4[0]};
-      taps_lane1_sum2 <= {{{2{taps_lane1_sum3[32]}}, taps_lane1_sum3[32:5]} +
-          {1'b0, taps_x_times_20711}, taps_lane1_sum3[4:0]};
-      taps_lane1_sum1 <= {{{3{taps_lane1_sum2[34]}}, taps_lane1_sum2[34:1]} +
-          {1'b0, taps_x_times_3418697}, taps_lane1_sum2[0]};
-      taps_lane1_sum0 <= {{taps_lane1_sum1[37], taps_lane1_sum1[37:1]} -
-          {{4{taps_x_times_minus_507511[33]}}, taps_x_times_minus_507511}, taps_lane1_sum1[0]};
+      taps_lane1_sum8 <= in_data_d1[13:11];
+      taps_lane1_sum7 <= {1'b0, in_data_d1[13:8]} - {4'd0, taps_lane1_sum8};
+      taps_lane1_sum6 <= {taps_lane1_sum7[6], taps_lane1_sum7} - {1'b0, taps_x_times_23_d1[18:12]};
+      taps_lane1_sum5 <= {{5{taps_lane1_sum6[7]}}, taps_lane1_sum6} -
+          {1'b0, taps_x_times_493_d1[22:11]};
+      taps_lane1_sum4 <= {{4{taps_lane1_sum5[12]}}, taps_lane1_sum5} +
+          {1'b0, taps_x_times_7937[26:11]};
+      taps_lane1_sum3 <= {{4{taps_lane1_sum4[16]}}, taps_lane1_sum4} -
+          {1'b0, taps_x_times_70719[30:11]};
+      taps_lane1_sum2 <= {{2{taps_lane1_sum3[20]}}, taps_lane1_sum3} +
+          {1'b0, taps_x_times_20711[28:7]};
+      taps_lane1_sum1 <= {{3{taps_lane1_sum2[22]}}, taps_lane1_sum2} +
+          {1'b0, taps_x_times_3418697[35:11]};
+      taps_lane1_sum0 <= {taps_lane1_sum1[25], taps_lane1_sum1} +
+          {5'd0, taps_x_times_507511[32:11]};
     end
     if (rst) begin
-      taps_lane1_sum8 <= 14'd0;
-      taps_lane1_sum7 <= 18'd0;
-      taps_lane1_sum6 <= 20'd0;
-      taps_lane1_sum5 <= 25'd0;
-      taps_lane1_sum4 <= 29'd0;
-      taps_lane1_sum3 <= 33'd0;
-      taps_lane1_sum2 <= 35'd0;
-      taps_lane1_sum1 <= 38'd0;
-      taps_lane1_sum0 <= 39'd0;
+      taps_lane1_sum8 <= 3'd0;
+      taps_lane1_sum7 <= 7'd0;
+      taps_lane1_sum6 <= 8'd0;
+      taps_lane1_sum5 <= 13'd0;
+      taps_lane1_sum4 <= 17'd0;
+      taps_lane1_sum3 <= 21'd0;
+      taps_lane1_sum2 <= 23'd0;
+      taps_lane1_sum1 <= 26'd0;
+      taps_lane1_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane1_sum8 = 0; taps_lane1_sum7 = 0; taps_lane1_sum6 = 0; taps_lane1_sum5 = 0;
@@ -497,44 +479,44 @@ module sps_alps_l4__upsample (
       taps_lane1_sum0 = 0; end
 
   // taps_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane2_sum8;
-  reg  signed [15:0]  taps_lane2_sum7;
-  reg  signed [20:0]  taps_lane2_sum6;
-  reg  signed [24:0]  taps_lane2_sum5;
-  reg  signed [28:0]  taps_lane2_sum4;
-  reg  signed [30:0]  taps_lane2_sum3;
-  reg  signed [32:0]  taps_lane2_sum2;
-  reg  signed [37:0]  taps_lane2_sum1;
-  reg  signed [38:0]  taps_lane2_sum0;
+  reg         [1:0]   taps_lane2_sum8;
+  reg  signed [3:0]   taps_lane2_sum7;
+  reg  signed [8:0]   taps_lane2_sum6;
+  reg  signed [12:0]  taps_lane2_sum5;
+  reg  signed [16:0]  taps_lane2_sum4;
+  reg  signed [18:0]  taps_lane2_sum3;
+  reg  signed [20:0]  taps_lane2_sum2;
+  reg  signed [25:0]  taps_lane2_sum1;
+  reg  signed [26:0]  taps_lane2_sum0;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      taps_lane2_sum8 <= in_data_d1;
-      taps_lane2_sum7 <= {1'b0, in_data_d1, 1'b0} - {2'd0, taps_lane2_sum8};
-      taps_lane2_sum6 <= {{{5{taps_lane2_sum7[15]}}, taps_lane2_sum7[15:1]} -
-          taps_x_times_minus_27_d1, taps_lane2_sum7[0]};
-      taps_lane2_sum5 <= {{{4{taps_lane2_sum6[20]}}, taps_lane2_sum6[20:1]} -
-          {1'b0, taps_x_times_483_d1}, taps_lane2_sum6[0]};
-      taps_lane2_sum4 <= {{{4{taps_lane2_sum5[24]}}, taps_lane2_sum5[24:4]} -
-          taps_x_times_minus_569_d1, taps_lane2_sum5[3:0]};
-      taps_lane2_sum3 <= {{{2{taps_lane2_sum4[28]}}, taps_lane2_sum4[28:1]} -
-          {1'b0, taps_x_times_23705}, taps_lane2_sum4[0]};
-      taps_lane2_sum2 <= {{{2{taps_lane2_sum3[30]}}, taps_lane2_sum3[30:3]} -
-          {2'd0, taps_x_times_12109}, taps_lane2_sum3[2:0]};
-      taps_lane2_sum1 <= {{{5{taps_lane2_sum2[32]}}, taps_lane2_sum2[32:2]} +
-          {1'b0, taps_x_times_1501001}, taps_lane2_sum2[1:0]};
-      taps_lane2_sum0 <= {{taps_lane2_sum1[37], taps_lane2_sum1[37:2]} -
-          {{2{taps_x_times_minus_630173[34]}}, taps_x_times_minus_630173}, taps_lane2_sum1[1:0]};
+      taps_lane2_sum8 <= in_data_d1[13:12];
+      taps_lane2_sum7 <= {1'b0, in_data_d1[13:11]} - {2'd0, taps_lane2_sum8};
+      taps_lane2_sum6 <= {{5{taps_lane2_sum7[3]}}, taps_lane2_sum7} +
+          {1'b0, taps_x_times_27_d1[18:11]};
+      taps_lane2_sum5 <= {{4{taps_lane2_sum6[8]}}, taps_lane2_sum6} -
+          {1'b0, taps_x_times_483_d1[22:11]};
+      taps_lane2_sum4 <= {{4{taps_lane2_sum5[12]}}, taps_lane2_sum5} +
+          {1'b0, taps_x_times_569_d1[23:8]};
+      taps_lane2_sum3 <= {{2{taps_lane2_sum4[16]}}, taps_lane2_sum4} -
+          {1'b0, taps_x_times_23705[28:11]};
+      taps_lane2_sum2 <= {{2{taps_lane2_sum3[18]}}, taps_lane2_sum3} -
+          {2'd0, taps_x_times_12109[27:9]};
+      taps_lane2_sum1 <= {{5{taps_lane2_sum2[20]}}, taps_lane2_sum2} +
+          {1'b0, taps_x_times_1501001[34:10]};
+      taps_lane2_sum0 <= {taps_lane2_sum1[25], taps_lane2_sum1} +
+          {3'd0, taps_x_times_630173[33:10]};
     end
     if (rst) begin
-      taps_lane2_sum8 <= 14'd0;
-      taps_lane2_sum7 <= 16'd0;
-      taps_lane2_sum6 <= 21'd0;
-      taps_lane2_sum5 <= 25'd0;
-      taps_lane2_sum4 <= 29'd0;
-      taps_lane2_sum3 <= 31'd0;
-      taps_lane2_sum2 <= 33'd0;
-      taps_lane2_sum1 <= 38'd0;
-      taps_lane2_sum0 <= 39'd0;
+      taps_lane2_sum8 <= 2'd0;
+      taps_lane2_sum7 <= 4'd0;
+      taps_lane2_sum6 <= 9'd0;
+      taps_lane2_sum5 <= 13'd0;
+      taps_lane2_sum4 <= 17'd0;
+      taps_lane2_sum3 <= 19'd0;
+      taps_lane2_sum2 <= 21'd0;
+      taps_lane2_sum1 <= 26'd0;
+      taps_lane2_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane2_sum8 = 0; taps_lane2_sum7 = 0; taps_lane2_sum6 = 0; taps_lane2_sum5 = 0;
@@ -542,40 +524,41 @@ module sps_alps_l4__upsample (
       taps_lane2_sum0 = 0; end
 
   // taps_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [13:0]  taps_lane3_sum7;
-  reg  signed [19:0]  taps_lane3_sum6;
-  reg  signed [23:0]  taps_lane3_sum5;
-  reg  signed [25:0]  taps_lane3_sum4;
-  reg  signed [26:0]  taps_lane3_sum3;
-  reg  signed [32:0]  taps_lane3_sum2;
-  reg  signed [36:0]  taps_lane3_sum1;
-  reg  signed [37:0]  taps_lane3_sum0;
-  reg  signed [37:0]  taps_lane3_sum0_d1;
+  reg         [2:0]   taps_lane3_sum7;
+  reg  signed [8:0]   taps_lane3_sum6;
+  reg  signed [12:0]  taps_lane3_sum5;
+  reg  signed [14:0]  taps_lane3_sum4;
+  reg  signed [15:0]  taps_lane3_sum3;
+  reg  signed [21:0]  taps_lane3_sum2;
+  reg  signed [25:0]  taps_lane3_sum1;
+  reg  signed [26:0]  taps_lane3_sum0;
+  reg  signed [26:0]  taps_lane3_sum0_d1;
   always @(posedge clk) begin
     taps_lane3_sum0_d1 <= taps_lane3_sum0;
     if (in_valid) begin
-      taps_lane3_sum7 <= in_data;
-      taps_lane3_sum6 <= {6'd0, taps_lane3_sum7} + taps_x_times_minus_29;
-      taps_lane3_sum5 <= {{4{taps_lane3_sum6[19]}}, taps_lane3_sum6} + {1'b0, taps_x_times_291};
-      taps_lane3_sum4 <= {{{2{taps_lane3_sum5[23]}}, taps_lane3_sum5[23:2]} +
-          taps_x_times_minus_415, taps_lane3_sum5[1:0]};
-      taps_lane3_sum3 <= {{taps_lane3_sum4[25], taps_lane3_sum4[25:1]} +
-          {taps_x_times_minus_527[24], taps_x_times_minus_527}, taps_lane3_sum4[0]};
-      taps_lane3_sum2 <= {{{6{taps_lane3_sum3[26]}}, taps_lane3_sum3[26:2]} +
-          {1'b0, taps_x_times_38721}, taps_lane3_sum3[1:0]};
-      taps_lane3_sum1 <= {{{4{taps_lane3_sum2[32]}}, taps_lane3_sum2[32:7]} +
-          taps_x_times_minus_16427, taps_lane3_sum2[6:0]};
-      taps_lane3_sum0 <= {2'd0, taps_x_times_2244081} - {taps_lane3_sum1[36], taps_lane3_sum1};
+      taps_lane3_sum7 <= in_data[13:11];
+      taps_lane3_sum6 <= {1'b0, taps_x_times_29[18:11]} - {6'd0, taps_lane3_sum7};
+      taps_lane3_sum5 <= {{4{taps_lane3_sum6[8]}}, taps_lane3_sum6} -
+          {1'b0, taps_x_times_291[22:11]};
+      taps_lane3_sum4 <= {{2{taps_lane3_sum5[12]}}, taps_lane3_sum5} +
+          {1'b0, taps_x_times_415[22:9]};
+      taps_lane3_sum3 <= {taps_lane3_sum4[14], taps_lane3_sum4} + {2'd0, taps_x_times_527[23:10]};
+      taps_lane3_sum2 <= {{6{taps_lane3_sum3[15]}}, taps_lane3_sum3} -
+          {1'b0, taps_x_times_38721[29:9]};
+      taps_lane3_sum1 <= {{4{taps_lane3_sum2[21]}}, taps_lane3_sum2} +
+          {1'b0, taps_x_times_16427[28:4]};
+      taps_lane3_sum0 <= {taps_lane3_sum1[25], taps_lane3_sum1} +
+          {2'd0, taps_x_times_2244081[35:11]};
     end
     if (rst) begin
-      taps_lane3_sum7 <= 14'd0;
-      taps_lane3_sum6 <= 20'd0;
-      taps_lane3_sum5 <= 24'd0;
-      taps_lane3_sum4 <= 26'd0;
-      taps_lane3_sum3 <= 27'd0;
-      taps_lane3_sum2 <= 33'd0;
-      taps_lane3_sum1 <= 37'd0;
-      taps_lane3_sum0 <= 38'd0;
+      taps_lane3_sum7 <= 3'd0;
+      taps_lane3_sum6 <= 9'd0;
+      taps_lane3_sum5 <= 13'd0;
+      taps_lane3_sum4 <= 15'd0;
+      taps_lane3_sum3 <= 16'd0;
+      taps_lane3_sum2 <= 22'd0;
+      taps_lane3_sum1 <= 26'd0;
+      taps_lane3_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane3_sum7 = 0; taps_lane3_sum6 = 0; taps_lane3_sum5 = 0; taps_lane3_sum4 = 0;
@@ -584,55 +567,63 @@ module sps_alps_l4__upsample (
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data_lane0 = {taps_lane0_sum0, 1'b0};
+  assign out_data_lane0 = taps_lane0_sum0;
   assign out_data_lane1 = taps_lane1_sum0;
   assign out_data_lane2 = taps_lane2_sum0;
-  assign out_data_lane3 = {taps_lane3_sum0_d1, 1'b0};
+  assign out_data_lane3 = taps_lane3_sum0_d1;
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_x_times_minus_884599[34]};
+  wire unused = &{1'b0, taps_x_times_884599[33], taps_x_times_3119585[10:0],
+      taps_x_times_3418697[10:0], taps_x_times_630173[9:0], taps_x_times_415[8:0],
+      taps_x_times_38721[8:0], taps_x_times_16427[3:0], taps_x_times_2244081[10:0],
+      taps_x_times_9_d1[9:0], taps_x_times_57_d1[9:0], taps_x_times_29_d1[9:0],
+      taps_x_times_4407_d1[9:0], taps_x_times_129607[10:0], taps_x_times_545347[9:0],
+      taps_x_times_23_d1[11:0], taps_x_times_493_d1[10:0], taps_x_times_7937[10:0],
+      taps_x_times_70719[10:0], taps_x_times_507511[10:0], taps_x_times_27_d1[10:0],
+      taps_x_times_483_d1[10:0], taps_x_times_569_d1[7:0], taps_x_times_23705[10:0],
+      taps_x_times_1501001[9:0], in_data_d1[7:0]};
 endmodule
 
 // Stage iir
-//   In: Q16.23 (39 bits)
-//   Out: Q16.8 (24 bits), 0 clocks later
+//   In: Q16.11 (27 bits)
+//   Out: Q16.10 (26 bits), 0 clocks later
 //
-// output: y[n] = x[n], rounded down at 8 fraction bits
-//   The result is in Q16.8 (24 bits).
+// output: y[n] = x[n], rounded down at 10 fraction bits
+//   The result is in Q16.10 (26 bits).
 module sps_alps_l4__iir (
   input  wire                in_valid,
-  input  wire signed [38:0]  in_data,            // LSB = 2^-23
+  input  wire signed [26:0]  in_data,            // LSB = 2^-11
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-8
+  output wire signed [25:0]  out_data            // LSB = 2^-10
 );
   // The outputs
   assign out_valid = in_valid;
-  assign out_data = in_data[38:15];
+  assign out_data = in_data[26:1];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, in_data[14:0]};
+  wire unused = &{1'b0, in_data[0]};
 endmodule
 
 // Stage peak
-//   In: Q16.8 (24 bits)
-//   Out: Q16.7 (23 bits), 2 clocks later
+//   In: Q16.10 (26 bits)
+//   Out: Q16.8 (24 bits), 2 clocks later
 //
 // largest: y[k] = the largest of 128 samples from sample 0 + floor(k * 128)
-//   The result is in Q16.8 (24 bits).
+//   The result is in Q16.10 (26 bits).
 //   A counter says which lanes of a clock belong to a window, and when that ends.
 //
-// output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 7 fraction bits
-//   The result is in Q16.7 (23 bits).
+// output: y[n] = x[n], plus 1/2 LSB against an offset, rounded down at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
 module sps_alps_l4__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_data_lane0,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane1,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane2,      // LSB = 2^-8
-  input  wire signed [23:0]  in_data_lane3,      // LSB = 2^-8
+  input  wire signed [25:0]  in_data_lane0,      // LSB = 2^-10
+  input  wire signed [25:0]  in_data_lane1,      // LSB = 2^-10
+  input  wire signed [25:0]  in_data_lane2,      // LSB = 2^-10
+  input  wire signed [25:0]  in_data_lane3,      // LSB = 2^-10
   output wire                out_valid,
-  output wire signed [22:0]  out_data            // LSB = 2^-7
+  output wire signed [23:0]  out_data            // LSB = 2^-8
 );
   // largest: left counts the samples from lane 0 to the end of the window
   reg         [5:0]   largest_left;
@@ -651,13 +642,13 @@ module sps_alps_l4__peak (
   initial begin largest_left = 6'd32; end
 
   // largest: join the lanes of a clock, and accumulate over the window
-  wire signed [23:0]  largest_group0_1_0;
-  wire signed [23:0]  largest_group0_1_1;
-  reg  signed [23:0]  largest_total;
+  wire signed [25:0]  largest_group0_1_0;
+  wire signed [25:0]  largest_group0_1_1;
+  reg  signed [25:0]  largest_total;
   reg                 largest_fresh;
   reg                 largest_done;
-  wire signed [23:0]  largest_group0_2_0;
-  wire signed [23:0]  largest_total_2;
+  wire signed [25:0]  largest_group0_2_0;
+  wire signed [25:0]  largest_total_2;
   reg                 largest_done_d1;
   assign largest_group0_1_0 = (in_data_lane0 > in_data_lane1) ? in_data_lane0 : in_data_lane1;
   assign largest_group0_1_1 = (in_data_lane2 > in_data_lane3) ? in_data_lane2 : in_data_lane3;
@@ -673,7 +664,7 @@ module sps_alps_l4__peak (
       largest_fresh <= largest_ends;
     end
     if (rst) begin
-      largest_total <= 24'd0;
+      largest_total <= 26'd0;
       largest_fresh <= 1'b1;
       largest_done <= 1'b0;
       largest_done_d1 <= 1'b0;
@@ -682,42 +673,42 @@ module sps_alps_l4__peak (
   initial begin largest_total = 0; largest_fresh = 1'b1; largest_done = 0; largest_done_d1 = 0; end
 
   // output: round
-  reg  signed [23:0]  output_y_biased;
+  reg  signed [24:0]  output_y_biased;
   always @(posedge clk) begin
     if (largest_done) begin
-      output_y_biased <= largest_total_2 + 24'd1;
+      output_y_biased <= largest_total_2[25:1] + 25'd1;
     end
   end
   initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = largest_done_d1;
-  assign out_data = output_y_biased[23:1];
+  assign out_data = output_y_biased[24:1];
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, output_y_biased[0]};
+  wire unused = &{1'b0, largest_total_2[0], output_y_biased[0]};
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.16 (24 bits), 23 clocks later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.15 (23 bits), 23 clocks later
 //   Beats come 22 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
-//   offset = 0 * 2^-16
-//   The result is in Q8.35 (43 bits).
+//   offset = 0 * 2^-18
+//   The result is in Q8.36 (44 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 16 fraction bits
-//   The result is in Q8.16 (24 bits).
+// output: y[n] = x[n], plus 35/64 LSB against an offset, rounded down at 15 fraction bits
+//   The result is in Q8.15 (23 bits).
 module sps_alps_l4__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-16
+  output wire signed [22:0]  out_data            // LSB = 2^-15
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 line_x_times_steps_done;
@@ -749,61 +740,60 @@ module sps_alps_l4__calibrate (
   initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
 
   // line_x_times: 21 steps of 1 clock, one after the other
-  reg  signed [22:0]  line_x_times_upper;
+  reg  signed [23:0]  line_x_times_upper;
   reg         [20:0]  line_x_times_lower;
-  wire signed [23:0]  line_x_times_added;
-  assign line_x_times_added = {line_x_times_upper[22], line_x_times_upper} + (line_x_times_lower[0]
-      ? {in_data[22], in_data} : 24'd0);
+  wire signed [24:0]  line_x_times_added;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data[23], in_data} : 25'd0);
   always @(posedge clk) begin
     if (line_x_times_stepping) begin
-      line_x_times_upper <= line_x_times_added[23:1];
+      line_x_times_upper <= line_x_times_added[24:1];
       line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
     end
     if (in_valid) begin
-      line_x_times_upper <= 23'd0;
+      line_x_times_upper <= 24'd0;
       line_x_times_lower <= 21'd1476395;
     end
   end
   initial begin line_x_times_upper = 0; line_x_times_lower = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
-  assign output_y_round_up = line_x_times_lower[18] & (line_x_times_lower[19] |
-      (|line_x_times_lower[17:0]));
+  reg  signed [28:0]  output_y_biased;
   always @(posedge clk) begin
     if (line_x_times_steps_done) begin
-      output_y_rounded <= {line_x_times_upper[21:0], line_x_times_lower[20:19]} +
-          {23'd0, output_y_round_up};
+      output_y_biased <= {line_x_times_upper[22:0], line_x_times_lower[20:15]} + 29'd35;
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_data = output_y_biased[28:6];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_biased[5:0]};
 endmodule
 
 // Stage calibrate
-//   In: Q16.7 (23 bits)
-//   Out: Q8.16 (24 bits), 23 clocks later
+//   In: Q16.8 (24 bits)
+//   Out: Q8.15 (23 bits), 23 clocks later
 //   Beats come 22 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
-//   offset = 1311 * 2^-16
-//   The result is in Q8.35 (43 bits).
+//   offset = 5243 * 2^-18
+//   The result is in Q8.36 (44 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 16 fraction bits
-//   The result is in Q8.16 (24 bits).
+// output: y[n] = x[n], plus 35/64 LSB against an offset, rounded down at 15 fraction bits
+//   The result is in Q8.15 (23 bits).
 module sps_alps_l4__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [22:0]  in_data,            // LSB = 2^-7
+  input  wire signed [23:0]  in_data,            // LSB = 2^-8
   output wire                out_valid,
-  output wire signed [23:0]  out_data            // LSB = 2^-16
+  output wire signed [22:0]  out_data            // LSB = 2^-15
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 line_x_times_steps_done;
@@ -835,50 +825,51 @@ module sps_alps_l4__calibrate_2 (
   initial begin line_x_times_stepping = 0; line_x_times_step = 0; line_x_times_steps_done = 0; end
 
   // line_x_times: 21 steps of 1 clock, one after the other
-  reg  signed [22:0]  line_x_times_upper;
+  reg  signed [23:0]  line_x_times_upper;
   reg         [20:0]  line_x_times_lower;
-  wire signed [23:0]  line_x_times_added;
-  wire signed [42:0]  line_y;
-  assign line_x_times_added = {line_x_times_upper[22], line_x_times_upper} + (line_x_times_lower[0]
-      ? {in_data[22], in_data} : 24'd0);
-  assign line_y = 43'd687341568 + {line_x_times_upper[21:0], line_x_times_lower};
+  wire signed [24:0]  line_x_times_added;
+  wire signed [43:0]  line_y;
+  assign line_x_times_added = {line_x_times_upper[23], line_x_times_upper} + (line_x_times_lower[0]
+      ? {in_data[23], in_data} : 25'd0);
+  assign line_y = 44'd1374420992 + {line_x_times_upper[22:0], line_x_times_lower};
   always @(posedge clk) begin
     if (line_x_times_stepping) begin
-      line_x_times_upper <= line_x_times_added[23:1];
+      line_x_times_upper <= line_x_times_added[24:1];
       line_x_times_lower <= {line_x_times_added[0], line_x_times_lower[20:1]};
     end
     if (in_valid) begin
-      line_x_times_upper <= 23'd0;
+      line_x_times_upper <= 24'd0;
       line_x_times_lower <= 21'd1476395;
     end
   end
   initial begin line_x_times_upper = 0; line_x_times_lower = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
-  assign output_y_round_up = line_y[18] & (line_y[19] | (|line_y[17:0]));
+  reg  signed [28:0]  output_y_biased;
   always @(posedge clk) begin
     if (line_x_times_steps_done) begin
-      output_y_rounded <= line_y[42:19] + {23'd0, output_y_round_up};
+      output_y_biased <= line_y[43:15] + 29'd35;
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_biased = 0; end
 
   // The outputs
   assign out_valid = in_valid_d2;
-  assign out_data = output_y_rounded;
+  assign out_data = output_y_biased[28:6];
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, line_y[14:0], output_y_biased[5:0]};
 endmodule
 
 // Stage position
-//   In: Q8.16 (24 bits)
+//   In: Q8.15 (23 bits)
 //   Out: Q11.9 (20 bits), 1 clock later
 //
 // difference: y[n] = a[n] - b[n]
-//   The result is in Q8.16 (24 bits).
+//   The result is in Q8.15 (23 bits).
 //
 // scale: y[n] = 5 * 2^0 * x[n]
-//   The result is in Q10.16 (26 bits).
+//   The result is in Q10.15 (25 bits).
 //
 // output: y[n] = x[n], rounded to even at 9 fraction bits
 //   The result is in Q11.9 (20 bits).
@@ -886,8 +877,8 @@ module sps_alps_l4__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [23:0]  in_ch0,             // LSB = 2^-16
-  input  wire signed [23:0]  in_ch1,             // LSB = 2^-16
+  input  wire signed [22:0]  in_ch0,             // LSB = 2^-15
+  input  wire signed [22:0]  in_ch1,             // LSB = 2^-15
   output wire                out_valid,
   output wire signed [18:0]  out_data            // LSB = 2^-9
 );
@@ -902,28 +893,32 @@ module sps_alps_l4__position (
   initial begin in_valid_d1 = 0; end
 
   // difference: a - b
-  wire signed [23:0]  difference_y;
+  wire signed [22:0]  difference_y;
   assign difference_y = in_ch0 - in_ch1;
 
   // scale: x times 5
-  wire signed [25:0]  scale_x_times_5;
-  assign scale_x_times_5 = {{{2{difference_y[23]}}, difference_y[23:2]} +
+  wire signed [24:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[22]}}, difference_y[22:2]} +
       difference_y, difference_y[1:0]};
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [18:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_5[6] & (scale_x_times_5[7] | (|scale_x_times_5[5:0]));
+  reg  signed [18:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (in_valid) begin
-      output_y_rounded <= scale_x_times_5[25:7] + {18'd0, output_y_round_up};
+      output_y_half_up <= scale_x_times_5[24:6] + {18'd0, scale_x_times_5[5]};
+      output_y_lowest <= scale_x_times_5[6] ? ~scale_x_times_5[5] : (scale_x_times_5[5] &
+          (|scale_x_times_5[4:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[18:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

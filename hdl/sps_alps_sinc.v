@@ -8,8 +8,8 @@
 //   m_axis_tdata[19:0]     position, channel 0, lane 0: Q11.9 (20 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 33 clocks.
-// Error bound of position, against real arithmetic: 0.991 LSB.
+// Latency: 34 clocks.
+// Error bound of position, against real arithmetic: 0.988 LSB.
 // The bound holds while the ideal chain triggers on the same samples at stage 'peak', at every
 //   sample since reset.
 // rst is synchronous and active high. One clock of it clears all signal history, and
@@ -56,23 +56,23 @@ module sps_alps_sinc (
 
   // Stage upsample
   wire                upsample_ch0_valid;
-  wire        [23:0]  upsample_ch0_data_lane0;
-  wire signed [24:0]  upsample_ch0_data_lane1;
-  wire signed [24:0]  upsample_ch0_data_lane2;
-  wire signed [24:0]  upsample_ch0_data_lane3;
-  wire signed [24:0]  upsample_ch0_data_lane4;
-  wire signed [24:0]  upsample_ch0_data_lane5;
-  wire signed [24:0]  upsample_ch0_data_lane6;
-  wire signed [24:0]  upsample_ch0_data_lane7;
+  wire        [22:0]  upsample_ch0_data_lane0;
+  wire signed [23:0]  upsample_ch0_data_lane1;
+  wire signed [23:0]  upsample_ch0_data_lane2;
+  wire signed [23:0]  upsample_ch0_data_lane3;
+  wire signed [23:0]  upsample_ch0_data_lane4;
+  wire signed [23:0]  upsample_ch0_data_lane5;
+  wire signed [23:0]  upsample_ch0_data_lane6;
+  wire signed [23:0]  upsample_ch0_data_lane7;
   wire                upsample_ch1_valid;
-  wire        [23:0]  upsample_ch1_data_lane0;
-  wire signed [24:0]  upsample_ch1_data_lane1;
-  wire signed [24:0]  upsample_ch1_data_lane2;
-  wire signed [24:0]  upsample_ch1_data_lane3;
-  wire signed [24:0]  upsample_ch1_data_lane4;
-  wire signed [24:0]  upsample_ch1_data_lane5;
-  wire signed [24:0]  upsample_ch1_data_lane6;
-  wire signed [24:0]  upsample_ch1_data_lane7;
+  wire        [22:0]  upsample_ch1_data_lane0;
+  wire signed [23:0]  upsample_ch1_data_lane1;
+  wire signed [23:0]  upsample_ch1_data_lane2;
+  wire signed [23:0]  upsample_ch1_data_lane3;
+  wire signed [23:0]  upsample_ch1_data_lane4;
+  wire signed [23:0]  upsample_ch1_data_lane5;
+  wire signed [23:0]  upsample_ch1_data_lane6;
+  wire signed [23:0]  upsample_ch1_data_lane7;
   sps_alps_sinc__upsample upsample_ch0 (
     .clk(clk),
     .rst(rst),
@@ -135,9 +135,9 @@ module sps_alps_sinc (
 
   // Stage calibrate
   wire                calibrate_ch0_valid;
-  wire signed [26:0]  calibrate_ch0_data;
+  wire signed [24:0]  calibrate_ch0_data;
   wire                calibrate_ch1_valid;
-  wire signed [26:0]  calibrate_ch1_data;
+  wire signed [24:0]  calibrate_ch1_data;
   sps_alps_sinc__calibrate calibrate_ch0 (
     .clk(clk),
     .rst(rst),
@@ -180,494 +180,457 @@ endmodule
 
 // Stage upsample
 //   In: UQ14.0 (14 bits)
-//   Out: Q16.9 (25 bits), 2 clocks later
+//   Out: Q16.8 (24 bits), 3 clocks later
 //
-// taps: y[n] = sum of h[k] x[n-k], 161 taps in 8 phases, in units of 2^-23
-//   h = [0, -4415, -9484, -14270, -17643, -18489, -15953, -9681, 0, 12004, 24550, 35378, 42100,
-//     42635, 35672, 21051, 0, -24860, -49763, -70303, -82134, -81767, -67330, -39146, 0, 44994,
-//     88965, 124240, 143576, 141478, 115380, 66475, 0, -75149, -147469, -204486, -234748,
-//     -229886, -186399, -106819, 0, 119619, 233771, 322960, 369541, 360859, 291892, 166946, 0,
-//     -186485, -364270, -503270, -576218, -563375, -456567, -261812, 0, 294685, 578599, 804347,
-//     927721, 914911, 748985, 434580, 0, -503850, -1007789, -1431623, -1693578, -1720786,
-//     -1459473, -883499, 0, 1148740, 2487654, 3915364, 5314136, 6562187, 7546884, 8177246,
-//     8394191, 8177246, 7546884, 6562187, 5314136, 3915364, 2487654, 1148740, 0, -883499,
-//     -1459473, -1720786, -1693578, -1431623, -1007789, -503850, 0, 434580, 748985, 914911,
-//     927721, 804347, 578599, 294685, 0, -261812, -456567, -563375, -576218, -503270, -364270,
-//     -186485, 0, 166946, 291892, 360859, 369541, 322960, 233771, 119619, 0, -106819, -186399,
-//     -229886, -234748, -204486, -147469, -75149, 0, 66475, 115380, 141478, 143576, 124240,
-//     88965, 44994, 0, -39146, -67330, -81767, -82134, -70303, -49763, -24860, 0, 21051, 35672,
-//     42635, 42100, 35378, 24550, 12004, 0, -9681, -15953, -18489, -17643, -14270, -9484, -4415,
-//     0] * 2^-23
-//   The result is in Q16.23 (39 bits).
+// taps: y[n] = sum of h[k] x[n-k], 161 taps in 8 phases, in units of 2^-25, each product without
+//   its low 14 bits
+//   h = [0, -17660, -37938, -57081, -70572, -73954, -63812, -38724, 0, 48016, 98200, 141514,
+//     168399, 170540, 142688, 84206, 0, -99440, -199052, -281212, -328536, -327068, -269320,
+//     -156583, 0, 179976, 355858, 496959, 574306, 565913, 461520, 265902, 0, -300596, -589876,
+//     -817944, -938990, -919544, -745598, -427276, 0, 478474, 935086, 1291838, 1478165, 1443436,
+//     1167568, 667784, 0, -745940, -1457080, -2013082, -2304872, -2253502, -1826270, -1047248, 0,
+//     1178742, 2314395, 3217388, 3710884, 3659646, 2995938, 1738320, 0, -2015402, -4031156,
+//     -5726491, -6774313, -6883144, -5837893, -3533994, 0, 4594960, 9950614, 15661454, 21256546,
+//     26248748, 30187534, 32708984, 33576764, 32708984, 30187534, 26248748, 21256546, 15661454,
+//     9950614, 4594960, 0, -3533994, -5837893, -6883144, -6774313, -5726491, -4031156, -2015402,
+//     0, 1738320, 2995938, 3659646, 3710884, 3217388, 2314395, 1178742, 0, -1047248, -1826270,
+//     -2253502, -2304872, -2013082, -1457080, -745940, 0, 667784, 1167568, 1443436, 1478165,
+//     1291838, 935086, 478474, 0, -427276, -745598, -919544, -938990, -817944, -589876, -300596,
+//     0, 265902, 461520, 565913, 574306, 496959, 355858, 179976, 0, -156583, -269320, -327068,
+//     -328536, -281212, -199052, -99440, 0, 84206, 142688, 170540, 168399, 141514, 98200, 48016,
+//     0, -38724, -63812, -73954, -70572, -57081, -37938, -17660, 0] * 2^-25
+//   The result is in Q16.11 (27 bits).
 //   It is in transposed form: taps of one size share a product, and only one adder stands between
 //     two registers of the chain.
 //
-// output: y[n] = x[n], rounded to even at 9 fraction bits
-//   The result is in Q16.9 (25 bits).
+// output: y[n] = x[n], rounded to even at 8 fraction bits
+//   The result is in Q16.8 (24 bits).
 module sps_alps_sinc__upsample (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire        [13:0]  in_data,            // LSB = 2^0
   output wire                out_valid,
-  output wire        [23:0]  out_data_lane0,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane1,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane2,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane3,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane4,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane5,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane6,     // LSB = 2^-9
-  output wire signed [24:0]  out_data_lane7      // LSB = 2^-9
+  output wire        [22:0]  out_data_lane0,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane1,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane2,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane3,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane4,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane5,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane6,     // LSB = 2^-8
+  output wire signed [23:0]  out_data_lane7      // LSB = 2^-8
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
+  reg                 in_valid_d3;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
+    in_valid_d3 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
+      in_valid_d3 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
 
   // taps: the multiples of x; a sign or a power of two costs no logic
-  wire signed [20:0]  taps_x_times_minus_63;
+  wire        [19:0]  taps_x_times_63;
   wire        [18:0]  taps_x_times_17;
   wire        [19:0]  taps_x_times_33;
-  wire signed [17:0]  taps_x_times_minus_7;
-  wire signed [21:0]  taps_x_times_minus_127;
-  wire signed [22:0]  taps_x_times_minus_255;
-  wire signed [27:0]  taps_x_times_minus_4415;
-  wire signed [23:0]  taps_x_times_minus_511;
-  wire signed [20:0]  taps_x_times_minus_47;
-  wire        [25:0]  taps_x_times_3001;
+  wire        [20:0]  taps_x_times_127;
+  wire        [30:0]  taps_x_times_131071;
+  wire        [16:0]  taps_x_times_7;
+  wire        [25:0]  taps_x_times_4089;
   wire        [17:0]  taps_x_times_9;
-  wire signed [16:0]  taps_x_times_minus_3;
-  wire signed [28:0]  taps_x_times_minus_8195;
-  wire        [20:0]  taps_x_times_125;
-  wire        [19:0]  taps_x_times_57;
-  wire signed [26:0]  taps_x_times_minus_2079;
-  wire signed [26:0]  taps_x_times_minus_4091;
+  wire        [25:0]  taps_x_times_3001;
+  wire        [26:0]  taps_x_times_4097;
+  wire        [21:0]  taps_x_times_249;
+  wire        [26:0]  taps_x_times_8161;
+  wire        [20:0]  taps_x_times_113;
+  wire        [22:0]  taps_x_times_263;
+  wire        [18:0]  taps_x_times_29;
   wire        [17:0]  taps_x_times_13;
-  wire signed [19:0]  taps_x_times_minus_23;
-  wire        [27:0]  taps_x_times_15953;
-  wire signed [25:0]  taps_x_times_minus_2047;
-  wire signed [19:0]  taps_x_times_minus_19;
-  wire signed [27:0]  taps_x_times_minus_7135;
-  wire signed [29:0]  taps_x_times_minus_17643;
-  wire        [23:0]  taps_x_times_529;
-  wire        [27:0]  taps_x_times_10525;
-  wire signed [29:0]  taps_x_times_minus_32751;
-  wire signed [23:0]  taps_x_times_minus_319;
-  wire        [29:0]  taps_x_times_65453;
-  wire signed [27:0]  taps_x_times_minus_4459;
+  wire        [21:0]  taps_x_times_251;
+  wire        [27:0]  taps_x_times_9217;
+  wire        [26:0]  taps_x_times_4415;
+  wire        [27:0]  taps_x_times_16351;
+  wire        [26:0]  taps_x_times_4459;
+  wire        [21:0]  taps_x_times_143;
+  wire        [26:0]  taps_x_times_8191;
+  wire        [29:0]  taps_x_times_40959;
   wire        [24:0]  taps_x_times_1041;
-  wire signed [31:0]  taps_x_times_minus_81919;
-  wire        [20:0]  taps_x_times_81;
-  wire        [24:0]  taps_x_times_2017;
-  wire        [22:0]  taps_x_times_257;
-  wire signed [28:0]  taps_x_times_minus_12275;
-  wire        [29:0]  taps_x_times_33025;
-  wire        [32:0]  taps_x_times_294913;
-  wire signed [33:0]  taps_x_times_minus_524279;
-  wire signed [34:0]  taps_x_times_minus_917503;
-  wire        [28:0]  taps_x_times_18489;
-  wire signed [23:0]  taps_x_times_minus_271;
-  wire signed [23:0]  taps_x_times_minus_451;
-  wire signed [30:0]  taps_x_times_minus_49155;
-  wire signed [29:0]  taps_x_times_minus_17689;
-  wire signed [30:0]  taps_x_times_minus_41067;
-  wire        [28:0]  taps_x_times_22497;
-  wire signed [24:0]  taps_x_times_minus_1023;
-  wire signed [32:0]  taps_x_times_minus_131107;
-  wire signed [31:0]  taps_x_times_minus_114943;
-  wire signed [25:0]  taps_x_times_minus_2031;
-  wire signed [30:0]  taps_x_times_minus_65399;
-  wire        [27:0]  taps_x_times_16385;
-  wire        [27:0]  taps_x_times_9681;
-  wire signed [32:0]  taps_x_times_minus_262143;
-  wire signed [33:0]  taps_x_times_minus_262651;
   wire        [26:0]  taps_x_times_8177;
-  wire        [30:0]  taps_x_times_65561;
-  wire        [28:0]  taps_x_times_18945;
-  wire signed [37:0]  taps_x_times_minus_8388607;
-  wire signed [38:0]  taps_x_times_minus_8392719;
-  wire signed [30:0]  taps_x_times_minus_40831;
-  wire signed [31:0]  taps_x_times_minus_72973;
-  wire signed [26:0]  taps_x_times_minus_2371;
-  wire signed [30:0]  taps_x_times_minus_32773;
-  wire signed [27:0]  taps_x_times_minus_4163;
-  wire signed [25:0]  taps_x_times_minus_1931;
-  wire signed [30:0]  taps_x_times_minus_57339;
-  wire        [25:0]  taps_x_times_3069;
-  wire        [29:0]  taps_x_times_33665;
-  wire        [30:0]  taps_x_times_83969;
-  wire signed [34:0]  taps_x_times_minus_524463;
-  wire        [28:0]  taps_x_times_16417;
-  wire signed [34:0]  taps_x_times_minus_525351;
-  wire signed [27:0]  taps_x_times_minus_4679;
-  wire signed [27:0]  taps_x_times_minus_5179;
-  wire signed [19:0]  taps_x_times_minus_31;
-  wire        [33:0]  taps_x_times_917473;
-  wire        [33:0]  taps_x_times_1048621;
-  wire signed [34:0]  taps_x_times_minus_1046599;
-  wire        [25:0]  taps_x_times_2049;
-  wire        [33:0]  taps_x_times_525585;
-  wire        [32:0]  taps_x_times_270449;
-  wire        [30:0]  taps_x_times_82977;
-  wire        [26:0]  taps_x_times_8189;
-  wire signed [32:0]  taps_x_times_minus_163797;
-  wire        [24:0]  taps_x_times_1357;
-  wire signed [37:0]  taps_x_times_minus_4202783;
-  wire signed [37:0]  taps_x_times_minus_8388603;
-  wire signed [37:0]  taps_x_times_minus_8388747;
-  wire signed [38:0]  taps_x_times_minus_8394191;
-  wire        [28:0]  taps_x_times_21051;
-  wire        [28:0]  taps_x_times_19573;
-  wire        [30:0]  taps_x_times_66475;
-  wire signed [31:0]  taps_x_times_minus_106819;
-  wire        [30:0]  taps_x_times_83473;
-  wire signed [31:0]  taps_x_times_minus_108645;
-  wire        [33:0]  taps_x_times_883499;
-  wire signed [36:0]  taps_x_times_minus_4088623;
-  wire        [32:0]  taps_x_times_287185;
-  wire        [31:0]  taps_x_times_251925;
-  wire        [32:0]  taps_x_times_294685;
-  wire        [31:0]  taps_x_times_186485;
-  wire signed [31:0]  taps_x_times_minus_119619;
-  wire signed [31:0]  taps_x_times_minus_75149;
-  wire signed [27:0]  taps_x_times_minus_6215;
-  wire        [28:0]  taps_x_times_28845;
-  wire signed [32:0]  taps_x_times_minus_186399;
-  wire signed [33:0]  taps_x_times_minus_456567;
-  wire        [33:0]  taps_x_times_748985;
-  wire        [34:0]  taps_x_times_1459473;
-  wire        [34:0]  taps_x_times_1886721;
-  wire signed [35:0]  taps_x_times_minus_1243827;
-  wire        [33:0]  taps_x_times_1007789;
-  wire signed [34:0]  taps_x_times_minus_578599;
-  wire signed [32:0]  taps_x_times_minus_182135;
-  wire signed [32:0]  taps_x_times_minus_233771;
-  wire        [31:0]  taps_x_times_147469;
-  wire        [30:0]  taps_x_times_88965;
-  wire signed [30:0]  taps_x_times_minus_49763;
-  wire signed [30:0]  taps_x_times_minus_42635;
-  wire signed [31:0]  taps_x_times_minus_81767;
-  wire signed [31:0]  taps_x_times_minus_70739;
-  wire signed [33:0]  taps_x_times_minus_360859;
-  wire signed [34:0]  taps_x_times_minus_563375;
-  wire signed [34:0]  taps_x_times_minus_914911;
-  wire        [33:0]  taps_x_times_860393;
-  wire signed [37:0]  taps_x_times_minus_6562187;
-  wire        [33:0]  taps_x_times_978841;
-  wire signed [35:0]  taps_x_times_minus_1431623;
-  wire signed [34:0]  taps_x_times_minus_804347;
-  wire signed [32:0]  taps_x_times_minus_251635;
-  wire        [28:0]  taps_x_times_20185;
-  wire signed [31:0]  taps_x_times_minus_102243;
-  wire        [26:0]  taps_x_times_7765;
-  wire signed [31:0]  taps_x_times_minus_70303;
-  wire signed [29:0]  taps_x_times_minus_17947;
-  wire signed [30:0]  taps_x_times_minus_58687;
-  wire        [32:0]  taps_x_times_369541;
-  wire        [32:0]  taps_x_times_288109;
+  wire        [21:0]  taps_x_times_161;
+  wire        [28:0]  taps_x_times_17643;
+  wire        [27:0]  taps_x_times_8193;
+  wire        [33:0]  taps_x_times_655359;
+  wire        [23:0]  taps_x_times_517;
+  wire        [29:0]  taps_x_times_57081;
+  wire        [24:0]  taps_x_times_2047;
+  wire        [36:0]  taps_x_times_4196351;
+  wire        [29:0]  taps_x_times_36977;
+  wire        [29:0]  taps_x_times_65453;
+  wire        [22:0]  taps_x_times_389;
+  wire        [28:0]  taps_x_times_18969;
+  wire        [26:0]  taps_x_times_5119;
+  wire        [27:0]  taps_x_times_15953;
+  wire        [29:0]  taps_x_times_41067;
+  wire        [30:0]  taps_x_times_81767;
+  wire        [30:0]  taps_x_times_102243;
+  wire        [29:0]  taps_x_times_42103;
+  wire        [28:0]  taps_x_times_22497;
+  wire        [31:0]  taps_x_times_196599;
+  wire        [32:0]  taps_x_times_287153;
+  wire        [29:0]  taps_x_times_63497;
+  wire        [22:0]  taps_x_times_481;
+  wire        [25:0]  taps_x_times_2555;
+  wire        [22:0]  taps_x_times_393;
+  wire        [30:0]  taps_x_times_114943;
+  wire        [33:0]  taps_x_times_1048581;
+  wire        [27:0]  taps_x_times_9681;
+  wire        [35:0]  taps_x_times_4192255;
+  wire        [25:0]  taps_x_times_2689;
+  wire        [30:0]  taps_x_times_72973;
+  wire        [27:0]  taps_x_times_12275;
+  wire        [31:0]  taps_x_times_132033;
+  wire        [26:0]  taps_x_times_5057;
+  wire        [24:0]  taps_x_times_1889;
+  wire        [32:0]  taps_x_times_262659;
+  wire        [32:0]  taps_x_times_491551;
+  wire        [30:0]  taps_x_times_70757;
   wire        [33:0]  taps_x_times_927721;
-  wire        [33:0]  taps_x_times_846789;
-  wire signed [34:0]  taps_x_times_minus_664267;
-  assign taps_x_times_minus_63 = {{7'd0, in_data[13:6]} - {1'b0, in_data}, in_data[5:0]};
+  wire        [27:0]  taps_x_times_15727;
+  wire        [26:0]  taps_x_times_8163;
+  wire        [30:0]  taps_x_times_81887;
+  wire        [24:0]  taps_x_times_1463;
+  wire        [33:0]  taps_x_times_983049;
+  wire        [29:0]  taps_x_times_33665;
+  wire        [30:0]  taps_x_times_110585;
+  wire        [32:0]  taps_x_times_270273;
+  wire        [22:0]  taps_x_times_507;
+  wire        [31:0]  taps_x_times_131563;
+  wire        [28:0]  taps_x_times_32769;
+  wire        [28:0]  taps_x_times_27679;
+  wire        [20:0]  taps_x_times_123;
+  wire        [35:0]  taps_x_times_2228347;
+  wire        [20:0]  taps_x_times_97;
+  wire        [28:0]  taps_x_times_24815;
+  wire        [35:0]  taps_x_times_4194299;
+  wire        [36:0]  taps_x_times_5242907;
+  wire        [29:0]  taps_x_times_65537;
+  wire        [37:0]  taps_x_times_8454145;
+  wire        [37:0]  taps_x_times_8454213;
+  wire        [32:0]  taps_x_times_262657;
+  wire        [36:0]  taps_x_times_4202635;
+  wire        [22:0]  taps_x_times_479;
+  wire        [29:0]  taps_x_times_41431;
+  wire        [27:0]  taps_x_times_16367;
+  wire        [35:0]  taps_x_times_4188911;
+  wire        [32:0]  taps_x_times_523263;
+  wire        [33:0]  taps_x_times_664543;
+  wire        [37:0]  taps_x_times_8394191;
+  reg         [27:0]  taps_x_times_9681_d1;
+  reg         [29:0]  taps_x_times_42103_d1;
+  reg         [31:0]  taps_x_times_156583;
+  reg         [31:0]  taps_x_times_132951;
+  reg         [30:0]  taps_x_times_106819;
+  reg         [30:0]  taps_x_times_83473;
+  reg         [29:0]  taps_x_times_65453_d1;
+  reg         [30:0]  taps_x_times_108645;
+  reg         [34:0]  taps_x_times_1766997;
+  reg         [35:0]  taps_x_times_4088623;
+  reg         [32:0]  taps_x_times_287185;
+  reg         [33:0]  taps_x_times_1007701;
+  reg         [33:0]  taps_x_times_589371;
+  reg         [31:0]  taps_x_times_186485;
+  reg         [31:0]  taps_x_times_239237;
+  reg         [30:0]  taps_x_times_75149;
+  reg         [28:0]  taps_x_times_22497_d1;
+  reg         [26:0]  taps_x_times_6215;
+  reg         [25:0]  taps_x_times_3001_d1;
+  reg         [26:0]  taps_x_times_4415_d1;
+  wire        [28:0]  taps_x_times_28845;
+  wire        [32:0]  taps_x_times_372799;
+  wire        [33:0]  taps_x_times_913135;
+  wire        [34:0]  taps_x_times_1497969;
+  wire        [36:0]  taps_x_times_5837893;
+  wire        [37:0]  taps_x_times_15093767;
+  wire        [36:0]  taps_x_times_4975307;
+  wire        [33:0]  taps_x_times_1007789;
+  wire        [35:0]  taps_x_times_2314395;
+  wire        [31:0]  taps_x_times_182135;
+  wire        [32:0]  taps_x_times_467543;
+  wire        [31:0]  taps_x_times_147469;
+  wire        [31:0]  taps_x_times_177929;
+  wire        [29:0]  taps_x_times_49763;
+  wire        [29:0]  taps_x_times_42635;
+  wire        [33:0]  taps_x_times_565913;
+  wire        [32:0]  taps_x_times_360859;
+  wire        [34:0]  taps_x_times_1126751;
+  wire        [34:0]  taps_x_times_1829823;
+  wire        [33:0]  taps_x_times_860393;
+  wire        [36:0]  taps_x_times_6562187;
+  wire        [36:0]  taps_x_times_7830727;
+  wire        [36:0]  taps_x_times_5726491;
+  wire        [33:0]  taps_x_times_804347;
+  wire        [33:0]  taps_x_times_1006541;
+  wire        [33:0]  taps_x_times_645919;
+  wire        [32:0]  taps_x_times_496959;
+  wire        [30:0]  taps_x_times_70303;
+  wire        [31:0]  taps_x_times_168399;
+  wire        [32:0]  taps_x_times_469495;
+  wire        [34:0]  taps_x_times_1478165;
+  wire        [32:0]  taps_x_times_288109;
+  wire        [36:0]  taps_x_times_6774313;
+  wire        [37:0]  taps_x_times_10628273;
+  assign taps_x_times_63 = {in_data, 6'd0} - {6'd0, in_data};
   assign taps_x_times_17 = {{5'd0, in_data[13:4]} + {1'b0, in_data}, in_data[3:0]};
   assign taps_x_times_33 = {{6'd0, in_data[13:5]} + {1'b0, in_data}, in_data[4:0]};
-  assign taps_x_times_minus_7 = {{4'd0, in_data[13:3]} - {1'b0, in_data}, in_data[2:0]};
-  assign taps_x_times_minus_127 = {{8'd0, in_data[13:7]} - {1'b0, in_data}, in_data[6:0]};
-  assign taps_x_times_minus_255 = {{9'd0, in_data[13:8]} - {1'b0, in_data}, in_data[7:0]};
-  assign taps_x_times_minus_4415 = {{{7{taps_x_times_minus_63[20]}}, taps_x_times_minus_63[20:8]} -
-      {1'b0, taps_x_times_17}, taps_x_times_minus_63[7:0]};
-  assign taps_x_times_minus_511 = {{10'd0, in_data[13:9]} - {1'b0, in_data}, in_data[8:0]};
-  assign taps_x_times_minus_47 = {{2'd0, taps_x_times_17[18:6]} -
-      {1'b0, in_data}, taps_x_times_17[5:0]};
-  assign taps_x_times_3001 = {{{8{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:6]} -
-      taps_x_times_minus_47[19:0], taps_x_times_minus_7[5:0]};
+  assign taps_x_times_127 = {in_data, 7'd0} - {7'd0, in_data};
+  assign taps_x_times_131071 = {in_data, 17'd0} - {17'd0, in_data};
+  assign taps_x_times_7 = {in_data, 3'd0} - {3'd0, in_data};
+  assign taps_x_times_4089 = {in_data, 12'd0} - {9'd0, taps_x_times_7};
   assign taps_x_times_9 = {{4'd0, in_data[13:3]} + {1'b0, in_data}, in_data[2:0]};
-  assign taps_x_times_minus_3 = {{3'd0, in_data[13:2]} - {1'b0, in_data}, in_data[1:0]};
-  assign taps_x_times_minus_8195 = {{{12{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:13]} -
-      {2'd0, in_data}, taps_x_times_minus_3[12:0]};
-  assign taps_x_times_125 = {{{4{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:7]} +
-      in_data, taps_x_times_minus_3[6:0]};
-  assign taps_x_times_57 = {{{2{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:6]} +
-      in_data, taps_x_times_minus_7[5:0]};
-  assign taps_x_times_minus_2079 = {{7'd0, taps_x_times_33[19:6]} -
-      {1'b0, taps_x_times_33}, taps_x_times_33[5:0]};
-  assign taps_x_times_minus_4091 = {{{10{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:3]} +
-      taps_x_times_minus_511, taps_x_times_minus_3[2:0]};
-  assign taps_x_times_13 = {{taps_x_times_minus_3[16], taps_x_times_minus_3[16:4]} +
-      in_data, taps_x_times_minus_3[3:0]};
-  assign taps_x_times_minus_23 = {{2'd0, taps_x_times_9[17:5]} -
-      {1'b0, in_data}, taps_x_times_9[4:0]};
-  assign taps_x_times_15953 = {{{7{taps_x_times_minus_47[20]}}, taps_x_times_minus_47[20:7]} +
-      taps_x_times_125, taps_x_times_minus_47[6:0]};
-  assign taps_x_times_minus_2047 = {{12'd0, in_data[13:11]} - {1'b0, in_data}, in_data[10:0]};
-  assign taps_x_times_minus_19 = {{{3{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} -
-      {2'd0, in_data}, taps_x_times_minus_3[3:0]};
-  assign taps_x_times_minus_7135 = {{8'd0, taps_x_times_33[19:10]} +
-      taps_x_times_minus_7, taps_x_times_33[9:0]};
-  assign taps_x_times_minus_17643 = {{11'd0, taps_x_times_17[18:2]} +
-      taps_x_times_minus_4415, taps_x_times_17[1:0]};
-  assign taps_x_times_529 = {{5'd0, taps_x_times_17[18:9]} + {1'b0, in_data}, taps_x_times_17[8:0]};
-  assign taps_x_times_10525 = {taps_x_times_minus_7135[27:2] -
-      taps_x_times_minus_4415[25:0], taps_x_times_minus_7135[1:0]};
-  assign taps_x_times_minus_32751 = {{11'd0, taps_x_times_17[18:15]} -
-      {1'b0, in_data}, taps_x_times_17[14:0]};
-  assign taps_x_times_minus_319 = {{{3{taps_x_times_minus_63[20]}}, taps_x_times_minus_63[20:8]} -
-      {2'd0, in_data}, taps_x_times_minus_63[7:0]};
-  assign taps_x_times_65453 = {{{13{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:4]} -
-      taps_x_times_minus_4091[25:0], taps_x_times_minus_3[3:0]};
-  assign taps_x_times_minus_4459 = {{taps_x_times_minus_4091[26], taps_x_times_minus_4091[26:4]} +
-      {{4{taps_x_times_minus_23[19]}}, taps_x_times_minus_23}, taps_x_times_minus_4091[3:0]};
+  assign taps_x_times_3001 = {taps_x_times_4089[25:6] -
+      {1'b0, taps_x_times_17}, taps_x_times_4089[5:0]};
+  assign taps_x_times_4097 = {{13'd0, in_data[13:12]} + {1'b0, in_data}, in_data[11:0]};
+  assign taps_x_times_249 = {in_data, 8'd0} - {5'd0, taps_x_times_7};
+  assign taps_x_times_8161 = {{7'd0, taps_x_times_33[19:6]} +
+      taps_x_times_127, taps_x_times_33[5:0]};
+  assign taps_x_times_113 = {{7'd0, in_data[13:4]} + taps_x_times_7, in_data[3:0]};
+  assign taps_x_times_263 = {{6'd0, taps_x_times_7[16:8]} + {1'b0, in_data}, taps_x_times_7[7:0]};
+  assign taps_x_times_29 = {{5'd0, in_data[13:2]} + taps_x_times_7, in_data[1:0]};
+  assign taps_x_times_13 = {taps_x_times_9[17:2] + {2'd0, in_data}, taps_x_times_9[1:0]};
+  assign taps_x_times_251 = {taps_x_times_63, 2'd0} - {8'd0, in_data};
+  assign taps_x_times_9217 = {{14'd0, in_data[13:10]} + taps_x_times_9, in_data[9:0]};
+  assign taps_x_times_4415 = {{7'd0, taps_x_times_63[19:8]} +
+      taps_x_times_17, taps_x_times_63[7:0]};
+  assign taps_x_times_16351 = {in_data, 14'd0} - {8'd0, taps_x_times_33};
+  assign taps_x_times_4459 = {{5'd0, taps_x_times_251[21:4]} +
+      taps_x_times_263, taps_x_times_251[3:0]};
+  assign taps_x_times_143 = {taps_x_times_9, 4'd0} - {8'd0, in_data};
+  assign taps_x_times_8191 = {in_data, 13'd0} - {13'd0, in_data};
+  assign taps_x_times_40959 = {{3'd0, taps_x_times_8191[26:15]} +
+      {1'b0, in_data}, taps_x_times_8191[14:0]};
   assign taps_x_times_1041 = {{6'd0, taps_x_times_17[18:10]} +
       {1'b0, in_data}, taps_x_times_17[9:0]};
-  assign taps_x_times_minus_81919 = {{{9{taps_x_times_minus_255[22]}}, taps_x_times_minus_255[22:8]}
-      + taps_x_times_minus_319, taps_x_times_minus_255[7:0]};
-  assign taps_x_times_81 = {{2'd0, taps_x_times_17[18:6]} + {1'b0, in_data}, taps_x_times_17[5:0]};
-  assign taps_x_times_2017 = {{11'd0, in_data[13:5]} - taps_x_times_minus_63[19:0], in_data[4:0]};
-  assign taps_x_times_257 = {{9'd0, in_data[13:8]} + {1'b0, in_data}, in_data[7:0]};
-  assign taps_x_times_minus_12275 = {taps_x_times_minus_8195[28:4] +
-      {{2{taps_x_times_minus_255[22]}}, taps_x_times_minus_255}, taps_x_times_minus_8195[3:0]};
-  assign taps_x_times_33025 = {{7'd0, taps_x_times_257[22:15]} +
-      {1'b0, in_data}, taps_x_times_257[14:0]};
-  assign taps_x_times_294913 = {18'd0 + taps_x_times_9, {1'b0, in_data}};
-  assign taps_x_times_minus_524279 = {15'd0 - {1'b0, in_data}, {1'b0, taps_x_times_9}};
-  assign taps_x_times_minus_917503 = {18'd0 + taps_x_times_minus_7, {3'd0, in_data}};
-  assign taps_x_times_18489 = {{9'd0, taps_x_times_57[19:11]} +
-      taps_x_times_9, taps_x_times_57[10:0]};
-  assign taps_x_times_minus_271 = {{5'd0, taps_x_times_17[18:5]} -
-      {1'b0, taps_x_times_9}, taps_x_times_17[4:0]};
-  assign taps_x_times_minus_451 = {{{7{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:6]} +
-      taps_x_times_minus_7, taps_x_times_minus_3[5:0]};
-  assign taps_x_times_minus_49155 = {{{14{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:14]} +
-      taps_x_times_minus_3, taps_x_times_minus_3[13:0]};
-  assign taps_x_times_minus_17689 = {taps_x_times_minus_17643[29:1] +
-      {{9{taps_x_times_minus_23[19]}}, taps_x_times_minus_23}, taps_x_times_minus_17643[0]};
-  assign taps_x_times_minus_41067 = {{taps_x_times_minus_32751[29], taps_x_times_minus_32751[29:2]}
-      + {{2{taps_x_times_minus_2079[26]}}, taps_x_times_minus_2079}, taps_x_times_minus_32751[1:0]};
-  assign taps_x_times_22497 = {{{2{taps_x_times_minus_2079[26]}}, taps_x_times_minus_2079[26:13]} -
-      taps_x_times_minus_3[15:0], taps_x_times_minus_2079[12:0]};
-  assign taps_x_times_minus_1023 = {{11'd0, in_data[13:10]} - {1'b0, in_data}, in_data[9:0]};
-  assign taps_x_times_minus_131107 = {{15'd0, taps_x_times_13[17:4]} +
-      taps_x_times_minus_8195, taps_x_times_13[3:0]};
-  assign taps_x_times_minus_114943 =
-      {{{9{taps_x_times_minus_255[22]}}, taps_x_times_minus_255[22:14]} +
-      taps_x_times_minus_7, taps_x_times_minus_255[13:0]};
-  assign taps_x_times_minus_2031 = {{7'd0, taps_x_times_17[18:11]} -
-      {1'b0, in_data}, taps_x_times_17[10:0]};
-  assign taps_x_times_minus_65399 = {{13'd0, taps_x_times_9[17:7]} +
-      taps_x_times_minus_511, taps_x_times_9[6:0]};
-  assign taps_x_times_16385 = {14'd0 + in_data, in_data};
-  assign taps_x_times_9681 = {{{7{taps_x_times_minus_47[20]}}, taps_x_times_minus_47[20:9]} -
-      taps_x_times_minus_19[18:0], taps_x_times_minus_47[8:0]};
-  assign taps_x_times_minus_262143 = {15'd0 - {1'b0, in_data}, {4'd0, in_data}};
-  assign taps_x_times_minus_262651 =
-      {{taps_x_times_minus_262143[32], taps_x_times_minus_262143[32:2]} +
-      {{10{taps_x_times_minus_127[21]}}, taps_x_times_minus_127}, taps_x_times_minus_262143[1:0]};
-  assign taps_x_times_8177 = {{8'd0, taps_x_times_17[18:5]} -
-      taps_x_times_minus_255[21:0], taps_x_times_17[4:0]};
-  assign taps_x_times_65561 = {{11'd0, taps_x_times_57[19:5]} -
-      taps_x_times_minus_2047, taps_x_times_57[4:0]};
-  assign taps_x_times_18945 = {{{5{taps_x_times_minus_511[23]}}, taps_x_times_minus_511[23:10]} -
-      taps_x_times_minus_19[18:0], taps_x_times_minus_511[9:0]};
-  assign taps_x_times_minus_8388607 = {15'd0 - {1'b0, in_data}, {9'd0, in_data}};
-  assign taps_x_times_minus_8392719 =
-      {{taps_x_times_minus_8388607[37], taps_x_times_minus_8388607[37:4]} -
-      {12'd0, taps_x_times_257}, taps_x_times_minus_8388607[3:0]};
-  assign taps_x_times_minus_40831 = {{17'd0, in_data[13:7]} + taps_x_times_minus_319, in_data[6:0]};
-  assign taps_x_times_minus_72973 = {{taps_x_times_minus_41067[30], taps_x_times_minus_41067[30:1]}
-      - {3'd0, taps_x_times_15953}, taps_x_times_minus_41067[0]};
-  assign taps_x_times_minus_2371 = {taps_x_times_minus_4415[26:2] -
-      {taps_x_times_minus_511[23], taps_x_times_minus_511}, taps_x_times_minus_4415[1:0]};
-  assign taps_x_times_minus_32773 = {{{14{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:1]} -
-      {2'd0, taps_x_times_16385}, taps_x_times_minus_3[0]};
-  assign taps_x_times_minus_4163 = {taps_x_times_minus_8195[27:6] -
-      {taps_x_times_minus_63[20], taps_x_times_minus_63}, taps_x_times_minus_8195[5:0]};
-  assign taps_x_times_minus_1931 = {{5'd0, taps_x_times_125[20:3]} -
-      taps_x_times_257, taps_x_times_125[2:0]};
-  assign taps_x_times_minus_57339 =
-      {{{4{taps_x_times_minus_4091[26]}}, taps_x_times_minus_4091[26:12]} -
-      {1'b0, taps_x_times_13}, taps_x_times_minus_4091[11:0]};
-  assign taps_x_times_3069 = {{{9{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:10]} -
-      taps_x_times_minus_3[15:0], taps_x_times_minus_3[9:0]};
-  assign taps_x_times_33665 = {{{8{taps_x_times_minus_127[21]}}, taps_x_times_minus_127[21:10]} +
-      taps_x_times_33, taps_x_times_minus_127[9:0]};
-  assign taps_x_times_83969 = {{3'd0, taps_x_times_16385[27:11]} +
-      taps_x_times_33, taps_x_times_16385[10:0]};
-  assign taps_x_times_minus_524463 = {{16'd0, taps_x_times_17[18:6]} +
-      taps_x_times_minus_8195, taps_x_times_17[5:0]};
-  assign taps_x_times_16417 = {{9'd0, taps_x_times_33[19:14]} +
-      {1'b0, in_data}, taps_x_times_33[13:0]};
-  assign taps_x_times_minus_525351 = {{{17{taps_x_times_minus_7[17]}}, taps_x_times_minus_7[17:5]} -
-      {1'b0, taps_x_times_16417}, taps_x_times_minus_7[4:0]};
-  assign taps_x_times_minus_4679 = {taps_x_times_minus_4415[27:3] -
-      {5'd0, taps_x_times_33}, taps_x_times_minus_4415[2:0]};
-  assign taps_x_times_minus_5179 = {{taps_x_times_minus_4091[26], taps_x_times_minus_4091[26:6]} -
-      {3'd0, taps_x_times_17}, taps_x_times_minus_4091[5:0]};
-  assign taps_x_times_minus_31 = {{6'd0, in_data[13:5]} - {1'b0, in_data}, in_data[4:0]};
-  assign taps_x_times_917473 = {{{14{taps_x_times_minus_31[19]}}, taps_x_times_minus_31[19:17]} -
-      taps_x_times_minus_7[16:0], taps_x_times_minus_31[16:0]};
-  assign taps_x_times_1048621 = {{{14{taps_x_times_minus_19[19]}}, taps_x_times_minus_19[19:6]} +
-      taps_x_times_16385, taps_x_times_minus_19[5:0]};
-  assign taps_x_times_minus_1046599 = {{15'd0, taps_x_times_57[19:7]} -
-      {1'b0, taps_x_times_8177}, taps_x_times_57[6:0]};
-  assign taps_x_times_2049 = {{12'd0, in_data[13:11]} + {1'b0, in_data}, in_data[10:0]};
-  assign taps_x_times_525585 = {{9'd0, taps_x_times_1041[24:8]} +
-      taps_x_times_2049, taps_x_times_1041[7:0]};
-  assign taps_x_times_270449 = {{6'd0, taps_x_times_8177[26:7]} +
-      taps_x_times_2049, taps_x_times_8177[6:0]};
-  assign taps_x_times_82977 = {{11'd0, taps_x_times_33[19:10]} +
-      taps_x_times_81, taps_x_times_33[9:0]};
-  assign taps_x_times_8189 = {{{10{taps_x_times_minus_3[16]}}, taps_x_times_minus_3[16:13]} +
-      in_data, taps_x_times_minus_3[12:0]};
-  assign taps_x_times_minus_163797 =
-      {{{2{taps_x_times_minus_32773[30]}}, taps_x_times_minus_32773[30:4]} -
-      {2'd0, taps_x_times_8189}, taps_x_times_minus_32773[3:0]};
-  assign taps_x_times_1357 = {{4'd0, taps_x_times_81[20:2]} -
-      taps_x_times_minus_319[22:0], taps_x_times_81[1:0]};
-  assign taps_x_times_minus_4202783 =
-      {{{18{taps_x_times_minus_31[19]}}, taps_x_times_minus_31[19:8]} -
-      {1'b0, taps_x_times_16417}, taps_x_times_minus_31[7:0]};
-  assign taps_x_times_minus_8388603 = {taps_x_times_minus_8388607[37:2] +
-      {22'd0, in_data}, taps_x_times_minus_8388607[1:0]};
-  assign taps_x_times_minus_8388747 = {taps_x_times_minus_8388603[37:4] -
-      {16'd0, taps_x_times_9}, taps_x_times_minus_8388603[3:0]};
-  assign taps_x_times_minus_8394191 = {taps_x_times_minus_8392719[38:6] +
-      {{13{taps_x_times_minus_23[19]}}, taps_x_times_minus_23}, taps_x_times_minus_8392719[5:0]};
-  assign taps_x_times_21051 = {{15'd0, in_data[13:1]} + taps_x_times_10525, in_data[0]};
-  assign taps_x_times_19573 = {taps_x_times_18489[28:2] -
-      {{3{taps_x_times_minus_271[23]}}, taps_x_times_minus_271}, taps_x_times_18489[1:0]};
-  assign taps_x_times_66475 = {{1'b0, taps_x_times_65453[29:1]} -
-      {{6{taps_x_times_minus_511[23]}}, taps_x_times_minus_511}, taps_x_times_65453[0]};
-  assign taps_x_times_minus_106819 = {taps_x_times_minus_114943[31:2] -
-      {{4{taps_x_times_minus_2031[25]}}, taps_x_times_minus_2031}, taps_x_times_minus_114943[1:0]};
-  assign taps_x_times_83473 = {{7'd0, taps_x_times_529[23:10]} +
-      taps_x_times_81, taps_x_times_529[9:0]};
-  assign taps_x_times_minus_108645 = {{taps_x_times_minus_32773[30], taps_x_times_minus_32773[30:5]}
-      + taps_x_times_minus_2371, taps_x_times_minus_32773[4:0]};
-  assign taps_x_times_883499 = {{taps_x_times_minus_163797[32], taps_x_times_minus_163797[32:8]} -
-      taps_x_times_minus_4091[25:0], taps_x_times_minus_163797[7:0]};
-  assign taps_x_times_minus_4088623 = {taps_x_times_minus_4202783[36:4] -
-      {{5{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_x_times_minus_4202783[3:0]};
-  assign taps_x_times_287185 = {{5'd0, taps_x_times_9681[27:10]} -
-      taps_x_times_minus_271[22:0], taps_x_times_9681[9:0]};
-  assign taps_x_times_251925 = {{{3{taps_x_times_minus_12275[28]}}, taps_x_times_minus_12275[28:3]}
-      + taps_x_times_33025[28:0], taps_x_times_minus_12275[2:0]};
-  assign taps_x_times_294685 = {taps_x_times_294913[32:2] -
-      {11'd0, taps_x_times_57}, taps_x_times_294913[1:0]};
-  assign taps_x_times_186485 = {{{6{taps_x_times_minus_1931[25]}}, taps_x_times_minus_1931[25:13]} -
-      taps_x_times_minus_23[18:0], taps_x_times_minus_1931[12:0]};
-  assign taps_x_times_minus_119619 =
-      {{{4{taps_x_times_minus_4163[27]}}, taps_x_times_minus_4163[27:8]} +
-      taps_x_times_minus_451, taps_x_times_minus_4163[7:0]};
-  assign taps_x_times_minus_75149 = {taps_x_times_minus_72973[31:7] -
-      {6'd0, taps_x_times_17}, taps_x_times_minus_72973[6:0]};
-  assign taps_x_times_minus_6215 = {{2'd0, taps_x_times_3001[25:10]} -
-      taps_x_times_9, taps_x_times_3001[9:0]};
-  assign taps_x_times_28845 = {{{9{taps_x_times_minus_19[19]}}, taps_x_times_minus_19[19:6]} -
-      taps_x_times_minus_451[22:0], taps_x_times_minus_19[5:0]};
-  assign taps_x_times_minus_186399 = {{8'd0, taps_x_times_2017[24:13]} +
-      taps_x_times_minus_23, taps_x_times_2017[12:0]};
-  assign taps_x_times_minus_456567 = {taps_x_times_minus_524279[33:7] +
-      {3'd0, taps_x_times_529}, taps_x_times_minus_524279[6:0]};
-  assign taps_x_times_748985 = {{{6{taps_x_times_minus_4679[27]}}, taps_x_times_minus_4679[27:15]} -
-      taps_x_times_minus_23[18:0], taps_x_times_minus_4679[14:0]};
-  assign taps_x_times_1459473 = {{1'b0, taps_x_times_525585[33:14]} +
-      {1'b0, taps_x_times_57}, taps_x_times_525585[13:0]};
-  assign taps_x_times_1886721 = {{6'd0, taps_x_times_18945[28:15]} +
-      taps_x_times_57, taps_x_times_18945[14:0]};
-  assign taps_x_times_minus_1243827 = {{11'd0, taps_x_times_1357[24:16]} +
-      taps_x_times_minus_19, taps_x_times_1357[15:0]};
-  assign taps_x_times_1007789 = {taps_x_times_1048621[33:7] +
-      {{3{taps_x_times_minus_319[23]}}, taps_x_times_minus_319}, taps_x_times_1048621[6:0]};
-  assign taps_x_times_minus_578599 = {taps_x_times_minus_525351[34:12] -
-      {5'd0, taps_x_times_13}, taps_x_times_minus_525351[11:0]};
-  assign taps_x_times_minus_182135 =
-      {{{2{taps_x_times_minus_65399[30]}}, taps_x_times_minus_65399[30:11]} -
-      {2'd0, taps_x_times_57}, taps_x_times_minus_65399[10:0]};
-  assign taps_x_times_minus_233771 =
-      {{{5{taps_x_times_minus_4415[27]}}, taps_x_times_minus_4415[27:2]} +
-      taps_x_times_minus_57339, taps_x_times_minus_4415[1:0]};
+  assign taps_x_times_8177 = {taps_x_times_8191[26:1] -
+      {9'd0, taps_x_times_7}, taps_x_times_8191[0]};
+  assign taps_x_times_161 = {{2'd0, taps_x_times_33[19:7]} + {1'b0, in_data}, taps_x_times_33[6:0]};
+  assign taps_x_times_17643 = {taps_x_times_4415, 2'd0} - {10'd0, taps_x_times_17};
+  assign taps_x_times_8193 = {{14'd0, in_data[13]} + {1'b0, in_data}, in_data[12:0]};
+  assign taps_x_times_655359 = {{3'd0, taps_x_times_131071[30:19]} +
+      {1'b0, in_data}, taps_x_times_131071[18:0]};
+  assign taps_x_times_517 = {{6'd0, taps_x_times_9[17:2]} +
+      {1'b0, taps_x_times_127}, taps_x_times_9[1:0]};
+  assign taps_x_times_57081 = {taps_x_times_7, 13'd0} - {7'd0, taps_x_times_263};
+  assign taps_x_times_2047 = {in_data, 11'd0} - {11'd0, in_data};
+  assign taps_x_times_4196351 = {{12'd0, taps_x_times_2047[24:22]} +
+      {1'b0, in_data}, taps_x_times_2047[21:0]};
+  assign taps_x_times_36977 = {{9'd0, taps_x_times_113[20:12]} +
+      taps_x_times_9, taps_x_times_113[11:0]};
+  assign taps_x_times_65453 = {{11'd0, taps_x_times_29[18:4]} +
+      taps_x_times_4089, taps_x_times_29[3:0]};
+  assign taps_x_times_389 = {taps_x_times_517[22:7] - {2'd0, in_data}, taps_x_times_517[6:0]};
+  assign taps_x_times_18969 = {taps_x_times_4415[25:0], 3'd0} - {1'b0, taps_x_times_16351};
+  assign taps_x_times_5119 = {taps_x_times_9[16:0], 10'd0} - taps_x_times_4097;
+  assign taps_x_times_15953 = {{9'd0, taps_x_times_17[18:6]} +
+      taps_x_times_249, taps_x_times_17[5:0]};
+  assign taps_x_times_41067 = {{3'd0, taps_x_times_4459[26:8]} +
+      taps_x_times_143, taps_x_times_4459[7:0]};
+  assign taps_x_times_81767 = {{3'd0, taps_x_times_16351[27:3]} +
+      {1'b0, taps_x_times_8177}, taps_x_times_16351[2:0]};
+  assign taps_x_times_102243 = {taps_x_times_81767[30:2] +
+      {2'd0, taps_x_times_5119}, taps_x_times_81767[1:0]};
+  assign taps_x_times_42103 = {taps_x_times_40959[29:3] +
+      {5'd0, taps_x_times_143}, taps_x_times_40959[2:0]};
+  assign taps_x_times_22497 = {{2'd0, taps_x_times_8161[26:11]} +
+      {1'b0, taps_x_times_7}, taps_x_times_8161[10:0]};
+  assign taps_x_times_196599 = {{1'b0, taps_x_times_131071[30:3]} +
+      {2'd0, taps_x_times_8191}, taps_x_times_131071[2:0]};
+  assign taps_x_times_287153 = {taps_x_times_18969, 4'd0} - {5'd0, taps_x_times_16351};
+  assign taps_x_times_63497 = {taps_x_times_8193[26:0], 3'd0} - {5'd0, taps_x_times_2047};
+  assign taps_x_times_481 = {{3'd0, taps_x_times_33[19:6]} + taps_x_times_7, taps_x_times_33[5:0]};
+  assign taps_x_times_2555 = {{1'b0, taps_x_times_2047[24:2]} +
+      {3'd0, taps_x_times_127}, taps_x_times_2047[1:0]};
+  assign taps_x_times_393 = {{1'b0, taps_x_times_249[21:4]} +
+      {1'b0, taps_x_times_9}, taps_x_times_249[3:0]};
+  assign taps_x_times_114943 = {taps_x_times_131071[30:8] -
+      {3'd0, taps_x_times_63}, taps_x_times_131071[7:0]};
+  assign taps_x_times_1048581 = {{10'd0, taps_x_times_517[23:9]} +
+      taps_x_times_2047, taps_x_times_517[8:0]};
+  assign taps_x_times_9681 = {taps_x_times_9217[27:4] +
+      {5'd0, taps_x_times_29}, taps_x_times_9217[3:0]};
+  assign taps_x_times_4192255 = {taps_x_times_2047, 11'd0} - {22'd0, in_data};
+  assign taps_x_times_2689 = {{5'd0, taps_x_times_113[20:4]} +
+      taps_x_times_161, taps_x_times_113[3:0]};
+  assign taps_x_times_72973 = {{1'b0, taps_x_times_41067[29:1]} +
+      {2'd0, taps_x_times_15953}, taps_x_times_41067[0]};
+  assign taps_x_times_12275 = {{1'b0, taps_x_times_4097[26:1]} +
+      {1'b0, taps_x_times_4089}, taps_x_times_4097[0]};
+  assign taps_x_times_132033 = {{1'b0, taps_x_times_131071[30:1]} +
+      {8'd0, taps_x_times_481}, taps_x_times_131071[0]};
+  assign taps_x_times_5057 = {{4'd0, taps_x_times_481[22:5]} +
+      taps_x_times_143, taps_x_times_481[4:0]};
+  assign taps_x_times_1889 = {taps_x_times_63, 5'd0} - {4'd0, taps_x_times_127};
+  assign taps_x_times_262659 = {{9'd0, taps_x_times_517[23:1]} +
+      {1'b0, taps_x_times_131071}, taps_x_times_517[0]};
+  assign taps_x_times_491551 = {taps_x_times_655359[32:5] -
+      {1'b0, taps_x_times_5119}, taps_x_times_655359[4:0]};
+  assign taps_x_times_70757 = {taps_x_times_18969, 2'd0} - {4'd0, taps_x_times_5119};
+  assign taps_x_times_927721 = {{7'd0, taps_x_times_8177[26:3]} +
+      taps_x_times_114943, taps_x_times_8177[2:0]};
+  assign taps_x_times_15727 = {taps_x_times_15953[27:1] -
+      {6'd0, taps_x_times_113}, taps_x_times_15953[0]};
+  assign taps_x_times_8163 = {taps_x_times_8191[26:2] -
+      {8'd0, taps_x_times_7}, taps_x_times_8191[1:0]};
+  assign taps_x_times_81887 = {{3'd0, taps_x_times_16351[27:16]} +
+      {1'b0, in_data}, taps_x_times_16351[15:0]};
+  assign taps_x_times_1463 = {taps_x_times_29, 6'd0} - {2'd0, taps_x_times_393};
+  assign taps_x_times_983049 = {taps_x_times_9[16:0], 17'd0} - {2'd0, taps_x_times_196599};
+  assign taps_x_times_33665 = {taps_x_times_33, 10'd0} - {9'd0, taps_x_times_127};
+  assign taps_x_times_110585 = {{5'd0, taps_x_times_4089[25:13]} +
+      taps_x_times_13, taps_x_times_4089[12:0]};
+  assign taps_x_times_270273 = {taps_x_times_33, 13'd0} - {13'd0, taps_x_times_63};
+  assign taps_x_times_507 = {taps_x_times_127, 2'd0} - {9'd0, in_data};
+  assign taps_x_times_131563 = {{9'd0, taps_x_times_507[22:4]} +
+      {1'b0, taps_x_times_8191}, taps_x_times_507[3:0]};
+  assign taps_x_times_32769 = {14'd0 + in_data, {1'b0, in_data}};
+  assign taps_x_times_27679 = {taps_x_times_1889[23:0], 5'd0} - taps_x_times_32769;
+  assign taps_x_times_123 = {taps_x_times_127[20:2] - {5'd0, in_data}, taps_x_times_127[1:0]};
+  assign taps_x_times_2228347 = {{15'd0, taps_x_times_123[20:17]} +
+      taps_x_times_17, taps_x_times_123[16:0]};
+  assign taps_x_times_97 = {{1'b0, taps_x_times_33[19:6]} + {1'b0, in_data}, taps_x_times_33[5:0]};
+  assign taps_x_times_24815 = {taps_x_times_97, 8'd0} - {10'd0, taps_x_times_17};
+  assign taps_x_times_4194299 = {{13'd0, taps_x_times_507[22:9]} +
+      taps_x_times_8191, taps_x_times_507[8:0]};
+  assign taps_x_times_5242907 = {{1'b0, taps_x_times_4194299[35:5]} +
+      {3'd0, taps_x_times_32769}, taps_x_times_4194299[4:0]};
+  assign taps_x_times_65537 = {14'd0 + in_data, {2'd0, in_data}};
+  assign taps_x_times_8454145 = {{8'd0, taps_x_times_65537[29:23]} +
+      {1'b0, in_data}, taps_x_times_65537[22:0]};
+  assign taps_x_times_8454213 = {taps_x_times_8454145[37:2] +
+      {17'd0, taps_x_times_17}, taps_x_times_8454145[1:0]};
+  assign taps_x_times_262657 = {taps_x_times_517, 9'd0} - {8'd0, taps_x_times_2047};
+  assign taps_x_times_4202635 = {{16'd0, taps_x_times_123[20:4]} +
+      taps_x_times_262657, taps_x_times_123[3:0]};
+  assign taps_x_times_479 = {in_data, 9'd0} - {3'd0, taps_x_times_33};
+  assign taps_x_times_41431 = {{7'd0, taps_x_times_479[22:3]} +
+      taps_x_times_5119, taps_x_times_479[2:0]};
+  assign taps_x_times_16367 = {in_data, 14'd0} - {9'd0, taps_x_times_17};
+  assign taps_x_times_4188911 = {taps_x_times_16367, 8'd0} - {11'd0, taps_x_times_1041};
+  assign taps_x_times_523263 = {taps_x_times_16367, 5'd0} - {10'd0, taps_x_times_481};
+  assign taps_x_times_664543 = {{1'b0, taps_x_times_523263[32:5]} +
+      {2'd0, taps_x_times_4415}, taps_x_times_523263[4:0]};
+  assign taps_x_times_8394191 = {{10'd0, taps_x_times_9681[27:1]} +
+      {1'b0, taps_x_times_4192255}, taps_x_times_9681[0]};
+  assign taps_x_times_28845 = {taps_x_times_65453[28:8] -
+      taps_x_times_143[20:0], taps_x_times_65453[7:0]};
+  assign taps_x_times_372799 = {taps_x_times_655359[32:6] -
+      taps_x_times_4415, taps_x_times_655359[5:0]};
+  assign taps_x_times_913135 = {taps_x_times_57081, 4'd0} - {12'd0, taps_x_times_161};
+  assign taps_x_times_1497969 = {taps_x_times_1463, 10'd0} - {13'd0, taps_x_times_143};
+  assign taps_x_times_5837893 = {taps_x_times_8454213[36:10] -
+      {1'b0, taps_x_times_2555}, taps_x_times_8454213[9:0]};
+  assign taps_x_times_15093767 = {taps_x_times_29, 19'd0} - {7'd0, taps_x_times_110585};
+  assign taps_x_times_4975307 = {{1'b0, taps_x_times_4188911[35:2]} +
+      {3'd0, taps_x_times_196599}, taps_x_times_4188911[1:0]};
+  assign taps_x_times_1007789 = {taps_x_times_63497, 4'd0} - {7'd0, taps_x_times_8163};
+  assign taps_x_times_2314395 = {taps_x_times_2228347[35:5] +
+      {5'd0, taps_x_times_2689}, taps_x_times_2228347[4:0]};
+  assign taps_x_times_182135 = {taps_x_times_196599[31:7] -
+      {4'd0, taps_x_times_113}, taps_x_times_196599[6:0]};
+  assign taps_x_times_467543 = {taps_x_times_491551[32:3] -
+      {4'd0, taps_x_times_3001}, taps_x_times_491551[2:0]};
   assign taps_x_times_147469 = {{14'd0, taps_x_times_13[17:14]} +
       taps_x_times_9, taps_x_times_13[13:0]};
-  assign taps_x_times_88965 = {{{6{taps_x_times_minus_1023[24]}}, taps_x_times_minus_1023[24:2]} +
-      taps_x_times_22497, taps_x_times_minus_1023[1:0]};
-  assign taps_x_times_minus_49763 = {taps_x_times_minus_49155[30:5] +
-      {{6{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_49155[4:0]};
-  assign taps_x_times_minus_42635 = {taps_x_times_minus_40831[30:2] +
-      {{5{taps_x_times_minus_451[23]}}, taps_x_times_minus_451}, taps_x_times_minus_40831[1:0]};
-  assign taps_x_times_minus_81767 = {taps_x_times_minus_81919[31:3] -
-      {{9{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_81919[2:0]};
-  assign taps_x_times_minus_70739 = {{13'd0, taps_x_times_17[18:2]} +
-      taps_x_times_minus_17689, taps_x_times_17[1:0]};
-  assign taps_x_times_minus_360859 = {taps_x_times_minus_262651[33:5] -
-      {3'd0, taps_x_times_3069}, taps_x_times_minus_262651[4:0]};
-  assign taps_x_times_minus_563375 = {taps_x_times_minus_524463[34:11] +
-      {{4{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_524463[10:0]};
-  assign taps_x_times_minus_914911 = {taps_x_times_minus_917503[34:5] +
-      {9'd0, taps_x_times_81}, taps_x_times_minus_917503[4:0]};
-  assign taps_x_times_860393 = {taps_x_times_917473[33:3] +
-      {{3{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_x_times_917473[2:0]};
-  assign taps_x_times_minus_6562187 = {taps_x_times_minus_8388747[37:8] -
-      {{2{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_x_times_minus_8388747[7:0]};
-  assign taps_x_times_978841 = {{3'd0, taps_x_times_65561[30:7]} -
-      taps_x_times_minus_7135[26:0], taps_x_times_65561[6:0]};
-  assign taps_x_times_minus_1431623 =
-      {{taps_x_times_minus_1046599[34], taps_x_times_minus_1046599[34:13]} +
-      {{2{taps_x_times_minus_47[20]}}, taps_x_times_minus_47}, taps_x_times_minus_1046599[12:0]};
-  assign taps_x_times_minus_804347 =
-      {{taps_x_times_minus_262651[33], taps_x_times_minus_262651[33:10]} -
-      {1'b0, taps_x_times_529}, taps_x_times_minus_262651[9:0]};
-  assign taps_x_times_minus_251635 = {{5'd0, taps_x_times_10525[27:4]} -
-      {1'b0, taps_x_times_16385}, taps_x_times_10525[3:0]};
-  assign taps_x_times_20185 = {{1'b0, taps_x_times_15953[27:3]} +
-      {2'd0, taps_x_times_529}, taps_x_times_15953[2:0]};
-  assign taps_x_times_minus_102243 = {taps_x_times_minus_131107[31:6] -
-      {{2{taps_x_times_minus_451[23]}}, taps_x_times_minus_451}, taps_x_times_minus_131107[5:0]};
-  assign taps_x_times_7765 = {taps_x_times_15953[26:2] +
-      taps_x_times_minus_2047[24:0], taps_x_times_15953[1:0]};
-  assign taps_x_times_minus_70303 = {{7'd0, taps_x_times_1041[24:4]} +
-      taps_x_times_minus_4459, taps_x_times_1041[3:0]};
-  assign taps_x_times_minus_17947 = {taps_x_times_minus_17643[29:4] +
-      {{6{taps_x_times_minus_19[19]}}, taps_x_times_minus_19}, taps_x_times_minus_17643[3:0]};
-  assign taps_x_times_minus_58687 =
-      {{{7{taps_x_times_minus_319[23]}}, taps_x_times_minus_319[23:10]} -
-      {1'b0, taps_x_times_57}, taps_x_times_minus_319[9:0]};
-  assign taps_x_times_369541 = {{3'd0, taps_x_times_33665[29:2]} +
-      taps_x_times_83969, taps_x_times_33665[1:0]};
-  assign taps_x_times_288109 = {taps_x_times_270449[32:2] -
-      {{3{taps_x_times_minus_4415[27]}}, taps_x_times_minus_4415}, taps_x_times_270449[1:0]};
-  assign taps_x_times_927721 = {{7'd0, taps_x_times_8177[26:3]} -
-      taps_x_times_minus_114943[30:0], taps_x_times_8177[2:0]};
-  assign taps_x_times_846789 = {{{6{taps_x_times_minus_5179[27]}}, taps_x_times_minus_5179[27:16]} +
-      taps_x_times_13, taps_x_times_minus_5179[15:0]};
-  assign taps_x_times_minus_664267 =
-      {{{11{taps_x_times_minus_451[23]}}, taps_x_times_minus_451[23:3]} -
-      {1'b0, taps_x_times_82977}, taps_x_times_minus_451[2:0]};
+  assign taps_x_times_177929 = {taps_x_times_22497, 3'd0} - {7'd0, taps_x_times_2047};
+  assign taps_x_times_49763 = {taps_x_times_389, 7'd0} - {11'd0, taps_x_times_29};
+  assign taps_x_times_42635 = {taps_x_times_2689, 4'd0} - {7'd0, taps_x_times_389};
+  assign taps_x_times_565913 = {taps_x_times_70757, 3'd0} - {12'd0, taps_x_times_143};
+  assign taps_x_times_360859 = {taps_x_times_262659[32:3] +
+      {2'd0, taps_x_times_12275}, taps_x_times_262659[2:0]};
+  assign taps_x_times_1126751 = {{4'd0, taps_x_times_81887[30:7]} +
+      {1'b0, taps_x_times_8163}, taps_x_times_81887[6:0]};
+  assign taps_x_times_1829823 = {taps_x_times_4196351[34:6] -
+      taps_x_times_36977[28:0], taps_x_times_4196351[5:0]};
+  assign taps_x_times_860393 = {taps_x_times_927721[33:8] -
+      {3'd0, taps_x_times_263}, taps_x_times_927721[7:0]};
+  assign taps_x_times_6562187 = {taps_x_times_4202635[36:8] +
+      {1'b0, taps_x_times_9217}, taps_x_times_4202635[7:0]};
+  assign taps_x_times_7830727 = {taps_x_times_983049, 3'd0} - {7'd0, taps_x_times_33665};
+  assign taps_x_times_5726491 = {taps_x_times_5242907[36:8] +
+      {4'd0, taps_x_times_1889}, taps_x_times_5242907[7:0]};
+  assign taps_x_times_804347 = {taps_x_times_393, 11'd0} - {10'd0, taps_x_times_517};
+  assign taps_x_times_1006541 = {{16'd0, taps_x_times_13[17:6]} +
+      taps_x_times_15727, taps_x_times_13[5:0]};
+  assign taps_x_times_645919 = {taps_x_times_2555, 8'd0} - {7'd0, taps_x_times_8161};
+  assign taps_x_times_496959 = {{6'd0, taps_x_times_4415[26:10]} +
+      taps_x_times_481, taps_x_times_4415[9:0]};
+  assign taps_x_times_70303 = {taps_x_times_4459, 4'd0} - {6'd0, taps_x_times_1041};
+  assign taps_x_times_168399 = {taps_x_times_42103, 2'd0} - {14'd0, taps_x_times_13};
+  assign taps_x_times_469495 = {taps_x_times_1041[23:0], 9'd0} - {3'd0, taps_x_times_63497};
+  assign taps_x_times_1478165 = {taps_x_times_393, 12'd0} - {3'd0, taps_x_times_131563};
+  assign taps_x_times_288109 = {taps_x_times_270273[32:2] +
+      {4'd0, taps_x_times_4459}, taps_x_times_270273[1:0]};
+  assign taps_x_times_6774313 = {taps_x_times_13, 19'd0} - {7'd0, taps_x_times_41431};
+  assign taps_x_times_10628273 = {taps_x_times_664543, 4'd0} - {11'd0, taps_x_times_4415};
+  always @(posedge clk) begin
+    taps_x_times_9681_d1 <= taps_x_times_9681;
+    taps_x_times_42103_d1 <= taps_x_times_42103;
+    taps_x_times_156583 <= {taps_x_times_132033[31:1] +
+        {3'd0, taps_x_times_12275}, taps_x_times_132033[0]};
+    taps_x_times_132951 <= {taps_x_times_17643, 3'd0} - {4'd0, taps_x_times_8193};
+    taps_x_times_106819 <= {taps_x_times_102243[30:5] +
+        {4'd0, taps_x_times_143}, taps_x_times_102243[4:0]};
+    taps_x_times_83473 <= {{6'd0, taps_x_times_1041[24:9]} +
+        taps_x_times_161, taps_x_times_1041[8:0]};
+    taps_x_times_65453_d1 <= taps_x_times_65453;
+    taps_x_times_108645 <= {taps_x_times_72973[30:3] +
+        {1'b0, taps_x_times_4459}, taps_x_times_72973[2:0]};
+    taps_x_times_1766997 <= {taps_x_times_27679, 6'd0} - {8'd0, taps_x_times_4459};
+    taps_x_times_4088623 <= {{7'd0, taps_x_times_24815[28:6]} +
+        taps_x_times_63497, taps_x_times_24815[5:0]};
+    taps_x_times_287185 <= {taps_x_times_287153[32:5] + {14'd0, in_data}, taps_x_times_287153[4:0]};
+    taps_x_times_1007701 <= {taps_x_times_1048581[33:4] -
+        {4'd0, taps_x_times_2555}, taps_x_times_1048581[3:0]};
+    taps_x_times_589371 <= {taps_x_times_9217, 6'd0} - {10'd0, taps_x_times_517};
+    taps_x_times_186485 <= {taps_x_times_196599[31:1] -
+        {4'd0, taps_x_times_5057}, taps_x_times_196599[0]};
+    taps_x_times_239237 <= {taps_x_times_1889, 7'd0} - {6'd0, taps_x_times_2555};
+    taps_x_times_75149 <= {taps_x_times_72973[30:7] +
+        {5'd0, taps_x_times_17}, taps_x_times_72973[6:0]};
+    taps_x_times_22497_d1 <= taps_x_times_22497;
+    taps_x_times_6215 <= {taps_x_times_9[16:0], 10'd0} - {1'b0, taps_x_times_3001};
+    taps_x_times_3001_d1 <= taps_x_times_3001;
+    taps_x_times_4415_d1 <= taps_x_times_4415;
+  end
+  initial begin taps_x_times_9681_d1 = 0; taps_x_times_42103_d1 = 0; taps_x_times_156583 = 0;
+      taps_x_times_132951 = 0; taps_x_times_106819 = 0; taps_x_times_83473 = 0;
+      taps_x_times_65453_d1 = 0; taps_x_times_108645 = 0; taps_x_times_1766997 = 0;
+      taps_x_times_4088623 = 0; taps_x_times_287185 = 0; taps_x_times_1007701 = 0;
+      taps_x_times_589371 = 0; taps_x_times_186485 = 0; taps_x_times_239237 = 0;
+      taps_x_times_75149 = 0; taps_x_times_22497_d1 = 0; taps_x_times_6215 = 0;
+      taps_x_times_3001_d1 = 0; taps_x_times_4415_d1 = 0; end
 
   // taps_lane0: the chain of sums; sumK holds what is due K beats later
-  reg  signed [38:0]  taps_lane0_sum10;
-  reg  signed [38:0]  taps_lane0_sum9;
-  reg  signed [38:0]  taps_lane0_sum8;
-  reg  signed [38:0]  taps_lane0_sum7;
-  reg  signed [38:0]  taps_lane0_sum6;
-  reg  signed [38:0]  taps_lane0_sum5;
-  reg  signed [38:0]  taps_lane0_sum4;
-  reg  signed [38:0]  taps_lane0_sum3;
-  reg  signed [38:0]  taps_lane0_sum2;
-  reg  signed [38:0]  taps_lane0_sum1;
-  reg  signed [38:0]  taps_lane0_sum0;
-  wire        [37:0]  taps_lane0_y;
-  assign taps_lane0_y = -taps_lane0_sum0[37:0];
+  reg         [25:0]  taps_lane0_sum10;
+  reg         [25:0]  taps_lane0_sum9;
+  reg         [25:0]  taps_lane0_sum8;
+  reg         [25:0]  taps_lane0_sum7;
+  reg         [25:0]  taps_lane0_sum6;
+  reg         [25:0]  taps_lane0_sum5;
+  reg         [25:0]  taps_lane0_sum4;
+  reg         [25:0]  taps_lane0_sum3;
+  reg         [25:0]  taps_lane0_sum2;
+  reg         [25:0]  taps_lane0_sum1;
+  reg         [25:0]  taps_lane0_sum0;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_lane0_sum10 <= taps_x_times_minus_8394191;
+      taps_lane0_sum10 <= taps_x_times_8394191[37:12];
       taps_lane0_sum9 <= taps_lane0_sum10;
       taps_lane0_sum8 <= taps_lane0_sum9;
       taps_lane0_sum7 <= taps_lane0_sum8;
@@ -680,17 +643,17 @@ module sps_alps_sinc__upsample (
       taps_lane0_sum0 <= taps_lane0_sum1;
     end
     if (rst) begin
-      taps_lane0_sum10 <= 39'd0;
-      taps_lane0_sum9 <= 39'd0;
-      taps_lane0_sum8 <= 39'd0;
-      taps_lane0_sum7 <= 39'd0;
-      taps_lane0_sum6 <= 39'd0;
-      taps_lane0_sum5 <= 39'd0;
-      taps_lane0_sum4 <= 39'd0;
-      taps_lane0_sum3 <= 39'd0;
-      taps_lane0_sum2 <= 39'd0;
-      taps_lane0_sum1 <= 39'd0;
-      taps_lane0_sum0 <= 39'd0;
+      taps_lane0_sum10 <= 26'd0;
+      taps_lane0_sum9 <= 26'd0;
+      taps_lane0_sum8 <= 26'd0;
+      taps_lane0_sum7 <= 26'd0;
+      taps_lane0_sum6 <= 26'd0;
+      taps_lane0_sum5 <= 26'd0;
+      taps_lane0_sum4 <= 26'd0;
+      taps_lane0_sum3 <= 26'd0;
+      taps_lane0_sum2 <= 26'd0;
+      taps_lane0_sum1 <= 26'd0;
+      taps_lane0_sum0 <= 26'd0;
     end
   end
   initial begin taps_lane0_sum10 = 0; taps_lane0_sum9 = 0; taps_lane0_sum8 = 0; taps_lane0_sum7 = 0;
@@ -698,81 +661,77 @@ module sps_alps_sinc__upsample (
       taps_lane0_sum2 = 0; taps_lane0_sum1 = 0; taps_lane0_sum0 = 0; end
 
   // taps_lane1: the chain of sums; sumK holds what is due K beats later
-  reg         [27:0]  taps_lane1_sum19;
-  reg  signed [29:0]  taps_lane1_sum18;
-  reg  signed [30:0]  taps_lane1_sum17;
-  reg  signed [31:0]  taps_lane1_sum16;
-  reg  signed [32:0]  taps_lane1_sum15;
-  reg  signed [32:0]  taps_lane1_sum14;
-  reg  signed [33:0]  taps_lane1_sum13;
-  reg  signed [34:0]  taps_lane1_sum12;
-  reg  signed [35:0]  taps_lane1_sum11;
-  reg  signed [38:0]  taps_lane1_sum10;
-  reg  signed [38:0]  taps_lane1_sum9;
-  reg  signed [38:0]  taps_lane1_sum8;
-  reg  signed [38:0]  taps_lane1_sum7;
-  reg  signed [38:0]  taps_lane1_sum6;
-  reg  signed [38:0]  taps_lane1_sum5;
-  reg  signed [38:0]  taps_lane1_sum4;
-  reg  signed [38:0]  taps_lane1_sum3;
-  reg  signed [38:0]  taps_lane1_sum2;
-  reg  signed [38:0]  taps_lane1_sum1;
-  reg  signed [38:0]  taps_lane1_sum0;
+  reg         [15:0]  taps_lane1_sum19;
+  reg  signed [17:0]  taps_lane1_sum18;
+  reg  signed [18:0]  taps_lane1_sum17;
+  reg  signed [19:0]  taps_lane1_sum16;
+  reg  signed [20:0]  taps_lane1_sum15;
+  reg  signed [20:0]  taps_lane1_sum14;
+  reg  signed [21:0]  taps_lane1_sum13;
+  reg  signed [22:0]  taps_lane1_sum12;
+  reg  signed [23:0]  taps_lane1_sum11;
+  reg  signed [26:0]  taps_lane1_sum10;
+  reg  signed [26:0]  taps_lane1_sum9;
+  reg  signed [26:0]  taps_lane1_sum8;
+  reg  signed [26:0]  taps_lane1_sum7;
+  reg  signed [26:0]  taps_lane1_sum6;
+  reg  signed [26:0]  taps_lane1_sum5;
+  reg  signed [26:0]  taps_lane1_sum4;
+  reg  signed [26:0]  taps_lane1_sum3;
+  reg  signed [26:0]  taps_lane1_sum2;
+  reg  signed [26:0]  taps_lane1_sum1;
+  reg  signed [26:0]  taps_lane1_sum0;
   always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane1_sum19 <= taps_x_times_9681;
-      taps_lane1_sum18 <= {1'b0, taps_x_times_21051} - {2'd0, taps_lane1_sum19};
-      taps_lane1_sum17 <= {{taps_lane1_sum18[29], taps_lane1_sum18[29:1]} -
-          {1'b0, taps_x_times_19573}, taps_lane1_sum18[0]};
-      taps_lane1_sum16 <= {taps_lane1_sum17[30], taps_lane1_sum17} + {1'b0, taps_x_times_66475};
-      taps_lane1_sum15 <= {taps_lane1_sum16[31], taps_lane1_sum16} +
-          {taps_x_times_minus_106819[31], taps_x_times_minus_106819};
-      taps_lane1_sum14 <= {taps_lane1_sum15[32:1] +
-          {1'b0, taps_x_times_83473}, taps_lane1_sum15[0]};
-      taps_lane1_sum13 <= {{taps_lane1_sum14[32], taps_lane1_sum14[32:2]} -
-          {2'd0, taps_x_times_65453}, taps_lane1_sum14[1:0]};
-      taps_lane1_sum12 <= {{taps_lane1_sum13[33], taps_lane1_sum13[33:2]} -
-          {taps_x_times_minus_108645[31], taps_x_times_minus_108645}, taps_lane1_sum13[1:0]};
-      taps_lane1_sum11 <= {taps_lane1_sum12[34], taps_lane1_sum12} - {2'd0, taps_x_times_883499};
-      taps_lane1_sum10 <= {{{3{taps_lane1_sum11[35]}}, taps_lane1_sum11[35:1]} -
-          {taps_x_times_minus_4088623[36], taps_x_times_minus_4088623}, taps_lane1_sum11[0]};
-      taps_lane1_sum9 <= {taps_lane1_sum10[38:2] +
-          {4'd0, taps_x_times_287185}, taps_lane1_sum10[1:0]};
-      taps_lane1_sum8 <= {taps_lane1_sum9[38:1] - {6'd0, taps_x_times_251925}, taps_lane1_sum9[0]};
-      taps_lane1_sum7 <= taps_lane1_sum8 + {6'd0, taps_x_times_294685};
-      taps_lane1_sum6 <= taps_lane1_sum7 - {7'd0, taps_x_times_186485};
-      taps_lane1_sum5 <= taps_lane1_sum6 -
-          {{7{taps_x_times_minus_119619[31]}}, taps_x_times_minus_119619};
-      taps_lane1_sum4 <= taps_lane1_sum5 +
-          {{7{taps_x_times_minus_75149[31]}}, taps_x_times_minus_75149};
-      taps_lane1_sum3 <= {taps_lane1_sum4[38:1] + {9'd0, taps_x_times_22497}, taps_lane1_sum4[0]};
-      taps_lane1_sum2 <= {taps_lane1_sum3[38:2] +
-          {{9{taps_x_times_minus_6215[27]}}, taps_x_times_minus_6215}, taps_lane1_sum3[1:0]};
-      taps_lane1_sum1 <= {taps_lane1_sum2[38:2] + {11'd0, taps_x_times_3001}, taps_lane1_sum2[1:0]};
-      taps_lane1_sum0 <= taps_lane1_sum1 +
-          {{11{taps_x_times_minus_4415[27]}}, taps_x_times_minus_4415};
+    if (in_valid_d1) begin
+      taps_lane1_sum19 <= taps_x_times_9681_d1[27:12];
+      taps_lane1_sum18 <= {1'b0, taps_x_times_42103_d1[29:13]} - {2'd0, taps_lane1_sum19};
+      taps_lane1_sum17 <= {taps_lane1_sum18[17], taps_lane1_sum18} -
+          {1'b0, taps_x_times_156583[31:14]};
+      taps_lane1_sum16 <= {taps_lane1_sum17[18], taps_lane1_sum17} +
+          {1'b0, taps_x_times_132951[31:13]};
+      taps_lane1_sum15 <= {taps_lane1_sum16[19], taps_lane1_sum16} -
+          {2'd0, taps_x_times_106819[30:12]};
+      taps_lane1_sum14 <= taps_lane1_sum15 + {1'b0, taps_x_times_83473[30:11]};
+      taps_lane1_sum13 <= {taps_lane1_sum14[20], taps_lane1_sum14} -
+          {2'd0, taps_x_times_65453_d1[29:10]};
+      taps_lane1_sum12 <= {taps_lane1_sum13[21], taps_lane1_sum13} +
+          {2'd0, taps_x_times_108645[30:10]};
+      taps_lane1_sum11 <= {taps_lane1_sum12[22], taps_lane1_sum12} -
+          {2'd0, taps_x_times_1766997[34:13]};
+      taps_lane1_sum10 <= {{3{taps_lane1_sum11[23]}}, taps_lane1_sum11} +
+          {2'd0, taps_x_times_4088623[35:11]};
+      taps_lane1_sum9 <= taps_lane1_sum10 + {4'd0, taps_x_times_287185[32:10]};
+      taps_lane1_sum8 <= taps_lane1_sum9 - {6'd0, taps_x_times_1007701[33:13]};
+      taps_lane1_sum7 <= taps_lane1_sum8 + {6'd0, taps_x_times_589371[33:13]};
+      taps_lane1_sum6 <= taps_lane1_sum7 - {7'd0, taps_x_times_186485[31:12]};
+      taps_lane1_sum5 <= taps_lane1_sum6 + {8'd0, taps_x_times_239237[31:13]};
+      taps_lane1_sum4 <= taps_lane1_sum5 - {8'd0, taps_x_times_75149[30:12]};
+      taps_lane1_sum3 <= taps_lane1_sum4 + {9'd0, taps_x_times_22497_d1[28:11]};
+      taps_lane1_sum2 <= taps_lane1_sum3 - {10'd0, taps_x_times_6215[26:10]};
+      taps_lane1_sum1 <= taps_lane1_sum2 + {11'd0, taps_x_times_3001_d1[25:10]};
+      taps_lane1_sum0 <= taps_lane1_sum1 - {12'd0, taps_x_times_4415_d1[26:12]};
     end
     if (rst) begin
-      taps_lane1_sum19 <= 28'd0;
-      taps_lane1_sum18 <= 30'd0;
-      taps_lane1_sum17 <= 31'd0;
-      taps_lane1_sum16 <= 32'd0;
-      taps_lane1_sum15 <= 33'd0;
-      taps_lane1_sum14 <= 33'd0;
-      taps_lane1_sum13 <= 34'd0;
-      taps_lane1_sum12 <= 35'd0;
-      taps_lane1_sum11 <= 36'd0;
-      taps_lane1_sum10 <= 39'd0;
-      taps_lane1_sum9 <= 39'd0;
-      taps_lane1_sum8 <= 39'd0;
-      taps_lane1_sum7 <= 39'd0;
-      taps_lane1_sum6 <= 39'd0;
-      taps_lane1_sum5 <= 39'd0;
-      taps_lane1_sum4 <= 39'd0;
-      taps_lane1_sum3 <= 39'd0;
-      taps_lane1_sum2 <= 39'd0;
-      taps_lane1_sum1 <= 39'd0;
-      taps_lane1_sum0 <= 39'd0;
+      taps_lane1_sum19 <= 16'd0;
+      taps_lane1_sum18 <= 18'd0;
+      taps_lane1_sum17 <= 19'd0;
+      taps_lane1_sum16 <= 20'd0;
+      taps_lane1_sum15 <= 21'd0;
+      taps_lane1_sum14 <= 21'd0;
+      taps_lane1_sum13 <= 22'd0;
+      taps_lane1_sum12 <= 23'd0;
+      taps_lane1_sum11 <= 24'd0;
+      taps_lane1_sum10 <= 27'd0;
+      taps_lane1_sum9 <= 27'd0;
+      taps_lane1_sum8 <= 27'd0;
+      taps_lane1_sum7 <= 27'd0;
+      taps_lane1_sum6 <= 27'd0;
+      taps_lane1_sum5 <= 27'd0;
+      taps_lane1_sum4 <= 27'd0;
+      taps_lane1_sum3 <= 27'd0;
+      taps_lane1_sum2 <= 27'd0;
+      taps_lane1_sum1 <= 27'd0;
+      taps_lane1_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane1_sum19 = 0; taps_lane1_sum18 = 0; taps_lane1_sum17 = 0;
@@ -783,84 +742,77 @@ module sps_alps_sinc__upsample (
       taps_lane1_sum0 = 0; end
 
   // taps_lane2: the chain of sums; sumK holds what is due K beats later
-  reg         [27:0]  taps_lane2_sum19;
-  reg  signed [30:0]  taps_lane2_sum18;
-  reg  signed [31:0]  taps_lane2_sum17;
-  reg  signed [32:0]  taps_lane2_sum16;
-  reg  signed [33:0]  taps_lane2_sum15;
-  reg  signed [33:0]  taps_lane2_sum14;
-  reg  signed [34:0]  taps_lane2_sum13;
-  reg  signed [35:0]  taps_lane2_sum12;
-  reg  signed [36:0]  taps_lane2_sum11;
-  reg  signed [38:0]  taps_lane2_sum10;
-  reg  signed [38:0]  taps_lane2_sum9;
-  reg  signed [38:0]  taps_lane2_sum8;
-  reg  signed [38:0]  taps_lane2_sum7;
-  reg  signed [38:0]  taps_lane2_sum6;
-  reg  signed [38:0]  taps_lane2_sum5;
-  reg  signed [38:0]  taps_lane2_sum4;
-  reg  signed [38:0]  taps_lane2_sum3;
-  reg  signed [38:0]  taps_lane2_sum2;
-  reg  signed [38:0]  taps_lane2_sum1;
-  reg  signed [38:0]  taps_lane2_sum0;
+  reg         [15:0]  taps_lane2_sum19;
+  reg  signed [18:0]  taps_lane2_sum18;
+  reg  signed [19:0]  taps_lane2_sum17;
+  reg  signed [20:0]  taps_lane2_sum16;
+  reg  signed [21:0]  taps_lane2_sum15;
+  reg  signed [21:0]  taps_lane2_sum14;
+  reg  signed [22:0]  taps_lane2_sum13;
+  reg  signed [23:0]  taps_lane2_sum12;
+  reg  signed [24:0]  taps_lane2_sum11;
+  reg  signed [26:0]  taps_lane2_sum10;
+  reg  signed [26:0]  taps_lane2_sum9;
+  reg  signed [26:0]  taps_lane2_sum8;
+  reg  signed [26:0]  taps_lane2_sum7;
+  reg  signed [26:0]  taps_lane2_sum6;
+  reg  signed [26:0]  taps_lane2_sum5;
+  reg  signed [26:0]  taps_lane2_sum4;
+  reg  signed [26:0]  taps_lane2_sum3;
+  reg  signed [26:0]  taps_lane2_sum2;
+  reg  signed [26:0]  taps_lane2_sum1;
+  reg  signed [26:0]  taps_lane2_sum0;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_lane2_sum19 <= taps_x_times_15953;
-      taps_lane2_sum18 <= {{3'd0, taps_lane2_sum19[27:3]} +
-          taps_x_times_minus_4459, taps_lane2_sum19[2:0]};
-      taps_lane2_sum17 <= {{taps_lane2_sum18[30], taps_lane2_sum18[30:1]} +
-          {1'b0, taps_x_times_33665}, taps_lane2_sum18[0]};
-      taps_lane2_sum16 <= {2'd0, taps_x_times_28845, 2'd0} -
-          {taps_lane2_sum17[31], taps_lane2_sum17};
-      taps_lane2_sum15 <= {taps_lane2_sum16[32], taps_lane2_sum16} +
-          {taps_x_times_minus_186399[32], taps_x_times_minus_186399};
-      taps_lane2_sum14 <= {taps_lane2_sum15[33:2] -
-          taps_x_times_minus_72973, taps_lane2_sum15[1:0]};
-      taps_lane2_sum13 <= {taps_lane2_sum14[33], taps_lane2_sum14} +
-          {taps_x_times_minus_456567[33], taps_x_times_minus_456567};
-      taps_lane2_sum12 <= {taps_lane2_sum13[34], taps_lane2_sum13} + {2'd0, taps_x_times_748985};
-      taps_lane2_sum11 <= {taps_lane2_sum12[35], taps_lane2_sum12} - {2'd0, taps_x_times_1459473};
-      taps_lane2_sum10 <= {{{2{taps_lane2_sum11[36]}}, taps_lane2_sum11[36:2]} +
-          {2'd0, taps_x_times_1886721}, taps_lane2_sum11[1:0]};
-      taps_lane2_sum9 <= {taps_lane2_sum10[38:1] -
-          {{2{taps_x_times_minus_1243827[35]}}, taps_x_times_minus_1243827}, taps_lane2_sum10[0]};
-      taps_lane2_sum8 <= taps_lane2_sum9 - {5'd0, taps_x_times_1007789};
-      taps_lane2_sum7 <= taps_lane2_sum8 -
-          {{4{taps_x_times_minus_578599[34]}}, taps_x_times_minus_578599};
-      taps_lane2_sum6 <= {taps_lane2_sum7[38:1] +
-          {{5{taps_x_times_minus_182135[32]}}, taps_x_times_minus_182135}, taps_lane2_sum7[0]};
-      taps_lane2_sum5 <= taps_lane2_sum6 -
-          {{6{taps_x_times_minus_233771[32]}}, taps_x_times_minus_233771};
-      taps_lane2_sum4 <= taps_lane2_sum5 - {7'd0, taps_x_times_147469};
-      taps_lane2_sum3 <= taps_lane2_sum4 + {8'd0, taps_x_times_88965};
-      taps_lane2_sum2 <= taps_lane2_sum3 +
-          {{8{taps_x_times_minus_49763[30]}}, taps_x_times_minus_49763};
-      taps_lane2_sum1 <= {taps_lane2_sum2[38:1] -
-          {{9{taps_x_times_minus_12275[28]}}, taps_x_times_minus_12275}, taps_lane2_sum2[0]};
-      taps_lane2_sum0 <= {taps_lane2_sum1[38:2] +
-          {{10{taps_x_times_minus_2371[26]}}, taps_x_times_minus_2371}, taps_lane2_sum1[1:0]};
+      taps_lane2_sum19 <= taps_x_times_15953[27:12];
+      taps_lane2_sum18 <= {1'b0, taps_x_times_4459[26:9]} - {3'd0, taps_lane2_sum19};
+      taps_lane2_sum17 <= {taps_lane2_sum18[18], taps_lane2_sum18} -
+          {1'b0, taps_x_times_33665[29:11]};
+      taps_lane2_sum16 <= {taps_lane2_sum17[19], taps_lane2_sum17} +
+          {2'd0, taps_x_times_28845[28:10]};
+      taps_lane2_sum15 <= {taps_lane2_sum16[20], taps_lane2_sum16} -
+          {2'd0, taps_x_times_372799[32:13]};
+      taps_lane2_sum14 <= taps_lane2_sum15 + {1'b0, taps_x_times_72973[30:10]};
+      taps_lane2_sum13 <= {taps_lane2_sum14[21], taps_lane2_sum14} -
+          {2'd0, taps_x_times_913135[33:13]};
+      taps_lane2_sum12 <= {taps_lane2_sum13[22], taps_lane2_sum13} +
+          {2'd0, taps_x_times_1497969[34:13]};
+      taps_lane2_sum11 <= {taps_lane2_sum12[23], taps_lane2_sum12} -
+          {2'd0, taps_x_times_5837893[36:14]};
+      taps_lane2_sum10 <= {{2{taps_lane2_sum11[24]}}, taps_lane2_sum11} +
+          {2'd0, taps_x_times_15093767[37:13]};
+      taps_lane2_sum9 <= taps_lane2_sum10 + {3'd0, taps_x_times_4975307[36:13]};
+      taps_lane2_sum8 <= taps_lane2_sum9 - {5'd0, taps_x_times_1007789[33:12]};
+      taps_lane2_sum7 <= taps_lane2_sum8 + {5'd0, taps_x_times_2314395[35:14]};
+      taps_lane2_sum6 <= taps_lane2_sum7 - {6'd0, taps_x_times_182135[31:11]};
+      taps_lane2_sum5 <= taps_lane2_sum6 + {7'd0, taps_x_times_467543[32:13]};
+      taps_lane2_sum4 <= taps_lane2_sum5 - {7'd0, taps_x_times_147469[31:12]};
+      taps_lane2_sum3 <= taps_lane2_sum4 + {8'd0, taps_x_times_177929[31:13]};
+      taps_lane2_sum2 <= taps_lane2_sum3 - {9'd0, taps_x_times_49763[29:12]};
+      taps_lane2_sum1 <= taps_lane2_sum2 + {10'd0, taps_x_times_12275[27:11]};
+      taps_lane2_sum0 <= taps_lane2_sum1 - {11'd0, taps_x_times_18969[28:13]};
     end
     if (rst) begin
-      taps_lane2_sum19 <= 28'd0;
-      taps_lane2_sum18 <= 31'd0;
-      taps_lane2_sum17 <= 32'd0;
-      taps_lane2_sum16 <= 33'd0;
-      taps_lane2_sum15 <= 34'd0;
-      taps_lane2_sum14 <= 34'd0;
-      taps_lane2_sum13 <= 35'd0;
-      taps_lane2_sum12 <= 36'd0;
-      taps_lane2_sum11 <= 37'd0;
-      taps_lane2_sum10 <= 39'd0;
-      taps_lane2_sum9 <= 39'd0;
-      taps_lane2_sum8 <= 39'd0;
-      taps_lane2_sum7 <= 39'd0;
-      taps_lane2_sum6 <= 39'd0;
-      taps_lane2_sum5 <= 39'd0;
-      taps_lane2_sum4 <= 39'd0;
-      taps_lane2_sum3 <= 39'd0;
-      taps_lane2_sum2 <= 39'd0;
-      taps_lane2_sum1 <= 39'd0;
-      taps_lane2_sum0 <= 39'd0;
+      taps_lane2_sum19 <= 16'd0;
+      taps_lane2_sum18 <= 19'd0;
+      taps_lane2_sum17 <= 20'd0;
+      taps_lane2_sum16 <= 21'd0;
+      taps_lane2_sum15 <= 22'd0;
+      taps_lane2_sum14 <= 22'd0;
+      taps_lane2_sum13 <= 23'd0;
+      taps_lane2_sum12 <= 24'd0;
+      taps_lane2_sum11 <= 25'd0;
+      taps_lane2_sum10 <= 27'd0;
+      taps_lane2_sum9 <= 27'd0;
+      taps_lane2_sum8 <= 27'd0;
+      taps_lane2_sum7 <= 27'd0;
+      taps_lane2_sum6 <= 27'd0;
+      taps_lane2_sum5 <= 27'd0;
+      taps_lane2_sum4 <= 27'd0;
+      taps_lane2_sum3 <= 27'd0;
+      taps_lane2_sum2 <= 27'd0;
+      taps_lane2_sum1 <= 27'd0;
+      taps_lane2_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane2_sum19 = 0; taps_lane2_sum18 = 0; taps_lane2_sum17 = 0;
@@ -871,83 +823,78 @@ module sps_alps_sinc__upsample (
       taps_lane2_sum0 = 0; end
 
   // taps_lane3: the chain of sums; sumK holds what is due K beats later
-  reg         [28:0]  taps_lane3_sum19;
-  reg  signed [30:0]  taps_lane3_sum18;
-  reg  signed [31:0]  taps_lane3_sum17;
-  reg  signed [32:0]  taps_lane3_sum16;
-  reg  signed [33:0]  taps_lane3_sum15;
-  reg  signed [34:0]  taps_lane3_sum14;
-  reg  signed [34:0]  taps_lane3_sum13;
-  reg  signed [35:0]  taps_lane3_sum12;
-  reg  signed [36:0]  taps_lane3_sum11;
-  reg  signed [37:0]  taps_lane3_sum10;
-  reg  signed [38:0]  taps_lane3_sum9;
-  reg  signed [38:0]  taps_lane3_sum8;
-  reg  signed [38:0]  taps_lane3_sum7;
-  reg  signed [38:0]  taps_lane3_sum6;
-  reg  signed [38:0]  taps_lane3_sum5;
-  reg  signed [38:0]  taps_lane3_sum4;
-  reg  signed [38:0]  taps_lane3_sum3;
-  reg  signed [38:0]  taps_lane3_sum2;
-  reg  signed [38:0]  taps_lane3_sum1;
-  reg  signed [38:0]  taps_lane3_sum0;
+  reg         [16:0]  taps_lane3_sum19;
+  reg  signed [18:0]  taps_lane3_sum18;
+  reg  signed [19:0]  taps_lane3_sum17;
+  reg  signed [20:0]  taps_lane3_sum16;
+  reg  signed [21:0]  taps_lane3_sum15;
+  reg  signed [22:0]  taps_lane3_sum14;
+  reg  signed [22:0]  taps_lane3_sum13;
+  reg  signed [23:0]  taps_lane3_sum12;
+  reg  signed [24:0]  taps_lane3_sum11;
+  reg  signed [25:0]  taps_lane3_sum10;
+  reg  signed [26:0]  taps_lane3_sum9;
+  reg  signed [26:0]  taps_lane3_sum8;
+  reg  signed [26:0]  taps_lane3_sum7;
+  reg  signed [26:0]  taps_lane3_sum6;
+  reg  signed [26:0]  taps_lane3_sum5;
+  reg  signed [26:0]  taps_lane3_sum4;
+  reg  signed [26:0]  taps_lane3_sum3;
+  reg  signed [26:0]  taps_lane3_sum2;
+  reg  signed [26:0]  taps_lane3_sum1;
+  reg  signed [26:0]  taps_lane3_sum0;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_lane3_sum19 <= taps_x_times_18489;
-      taps_lane3_sum18 <= {2'd0, taps_lane3_sum19} + taps_x_times_minus_42635;
-      taps_lane3_sum17 <= taps_x_times_minus_81767 - {taps_lane3_sum18[30], taps_lane3_sum18};
-      taps_lane3_sum16 <= {{taps_lane3_sum17[31], taps_lane3_sum17[31:1]} -
-          taps_x_times_minus_70739, taps_lane3_sum17[0]};
-      taps_lane3_sum15 <= {{taps_lane3_sum16[32], taps_lane3_sum16[32:1]} +
-          {taps_x_times_minus_114943[31], taps_x_times_minus_114943}, taps_lane3_sum16[0]};
-      taps_lane3_sum14 <= {taps_lane3_sum15[33], taps_lane3_sum15} -
-          {taps_x_times_minus_360859[33], taps_x_times_minus_360859};
-      taps_lane3_sum13 <= taps_lane3_sum14 + taps_x_times_minus_563375;
-      taps_lane3_sum12 <= {taps_lane3_sum13[34], taps_lane3_sum13} -
-          {taps_x_times_minus_914911[34], taps_x_times_minus_914911};
-      taps_lane3_sum11 <= {{taps_lane3_sum12[35], taps_lane3_sum12[35:1]} -
-          {2'd0, taps_x_times_860393}, taps_lane3_sum12[0]};
-      taps_lane3_sum10 <= {taps_lane3_sum11[36], taps_lane3_sum11} - taps_x_times_minus_6562187;
-      taps_lane3_sum9 <= {{taps_lane3_sum10[37], taps_lane3_sum10[37:2]} +
-          {3'd0, taps_x_times_978841}, taps_lane3_sum10[1:0]};
-      taps_lane3_sum8 <= taps_lane3_sum9 +
-          {{3{taps_x_times_minus_1431623[35]}}, taps_x_times_minus_1431623};
-      taps_lane3_sum7 <= taps_lane3_sum8 -
-          {{4{taps_x_times_minus_804347[34]}}, taps_x_times_minus_804347};
-      taps_lane3_sum6 <= {taps_lane3_sum7[38:1] +
-          {{5{taps_x_times_minus_251635[32]}}, taps_x_times_minus_251635}, taps_lane3_sum7[0]};
-      taps_lane3_sum5 <= {taps_lane3_sum6[38:4] + {6'd0, taps_x_times_20185}, taps_lane3_sum6[3:0]};
-      taps_lane3_sum4 <= {taps_lane3_sum5[38:1] +
-          {{6{taps_x_times_minus_102243[31]}}, taps_x_times_minus_102243}, taps_lane3_sum5[0]};
-      taps_lane3_sum3 <= {taps_lane3_sum4[38:4] + {8'd0, taps_x_times_7765}, taps_lane3_sum4[3:0]};
-      taps_lane3_sum2 <= taps_lane3_sum3 +
-          {{7{taps_x_times_minus_70303[31]}}, taps_x_times_minus_70303};
-      taps_lane3_sum1 <= {taps_lane3_sum2[38:1] -
-          {{8{taps_x_times_minus_17689[29]}}, taps_x_times_minus_17689}, taps_lane3_sum2[0]};
-      taps_lane3_sum0 <= {taps_lane3_sum1[38:1] +
-          {{10{taps_x_times_minus_7135[27]}}, taps_x_times_minus_7135}, taps_lane3_sum1[0]};
+      taps_lane3_sum19 <= taps_x_times_36977[29:13];
+      taps_lane3_sum18 <= {1'b0, taps_x_times_42635[29:12]} - {2'd0, taps_lane3_sum19};
+      taps_lane3_sum17 <= {taps_lane3_sum18[18], taps_lane3_sum18} -
+          {1'b0, taps_x_times_81767[30:12]};
+      taps_lane3_sum16 <= {taps_lane3_sum17[19], taps_lane3_sum17} +
+          {1'b0, taps_x_times_565913[33:14]};
+      taps_lane3_sum15 <= {taps_lane3_sum16[20], taps_lane3_sum16} -
+          {2'd0, taps_x_times_114943[30:11]};
+      taps_lane3_sum14 <= {taps_lane3_sum15[21], taps_lane3_sum15} +
+          {2'd0, taps_x_times_360859[32:12]};
+      taps_lane3_sum13 <= taps_lane3_sum14 - {1'b0, taps_x_times_1126751[34:13]};
+      taps_lane3_sum12 <= {taps_lane3_sum13[22], taps_lane3_sum13} +
+          {2'd0, taps_x_times_1829823[34:13]};
+      taps_lane3_sum11 <= {taps_lane3_sum12[23], taps_lane3_sum12} -
+          {2'd0, taps_x_times_860393[33:11]};
+      taps_lane3_sum10 <= {taps_lane3_sum11[24], taps_lane3_sum11} +
+          {1'b0, taps_x_times_6562187[36:12]};
+      taps_lane3_sum9 <= {taps_lane3_sum10[25], taps_lane3_sum10} +
+          {3'd0, taps_x_times_7830727[36:13]};
+      taps_lane3_sum8 <= taps_lane3_sum9 - {4'd0, taps_x_times_5726491[36:14]};
+      taps_lane3_sum7 <= taps_lane3_sum8 + {5'd0, taps_x_times_804347[33:12]};
+      taps_lane3_sum6 <= taps_lane3_sum7 - {6'd0, taps_x_times_1006541[33:13]};
+      taps_lane3_sum5 <= taps_lane3_sum6 + {6'd0, taps_x_times_645919[33:13]};
+      taps_lane3_sum4 <= taps_lane3_sum5 - {7'd0, taps_x_times_102243[30:11]};
+      taps_lane3_sum3 <= taps_lane3_sum4 + {8'd0, taps_x_times_496959[32:14]};
+      taps_lane3_sum2 <= taps_lane3_sum3 - {8'd0, taps_x_times_70303[30:12]};
+      taps_lane3_sum1 <= taps_lane3_sum2 + {9'd0, taps_x_times_70757[30:13]};
+      taps_lane3_sum0 <= taps_lane3_sum1 - {11'd0, taps_x_times_57081[29:14]};
     end
     if (rst) begin
-      taps_lane3_sum19 <= 29'd0;
-      taps_lane3_sum18 <= 31'd0;
-      taps_lane3_sum17 <= 32'd0;
-      taps_lane3_sum16 <= 33'd0;
-      taps_lane3_sum15 <= 34'd0;
-      taps_lane3_sum14 <= 35'd0;
-      taps_lane3_sum13 <= 35'd0;
-      taps_lane3_sum12 <= 36'd0;
-      taps_lane3_sum11 <= 37'd0;
-      taps_lane3_sum10 <= 38'd0;
-      taps_lane3_sum9 <= 39'd0;
-      taps_lane3_sum8 <= 39'd0;
-      taps_lane3_sum7 <= 39'd0;
-      taps_lane3_sum6 <= 39'd0;
-      taps_lane3_sum5 <= 39'd0;
-      taps_lane3_sum4 <= 39'd0;
-      taps_lane3_sum3 <= 39'd0;
-      taps_lane3_sum2 <= 39'd0;
-      taps_lane3_sum1 <= 39'd0;
-      taps_lane3_sum0 <= 39'd0;
+      taps_lane3_sum19 <= 17'd0;
+      taps_lane3_sum18 <= 19'd0;
+      taps_lane3_sum17 <= 20'd0;
+      taps_lane3_sum16 <= 21'd0;
+      taps_lane3_sum15 <= 22'd0;
+      taps_lane3_sum14 <= 23'd0;
+      taps_lane3_sum13 <= 23'd0;
+      taps_lane3_sum12 <= 24'd0;
+      taps_lane3_sum11 <= 25'd0;
+      taps_lane3_sum10 <= 26'd0;
+      taps_lane3_sum9 <= 27'd0;
+      taps_lane3_sum8 <= 27'd0;
+      taps_lane3_sum7 <= 27'd0;
+      taps_lane3_sum6 <= 27'd0;
+      taps_lane3_sum5 <= 27'd0;
+      taps_lane3_sum4 <= 27'd0;
+      taps_lane3_sum3 <= 27'd0;
+      taps_lane3_sum2 <= 27'd0;
+      taps_lane3_sum1 <= 27'd0;
+      taps_lane3_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane3_sum19 = 0; taps_lane3_sum18 = 0; taps_lane3_sum17 = 0;
@@ -958,82 +905,78 @@ module sps_alps_sinc__upsample (
       taps_lane3_sum0 = 0; end
 
   // taps_lane4: the chain of sums; sumK holds what is due K beats later
-  reg  signed [29:0]  taps_lane4_sum19;
-  reg  signed [30:0]  taps_lane4_sum18;
-  reg  signed [31:0]  taps_lane4_sum17;
-  reg  signed [32:0]  taps_lane4_sum16;
-  reg  signed [33:0]  taps_lane4_sum15;
-  reg  signed [34:0]  taps_lane4_sum14;
-  reg  signed [34:0]  taps_lane4_sum13;
-  reg  signed [35:0]  taps_lane4_sum12;
-  reg  signed [36:0]  taps_lane4_sum11;
-  reg  signed [37:0]  taps_lane4_sum10;
-  reg  signed [38:0]  taps_lane4_sum9;
-  reg  signed [38:0]  taps_lane4_sum8;
-  reg  signed [38:0]  taps_lane4_sum7;
-  reg  signed [38:0]  taps_lane4_sum6;
-  reg  signed [38:0]  taps_lane4_sum5;
-  reg  signed [38:0]  taps_lane4_sum4;
-  reg  signed [38:0]  taps_lane4_sum3;
-  reg  signed [38:0]  taps_lane4_sum2;
-  reg  signed [38:0]  taps_lane4_sum1;
-  reg  signed [38:0]  taps_lane4_sum0;
+  reg         [16:0]  taps_lane4_sum19;
+  reg  signed [18:0]  taps_lane4_sum18;
+  reg  signed [19:0]  taps_lane4_sum17;
+  reg  signed [20:0]  taps_lane4_sum16;
+  reg  signed [21:0]  taps_lane4_sum15;
+  reg  signed [22:0]  taps_lane4_sum14;
+  reg  signed [22:0]  taps_lane4_sum13;
+  reg  signed [23:0]  taps_lane4_sum12;
+  reg  signed [24:0]  taps_lane4_sum11;
+  reg  signed [25:0]  taps_lane4_sum10;
+  reg  signed [26:0]  taps_lane4_sum9;
+  reg  signed [26:0]  taps_lane4_sum8;
+  reg  signed [26:0]  taps_lane4_sum7;
+  reg  signed [26:0]  taps_lane4_sum6;
+  reg  signed [26:0]  taps_lane4_sum5;
+  reg  signed [26:0]  taps_lane4_sum4;
+  reg  signed [26:0]  taps_lane4_sum3;
+  reg  signed [26:0]  taps_lane4_sum2;
+  reg  signed [26:0]  taps_lane4_sum1;
+  reg  signed [26:0]  taps_lane4_sum0;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_lane4_sum19 <= taps_x_times_minus_17643;
-      taps_lane4_sum18 <= {{taps_lane4_sum19[29], taps_lane4_sum19[29:2]} +
-          {1'b0, taps_x_times_10525}, taps_lane4_sum19[1:0]};
-      taps_lane4_sum17 <= {{taps_lane4_sum18[30], taps_lane4_sum18[30:1]} +
-          taps_x_times_minus_41067, taps_lane4_sum18[0]};
-      taps_lane4_sum16 <= {{taps_lane4_sum17[31], taps_lane4_sum17[31:3]} -
-          taps_x_times_minus_17947, taps_lane4_sum17[2:0]};
-      taps_lane4_sum15 <= {{taps_lane4_sum16[32], taps_lane4_sum16[32:2]} +
-          {taps_x_times_minus_58687[30], taps_x_times_minus_58687}, taps_lane4_sum16[1:0]};
-      taps_lane4_sum14 <= {taps_lane4_sum15[33], taps_lane4_sum15} + {2'd0, taps_x_times_369541};
-      taps_lane4_sum13 <= {taps_lane4_sum14[34:1] -
-          {1'b0, taps_x_times_288109}, taps_lane4_sum14[0]};
-      taps_lane4_sum12 <= {taps_lane4_sum13[34], taps_lane4_sum13} + {2'd0, taps_x_times_927721};
-      taps_lane4_sum11 <= {{taps_lane4_sum12[35], taps_lane4_sum12[35:1]} -
-          {2'd0, taps_x_times_846789}, taps_lane4_sum12[0]};
-      taps_lane4_sum10 <= {{taps_lane4_sum11[36], taps_lane4_sum11[36:3]} -
-          taps_x_times_minus_664267, taps_lane4_sum11[2:0]};
-      taps_lane4_sum9 <= {{taps_lane4_sum10[37], taps_lane4_sum10[37:3]} -
-          {taps_x_times_minus_664267[34], taps_x_times_minus_664267}, taps_lane4_sum10[2:0]};
-      taps_lane4_sum8 <= {taps_lane4_sum9[38:1] - {4'd0, taps_x_times_846789}, taps_lane4_sum9[0]};
-      taps_lane4_sum7 <= taps_lane4_sum8 + {5'd0, taps_x_times_927721};
-      taps_lane4_sum6 <= {taps_lane4_sum7[38:1] - {5'd0, taps_x_times_288109}, taps_lane4_sum7[0]};
-      taps_lane4_sum5 <= taps_lane4_sum6 + {6'd0, taps_x_times_369541};
-      taps_lane4_sum4 <= {taps_lane4_sum5[38:2] +
-          {{6{taps_x_times_minus_58687[30]}}, taps_x_times_minus_58687}, taps_lane4_sum5[1:0]};
-      taps_lane4_sum3 <= {taps_lane4_sum4[38:3] -
-          {{6{taps_x_times_minus_17947[29]}}, taps_x_times_minus_17947}, taps_lane4_sum4[2:0]};
-      taps_lane4_sum2 <= {taps_lane4_sum3[38:1] +
-          {{7{taps_x_times_minus_41067[30]}}, taps_x_times_minus_41067}, taps_lane4_sum3[0]};
-      taps_lane4_sum1 <= {taps_lane4_sum2[38:2] + {9'd0, taps_x_times_10525}, taps_lane4_sum2[1:0]};
-      taps_lane4_sum0 <= taps_lane4_sum1 +
-          {{9{taps_x_times_minus_17643[29]}}, taps_x_times_minus_17643};
+      taps_lane4_sum19 <= taps_x_times_17643[28:12];
+      taps_lane4_sum18 <= {1'b0, taps_x_times_168399[31:14]} - {2'd0, taps_lane4_sum19};
+      taps_lane4_sum17 <= {taps_lane4_sum18[18], taps_lane4_sum18} -
+          {1'b0, taps_x_times_41067[29:11]};
+      taps_lane4_sum16 <= {taps_lane4_sum17[19], taps_lane4_sum17} +
+          {1'b0, taps_x_times_287153[32:13]};
+      taps_lane4_sum15 <= {taps_lane4_sum16[20], taps_lane4_sum16} -
+          {2'd0, taps_x_times_469495[32:13]};
+      taps_lane4_sum14 <= {taps_lane4_sum15[21], taps_lane4_sum15} +
+          {2'd0, taps_x_times_1478165[34:14]};
+      taps_lane4_sum13 <= taps_lane4_sum14 - {1'b0, taps_x_times_288109[32:11]};
+      taps_lane4_sum12 <= {taps_lane4_sum13[22], taps_lane4_sum13} +
+          {2'd0, taps_x_times_927721[33:12]};
+      taps_lane4_sum11 <= {taps_lane4_sum12[23], taps_lane4_sum12} -
+          {2'd0, taps_x_times_6774313[36:14]};
+      taps_lane4_sum10 <= {taps_lane4_sum11[24], taps_lane4_sum11} +
+          {1'b0, taps_x_times_10628273[37:13]};
+      taps_lane4_sum9 <= {taps_lane4_sum10[25], taps_lane4_sum10} +
+          {2'd0, taps_x_times_10628273[37:13]};
+      taps_lane4_sum8 <= taps_lane4_sum9 - {4'd0, taps_x_times_6774313[36:14]};
+      taps_lane4_sum7 <= taps_lane4_sum8 + {5'd0, taps_x_times_927721[33:12]};
+      taps_lane4_sum6 <= taps_lane4_sum7 - {5'd0, taps_x_times_288109[32:11]};
+      taps_lane4_sum5 <= taps_lane4_sum6 + {6'd0, taps_x_times_1478165[34:14]};
+      taps_lane4_sum4 <= taps_lane4_sum5 - {7'd0, taps_x_times_469495[32:13]};
+      taps_lane4_sum3 <= taps_lane4_sum4 + {7'd0, taps_x_times_287153[32:13]};
+      taps_lane4_sum2 <= taps_lane4_sum3 - {8'd0, taps_x_times_41067[29:11]};
+      taps_lane4_sum1 <= taps_lane4_sum2 + {9'd0, taps_x_times_168399[31:14]};
+      taps_lane4_sum0 <= taps_lane4_sum1 - {10'd0, taps_x_times_17643[28:12]};
     end
     if (rst) begin
-      taps_lane4_sum19 <= 30'd0;
-      taps_lane4_sum18 <= 31'd0;
-      taps_lane4_sum17 <= 32'd0;
-      taps_lane4_sum16 <= 33'd0;
-      taps_lane4_sum15 <= 34'd0;
-      taps_lane4_sum14 <= 35'd0;
-      taps_lane4_sum13 <= 35'd0;
-      taps_lane4_sum12 <= 36'd0;
-      taps_lane4_sum11 <= 37'd0;
-      taps_lane4_sum10 <= 38'd0;
-      taps_lane4_sum9 <= 39'd0;
-      taps_lane4_sum8 <= 39'd0;
-      taps_lane4_sum7 <= 39'd0;
-      taps_lane4_sum6 <= 39'd0;
-      taps_lane4_sum5 <= 39'd0;
-      taps_lane4_sum4 <= 39'd0;
-      taps_lane4_sum3 <= 39'd0;
-      taps_lane4_sum2 <= 39'd0;
-      taps_lane4_sum1 <= 39'd0;
-      taps_lane4_sum0 <= 39'd0;
+      taps_lane4_sum19 <= 17'd0;
+      taps_lane4_sum18 <= 19'd0;
+      taps_lane4_sum17 <= 20'd0;
+      taps_lane4_sum16 <= 21'd0;
+      taps_lane4_sum15 <= 22'd0;
+      taps_lane4_sum14 <= 23'd0;
+      taps_lane4_sum13 <= 23'd0;
+      taps_lane4_sum12 <= 24'd0;
+      taps_lane4_sum11 <= 25'd0;
+      taps_lane4_sum10 <= 26'd0;
+      taps_lane4_sum9 <= 27'd0;
+      taps_lane4_sum8 <= 27'd0;
+      taps_lane4_sum7 <= 27'd0;
+      taps_lane4_sum6 <= 27'd0;
+      taps_lane4_sum5 <= 27'd0;
+      taps_lane4_sum4 <= 27'd0;
+      taps_lane4_sum3 <= 27'd0;
+      taps_lane4_sum2 <= 27'd0;
+      taps_lane4_sum1 <= 27'd0;
+      taps_lane4_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane4_sum19 = 0; taps_lane4_sum18 = 0; taps_lane4_sum17 = 0;
@@ -1044,86 +987,78 @@ module sps_alps_sinc__upsample (
       taps_lane4_sum0 = 0; end
 
   // taps_lane5: the chain of sums; sumK holds what is due K beats later
-  reg  signed [27:0]  taps_lane5_sum19;
-  reg  signed [29:0]  taps_lane5_sum18;
-  reg  signed [31:0]  taps_lane5_sum17;
-  reg  signed [32:0]  taps_lane5_sum16;
-  reg  signed [33:0]  taps_lane5_sum15;
-  reg  signed [33:0]  taps_lane5_sum14;
-  reg  signed [34:0]  taps_lane5_sum13;
-  reg  signed [35:0]  taps_lane5_sum12;
-  reg  signed [36:0]  taps_lane5_sum11;
-  reg  signed [37:0]  taps_lane5_sum10;
-  reg  signed [38:0]  taps_lane5_sum9;
-  reg  signed [38:0]  taps_lane5_sum8;
-  reg  signed [38:0]  taps_lane5_sum7;
-  reg  signed [38:0]  taps_lane5_sum6;
-  reg  signed [38:0]  taps_lane5_sum5;
-  reg  signed [38:0]  taps_lane5_sum4;
-  reg  signed [38:0]  taps_lane5_sum3;
-  reg  signed [38:0]  taps_lane5_sum2;
-  reg  signed [38:0]  taps_lane5_sum1;
-  reg  signed [38:0]  taps_lane5_sum0;
+  reg         [15:0]  taps_lane5_sum19;
+  reg  signed [18:0]  taps_lane5_sum18;
+  reg  signed [19:0]  taps_lane5_sum17;
+  reg  signed [20:0]  taps_lane5_sum16;
+  reg  signed [21:0]  taps_lane5_sum15;
+  reg  signed [21:0]  taps_lane5_sum14;
+  reg  signed [22:0]  taps_lane5_sum13;
+  reg  signed [23:0]  taps_lane5_sum12;
+  reg  signed [24:0]  taps_lane5_sum11;
+  reg  signed [25:0]  taps_lane5_sum10;
+  reg  signed [26:0]  taps_lane5_sum9;
+  reg  signed [26:0]  taps_lane5_sum8;
+  reg  signed [26:0]  taps_lane5_sum7;
+  reg  signed [26:0]  taps_lane5_sum6;
+  reg  signed [26:0]  taps_lane5_sum5;
+  reg  signed [26:0]  taps_lane5_sum4;
+  reg  signed [26:0]  taps_lane5_sum3;
+  reg  signed [26:0]  taps_lane5_sum2;
+  reg  signed [26:0]  taps_lane5_sum1;
+  reg  signed [26:0]  taps_lane5_sum0;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_lane5_sum19 <= taps_x_times_minus_7135;
-      taps_lane5_sum18 <= {{2{taps_lane5_sum19[27]}}, taps_lane5_sum19} - taps_x_times_minus_17689;
-      taps_lane5_sum17 <= {taps_x_times_minus_70303[31:1] +
-          {taps_lane5_sum18[29], taps_lane5_sum18}, taps_x_times_minus_70303[0]};
-      taps_lane5_sum16 <= {{taps_lane5_sum17[31], taps_lane5_sum17[31:4]} +
-          {2'd0, taps_x_times_7765}, taps_lane5_sum17[3:0]};
-      taps_lane5_sum15 <= {{taps_lane5_sum16[32], taps_lane5_sum16[32:1]} +
-          {taps_x_times_minus_102243[31], taps_x_times_minus_102243}, taps_lane5_sum16[0]};
-      taps_lane5_sum14 <= {taps_lane5_sum15[33:4] +
-          {1'b0, taps_x_times_20185}, taps_lane5_sum15[3:0]};
-      taps_lane5_sum13 <= {{taps_lane5_sum14[33], taps_lane5_sum14[33:1]} +
-          {taps_x_times_minus_251635[32], taps_x_times_minus_251635}, taps_lane5_sum14[0]};
-      taps_lane5_sum12 <= {taps_lane5_sum13[34], taps_lane5_sum13} -
-          {taps_x_times_minus_804347[34], taps_x_times_minus_804347};
-      taps_lane5_sum11 <= {taps_lane5_sum12[35], taps_lane5_sum12} +
-          {taps_x_times_minus_1431623[35], taps_x_times_minus_1431623};
-      taps_lane5_sum10 <= {{taps_lane5_sum11[36], taps_lane5_sum11[36:2]} +
-          {2'd0, taps_x_times_978841}, taps_lane5_sum11[1:0]};
-      taps_lane5_sum9 <= {taps_lane5_sum10[37], taps_lane5_sum10} -
-          {taps_x_times_minus_6562187[37], taps_x_times_minus_6562187};
-      taps_lane5_sum8 <= {taps_lane5_sum9[38:1] - {4'd0, taps_x_times_860393}, taps_lane5_sum9[0]};
-      taps_lane5_sum7 <= taps_lane5_sum8 -
-          {{4{taps_x_times_minus_914911[34]}}, taps_x_times_minus_914911};
-      taps_lane5_sum6 <= taps_lane5_sum7 +
-          {{4{taps_x_times_minus_563375[34]}}, taps_x_times_minus_563375};
-      taps_lane5_sum5 <= taps_lane5_sum6 -
-          {{5{taps_x_times_minus_360859[33]}}, taps_x_times_minus_360859};
-      taps_lane5_sum4 <= {taps_lane5_sum5[38:1] +
-          {{6{taps_x_times_minus_114943[31]}}, taps_x_times_minus_114943}, taps_lane5_sum5[0]};
-      taps_lane5_sum3 <= {taps_lane5_sum4[38:1] -
-          {{6{taps_x_times_minus_70739[31]}}, taps_x_times_minus_70739}, taps_lane5_sum4[0]};
-      taps_lane5_sum2 <= taps_lane5_sum3 +
-          {{7{taps_x_times_minus_81767[31]}}, taps_x_times_minus_81767};
-      taps_lane5_sum1 <= taps_lane5_sum2 -
-          {{8{taps_x_times_minus_42635[30]}}, taps_x_times_minus_42635};
-      taps_lane5_sum0 <= taps_lane5_sum1 - {10'd0, taps_x_times_18489};
+      taps_lane5_sum19 <= taps_x_times_57081[29:14];
+      taps_lane5_sum18 <= {1'b0, taps_x_times_70757[30:13]} - {3'd0, taps_lane5_sum19};
+      taps_lane5_sum17 <= {taps_lane5_sum18[18], taps_lane5_sum18} -
+          {1'b0, taps_x_times_70303[30:12]};
+      taps_lane5_sum16 <= {taps_lane5_sum17[19], taps_lane5_sum17} +
+          {2'd0, taps_x_times_496959[32:14]};
+      taps_lane5_sum15 <= {taps_lane5_sum16[20], taps_lane5_sum16} -
+          {2'd0, taps_x_times_102243[30:11]};
+      taps_lane5_sum14 <= taps_lane5_sum15 + {1'b0, taps_x_times_645919[33:13]};
+      taps_lane5_sum13 <= {taps_lane5_sum14[21], taps_lane5_sum14} -
+          {2'd0, taps_x_times_1006541[33:13]};
+      taps_lane5_sum12 <= {taps_lane5_sum13[22], taps_lane5_sum13} +
+          {2'd0, taps_x_times_804347[33:12]};
+      taps_lane5_sum11 <= {taps_lane5_sum12[23], taps_lane5_sum12} -
+          {2'd0, taps_x_times_5726491[36:14]};
+      taps_lane5_sum10 <= {taps_lane5_sum11[24], taps_lane5_sum11} +
+          {2'd0, taps_x_times_7830727[36:13]};
+      taps_lane5_sum9 <= {taps_lane5_sum10[25], taps_lane5_sum10} +
+          {2'd0, taps_x_times_6562187[36:12]};
+      taps_lane5_sum8 <= taps_lane5_sum9 - {4'd0, taps_x_times_860393[33:11]};
+      taps_lane5_sum7 <= taps_lane5_sum8 + {5'd0, taps_x_times_1829823[34:13]};
+      taps_lane5_sum6 <= taps_lane5_sum7 - {5'd0, taps_x_times_1126751[34:13]};
+      taps_lane5_sum5 <= taps_lane5_sum6 + {6'd0, taps_x_times_360859[32:12]};
+      taps_lane5_sum4 <= taps_lane5_sum5 - {7'd0, taps_x_times_114943[30:11]};
+      taps_lane5_sum3 <= taps_lane5_sum4 + {7'd0, taps_x_times_565913[33:14]};
+      taps_lane5_sum2 <= taps_lane5_sum3 - {8'd0, taps_x_times_81767[30:12]};
+      taps_lane5_sum1 <= taps_lane5_sum2 + {9'd0, taps_x_times_42635[29:12]};
+      taps_lane5_sum0 <= taps_lane5_sum1 - {10'd0, taps_x_times_36977[29:13]};
     end
     if (rst) begin
-      taps_lane5_sum19 <= 28'd0;
-      taps_lane5_sum18 <= 30'd0;
-      taps_lane5_sum17 <= 32'd0;
-      taps_lane5_sum16 <= 33'd0;
-      taps_lane5_sum15 <= 34'd0;
-      taps_lane5_sum14 <= 34'd0;
-      taps_lane5_sum13 <= 35'd0;
-      taps_lane5_sum12 <= 36'd0;
-      taps_lane5_sum11 <= 37'd0;
-      taps_lane5_sum10 <= 38'd0;
-      taps_lane5_sum9 <= 39'd0;
-      taps_lane5_sum8 <= 39'd0;
-      taps_lane5_sum7 <= 39'd0;
-      taps_lane5_sum6 <= 39'd0;
-      taps_lane5_sum5 <= 39'd0;
-      taps_lane5_sum4 <= 39'd0;
-      taps_lane5_sum3 <= 39'd0;
-      taps_lane5_sum2 <= 39'd0;
-      taps_lane5_sum1 <= 39'd0;
-      taps_lane5_sum0 <= 39'd0;
+      taps_lane5_sum19 <= 16'd0;
+      taps_lane5_sum18 <= 19'd0;
+      taps_lane5_sum17 <= 20'd0;
+      taps_lane5_sum16 <= 21'd0;
+      taps_lane5_sum15 <= 22'd0;
+      taps_lane5_sum14 <= 22'd0;
+      taps_lane5_sum13 <= 23'd0;
+      taps_lane5_sum12 <= 24'd0;
+      taps_lane5_sum11 <= 25'd0;
+      taps_lane5_sum10 <= 26'd0;
+      taps_lane5_sum9 <= 27'd0;
+      taps_lane5_sum8 <= 27'd0;
+      taps_lane5_sum7 <= 27'd0;
+      taps_lane5_sum6 <= 27'd0;
+      taps_lane5_sum5 <= 27'd0;
+      taps_lane5_sum4 <= 27'd0;
+      taps_lane5_sum3 <= 27'd0;
+      taps_lane5_sum2 <= 27'd0;
+      taps_lane5_sum1 <= 27'd0;
+      taps_lane5_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane5_sum19 = 0; taps_lane5_sum18 = 0; taps_lane5_sum17 = 0;
@@ -1134,79 +1069,78 @@ module sps_alps_sinc__upsample (
       taps_lane5_sum0 = 0; end
 
   // taps_lane6: the chain of sums; sumK holds what is due K beats later
-  reg  signed [26:0]  taps_lane6_sum19;
-  reg  signed [28:0]  taps_lane6_sum18;
-  reg  signed [30:0]  taps_lane6_sum17;
-  reg  signed [31:0]  taps_lane6_sum16;
-  reg  signed [32:0]  taps_lane6_sum15;
-  reg  signed [33:0]  taps_lane6_sum14;
-  reg  signed [34:0]  taps_lane6_sum13;
-  reg  signed [34:0]  taps_lane6_sum12;
-  reg  signed [35:0]  taps_lane6_sum11;
-  reg  signed [36:0]  taps_lane6_sum10;
-  reg  signed [38:0]  taps_lane6_sum9;
-  reg  signed [38:0]  taps_lane6_sum8;
-  reg  signed [38:0]  taps_lane6_sum7;
-  reg  signed [38:0]  taps_lane6_sum6;
-  reg  signed [38:0]  taps_lane6_sum5;
-  reg  signed [38:0]  taps_lane6_sum4;
-  reg  signed [38:0]  taps_lane6_sum3;
-  reg  signed [38:0]  taps_lane6_sum2;
-  reg  signed [38:0]  taps_lane6_sum1;
-  reg  signed [38:0]  taps_lane6_sum0;
+  reg         [15:0]  taps_lane6_sum19;
+  reg  signed [17:0]  taps_lane6_sum18;
+  reg  signed [18:0]  taps_lane6_sum17;
+  reg  signed [19:0]  taps_lane6_sum16;
+  reg  signed [20:0]  taps_lane6_sum15;
+  reg  signed [21:0]  taps_lane6_sum14;
+  reg  signed [22:0]  taps_lane6_sum13;
+  reg  signed [22:0]  taps_lane6_sum12;
+  reg  signed [23:0]  taps_lane6_sum11;
+  reg  signed [24:0]  taps_lane6_sum10;
+  reg  signed [26:0]  taps_lane6_sum9;
+  reg  signed [26:0]  taps_lane6_sum8;
+  reg  signed [26:0]  taps_lane6_sum7;
+  reg  signed [26:0]  taps_lane6_sum6;
+  reg  signed [26:0]  taps_lane6_sum5;
+  reg  signed [26:0]  taps_lane6_sum4;
+  reg  signed [26:0]  taps_lane6_sum3;
+  reg  signed [26:0]  taps_lane6_sum2;
+  reg  signed [26:0]  taps_lane6_sum1;
+  reg  signed [26:0]  taps_lane6_sum0;
   always @(posedge clk) begin
     if (in_valid) begin
-      taps_lane6_sum19 <= taps_x_times_minus_2371;
-      taps_lane6_sum18 <= {taps_lane6_sum19[26], taps_lane6_sum19, 1'b0} - taps_x_times_minus_12275;
-      taps_lane6_sum17 <= {taps_x_times_minus_49763[30:1] +
-          {taps_lane6_sum18[28], taps_lane6_sum18}, taps_x_times_minus_49763[0]};
-      taps_lane6_sum16 <= {taps_lane6_sum17[30], taps_lane6_sum17} + {1'b0, taps_x_times_88965};
-      taps_lane6_sum15 <= {taps_lane6_sum16[31], taps_lane6_sum16} - {1'b0, taps_x_times_147469};
-      taps_lane6_sum14 <= {taps_lane6_sum15[32], taps_lane6_sum15} -
-          {taps_x_times_minus_233771[32], taps_x_times_minus_233771};
-      taps_lane6_sum13 <= {{taps_lane6_sum14[33], taps_lane6_sum14[33:1]} +
-          {taps_x_times_minus_182135[32], taps_x_times_minus_182135}, taps_lane6_sum14[0]};
-      taps_lane6_sum12 <= taps_lane6_sum13 - taps_x_times_minus_578599;
-      taps_lane6_sum11 <= {taps_lane6_sum12[34], taps_lane6_sum12} - {2'd0, taps_x_times_1007789};
-      taps_lane6_sum10 <= {{taps_lane6_sum11[35], taps_lane6_sum11[35:1]} -
-          taps_x_times_minus_1243827, taps_lane6_sum11[0]};
-      taps_lane6_sum9 <= {{{2{taps_lane6_sum10[36]}}, taps_lane6_sum10[36:2]} +
-          {2'd0, taps_x_times_1886721}, taps_lane6_sum10[1:0]};
-      taps_lane6_sum8 <= taps_lane6_sum9 - {4'd0, taps_x_times_1459473};
-      taps_lane6_sum7 <= taps_lane6_sum8 + {5'd0, taps_x_times_748985};
-      taps_lane6_sum6 <= taps_lane6_sum7 +
-          {{5{taps_x_times_minus_456567[33]}}, taps_x_times_minus_456567};
-      taps_lane6_sum5 <= {taps_lane6_sum6[38:2] -
-          {{5{taps_x_times_minus_72973[31]}}, taps_x_times_minus_72973}, taps_lane6_sum6[1:0]};
-      taps_lane6_sum4 <= taps_lane6_sum5 +
-          {{6{taps_x_times_minus_186399[32]}}, taps_x_times_minus_186399};
-      taps_lane6_sum3 <= {taps_lane6_sum4[38:2] + {8'd0, taps_x_times_28845}, taps_lane6_sum4[1:0]};
-      taps_lane6_sum2 <= {taps_lane6_sum3[38:1] - {8'd0, taps_x_times_33665}, taps_lane6_sum3[0]};
-      taps_lane6_sum1 <= {taps_lane6_sum2[38:3] -
-          {{8{taps_x_times_minus_4459[27]}}, taps_x_times_minus_4459}, taps_lane6_sum2[2:0]};
-      taps_lane6_sum0 <= taps_lane6_sum1 - {11'd0, taps_x_times_15953};
+      taps_lane6_sum19 <= taps_x_times_18969[28:13];
+      taps_lane6_sum18 <= {1'b0, taps_x_times_12275[27:11]} - {2'd0, taps_lane6_sum19};
+      taps_lane6_sum17 <= {taps_lane6_sum18[17], taps_lane6_sum18} -
+          {1'b0, taps_x_times_49763[29:12]};
+      taps_lane6_sum16 <= {taps_lane6_sum17[18], taps_lane6_sum17} +
+          {1'b0, taps_x_times_177929[31:13]};
+      taps_lane6_sum15 <= {taps_lane6_sum16[19], taps_lane6_sum16} -
+          {1'b0, taps_x_times_147469[31:12]};
+      taps_lane6_sum14 <= {taps_lane6_sum15[20], taps_lane6_sum15} +
+          {2'd0, taps_x_times_467543[32:13]};
+      taps_lane6_sum13 <= {taps_lane6_sum14[21], taps_lane6_sum14} -
+          {2'd0, taps_x_times_182135[31:11]};
+      taps_lane6_sum12 <= taps_lane6_sum13 + {1'b0, taps_x_times_2314395[35:14]};
+      taps_lane6_sum11 <= {taps_lane6_sum12[22], taps_lane6_sum12} -
+          {2'd0, taps_x_times_1007789[33:12]};
+      taps_lane6_sum10 <= {taps_lane6_sum11[23], taps_lane6_sum11} +
+          {1'b0, taps_x_times_4975307[36:13]};
+      taps_lane6_sum9 <= {{2{taps_lane6_sum10[24]}}, taps_lane6_sum10} +
+          {2'd0, taps_x_times_15093767[37:13]};
+      taps_lane6_sum8 <= taps_lane6_sum9 - {4'd0, taps_x_times_5837893[36:14]};
+      taps_lane6_sum7 <= taps_lane6_sum8 + {5'd0, taps_x_times_1497969[34:13]};
+      taps_lane6_sum6 <= taps_lane6_sum7 - {6'd0, taps_x_times_913135[33:13]};
+      taps_lane6_sum5 <= taps_lane6_sum6 + {6'd0, taps_x_times_72973[30:10]};
+      taps_lane6_sum4 <= taps_lane6_sum5 - {7'd0, taps_x_times_372799[32:13]};
+      taps_lane6_sum3 <= taps_lane6_sum4 + {8'd0, taps_x_times_28845[28:10]};
+      taps_lane6_sum2 <= taps_lane6_sum3 - {8'd0, taps_x_times_33665[29:11]};
+      taps_lane6_sum1 <= taps_lane6_sum2 + {9'd0, taps_x_times_4459[26:9]};
+      taps_lane6_sum0 <= taps_lane6_sum1 - {11'd0, taps_x_times_15953[27:12]};
     end
     if (rst) begin
-      taps_lane6_sum19 <= 27'd0;
-      taps_lane6_sum18 <= 29'd0;
-      taps_lane6_sum17 <= 31'd0;
-      taps_lane6_sum16 <= 32'd0;
-      taps_lane6_sum15 <= 33'd0;
-      taps_lane6_sum14 <= 34'd0;
-      taps_lane6_sum13 <= 35'd0;
-      taps_lane6_sum12 <= 35'd0;
-      taps_lane6_sum11 <= 36'd0;
-      taps_lane6_sum10 <= 37'd0;
-      taps_lane6_sum9 <= 39'd0;
-      taps_lane6_sum8 <= 39'd0;
-      taps_lane6_sum7 <= 39'd0;
-      taps_lane6_sum6 <= 39'd0;
-      taps_lane6_sum5 <= 39'd0;
-      taps_lane6_sum4 <= 39'd0;
-      taps_lane6_sum3 <= 39'd0;
-      taps_lane6_sum2 <= 39'd0;
-      taps_lane6_sum1 <= 39'd0;
-      taps_lane6_sum0 <= 39'd0;
+      taps_lane6_sum19 <= 16'd0;
+      taps_lane6_sum18 <= 18'd0;
+      taps_lane6_sum17 <= 19'd0;
+      taps_lane6_sum16 <= 20'd0;
+      taps_lane6_sum15 <= 21'd0;
+      taps_lane6_sum14 <= 22'd0;
+      taps_lane6_sum13 <= 23'd0;
+      taps_lane6_sum12 <= 23'd0;
+      taps_lane6_sum11 <= 24'd0;
+      taps_lane6_sum10 <= 25'd0;
+      taps_lane6_sum9 <= 27'd0;
+      taps_lane6_sum8 <= 27'd0;
+      taps_lane6_sum7 <= 27'd0;
+      taps_lane6_sum6 <= 27'd0;
+      taps_lane6_sum5 <= 27'd0;
+      taps_lane6_sum4 <= 27'd0;
+      taps_lane6_sum3 <= 27'd0;
+      taps_lane6_sum2 <= 27'd0;
+      taps_lane6_sum1 <= 27'd0;
+      taps_lane6_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane6_sum19 = 0; taps_lane6_sum18 = 0; taps_lane6_sum17 = 0;
@@ -1217,79 +1151,78 @@ module sps_alps_sinc__upsample (
       taps_lane6_sum0 = 0; end
 
   // taps_lane7: the chain of sums; sumK holds what is due K beats later
-  reg  signed [27:0]  taps_lane7_sum19;
-  reg  signed [28:0]  taps_lane7_sum18;
-  reg  signed [29:0]  taps_lane7_sum17;
-  reg  signed [30:0]  taps_lane7_sum16;
-  reg  signed [31:0]  taps_lane7_sum15;
-  reg  signed [32:0]  taps_lane7_sum14;
-  reg  signed [33:0]  taps_lane7_sum13;
-  reg  signed [33:0]  taps_lane7_sum12;
-  reg  signed [34:0]  taps_lane7_sum11;
-  reg  signed [35:0]  taps_lane7_sum10;
-  reg  signed [38:0]  taps_lane7_sum9;
-  reg  signed [38:0]  taps_lane7_sum8;
-  reg  signed [38:0]  taps_lane7_sum7;
-  reg  signed [38:0]  taps_lane7_sum6;
-  reg  signed [38:0]  taps_lane7_sum5;
-  reg  signed [38:0]  taps_lane7_sum4;
-  reg  signed [38:0]  taps_lane7_sum3;
-  reg  signed [38:0]  taps_lane7_sum2;
-  reg  signed [38:0]  taps_lane7_sum1;
-  reg  signed [38:0]  taps_lane7_sum0;
+  reg         [14:0]  taps_lane7_sum19;
+  reg  signed [16:0]  taps_lane7_sum18;
+  reg  signed [17:0]  taps_lane7_sum17;
+  reg  signed [18:0]  taps_lane7_sum16;
+  reg  signed [19:0]  taps_lane7_sum15;
+  reg  signed [20:0]  taps_lane7_sum14;
+  reg  signed [21:0]  taps_lane7_sum13;
+  reg  signed [21:0]  taps_lane7_sum12;
+  reg  signed [22:0]  taps_lane7_sum11;
+  reg  signed [23:0]  taps_lane7_sum10;
+  reg  signed [26:0]  taps_lane7_sum9;
+  reg  signed [26:0]  taps_lane7_sum8;
+  reg  signed [26:0]  taps_lane7_sum7;
+  reg  signed [26:0]  taps_lane7_sum6;
+  reg  signed [26:0]  taps_lane7_sum5;
+  reg  signed [26:0]  taps_lane7_sum4;
+  reg  signed [26:0]  taps_lane7_sum3;
+  reg  signed [26:0]  taps_lane7_sum2;
+  reg  signed [26:0]  taps_lane7_sum1;
+  reg  signed [26:0]  taps_lane7_sum0;
   always @(posedge clk) begin
-    if (in_valid) begin
-      taps_lane7_sum19 <= taps_x_times_minus_4415;
-      taps_lane7_sum18 <= {{taps_lane7_sum19[27], taps_lane7_sum19[27:2]} +
-          {1'b0, taps_x_times_3001}, taps_lane7_sum19[1:0]};
-      taps_lane7_sum17 <= {{taps_lane7_sum18[28], taps_lane7_sum18[28:2]} +
-          taps_x_times_minus_6215, taps_lane7_sum18[1:0]};
-      taps_lane7_sum16 <= {{taps_lane7_sum17[29], taps_lane7_sum17[29:1]} +
-          {1'b0, taps_x_times_22497}, taps_lane7_sum17[0]};
-      taps_lane7_sum15 <= {taps_lane7_sum16[30], taps_lane7_sum16} + taps_x_times_minus_75149;
-      taps_lane7_sum14 <= {taps_lane7_sum15[31], taps_lane7_sum15} -
-          {taps_x_times_minus_119619[31], taps_x_times_minus_119619};
-      taps_lane7_sum13 <= {taps_lane7_sum14[32], taps_lane7_sum14} - {2'd0, taps_x_times_186485};
-      taps_lane7_sum12 <= taps_lane7_sum13 + {1'b0, taps_x_times_294685};
-      taps_lane7_sum11 <= {{taps_lane7_sum12[33], taps_lane7_sum12[33:1]} -
-          {2'd0, taps_x_times_251925}, taps_lane7_sum12[0]};
-      taps_lane7_sum10 <= {{taps_lane7_sum11[34], taps_lane7_sum11[34:2]} +
-          {1'b0, taps_x_times_287185}, taps_lane7_sum11[1:0]};
-      taps_lane7_sum9 <= {{{3{taps_lane7_sum10[35]}}, taps_lane7_sum10[35:1]} -
-          {taps_x_times_minus_4088623[36], taps_x_times_minus_4088623}, taps_lane7_sum10[0]};
-      taps_lane7_sum8 <= taps_lane7_sum9 - {5'd0, taps_x_times_883499};
-      taps_lane7_sum7 <= {taps_lane7_sum8[38:2] -
-          {{5{taps_x_times_minus_108645[31]}}, taps_x_times_minus_108645}, taps_lane7_sum8[1:0]};
-      taps_lane7_sum6 <= {taps_lane7_sum7[38:2] - {7'd0, taps_x_times_65453}, taps_lane7_sum7[1:0]};
-      taps_lane7_sum5 <= {taps_lane7_sum6[38:1] + {7'd0, taps_x_times_83473}, taps_lane7_sum6[0]};
-      taps_lane7_sum4 <= taps_lane7_sum5 +
-          {{7{taps_x_times_minus_106819[31]}}, taps_x_times_minus_106819};
-      taps_lane7_sum3 <= taps_lane7_sum4 + {8'd0, taps_x_times_66475};
-      taps_lane7_sum2 <= {taps_lane7_sum3[38:1] - {9'd0, taps_x_times_19573}, taps_lane7_sum3[0]};
-      taps_lane7_sum1 <= taps_lane7_sum2 + {10'd0, taps_x_times_21051};
-      taps_lane7_sum0 <= taps_lane7_sum1 - {11'd0, taps_x_times_9681};
+    if (in_valid_d1) begin
+      taps_lane7_sum19 <= taps_x_times_4415_d1[26:12];
+      taps_lane7_sum18 <= {1'b0, taps_x_times_3001_d1[25:10]} - {2'd0, taps_lane7_sum19};
+      taps_lane7_sum17 <= {taps_lane7_sum18[16], taps_lane7_sum18} -
+          {1'b0, taps_x_times_6215[26:10]};
+      taps_lane7_sum16 <= {taps_lane7_sum17[17], taps_lane7_sum17} +
+          {1'b0, taps_x_times_22497_d1[28:11]};
+      taps_lane7_sum15 <= {taps_lane7_sum16[18], taps_lane7_sum16} -
+          {1'b0, taps_x_times_75149[30:12]};
+      taps_lane7_sum14 <= {taps_lane7_sum15[19], taps_lane7_sum15} +
+          {2'd0, taps_x_times_239237[31:13]};
+      taps_lane7_sum13 <= {taps_lane7_sum14[20], taps_lane7_sum14} -
+          {2'd0, taps_x_times_186485[31:12]};
+      taps_lane7_sum12 <= taps_lane7_sum13 + {1'b0, taps_x_times_589371[33:13]};
+      taps_lane7_sum11 <= {taps_lane7_sum12[21], taps_lane7_sum12} -
+          {2'd0, taps_x_times_1007701[33:13]};
+      taps_lane7_sum10 <= {taps_lane7_sum11[22], taps_lane7_sum11} +
+          {1'b0, taps_x_times_287185[32:10]};
+      taps_lane7_sum9 <= {{3{taps_lane7_sum10[23]}}, taps_lane7_sum10} +
+          {2'd0, taps_x_times_4088623[35:11]};
+      taps_lane7_sum8 <= taps_lane7_sum9 - {5'd0, taps_x_times_1766997[34:13]};
+      taps_lane7_sum7 <= taps_lane7_sum8 + {6'd0, taps_x_times_108645[30:10]};
+      taps_lane7_sum6 <= taps_lane7_sum7 - {7'd0, taps_x_times_65453_d1[29:10]};
+      taps_lane7_sum5 <= taps_lane7_sum6 + {7'd0, taps_x_times_83473[30:11]};
+      taps_lane7_sum4 <= taps_lane7_sum5 - {8'd0, taps_x_times_106819[30:12]};
+      taps_lane7_sum3 <= taps_lane7_sum4 + {8'd0, taps_x_times_132951[31:13]};
+      taps_lane7_sum2 <= taps_lane7_sum3 - {9'd0, taps_x_times_156583[31:14]};
+      taps_lane7_sum1 <= taps_lane7_sum2 + {10'd0, taps_x_times_42103_d1[29:13]};
+      taps_lane7_sum0 <= taps_lane7_sum1 - {11'd0, taps_x_times_9681_d1[27:12]};
     end
     if (rst) begin
-      taps_lane7_sum19 <= 28'd0;
-      taps_lane7_sum18 <= 29'd0;
-      taps_lane7_sum17 <= 30'd0;
-      taps_lane7_sum16 <= 31'd0;
-      taps_lane7_sum15 <= 32'd0;
-      taps_lane7_sum14 <= 33'd0;
-      taps_lane7_sum13 <= 34'd0;
-      taps_lane7_sum12 <= 34'd0;
-      taps_lane7_sum11 <= 35'd0;
-      taps_lane7_sum10 <= 36'd0;
-      taps_lane7_sum9 <= 39'd0;
-      taps_lane7_sum8 <= 39'd0;
-      taps_lane7_sum7 <= 39'd0;
-      taps_lane7_sum6 <= 39'd0;
-      taps_lane7_sum5 <= 39'd0;
-      taps_lane7_sum4 <= 39'd0;
-      taps_lane7_sum3 <= 39'd0;
-      taps_lane7_sum2 <= 39'd0;
-      taps_lane7_sum1 <= 39'd0;
-      taps_lane7_sum0 <= 39'd0;
+      taps_lane7_sum19 <= 15'd0;
+      taps_lane7_sum18 <= 17'd0;
+      taps_lane7_sum17 <= 18'd0;
+      taps_lane7_sum16 <= 19'd0;
+      taps_lane7_sum15 <= 20'd0;
+      taps_lane7_sum14 <= 21'd0;
+      taps_lane7_sum13 <= 22'd0;
+      taps_lane7_sum12 <= 22'd0;
+      taps_lane7_sum11 <= 23'd0;
+      taps_lane7_sum10 <= 24'd0;
+      taps_lane7_sum9 <= 27'd0;
+      taps_lane7_sum8 <= 27'd0;
+      taps_lane7_sum7 <= 27'd0;
+      taps_lane7_sum6 <= 27'd0;
+      taps_lane7_sum5 <= 27'd0;
+      taps_lane7_sum4 <= 27'd0;
+      taps_lane7_sum3 <= 27'd0;
+      taps_lane7_sum2 <= 27'd0;
+      taps_lane7_sum1 <= 27'd0;
+      taps_lane7_sum0 <= 27'd0;
     end
   end
   initial begin taps_lane7_sum19 = 0; taps_lane7_sum18 = 0; taps_lane7_sum17 = 0;
@@ -1300,73 +1233,126 @@ module sps_alps_sinc__upsample (
       taps_lane7_sum0 = 0; end
 
   // output: round
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  wire                output_y_lane4_round_up;
-  wire                output_y_lane5_round_up;
-  wire                output_y_lane6_round_up;
-  wire                output_y_lane7_round_up;
-  reg         [23:0]  output_y_lane0_rounded;
-  reg  signed [24:0]  output_y_lane1_rounded;
-  reg  signed [24:0]  output_y_lane2_rounded;
-  reg  signed [24:0]  output_y_lane3_rounded;
-  reg  signed [24:0]  output_y_lane4_rounded;
-  reg  signed [24:0]  output_y_lane5_rounded;
-  reg  signed [24:0]  output_y_lane6_rounded;
-  reg  signed [24:0]  output_y_lane7_rounded;
-  assign output_y_lane0_round_up = taps_lane0_y[13] & (taps_lane0_y[14] | (|taps_lane0_y[12:0]));
-  assign output_y_lane1_round_up = taps_lane1_sum0[13] & (taps_lane1_sum0[14] |
-      (|taps_lane1_sum0[12:0]));
-  assign output_y_lane2_round_up = taps_lane2_sum0[13] & (taps_lane2_sum0[14] |
-      (|taps_lane2_sum0[12:0]));
-  assign output_y_lane3_round_up = taps_lane3_sum0[13] & (taps_lane3_sum0[14] |
-      (|taps_lane3_sum0[12:0]));
-  assign output_y_lane4_round_up = taps_lane4_sum0[13] & (taps_lane4_sum0[14] |
-      (|taps_lane4_sum0[12:0]));
-  assign output_y_lane5_round_up = taps_lane5_sum0[13] & (taps_lane5_sum0[14] |
-      (|taps_lane5_sum0[12:0]));
-  assign output_y_lane6_round_up = taps_lane6_sum0[13] & (taps_lane6_sum0[14] |
-      (|taps_lane6_sum0[12:0]));
-  assign output_y_lane7_round_up = taps_lane7_sum0[13] & (taps_lane7_sum0[14] |
-      (|taps_lane7_sum0[12:0]));
+  reg         [22:0]  output_y_lane0_half_up;
+  reg         [22:0]  output_y_lane0_half_up_d1;
+  reg                 output_y_lane0_lowest;
+  reg                 output_y_lane0_lowest_d1;
+  reg  signed [23:0]  output_y_lane1_half_up;
+  reg                 output_y_lane1_lowest;
+  reg  signed [23:0]  output_y_lane2_half_up;
+  reg  signed [23:0]  output_y_lane2_half_up_d1;
+  reg                 output_y_lane2_lowest;
+  reg                 output_y_lane2_lowest_d1;
+  reg  signed [23:0]  output_y_lane3_half_up;
+  reg  signed [23:0]  output_y_lane3_half_up_d1;
+  reg                 output_y_lane3_lowest;
+  reg                 output_y_lane3_lowest_d1;
+  reg  signed [23:0]  output_y_lane4_half_up;
+  reg  signed [23:0]  output_y_lane4_half_up_d1;
+  reg                 output_y_lane4_lowest;
+  reg                 output_y_lane4_lowest_d1;
+  reg  signed [23:0]  output_y_lane5_half_up;
+  reg  signed [23:0]  output_y_lane5_half_up_d1;
+  reg                 output_y_lane5_lowest;
+  reg                 output_y_lane5_lowest_d1;
+  reg  signed [23:0]  output_y_lane6_half_up;
+  reg  signed [23:0]  output_y_lane6_half_up_d1;
+  reg                 output_y_lane6_lowest;
+  reg                 output_y_lane6_lowest_d1;
+  reg  signed [23:0]  output_y_lane7_half_up;
+  reg                 output_y_lane7_lowest;
   always @(posedge clk) begin
-    output_y_lane0_rounded <= taps_lane0_y[37:14] + {23'd0, output_y_lane0_round_up};
-    output_y_lane1_rounded <= taps_lane1_sum0[38:14] + {24'd0, output_y_lane1_round_up};
-    output_y_lane2_rounded <= taps_lane2_sum0[38:14] + {24'd0, output_y_lane2_round_up};
-    output_y_lane3_rounded <= taps_lane3_sum0[38:14] + {24'd0, output_y_lane3_round_up};
-    output_y_lane4_rounded <= taps_lane4_sum0[38:14] + {24'd0, output_y_lane4_round_up};
-    output_y_lane5_rounded <= taps_lane5_sum0[38:14] + {24'd0, output_y_lane5_round_up};
-    output_y_lane6_rounded <= taps_lane6_sum0[38:14] + {24'd0, output_y_lane6_round_up};
-    output_y_lane7_rounded <= taps_lane7_sum0[38:14] + {24'd0, output_y_lane7_round_up};
+    output_y_lane0_half_up <= taps_lane0_sum0[25:3] + {22'd0, taps_lane0_sum0[2]};
+    output_y_lane0_half_up_d1 <= output_y_lane0_half_up;
+    output_y_lane0_lowest <= taps_lane0_sum0[3] ? ~taps_lane0_sum0[2] : (taps_lane0_sum0[2] &
+        (|taps_lane0_sum0[1:0]));
+    output_y_lane0_lowest_d1 <= output_y_lane0_lowest;
+    output_y_lane1_half_up <= taps_lane1_sum0[26:3] + {23'd0, taps_lane1_sum0[2]};
+    output_y_lane1_lowest <= taps_lane1_sum0[3] ? ~taps_lane1_sum0[2] : (taps_lane1_sum0[2] &
+        (|taps_lane1_sum0[1:0]));
+    output_y_lane2_half_up <= taps_lane2_sum0[26:3] + {23'd0, taps_lane2_sum0[2]};
+    output_y_lane2_half_up_d1 <= output_y_lane2_half_up;
+    output_y_lane2_lowest <= taps_lane2_sum0[3] ? ~taps_lane2_sum0[2] : (taps_lane2_sum0[2] &
+        (|taps_lane2_sum0[1:0]));
+    output_y_lane2_lowest_d1 <= output_y_lane2_lowest;
+    output_y_lane3_half_up <= taps_lane3_sum0[26:3] + {23'd0, taps_lane3_sum0[2]};
+    output_y_lane3_half_up_d1 <= output_y_lane3_half_up;
+    output_y_lane3_lowest <= taps_lane3_sum0[3] ? ~taps_lane3_sum0[2] : (taps_lane3_sum0[2] &
+        (|taps_lane3_sum0[1:0]));
+    output_y_lane3_lowest_d1 <= output_y_lane3_lowest;
+    output_y_lane4_half_up <= taps_lane4_sum0[26:3] + {23'd0, taps_lane4_sum0[2]};
+    output_y_lane4_half_up_d1 <= output_y_lane4_half_up;
+    output_y_lane4_lowest <= taps_lane4_sum0[3] ? ~taps_lane4_sum0[2] : (taps_lane4_sum0[2] &
+        (|taps_lane4_sum0[1:0]));
+    output_y_lane4_lowest_d1 <= output_y_lane4_lowest;
+    output_y_lane5_half_up <= taps_lane5_sum0[26:3] + {23'd0, taps_lane5_sum0[2]};
+    output_y_lane5_half_up_d1 <= output_y_lane5_half_up;
+    output_y_lane5_lowest <= taps_lane5_sum0[3] ? ~taps_lane5_sum0[2] : (taps_lane5_sum0[2] &
+        (|taps_lane5_sum0[1:0]));
+    output_y_lane5_lowest_d1 <= output_y_lane5_lowest;
+    output_y_lane6_half_up <= taps_lane6_sum0[26:3] + {23'd0, taps_lane6_sum0[2]};
+    output_y_lane6_half_up_d1 <= output_y_lane6_half_up;
+    output_y_lane6_lowest <= taps_lane6_sum0[3] ? ~taps_lane6_sum0[2] : (taps_lane6_sum0[2] &
+        (|taps_lane6_sum0[1:0]));
+    output_y_lane6_lowest_d1 <= output_y_lane6_lowest;
+    output_y_lane7_half_up <= taps_lane7_sum0[26:3] + {23'd0, taps_lane7_sum0[2]};
+    output_y_lane7_lowest <= taps_lane7_sum0[3] ? ~taps_lane7_sum0[2] : (taps_lane7_sum0[2] &
+        (|taps_lane7_sum0[1:0]));
   end
-  initial begin output_y_lane0_rounded = 0; output_y_lane1_rounded = 0; output_y_lane2_rounded = 0;
-      output_y_lane3_rounded = 0; output_y_lane4_rounded = 0; output_y_lane5_rounded = 0;
-      output_y_lane6_rounded = 0; output_y_lane7_rounded = 0; end
+  initial begin output_y_lane0_half_up = 0; output_y_lane0_half_up_d1 = 0;
+      output_y_lane0_lowest = 0; output_y_lane0_lowest_d1 = 0; output_y_lane1_half_up = 0;
+      output_y_lane1_lowest = 0; output_y_lane2_half_up = 0; output_y_lane2_half_up_d1 = 0;
+      output_y_lane2_lowest = 0; output_y_lane2_lowest_d1 = 0; output_y_lane3_half_up = 0;
+      output_y_lane3_half_up_d1 = 0; output_y_lane3_lowest = 0; output_y_lane3_lowest_d1 = 0;
+      output_y_lane4_half_up = 0; output_y_lane4_half_up_d1 = 0; output_y_lane4_lowest = 0;
+      output_y_lane4_lowest_d1 = 0; output_y_lane5_half_up = 0; output_y_lane5_half_up_d1 = 0;
+      output_y_lane5_lowest = 0; output_y_lane5_lowest_d1 = 0; output_y_lane6_half_up = 0;
+      output_y_lane6_half_up_d1 = 0; output_y_lane6_lowest = 0; output_y_lane6_lowest_d1 = 0;
+      output_y_lane7_half_up = 0; output_y_lane7_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d2;
-  assign out_data_lane0 = output_y_lane0_rounded;
-  assign out_data_lane1 = output_y_lane1_rounded;
-  assign out_data_lane2 = output_y_lane2_rounded;
-  assign out_data_lane3 = output_y_lane3_rounded;
-  assign out_data_lane4 = output_y_lane4_rounded;
-  assign out_data_lane5 = output_y_lane5_rounded;
-  assign out_data_lane6 = output_y_lane6_rounded;
-  assign out_data_lane7 = output_y_lane7_rounded;
+  assign out_valid = in_valid_d3;
+  assign out_data_lane0 = {output_y_lane0_half_up_d1[22:1], output_y_lane0_lowest_d1};
+  assign out_data_lane1 = {output_y_lane1_half_up[23:1], output_y_lane1_lowest};
+  assign out_data_lane2 = {output_y_lane2_half_up_d1[23:1], output_y_lane2_lowest_d1};
+  assign out_data_lane3 = {output_y_lane3_half_up_d1[23:1], output_y_lane3_lowest_d1};
+  assign out_data_lane4 = {output_y_lane4_half_up_d1[23:1], output_y_lane4_lowest_d1};
+  assign out_data_lane5 = {output_y_lane5_half_up_d1[23:1], output_y_lane5_lowest_d1};
+  assign out_data_lane6 = {output_y_lane6_half_up_d1[23:1], output_y_lane6_lowest_d1};
+  assign out_data_lane7 = {output_y_lane7_half_up[23:1], output_y_lane7_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, taps_x_times_33025[29], taps_x_times_minus_131107[32], taps_x_times_minus_4202783[37], taps_lane0_sum0[38]};
+  wire unused = &{1'b0, taps_x_times_655359[33], taps_x_times_4196351[36:35],
+      taps_x_times_8454213[37], taps_x_times_8394191[11:0], taps_x_times_28845[9:0],
+      taps_x_times_372799[12:0], taps_x_times_913135[12:0], taps_x_times_1497969[12:0],
+      taps_x_times_5837893[13:0], taps_x_times_15093767[12:0], taps_x_times_4975307[12:0],
+      taps_x_times_1007789[11:0], taps_x_times_2314395[13:0], taps_x_times_182135[10:0],
+      taps_x_times_467543[12:0], taps_x_times_147469[11:0], taps_x_times_177929[12:0],
+      taps_x_times_49763[11:0], taps_x_times_42635[11:0], taps_x_times_565913[13:0],
+      taps_x_times_360859[11:0], taps_x_times_1126751[12:0], taps_x_times_1829823[12:0],
+      taps_x_times_860393[10:0], taps_x_times_6562187[11:0], taps_x_times_7830727[12:0],
+      taps_x_times_5726491[13:0], taps_x_times_804347[11:0], taps_x_times_1006541[12:0],
+      taps_x_times_645919[12:0], taps_x_times_496959[13:0], taps_x_times_70303[11:0],
+      taps_x_times_168399[13:0], taps_x_times_469495[12:0], taps_x_times_1478165[13:0],
+      taps_x_times_288109[10:0], taps_x_times_6774313[13:0], taps_x_times_10628273[12:0],
+      taps_x_times_9681_d1[11:0], taps_x_times_42103_d1[12:0], taps_x_times_156583[13:0],
+      taps_x_times_132951[12:0], taps_x_times_106819[11:0], taps_x_times_83473[10:0],
+      taps_x_times_65453_d1[9:0], taps_x_times_108645[9:0], taps_x_times_1766997[12:0],
+      taps_x_times_4088623[10:0], taps_x_times_287185[9:0], taps_x_times_1007701[12:0],
+      taps_x_times_589371[12:0], taps_x_times_186485[11:0], taps_x_times_239237[12:0],
+      taps_x_times_75149[11:0], taps_x_times_22497_d1[10:0], taps_x_times_6215[9:0],
+      taps_x_times_3001_d1[9:0], taps_x_times_4415_d1[11:0], output_y_lane0_half_up_d1[0],
+      output_y_lane1_half_up[0], output_y_lane2_half_up_d1[0], output_y_lane3_half_up_d1[0],
+      output_y_lane4_half_up_d1[0], output_y_lane5_half_up_d1[0], output_y_lane6_half_up_d1[0],
+      output_y_lane7_half_up[0]};
 endmodule
 
 // Stage peak
-//   In: Q16.9 (25 bits)
+//   In: Q16.8 (24 bits)
 //   Out: Q16.7 (23 bits), 4 clocks later
 //
 // largest: y[k] = the largest of 96 samples, 8 of them before |x| >= 4000
-//   The result is in Q16.9 (25 bits).
+//   The result is in Q16.8 (24 bits).
 //   There are two trees, because one window may end in the clock in which the next opens.
 //
 // output: y[n] = x[n], rounded to even at 7 fraction bits
@@ -1375,45 +1361,45 @@ module sps_alps_sinc__peak (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire        [23:0]  in_ch0_lane0,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane1,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane2,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane3,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane4,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane5,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane6,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch0_lane7,       // LSB = 2^-9
-  input  wire        [23:0]  in_ch1_lane0,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane1,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane2,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane3,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane4,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane5,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane6,       // LSB = 2^-9
-  input  wire signed [24:0]  in_ch1_lane7,       // LSB = 2^-9
+  input  wire        [22:0]  in_ch0_lane0,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane1,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane2,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane3,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane4,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane5,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane6,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch0_lane7,       // LSB = 2^-8
+  input  wire        [22:0]  in_ch1_lane0,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane1,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane2,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane3,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane4,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane5,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane6,       // LSB = 2^-8
+  input  wire signed [23:0]  in_ch1_lane7,       // LSB = 2^-8
   output wire                out_valid,
   output wire signed [22:0]  out_ch0,            // LSB = 2^-7
   output wire signed [22:0]  out_ch1             // LSB = 2^-7
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
-  reg  signed [24:0]  in_ch0_lane1_d1;
-  reg  signed [24:0]  in_ch0_lane2_d1;
-  reg  signed [24:0]  in_ch0_lane3_d1;
-  reg  signed [24:0]  in_ch0_lane4_d1;
-  reg  signed [24:0]  in_ch0_lane5_d1;
-  reg  signed [24:0]  in_ch0_lane6_d1;
-  reg  signed [24:0]  in_ch0_lane7_d1;
-  reg         [23:0]  in_ch0_lane0_d1;
+  reg  signed [23:0]  in_ch0_lane1_d1;
+  reg  signed [23:0]  in_ch0_lane2_d1;
+  reg  signed [23:0]  in_ch0_lane3_d1;
+  reg  signed [23:0]  in_ch0_lane4_d1;
+  reg  signed [23:0]  in_ch0_lane5_d1;
+  reg  signed [23:0]  in_ch0_lane6_d1;
+  reg  signed [23:0]  in_ch0_lane7_d1;
+  reg         [22:0]  in_ch0_lane0_d1;
   reg                 in_valid_d2;
-  reg  signed [24:0]  in_ch1_lane1_d1;
-  reg  signed [24:0]  in_ch1_lane2_d1;
-  reg  signed [24:0]  in_ch1_lane3_d1;
-  reg  signed [24:0]  in_ch1_lane4_d1;
-  reg  signed [24:0]  in_ch1_lane5_d1;
-  reg  signed [24:0]  in_ch1_lane6_d1;
-  reg  signed [24:0]  in_ch1_lane7_d1;
-  reg         [23:0]  in_ch1_lane0_d1;
+  reg  signed [23:0]  in_ch1_lane1_d1;
+  reg  signed [23:0]  in_ch1_lane2_d1;
+  reg  signed [23:0]  in_ch1_lane3_d1;
+  reg  signed [23:0]  in_ch1_lane4_d1;
+  reg  signed [23:0]  in_ch1_lane5_d1;
+  reg  signed [23:0]  in_ch1_lane6_d1;
+  reg  signed [23:0]  in_ch1_lane7_d1;
+  reg         [22:0]  in_ch1_lane0_d1;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_ch0_lane1_d1 <= in_ch0_lane1;
@@ -1469,22 +1455,22 @@ module sps_alps_sinc__peak (
   reg                 largest_hit5;
   reg                 largest_hit6;
   reg                 largest_hit7;
-  assign largest_hit0_word0 = in_ch0_lane0 >= 24'd2048000;
-  assign largest_hit0_word1 = in_ch1_lane0 >= 24'd2048000;
-  assign largest_hit1_word0 = (in_ch0_lane1 >= 25'sd2048000) | (in_ch0_lane1 <= -25'sd2048000);
-  assign largest_hit1_word1 = (in_ch1_lane1 >= 25'sd2048000) | (in_ch1_lane1 <= -25'sd2048000);
-  assign largest_hit2_word0 = (in_ch0_lane2 >= 25'sd2048000) | (in_ch0_lane2 <= -25'sd2048000);
-  assign largest_hit2_word1 = (in_ch1_lane2 >= 25'sd2048000) | (in_ch1_lane2 <= -25'sd2048000);
-  assign largest_hit3_word0 = (in_ch0_lane3 >= 25'sd2048000) | (in_ch0_lane3 <= -25'sd2048000);
-  assign largest_hit3_word1 = (in_ch1_lane3 >= 25'sd2048000) | (in_ch1_lane3 <= -25'sd2048000);
-  assign largest_hit4_word0 = (in_ch0_lane4 >= 25'sd2048000) | (in_ch0_lane4 <= -25'sd2048000);
-  assign largest_hit4_word1 = (in_ch1_lane4 >= 25'sd2048000) | (in_ch1_lane4 <= -25'sd2048000);
-  assign largest_hit5_word0 = (in_ch0_lane5 >= 25'sd2048000) | (in_ch0_lane5 <= -25'sd2048000);
-  assign largest_hit5_word1 = (in_ch1_lane5 >= 25'sd2048000) | (in_ch1_lane5 <= -25'sd2048000);
-  assign largest_hit6_word0 = (in_ch0_lane6 >= 25'sd2048000) | (in_ch0_lane6 <= -25'sd2048000);
-  assign largest_hit6_word1 = (in_ch1_lane6 >= 25'sd2048000) | (in_ch1_lane6 <= -25'sd2048000);
-  assign largest_hit7_word0 = (in_ch0_lane7 >= 25'sd2048000) | (in_ch0_lane7 <= -25'sd2048000);
-  assign largest_hit7_word1 = (in_ch1_lane7 >= 25'sd2048000) | (in_ch1_lane7 <= -25'sd2048000);
+  assign largest_hit0_word0 = in_ch0_lane0 >= 23'd1024000;
+  assign largest_hit0_word1 = in_ch1_lane0 >= 23'd1024000;
+  assign largest_hit1_word0 = (in_ch0_lane1 >= 24'sd1024000) | (in_ch0_lane1 <= -24'sd1024000);
+  assign largest_hit1_word1 = (in_ch1_lane1 >= 24'sd1024000) | (in_ch1_lane1 <= -24'sd1024000);
+  assign largest_hit2_word0 = (in_ch0_lane2 >= 24'sd1024000) | (in_ch0_lane2 <= -24'sd1024000);
+  assign largest_hit2_word1 = (in_ch1_lane2 >= 24'sd1024000) | (in_ch1_lane2 <= -24'sd1024000);
+  assign largest_hit3_word0 = (in_ch0_lane3 >= 24'sd1024000) | (in_ch0_lane3 <= -24'sd1024000);
+  assign largest_hit3_word1 = (in_ch1_lane3 >= 24'sd1024000) | (in_ch1_lane3 <= -24'sd1024000);
+  assign largest_hit4_word0 = (in_ch0_lane4 >= 24'sd1024000) | (in_ch0_lane4 <= -24'sd1024000);
+  assign largest_hit4_word1 = (in_ch1_lane4 >= 24'sd1024000) | (in_ch1_lane4 <= -24'sd1024000);
+  assign largest_hit5_word0 = (in_ch0_lane5 >= 24'sd1024000) | (in_ch0_lane5 <= -24'sd1024000);
+  assign largest_hit5_word1 = (in_ch1_lane5 >= 24'sd1024000) | (in_ch1_lane5 <= -24'sd1024000);
+  assign largest_hit6_word0 = (in_ch0_lane6 >= 24'sd1024000) | (in_ch0_lane6 <= -24'sd1024000);
+  assign largest_hit6_word1 = (in_ch1_lane6 >= 24'sd1024000) | (in_ch1_lane6 <= -24'sd1024000);
+  assign largest_hit7_word0 = (in_ch0_lane7 >= 24'sd1024000) | (in_ch0_lane7 <= -24'sd1024000);
+  assign largest_hit7_word1 = (in_ch1_lane7 >= 24'sd1024000) | (in_ch1_lane7 <= -24'sd1024000);
   always @(posedge clk) begin
     largest_hit0 <= |{largest_hit0_word1, largest_hit0_word0};
     largest_hit1 <= |{largest_hit1_word1, largest_hit1_word0};
@@ -1585,70 +1571,70 @@ module sps_alps_sinc__peak (
       end
 
   // largest_ch0: head continues the open window, and tail starts a new one
-  wire signed [24:0]  largest_ch0_head_kept1;
-  wire signed [24:0]  largest_ch0_head_kept2;
-  wire signed [24:0]  largest_ch0_head_kept3;
-  wire signed [24:0]  largest_ch0_head_kept4;
-  wire signed [24:0]  largest_ch0_head_kept5;
-  wire signed [24:0]  largest_ch0_head_kept6;
-  wire signed [24:0]  largest_ch0_head_kept7;
-  wire signed [24:0]  largest_ch0_head1_0;
-  wire signed [24:0]  largest_ch0_head1_1;
-  wire signed [24:0]  largest_ch0_head1_2;
-  wire signed [24:0]  largest_ch0_head1_3;
-  wire signed [24:0]  largest_ch0_head2_0;
-  wire signed [24:0]  largest_ch0_head2_1;
-  reg  signed [24:0]  largest_ch0_past8;
-  reg  signed [24:0]  largest_ch0_past7;
-  reg  signed [24:0]  largest_ch0_past6;
-  reg  signed [24:0]  largest_ch0_past5;
-  reg  signed [24:0]  largest_ch0_past4;
-  reg  signed [24:0]  largest_ch0_past3;
-  reg  signed [24:0]  largest_ch0_past2;
-  reg  signed [24:0]  largest_ch0_past1;
-  reg  signed [24:0]  largest_ch0_past8_d1;
-  reg  signed [24:0]  largest_ch0_past7_d1;
-  reg  signed [24:0]  largest_ch0_past6_d1;
-  reg  signed [24:0]  largest_ch0_past5_d1;
-  reg  signed [24:0]  largest_ch0_past4_d1;
-  reg  signed [24:0]  largest_ch0_past3_d1;
-  reg  signed [24:0]  largest_ch0_past2_d1;
-  wire signed [24:0]  largest_ch0_tail_kept0;
-  wire signed [24:0]  largest_ch0_tail_kept1;
-  wire signed [24:0]  largest_ch0_tail_kept2;
-  wire signed [24:0]  largest_ch0_tail_kept3;
-  wire signed [24:0]  largest_ch0_tail_kept4;
-  wire signed [24:0]  largest_ch0_tail_kept5;
-  wire signed [24:0]  largest_ch0_tail_kept6;
-  reg  signed [24:0]  largest_ch0_past1_d1;
-  wire signed [24:0]  largest_ch0_tail1_0;
-  wire signed [24:0]  largest_ch0_tail1_1;
-  wire signed [24:0]  largest_ch0_tail1_2;
-  wire signed [24:0]  largest_ch0_tail1_3;
-  wire signed [24:0]  largest_ch0_tail1_4;
-  wire signed [24:0]  largest_ch0_tail1_5;
-  wire signed [24:0]  largest_ch0_tail1_6;
-  wire signed [24:0]  largest_ch0_tail1_7;
-  reg  signed [24:0]  largest_ch0_tail2_0;
-  reg  signed [24:0]  largest_ch0_tail2_1;
-  wire signed [24:0]  largest_ch0_tail2_2;
-  wire signed [24:0]  largest_ch0_tail2_3;
-  wire signed [24:0]  largest_ch0_tail3_0;
-  reg  signed [24:0]  largest_ch0_tail3_1;
-  reg  signed [24:0]  largest_ch0_tail3_1_d1;
-  reg  signed [24:0]  largest_ch0_total;
-  reg  signed [24:0]  largest_ch0_y;
+  wire signed [23:0]  largest_ch0_head_kept1;
+  wire signed [23:0]  largest_ch0_head_kept2;
+  wire signed [23:0]  largest_ch0_head_kept3;
+  wire signed [23:0]  largest_ch0_head_kept4;
+  wire signed [23:0]  largest_ch0_head_kept5;
+  wire signed [23:0]  largest_ch0_head_kept6;
+  wire signed [23:0]  largest_ch0_head_kept7;
+  wire signed [23:0]  largest_ch0_head1_0;
+  wire signed [23:0]  largest_ch0_head1_1;
+  wire signed [23:0]  largest_ch0_head1_2;
+  wire signed [23:0]  largest_ch0_head1_3;
+  wire signed [23:0]  largest_ch0_head2_0;
+  wire signed [23:0]  largest_ch0_head2_1;
+  reg  signed [23:0]  largest_ch0_past8;
+  reg  signed [23:0]  largest_ch0_past7;
+  reg  signed [23:0]  largest_ch0_past6;
+  reg  signed [23:0]  largest_ch0_past5;
+  reg  signed [23:0]  largest_ch0_past4;
+  reg  signed [23:0]  largest_ch0_past3;
+  reg  signed [23:0]  largest_ch0_past2;
+  reg  signed [23:0]  largest_ch0_past1;
+  reg  signed [23:0]  largest_ch0_past8_d1;
+  reg  signed [23:0]  largest_ch0_past7_d1;
+  reg  signed [23:0]  largest_ch0_past6_d1;
+  reg  signed [23:0]  largest_ch0_past5_d1;
+  reg  signed [23:0]  largest_ch0_past4_d1;
+  reg  signed [23:0]  largest_ch0_past3_d1;
+  reg  signed [23:0]  largest_ch0_past2_d1;
+  wire signed [23:0]  largest_ch0_tail_kept0;
+  wire signed [23:0]  largest_ch0_tail_kept1;
+  wire signed [23:0]  largest_ch0_tail_kept2;
+  wire signed [23:0]  largest_ch0_tail_kept3;
+  wire signed [23:0]  largest_ch0_tail_kept4;
+  wire signed [23:0]  largest_ch0_tail_kept5;
+  wire signed [23:0]  largest_ch0_tail_kept6;
+  reg  signed [23:0]  largest_ch0_past1_d1;
+  wire signed [23:0]  largest_ch0_tail1_0;
+  wire signed [23:0]  largest_ch0_tail1_1;
+  wire signed [23:0]  largest_ch0_tail1_2;
+  wire signed [23:0]  largest_ch0_tail1_3;
+  wire signed [23:0]  largest_ch0_tail1_4;
+  wire signed [23:0]  largest_ch0_tail1_5;
+  wire signed [23:0]  largest_ch0_tail1_6;
+  wire signed [23:0]  largest_ch0_tail1_7;
+  reg  signed [23:0]  largest_ch0_tail2_0;
+  reg  signed [23:0]  largest_ch0_tail2_1;
+  wire signed [23:0]  largest_ch0_tail2_2;
+  wire signed [23:0]  largest_ch0_tail2_3;
+  wire signed [23:0]  largest_ch0_tail3_0;
+  reg  signed [23:0]  largest_ch0_tail3_1;
+  reg  signed [23:0]  largest_ch0_tail3_1_d1;
+  reg  signed [23:0]  largest_ch0_total;
+  reg  signed [23:0]  largest_ch0_y;
   reg                 largest_ch0_done;
-  reg  signed [24:0]  largest_ch0_head3_0;
-  wire signed [24:0]  largest_ch0_joined;
-  wire signed [24:0]  largest_ch0_tail4_0;
-  assign largest_ch0_head_kept1 = largest_old1 ? in_ch0_lane1_d1 : (-25'd5208324);
-  assign largest_ch0_head_kept2 = largest_old2 ? in_ch0_lane2_d1 : (-25'd5208324);
-  assign largest_ch0_head_kept3 = largest_old3 ? in_ch0_lane3_d1 : (-25'd5208324);
-  assign largest_ch0_head_kept4 = largest_old4 ? in_ch0_lane4_d1 : (-25'd5208324);
-  assign largest_ch0_head_kept5 = largest_old5 ? in_ch0_lane5_d1 : (-25'd5208324);
-  assign largest_ch0_head_kept6 = largest_old6 ? in_ch0_lane6_d1 : (-25'd5208324);
-  assign largest_ch0_head_kept7 = largest_old7 ? in_ch0_lane7_d1 : (-25'd5208324);
+  reg  signed [23:0]  largest_ch0_head3_0;
+  wire signed [23:0]  largest_ch0_joined;
+  wire signed [23:0]  largest_ch0_tail4_0;
+  assign largest_ch0_head_kept1 = largest_old1 ? in_ch0_lane1_d1 : (-24'd2604161);
+  assign largest_ch0_head_kept2 = largest_old2 ? in_ch0_lane2_d1 : (-24'd2604161);
+  assign largest_ch0_head_kept3 = largest_old3 ? in_ch0_lane3_d1 : (-24'd2604161);
+  assign largest_ch0_head_kept4 = largest_old4 ? in_ch0_lane4_d1 : (-24'd2604161);
+  assign largest_ch0_head_kept5 = largest_old5 ? in_ch0_lane5_d1 : (-24'd2604161);
+  assign largest_ch0_head_kept6 = largest_old6 ? in_ch0_lane6_d1 : (-24'd2604161);
+  assign largest_ch0_head_kept7 = largest_old7 ? in_ch0_lane7_d1 : (-24'd2604161);
   assign largest_ch0_head1_0 = ($signed({1'b0, in_ch0_lane0_d1}) > largest_ch0_head_kept1) ?
       {1'b0, in_ch0_lane0_d1} : largest_ch0_head_kept1;
   assign largest_ch0_head1_1 = (largest_ch0_head_kept2 > largest_ch0_head_kept3) ?
@@ -1661,13 +1647,13 @@ module sps_alps_sinc__peak (
       largest_ch0_head1_1;
   assign largest_ch0_head2_1 = (largest_ch0_head1_2 > largest_ch0_head1_3) ? largest_ch0_head1_2 :
       largest_ch0_head1_3;
-  assign largest_ch0_tail_kept0 = largest_new0 ? largest_ch0_past8_d1 : (-25'd5208324);
-  assign largest_ch0_tail_kept1 = largest_new1 ? largest_ch0_past7_d1 : (-25'd5208324);
-  assign largest_ch0_tail_kept2 = largest_new2 ? largest_ch0_past6_d1 : (-25'd5208324);
-  assign largest_ch0_tail_kept3 = largest_new3 ? largest_ch0_past5_d1 : (-25'd5208324);
-  assign largest_ch0_tail_kept4 = largest_new4 ? largest_ch0_past4_d1 : (-25'd5208324);
-  assign largest_ch0_tail_kept5 = largest_new5 ? largest_ch0_past3_d1 : (-25'd5208324);
-  assign largest_ch0_tail_kept6 = largest_new6 ? largest_ch0_past2_d1 : (-25'd5208324);
+  assign largest_ch0_tail_kept0 = largest_new0 ? largest_ch0_past8_d1 : (-24'd2604161);
+  assign largest_ch0_tail_kept1 = largest_new1 ? largest_ch0_past7_d1 : (-24'd2604161);
+  assign largest_ch0_tail_kept2 = largest_new2 ? largest_ch0_past6_d1 : (-24'd2604161);
+  assign largest_ch0_tail_kept3 = largest_new3 ? largest_ch0_past5_d1 : (-24'd2604161);
+  assign largest_ch0_tail_kept4 = largest_new4 ? largest_ch0_past4_d1 : (-24'd2604161);
+  assign largest_ch0_tail_kept5 = largest_new5 ? largest_ch0_past3_d1 : (-24'd2604161);
+  assign largest_ch0_tail_kept6 = largest_new6 ? largest_ch0_past2_d1 : (-24'd2604161);
   assign largest_ch0_tail1_0 = (largest_ch0_tail_kept0 > largest_ch0_tail_kept1) ?
       largest_ch0_tail_kept0 : largest_ch0_tail_kept1;
   assign largest_ch0_tail1_1 = (largest_ch0_tail_kept2 > largest_ch0_tail_kept3) ?
@@ -1725,16 +1711,16 @@ module sps_alps_sinc__peak (
       largest_ch0_y <= largest_ch0_joined;
     end
     if (rst) begin
-      largest_ch0_past8 <= 25'd0;
-      largest_ch0_past7 <= 25'd0;
-      largest_ch0_past6 <= 25'd0;
-      largest_ch0_past5 <= 25'd0;
-      largest_ch0_past4 <= 25'd0;
-      largest_ch0_past3 <= 25'd0;
-      largest_ch0_past2 <= 25'd0;
-      largest_ch0_past1 <= 25'd0;
-      largest_ch0_total <= 25'd0;
-      largest_ch0_y <= 25'd0;
+      largest_ch0_past8 <= 24'd0;
+      largest_ch0_past7 <= 24'd0;
+      largest_ch0_past6 <= 24'd0;
+      largest_ch0_past5 <= 24'd0;
+      largest_ch0_past4 <= 24'd0;
+      largest_ch0_past3 <= 24'd0;
+      largest_ch0_past2 <= 24'd0;
+      largest_ch0_past1 <= 24'd0;
+      largest_ch0_total <= 24'd0;
+      largest_ch0_y <= 24'd0;
       largest_ch0_done <= 1'b0;
     end
   end
@@ -1748,73 +1734,73 @@ module sps_alps_sinc__peak (
       largest_ch0_head3_0 = 0; end
 
   // largest_ch1: head continues the open window, and tail starts a new one
-  wire signed [24:0]  largest_ch1_head_kept1;
-  wire signed [24:0]  largest_ch1_head_kept2;
-  wire signed [24:0]  largest_ch1_head_kept3;
-  wire signed [24:0]  largest_ch1_head_kept4;
-  wire signed [24:0]  largest_ch1_head_kept5;
-  wire signed [24:0]  largest_ch1_head_kept6;
-  wire signed [24:0]  largest_ch1_head_kept7;
-  wire signed [24:0]  largest_ch1_head1_0;
-  wire signed [24:0]  largest_ch1_head1_1;
-  wire signed [24:0]  largest_ch1_head1_2;
-  wire signed [24:0]  largest_ch1_head1_3;
-  wire signed [24:0]  largest_ch1_head2_0;
-  wire signed [24:0]  largest_ch1_head2_1;
-  reg  signed [24:0]  largest_ch1_past8;
-  reg  signed [24:0]  largest_ch1_past7;
-  reg  signed [24:0]  largest_ch1_past6;
-  reg  signed [24:0]  largest_ch1_past5;
-  reg  signed [24:0]  largest_ch1_past4;
-  reg  signed [24:0]  largest_ch1_past3;
-  reg  signed [24:0]  largest_ch1_past2;
-  reg  signed [24:0]  largest_ch1_past1;
-  reg  signed [24:0]  largest_ch1_past8_d1;
-  reg  signed [24:0]  largest_ch1_past7_d1;
-  reg  signed [24:0]  largest_ch1_past6_d1;
-  reg  signed [24:0]  largest_ch1_past5_d1;
-  reg  signed [24:0]  largest_ch1_past4_d1;
-  reg  signed [24:0]  largest_ch1_past3_d1;
-  reg  signed [24:0]  largest_ch1_past2_d1;
-  wire signed [24:0]  largest_ch1_tail_kept0;
-  wire signed [24:0]  largest_ch1_tail_kept1;
-  wire signed [24:0]  largest_ch1_tail_kept2;
-  wire signed [24:0]  largest_ch1_tail_kept3;
-  wire signed [24:0]  largest_ch1_tail_kept4;
-  wire signed [24:0]  largest_ch1_tail_kept5;
-  wire signed [24:0]  largest_ch1_tail_kept6;
-  reg  signed [24:0]  largest_ch1_past1_d1;
-  wire signed [24:0]  largest_ch1_tail1_0;
-  wire signed [24:0]  largest_ch1_tail1_1;
-  wire signed [24:0]  largest_ch1_tail1_2;
-  wire signed [24:0]  largest_ch1_tail1_3;
-  wire signed [24:0]  largest_ch1_tail1_4;
-  wire signed [24:0]  largest_ch1_tail1_5;
-  wire signed [24:0]  largest_ch1_tail1_6;
-  wire signed [24:0]  largest_ch1_tail1_7;
-  reg  signed [24:0]  largest_ch1_tail2_0;
-  reg  signed [24:0]  largest_ch1_tail2_1;
-  wire signed [24:0]  largest_ch1_tail2_2;
-  wire signed [24:0]  largest_ch1_tail2_3;
-  wire signed [24:0]  largest_ch1_tail3_0;
-  reg  signed [24:0]  largest_ch1_tail3_1;
-  reg  signed [24:0]  largest_ch1_tail3_1_d1;
-  reg  signed [24:0]  largest_ch1_total;
-  reg  signed [24:0]  largest_ch1_y;
+  wire signed [23:0]  largest_ch1_head_kept1;
+  wire signed [23:0]  largest_ch1_head_kept2;
+  wire signed [23:0]  largest_ch1_head_kept3;
+  wire signed [23:0]  largest_ch1_head_kept4;
+  wire signed [23:0]  largest_ch1_head_kept5;
+  wire signed [23:0]  largest_ch1_head_kept6;
+  wire signed [23:0]  largest_ch1_head_kept7;
+  wire signed [23:0]  largest_ch1_head1_0;
+  wire signed [23:0]  largest_ch1_head1_1;
+  wire signed [23:0]  largest_ch1_head1_2;
+  wire signed [23:0]  largest_ch1_head1_3;
+  wire signed [23:0]  largest_ch1_head2_0;
+  wire signed [23:0]  largest_ch1_head2_1;
+  reg  signed [23:0]  largest_ch1_past8;
+  reg  signed [23:0]  largest_ch1_past7;
+  reg  signed [23:0]  largest_ch1_past6;
+  reg  signed [23:0]  largest_ch1_past5;
+  reg  signed [23:0]  largest_ch1_past4;
+  reg  signed [23:0]  largest_ch1_past3;
+  reg  signed [23:0]  largest_ch1_past2;
+  reg  signed [23:0]  largest_ch1_past1;
+  reg  signed [23:0]  largest_ch1_past8_d1;
+  reg  signed [23:0]  largest_ch1_past7_d1;
+  reg  signed [23:0]  largest_ch1_past6_d1;
+  reg  signed [23:0]  largest_ch1_past5_d1;
+  reg  signed [23:0]  largest_ch1_past4_d1;
+  reg  signed [23:0]  largest_ch1_past3_d1;
+  reg  signed [23:0]  largest_ch1_past2_d1;
+  wire signed [23:0]  largest_ch1_tail_kept0;
+  wire signed [23:0]  largest_ch1_tail_kept1;
+  wire signed [23:0]  largest_ch1_tail_kept2;
+  wire signed [23:0]  largest_ch1_tail_kept3;
+  wire signed [23:0]  largest_ch1_tail_kept4;
+  wire signed [23:0]  largest_ch1_tail_kept5;
+  wire signed [23:0]  largest_ch1_tail_kept6;
+  reg  signed [23:0]  largest_ch1_past1_d1;
+  wire signed [23:0]  largest_ch1_tail1_0;
+  wire signed [23:0]  largest_ch1_tail1_1;
+  wire signed [23:0]  largest_ch1_tail1_2;
+  wire signed [23:0]  largest_ch1_tail1_3;
+  wire signed [23:0]  largest_ch1_tail1_4;
+  wire signed [23:0]  largest_ch1_tail1_5;
+  wire signed [23:0]  largest_ch1_tail1_6;
+  wire signed [23:0]  largest_ch1_tail1_7;
+  reg  signed [23:0]  largest_ch1_tail2_0;
+  reg  signed [23:0]  largest_ch1_tail2_1;
+  wire signed [23:0]  largest_ch1_tail2_2;
+  wire signed [23:0]  largest_ch1_tail2_3;
+  wire signed [23:0]  largest_ch1_tail3_0;
+  reg  signed [23:0]  largest_ch1_tail3_1;
+  reg  signed [23:0]  largest_ch1_tail3_1_d1;
+  reg  signed [23:0]  largest_ch1_total;
+  reg  signed [23:0]  largest_ch1_y;
   reg                 largest_ch1_done;
-  reg  signed [24:0]  largest_ch1_head3_0;
-  wire signed [24:0]  largest_ch1_joined;
-  wire signed [24:0]  largest_ch1_tail4_0;
-  wire signed [24:0]  largest_ch0_y_2;
-  wire signed [24:0]  largest_ch1_y_2;
+  reg  signed [23:0]  largest_ch1_head3_0;
+  wire signed [23:0]  largest_ch1_joined;
+  wire signed [23:0]  largest_ch1_tail4_0;
+  wire signed [23:0]  largest_ch0_y_2;
+  wire signed [23:0]  largest_ch1_y_2;
   reg                 largest_ch0_done_d1;
-  assign largest_ch1_head_kept1 = largest_old1 ? in_ch1_lane1_d1 : (-25'd5208324);
-  assign largest_ch1_head_kept2 = largest_old2 ? in_ch1_lane2_d1 : (-25'd5208324);
-  assign largest_ch1_head_kept3 = largest_old3 ? in_ch1_lane3_d1 : (-25'd5208324);
-  assign largest_ch1_head_kept4 = largest_old4 ? in_ch1_lane4_d1 : (-25'd5208324);
-  assign largest_ch1_head_kept5 = largest_old5 ? in_ch1_lane5_d1 : (-25'd5208324);
-  assign largest_ch1_head_kept6 = largest_old6 ? in_ch1_lane6_d1 : (-25'd5208324);
-  assign largest_ch1_head_kept7 = largest_old7 ? in_ch1_lane7_d1 : (-25'd5208324);
+  assign largest_ch1_head_kept1 = largest_old1 ? in_ch1_lane1_d1 : (-24'd2604161);
+  assign largest_ch1_head_kept2 = largest_old2 ? in_ch1_lane2_d1 : (-24'd2604161);
+  assign largest_ch1_head_kept3 = largest_old3 ? in_ch1_lane3_d1 : (-24'd2604161);
+  assign largest_ch1_head_kept4 = largest_old4 ? in_ch1_lane4_d1 : (-24'd2604161);
+  assign largest_ch1_head_kept5 = largest_old5 ? in_ch1_lane5_d1 : (-24'd2604161);
+  assign largest_ch1_head_kept6 = largest_old6 ? in_ch1_lane6_d1 : (-24'd2604161);
+  assign largest_ch1_head_kept7 = largest_old7 ? in_ch1_lane7_d1 : (-24'd2604161);
   assign largest_ch1_head1_0 = ($signed({1'b0, in_ch1_lane0_d1}) > largest_ch1_head_kept1) ?
       {1'b0, in_ch1_lane0_d1} : largest_ch1_head_kept1;
   assign largest_ch1_head1_1 = (largest_ch1_head_kept2 > largest_ch1_head_kept3) ?
@@ -1827,13 +1813,13 @@ module sps_alps_sinc__peak (
       largest_ch1_head1_1;
   assign largest_ch1_head2_1 = (largest_ch1_head1_2 > largest_ch1_head1_3) ? largest_ch1_head1_2 :
       largest_ch1_head1_3;
-  assign largest_ch1_tail_kept0 = largest_new0 ? largest_ch1_past8_d1 : (-25'd5208324);
-  assign largest_ch1_tail_kept1 = largest_new1 ? largest_ch1_past7_d1 : (-25'd5208324);
-  assign largest_ch1_tail_kept2 = largest_new2 ? largest_ch1_past6_d1 : (-25'd5208324);
-  assign largest_ch1_tail_kept3 = largest_new3 ? largest_ch1_past5_d1 : (-25'd5208324);
-  assign largest_ch1_tail_kept4 = largest_new4 ? largest_ch1_past4_d1 : (-25'd5208324);
-  assign largest_ch1_tail_kept5 = largest_new5 ? largest_ch1_past3_d1 : (-25'd5208324);
-  assign largest_ch1_tail_kept6 = largest_new6 ? largest_ch1_past2_d1 : (-25'd5208324);
+  assign largest_ch1_tail_kept0 = largest_new0 ? largest_ch1_past8_d1 : (-24'd2604161);
+  assign largest_ch1_tail_kept1 = largest_new1 ? largest_ch1_past7_d1 : (-24'd2604161);
+  assign largest_ch1_tail_kept2 = largest_new2 ? largest_ch1_past6_d1 : (-24'd2604161);
+  assign largest_ch1_tail_kept3 = largest_new3 ? largest_ch1_past5_d1 : (-24'd2604161);
+  assign largest_ch1_tail_kept4 = largest_new4 ? largest_ch1_past4_d1 : (-24'd2604161);
+  assign largest_ch1_tail_kept5 = largest_new5 ? largest_ch1_past3_d1 : (-24'd2604161);
+  assign largest_ch1_tail_kept6 = largest_new6 ? largest_ch1_past2_d1 : (-24'd2604161);
   assign largest_ch1_tail1_0 = (largest_ch1_tail_kept0 > largest_ch1_tail_kept1) ?
       largest_ch1_tail_kept0 : largest_ch1_tail_kept1;
   assign largest_ch1_tail1_1 = (largest_ch1_tail_kept2 > largest_ch1_tail_kept3) ?
@@ -1894,16 +1880,16 @@ module sps_alps_sinc__peak (
       largest_ch1_y <= largest_ch1_joined;
     end
     if (rst) begin
-      largest_ch1_past8 <= 25'd0;
-      largest_ch1_past7 <= 25'd0;
-      largest_ch1_past6 <= 25'd0;
-      largest_ch1_past5 <= 25'd0;
-      largest_ch1_past4 <= 25'd0;
-      largest_ch1_past3 <= 25'd0;
-      largest_ch1_past2 <= 25'd0;
-      largest_ch1_past1 <= 25'd0;
-      largest_ch1_total <= 25'd0;
-      largest_ch1_y <= 25'd0;
+      largest_ch1_past8 <= 24'd0;
+      largest_ch1_past7 <= 24'd0;
+      largest_ch1_past6 <= 24'd0;
+      largest_ch1_past5 <= 24'd0;
+      largest_ch1_past4 <= 24'd0;
+      largest_ch1_past3 <= 24'd0;
+      largest_ch1_past2 <= 24'd0;
+      largest_ch1_past1 <= 24'd0;
+      largest_ch1_total <= 24'd0;
+      largest_ch1_y <= 24'd0;
       largest_ch1_done <= 1'b0;
       largest_ch0_done_d1 <= 1'b0;
     end
@@ -1918,56 +1904,56 @@ module sps_alps_sinc__peak (
       largest_ch1_head3_0 = 0; largest_ch0_done_d1 = 0; end
 
   // output_ch0: round
-  wire                output_ch0_y_round_up;
-  reg  signed [22:0]  output_ch0_y_rounded;
-  assign output_ch0_y_round_up = largest_ch0_y_2[1] & (largest_ch0_y_2[2] | largest_ch0_y_2[0]);
+  reg  signed [22:0]  output_ch0_y_half_up;
+  reg                 output_ch0_y_lowest;
   always @(posedge clk) begin
     if (largest_ch0_done) begin
-      output_ch0_y_rounded <= largest_ch0_y_2[24:2] + {22'd0, output_ch0_y_round_up};
+      output_ch0_y_half_up <= largest_ch0_y_2[23:1] + {22'd0, largest_ch0_y_2[0]};
+      output_ch0_y_lowest <= largest_ch0_y_2[1] & ~largest_ch0_y_2[0];
     end
   end
-  initial begin output_ch0_y_rounded = 0; end
+  initial begin output_ch0_y_half_up = 0; output_ch0_y_lowest = 0; end
 
   // output_ch1: round
-  wire                output_ch1_y_round_up;
-  reg  signed [22:0]  output_ch1_y_rounded;
-  assign output_ch1_y_round_up = largest_ch1_y_2[1] & (largest_ch1_y_2[2] | largest_ch1_y_2[0]);
+  reg  signed [22:0]  output_ch1_y_half_up;
+  reg                 output_ch1_y_lowest;
   always @(posedge clk) begin
     if (largest_ch0_done) begin
-      output_ch1_y_rounded <= largest_ch1_y_2[24:2] + {22'd0, output_ch1_y_round_up};
+      output_ch1_y_half_up <= largest_ch1_y_2[23:1] + {22'd0, largest_ch1_y_2[0]};
+      output_ch1_y_lowest <= largest_ch1_y_2[1] & ~largest_ch1_y_2[0];
     end
   end
-  initial begin output_ch1_y_rounded = 0; end
+  initial begin output_ch1_y_half_up = 0; output_ch1_y_lowest = 0; end
 
   // The outputs
   assign out_valid = largest_ch0_done_d1;
-  assign out_ch0 = output_ch0_y_rounded;
-  assign out_ch1 = output_ch1_y_rounded;
+  assign out_ch0 = {output_ch0_y_half_up[22:1], output_ch0_y_lowest};
+  assign out_ch1 = {output_ch1_y_half_up[22:1], output_ch1_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, largest_ch1_done};
+  wire unused = &{1'b0, largest_ch1_done, output_ch0_y_half_up[0], output_ch1_y_half_up[0]};
 endmodule
 
 // Stage calibrate
 //   In: Q16.7 (23 bits)
-//   Out: Q9.18 (27 bits), 25 clocks later
+//   Out: Q9.16 (25 bits), 25 clocks later
 //   Beats come 9 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
-//   offset = 0 * 2^-18
+//   offset = 0 * 2^-17
 //   The result is in Q9.35 (44 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 18 fraction bits
-//   The result is in Q9.18 (27 bits).
+// output: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in Q9.16 (25 bits).
 module sps_alps_sinc__calibrate (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [22:0]  in_data,            // LSB = 2^-7
   output wire                out_valid,
-  output wire signed [26:0]  out_data            // LSB = 2^-18
+  output wire signed [24:0]  out_data            // LSB = 2^-16
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 line_x_times_from0_steps_done;
@@ -2107,43 +2093,46 @@ module sps_alps_sinc__calibrate (
   initial begin line_x_times_from14_upper = 0; line_x_times_from14_lower = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [26:0]  output_y_rounded;
-  assign output_y_round_up = line_x_times_from14_lower[16] & (line_x_times_from14_lower[17] |
-      (|line_x_times_from14_lower[15:0]));
+  reg  signed [24:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (line_x_times_from14_steps_done) begin
-      output_y_rounded <= {line_x_times_from14_upper, line_x_times_from14_lower[20:17]} +
-          {26'd0, output_y_round_up};
+      output_y_half_up <= {line_x_times_from14_upper, line_x_times_from14_lower[20:19]} +
+          {24'd0, line_x_times_from14_lower[18]};
+      output_y_lowest <= line_x_times_from14_lower[19] ? ~line_x_times_from14_lower[18] :
+          (line_x_times_from14_lower[18] & (|line_x_times_from14_lower[17:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d4;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[24:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 // Stage calibrate
 //   In: Q16.7 (23 bits)
-//   Out: Q9.18 (27 bits), 25 clocks later
+//   Out: Q9.16 (25 bits), 25 clocks later
 //   Beats come 9 clocks apart or more, and the inputs stay until the next is near.
 //
 // line: y[n] = gain * x[n] + offset
 //   gain = 1476395 * 2^-28
-//   offset = 5243 * 2^-18
+//   offset = 2621 * 2^-17
 //   The result is in Q9.35 (44 bits).
 //   Samples are far apart, so one adder makes a product, one bit of the gain at a time.
 //
-// output: y[n] = x[n], rounded to even at 18 fraction bits
-//   The result is in Q9.18 (27 bits).
+// output: y[n] = x[n], rounded to even at 16 fraction bits
+//   The result is in Q9.16 (25 bits).
 module sps_alps_sinc__calibrate_2 (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
   input  wire signed [22:0]  in_data,            // LSB = 2^-7
   output wire                out_valid,
-  output wire signed [26:0]  out_data            // LSB = 2^-18
+  output wire signed [24:0]  out_data            // LSB = 2^-16
 );
   // Valid and the inputs, delayed for the steps that need them later
   reg                 line_x_times_from0_steps_done;
@@ -2271,7 +2260,7 @@ module sps_alps_sinc__calibrate_2 (
   wire signed [43:0]  line_y;
   assign line_x_times_from14_added = {line_x_times_from14_upper[22], line_x_times_from14_upper} +
       (line_x_times_from14_lower[0] ? {in_data_d2[22], in_data_d2} : 24'd0);
-  assign line_y = 44'd687210496 + {line_x_times_from14_upper, line_x_times_from14_lower};
+  assign line_y = 44'd687079424 + {line_x_times_from14_upper, line_x_times_from14_lower};
   always @(posedge clk) begin
     if (line_x_times_from14_stepping) begin
       line_x_times_from14_upper <= line_x_times_from14_added[23:1];
@@ -2285,30 +2274,33 @@ module sps_alps_sinc__calibrate_2 (
   initial begin line_x_times_from14_upper = 0; line_x_times_from14_lower = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [26:0]  output_y_rounded;
-  assign output_y_round_up = line_y[16] & (line_y[17] | (|line_y[15:0]));
+  reg  signed [24:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (line_x_times_from14_steps_done) begin
-      output_y_rounded <= line_y[43:17] + {26'd0, output_y_round_up};
+      output_y_half_up <= line_y[43:19] + {24'd0, line_y[18]};
+      output_y_lowest <= line_y[19] ? ~line_y[18] : (line_y[18] & (|line_y[17:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d4;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[24:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 // Stage position
-//   In: Q9.18 (27 bits)
+//   In: Q9.16 (25 bits)
 //   Out: Q11.9 (20 bits), 1 clock later
 //
 // difference: y[n] = a[n] - b[n]
-//   The result is in Q9.18 (27 bits).
+//   The result is in Q9.16 (25 bits).
 //
 // scale: y[n] = 5 * 2^0 * x[n]
-//   The result is in Q11.18 (29 bits).
+//   The result is in Q11.16 (27 bits).
 //
 // output: y[n] = x[n], rounded to even at 9 fraction bits
 //   The result is in Q11.9 (20 bits).
@@ -2316,8 +2308,8 @@ module sps_alps_sinc__position (
   input  wire                clk,
   input  wire                rst,
   input  wire                in_valid,
-  input  wire signed [26:0]  in_ch0,             // LSB = 2^-18
-  input  wire signed [26:0]  in_ch1,             // LSB = 2^-18
+  input  wire signed [24:0]  in_ch0,             // LSB = 2^-16
+  input  wire signed [24:0]  in_ch1,             // LSB = 2^-16
   output wire                out_valid,
   output wire signed [19:0]  out_data            // LSB = 2^-9
 );
@@ -2332,28 +2324,32 @@ module sps_alps_sinc__position (
   initial begin in_valid_d1 = 0; end
 
   // difference: a - b
-  wire signed [26:0]  difference_y;
+  wire signed [24:0]  difference_y;
   assign difference_y = in_ch0 - in_ch1;
 
   // scale: x times 5
-  wire signed [28:0]  scale_x_times_5;
-  assign scale_x_times_5 = {{{2{difference_y[26]}}, difference_y[26:2]} +
+  wire signed [26:0]  scale_x_times_5;
+  assign scale_x_times_5 = {{{2{difference_y[24]}}, difference_y[24:2]} +
       difference_y, difference_y[1:0]};
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [19:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_5[8] & (scale_x_times_5[9] | (|scale_x_times_5[7:0]));
+  reg  signed [19:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (in_valid) begin
-      output_y_rounded <= scale_x_times_5[28:9] + {19'd0, output_y_round_up};
+      output_y_half_up <= scale_x_times_5[26:7] + {19'd0, scale_x_times_5[6]};
+      output_y_lowest <= scale_x_times_5[7] ? ~scale_x_times_5[6] : (scale_x_times_5[6] &
+          (|scale_x_times_5[5:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[19:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

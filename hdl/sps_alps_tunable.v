@@ -824,20 +824,34 @@ module sps_alps_tunable__registers (
   // The samples up to the latest order
   reg         [31:0]  samples;
   reg         [31:0]  committed_at;
-  wire        [31:0]  counted;
+  reg                 taken_d1;
+  wire                ordered;
+  reg                 ordered_d1;
+  reg                 ordered_d2;
   reg                 start_d1;
-  assign counted = taken ? (samples + 32'd1) : samples;
+  assign ordered = commit_asked;
   always @(posedge clk) begin
-    samples <= counted;
-    committed_at <= commit_asked ? counted : committed_at;
+    taken_d1 <= taken;
+    ordered_d1 <= ordered;
+    ordered_d2 <= ordered_d1;
     start_d1 <= start;
+    if (taken_d1) begin
+      samples <= samples + 32'd1;
+    end
+    if (ordered_d2) begin
+      committed_at <= samples;
+    end
     if (rst) begin
       samples <= 32'd0;
       committed_at <= 32'd0;
+      taken_d1 <= 1'b0;
+      ordered_d1 <= 1'b0;
+      ordered_d2 <= 1'b0;
       start_d1 <= 1'b0;
     end
   end
-  initial begin samples = 0; committed_at = 0; start_d1 = 0; end
+  initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
+      start_d1 = 0; end
 
   // Reading
   wire        [31:0]  read0_0;
@@ -1145,8 +1159,9 @@ module sps_alps_tunable__iir (
   assign section_b_y_lane0_product2 = $signed({1'b0, section_b_x2}) * iir_section_b_2_now;
   assign section_b_y_lane0_part1 = {section_b_y_lane0_product0[33], section_b_y_lane0_product0} +
       {section_b_y_lane0_product1[33], section_b_y_lane0_product1};
-  assign section_b_y_lane0 = {{2{section_b_y_lane0_product2[33]}}, section_b_y_lane0_product2} +
-      {section_b_y_lane0_part1[34], section_b_y_lane0_part1};
+  assign section_b_y_lane0 = +(*keep*)
+      ({{2{section_b_y_lane0_product2[33]}}, section_b_y_lane0_product2} +
+      {section_b_y_lane0_part1[34], section_b_y_lane0_part1});
   always @(posedge clk) begin
     if (in_commit) begin
       iir_section_b_0_now <= iir_section_b_0;
@@ -1173,8 +1188,9 @@ module sps_alps_tunable__iir (
   assign section_b_y_lane1_product2 = $signed({1'b0, section_b_x1}) * iir_section_b_2_now;
   assign section_b_y_lane1_part1 = {section_b_y_lane1_product0[33], section_b_y_lane1_product0} +
       {section_b_y_lane1_product1[33], section_b_y_lane1_product1};
-  assign section_b_y_lane1 = {{2{section_b_y_lane1_product2[33]}}, section_b_y_lane1_product2} +
-      {section_b_y_lane1_part1[34], section_b_y_lane1_part1};
+  assign section_b_y_lane1 = +(*keep*)
+      ({{2{section_b_y_lane1_product2[33]}}, section_b_y_lane1_product2} +
+      {section_b_y_lane1_part1[34], section_b_y_lane1_part1});
 
   // section_b: the products and their sum, for y_lane2
   wire signed [33:0]  section_b_y_lane2_product0;
@@ -1187,8 +1203,9 @@ module sps_alps_tunable__iir (
   assign section_b_y_lane2_product2 = $signed({1'b0, in_data_lane0}) * iir_section_b_2_now;
   assign section_b_y_lane2_part1 = {section_b_y_lane2_product0[33], section_b_y_lane2_product0} +
       {section_b_y_lane2_product1[33], section_b_y_lane2_product1};
-  assign section_b_y_lane2 = {{2{section_b_y_lane2_product2[33]}}, section_b_y_lane2_product2} +
-      {section_b_y_lane2_part1[34], section_b_y_lane2_part1};
+  assign section_b_y_lane2 = +(*keep*)
+      ({{2{section_b_y_lane2_product2[33]}}, section_b_y_lane2_product2} +
+      {section_b_y_lane2_part1[34], section_b_y_lane2_part1});
 
   // section_b: the products and their sum, for y_lane3
   wire signed [33:0]  section_b_y_lane3_product0;
@@ -1205,42 +1222,46 @@ module sps_alps_tunable__iir (
       {section_b_y_lane3_part1[34], section_b_y_lane3_part1};
 
   // section_ahead1_input: round
-  wire                section_ahead1_input_y_lane0_round_up;
-  wire                section_ahead1_input_y_lane1_round_up;
-  wire                section_ahead1_input_y_lane2_round_up;
-  wire                section_ahead1_input_y_lane3_round_up;
-  reg  signed [23:0]  section_ahead1_input_y_lane0_rounded;
-  reg  signed [23:0]  section_ahead1_input_y_lane1_rounded;
-  reg  signed [23:0]  section_ahead1_input_y_lane2_rounded;
-  reg  signed [23:0]  section_ahead1_input_y_lane3_rounded;
-  assign section_ahead1_input_y_lane0_round_up = section_b_y_lane0[11] & (section_b_y_lane0[12] |
-      (|section_b_y_lane0[10:0]));
-  assign section_ahead1_input_y_lane1_round_up = section_b_y_lane1[11] & (section_b_y_lane1[12] |
-      (|section_b_y_lane1[10:0]));
-  assign section_ahead1_input_y_lane2_round_up = section_b_y_lane2[11] & (section_b_y_lane2[12] |
-      (|section_b_y_lane2[10:0]));
-  assign section_ahead1_input_y_lane3_round_up = section_b_y_lane3[11] & (section_b_y_lane3[12] |
-      (|section_b_y_lane3[10:0]));
+  reg  signed [23:0]  section_ahead1_input_y_lane0_half_up;
+  reg                 section_ahead1_input_y_lane0_lowest;
+  reg  signed [23:0]  section_ahead1_input_y_lane1_half_up;
+  reg                 section_ahead1_input_y_lane1_lowest;
+  reg  signed [23:0]  section_ahead1_input_y_lane2_half_up;
+  reg                 section_ahead1_input_y_lane2_lowest;
+  reg  signed [23:0]  section_ahead1_input_y_lane3_half_up;
+  reg                 section_ahead1_input_y_lane3_lowest;
   always @(posedge clk) begin
-    section_ahead1_input_y_lane0_rounded <= +(*keep*) (section_b_y_lane0[35:12] +
-        {23'd0, section_ahead1_input_y_lane0_round_up});
-    section_ahead1_input_y_lane1_rounded <= +(*keep*) (section_b_y_lane1[35:12] +
-        {23'd0, section_ahead1_input_y_lane1_round_up});
-    section_ahead1_input_y_lane2_rounded <= +(*keep*) (section_b_y_lane2[35:12] +
-        {23'd0, section_ahead1_input_y_lane2_round_up});
-    section_ahead1_input_y_lane3_rounded <= section_b_y_lane3[35:12] +
-        {23'd0, section_ahead1_input_y_lane3_round_up};
+    section_ahead1_input_y_lane0_half_up <= +(*keep*) (section_b_y_lane0[35:12] +
+        {23'd0, section_b_y_lane0[11]});
+    section_ahead1_input_y_lane0_lowest <= section_b_y_lane0[12] ? ~section_b_y_lane0[11] :
+        (section_b_y_lane0[11] & (|section_b_y_lane0[10:0]));
+    section_ahead1_input_y_lane1_half_up <= +(*keep*) (section_b_y_lane1[35:12] +
+        {23'd0, section_b_y_lane1[11]});
+    section_ahead1_input_y_lane1_lowest <= section_b_y_lane1[12] ? ~section_b_y_lane1[11] :
+        (section_b_y_lane1[11] & (|section_b_y_lane1[10:0]));
+    section_ahead1_input_y_lane2_half_up <= +(*keep*) (section_b_y_lane2[35:12] +
+        {23'd0, section_b_y_lane2[11]});
+    section_ahead1_input_y_lane2_lowest <= section_b_y_lane2[12] ? ~section_b_y_lane2[11] :
+        (section_b_y_lane2[11] & (|section_b_y_lane2[10:0]));
+    section_ahead1_input_y_lane3_half_up <= section_b_y_lane3[35:12] +
+        {23'd0, section_b_y_lane3[11]};
+    section_ahead1_input_y_lane3_lowest <= section_b_y_lane3[12] ? ~section_b_y_lane3[11] :
+        (section_b_y_lane3[11] & (|section_b_y_lane3[10:0]));
   end
-  initial begin section_ahead1_input_y_lane0_rounded = 0; section_ahead1_input_y_lane1_rounded = 0;
-      section_ahead1_input_y_lane2_rounded = 0; section_ahead1_input_y_lane3_rounded = 0; end
+  initial begin section_ahead1_input_y_lane0_half_up = 0; section_ahead1_input_y_lane0_lowest = 0;
+      section_ahead1_input_y_lane1_half_up = 0; section_ahead1_input_y_lane1_lowest = 0;
+      section_ahead1_input_y_lane2_half_up = 0; section_ahead1_input_y_lane2_lowest = 0;
+      section_ahead1_input_y_lane3_half_up = 0; section_ahead1_input_y_lane3_lowest = 0; end
 
   // section_ahead1: the delay line
   reg  signed [23:0]  section_ahead1_x2;
   reg  signed [23:0]  section_ahead1_x1;
   always @(posedge clk) begin
     if (in_valid_d1) begin
-      section_ahead1_x2 <= section_ahead1_input_y_lane2_rounded;
-      section_ahead1_x1 <= section_ahead1_input_y_lane3_rounded;
+      section_ahead1_x2 <=
+          {section_ahead1_input_y_lane2_half_up[23:1], section_ahead1_input_y_lane2_lowest};
+      section_ahead1_x1 <=
+          {section_ahead1_input_y_lane3_half_up[23:1], section_ahead1_input_y_lane3_lowest};
     end
     if (rst) begin
       section_ahead1_x2 <= 24'd0;
@@ -1256,17 +1277,15 @@ module sps_alps_tunable__iir (
   wire signed [40:0]  section_ahead1_y_lane0_product2;
   wire signed [41:0]  section_ahead1_y_lane0_part1;
   wire signed [41:0]  section_ahead1_y_lane0;
-  reg  signed [41:0]  section_ahead1_y_lane0_d1;
   assign section_ahead1_y_lane0_product1 = section_ahead1_x1 * iir_section_ahead1_1_now;
   assign section_ahead1_y_lane0_product2 = section_ahead1_x2 * iir_section_ahead1_2_now;
   assign section_ahead1_y_lane0_part1 =
       {{section_ahead1_y_lane0_product1[40], section_ahead1_y_lane0_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane0_rounded[23]}}, section_ahead1_input_y_lane0_rounded}, section_ahead1_y_lane0_product1[15:0]};
+      {{2{section_ahead1_input_y_lane0_half_up[23]}}, section_ahead1_input_y_lane0_half_up[23:1], section_ahead1_input_y_lane0_lowest}, section_ahead1_y_lane0_product1[15:0]};
   assign section_ahead1_y_lane0 =
       {section_ahead1_y_lane0_product2[40], section_ahead1_y_lane0_product2} + (+(*keep*)
       section_ahead1_y_lane0_part1);
   always @(posedge clk) begin
-    section_ahead1_y_lane0_d1 <= section_ahead1_y_lane0;
     if (in_commit_d1) begin
       iir_section_ahead1_1_now <= iir_section_ahead1_1;
       iir_section_ahead1_2_now <= iir_section_ahead1_2;
@@ -1276,137 +1295,144 @@ module sps_alps_tunable__iir (
       iir_section_ahead1_2_now <= 18'd21627;
     end
   end
-  initial begin iir_section_ahead1_1_now = 18'd61604; iir_section_ahead1_2_now = 18'd21627;
-      section_ahead1_y_lane0_d1 = 0; end
+  initial begin iir_section_ahead1_1_now = 18'd61604; iir_section_ahead1_2_now = 18'd21627; end
 
   // section_ahead1: the products and their sum, for y_lane1
   wire signed [40:0]  section_ahead1_y_lane1_product1;
   wire signed [40:0]  section_ahead1_y_lane1_product2;
   wire signed [41:0]  section_ahead1_y_lane1_part1;
   wire signed [41:0]  section_ahead1_y_lane1;
-  reg  signed [41:0]  section_ahead1_y_lane1_d1;
-  assign section_ahead1_y_lane1_product1 = section_ahead1_input_y_lane0_rounded *
+  assign section_ahead1_y_lane1_product1 =
+      $signed({section_ahead1_input_y_lane0_half_up[23:1], section_ahead1_input_y_lane0_lowest}) *
       iir_section_ahead1_1_now;
   assign section_ahead1_y_lane1_product2 = section_ahead1_x1 * iir_section_ahead1_2_now;
   assign section_ahead1_y_lane1_part1 =
       {{section_ahead1_y_lane1_product1[40], section_ahead1_y_lane1_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane1_rounded[23]}}, section_ahead1_input_y_lane1_rounded}, section_ahead1_y_lane1_product1[15:0]};
+      {{2{section_ahead1_input_y_lane1_half_up[23]}}, section_ahead1_input_y_lane1_half_up[23:1], section_ahead1_input_y_lane1_lowest}, section_ahead1_y_lane1_product1[15:0]};
   assign section_ahead1_y_lane1 =
       {section_ahead1_y_lane1_product2[40], section_ahead1_y_lane1_product2} + (+(*keep*)
       section_ahead1_y_lane1_part1);
-  always @(posedge clk) begin
-    section_ahead1_y_lane1_d1 <= section_ahead1_y_lane1;
-  end
-  initial begin section_ahead1_y_lane1_d1 = 0; end
 
   // section_ahead1: the products and their sum, for y_lane2
   wire signed [40:0]  section_ahead1_y_lane2_product1;
   wire signed [40:0]  section_ahead1_y_lane2_product2;
   wire signed [41:0]  section_ahead1_y_lane2_part1;
   wire signed [41:0]  section_ahead1_y_lane2;
-  reg  signed [41:0]  section_ahead1_y_lane2_d1;
-  assign section_ahead1_y_lane2_product1 = section_ahead1_input_y_lane1_rounded *
+  assign section_ahead1_y_lane2_product1 =
+      $signed({section_ahead1_input_y_lane1_half_up[23:1], section_ahead1_input_y_lane1_lowest}) *
       iir_section_ahead1_1_now;
-  assign section_ahead1_y_lane2_product2 = section_ahead1_input_y_lane0_rounded *
+  assign section_ahead1_y_lane2_product2 =
+      $signed({section_ahead1_input_y_lane0_half_up[23:1], section_ahead1_input_y_lane0_lowest}) *
       iir_section_ahead1_2_now;
   assign section_ahead1_y_lane2_part1 =
       {{section_ahead1_y_lane2_product1[40], section_ahead1_y_lane2_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane2_rounded[23]}}, section_ahead1_input_y_lane2_rounded}, section_ahead1_y_lane2_product1[15:0]};
+      {{2{section_ahead1_input_y_lane2_half_up[23]}}, section_ahead1_input_y_lane2_half_up[23:1], section_ahead1_input_y_lane2_lowest}, section_ahead1_y_lane2_product1[15:0]};
   assign section_ahead1_y_lane2 =
       {section_ahead1_y_lane2_product2[40], section_ahead1_y_lane2_product2} + (+(*keep*)
       section_ahead1_y_lane2_part1);
-  always @(posedge clk) begin
-    section_ahead1_y_lane2_d1 <= section_ahead1_y_lane2;
-  end
-  initial begin section_ahead1_y_lane2_d1 = 0; end
 
   // section_ahead1: the products and their sum, for y_lane3
   wire signed [40:0]  section_ahead1_y_lane3_product1;
   wire signed [40:0]  section_ahead1_y_lane3_product2;
   wire signed [41:0]  section_ahead1_y_lane3_part1;
   wire signed [41:0]  section_ahead1_y_lane3;
-  reg  signed [41:0]  section_ahead1_y_lane3_d1;
-  assign section_ahead1_y_lane3_product1 = section_ahead1_input_y_lane2_rounded *
+  assign section_ahead1_y_lane3_product1 =
+      $signed({section_ahead1_input_y_lane2_half_up[23:1], section_ahead1_input_y_lane2_lowest}) *
       iir_section_ahead1_1_now;
-  assign section_ahead1_y_lane3_product2 = section_ahead1_input_y_lane1_rounded *
+  assign section_ahead1_y_lane3_product2 =
+      $signed({section_ahead1_input_y_lane1_half_up[23:1], section_ahead1_input_y_lane1_lowest}) *
       iir_section_ahead1_2_now;
-  assign section_ahead1_y_lane3_part1 =
-      {{section_ahead1_y_lane3_product1[40], section_ahead1_y_lane3_product1[40:16]} +
-      {{2{section_ahead1_input_y_lane3_rounded[23]}}, section_ahead1_input_y_lane3_rounded}, section_ahead1_y_lane3_product1[15:0]};
+  assign section_ahead1_y_lane3_part1 = {{section_ahead1_y_lane3_product1[40],
+      section_ahead1_y_lane3_product1[40:16]} + (+(*keep*)
+      {{2{section_ahead1_input_y_lane3_half_up[23]}}, section_ahead1_input_y_lane3_half_up[23:1],
+      section_ahead1_input_y_lane3_lowest}), section_ahead1_y_lane3_product1[15:0]};
   assign section_ahead1_y_lane3 =
       {section_ahead1_y_lane3_product2[40], section_ahead1_y_lane3_product2} + (+(*keep*)
       section_ahead1_y_lane3_part1);
-  always @(posedge clk) begin
-    section_ahead1_y_lane3_d1 <= section_ahead1_y_lane3;
-  end
-  initial begin section_ahead1_y_lane3_d1 = 0; end
 
   // section_ahead2_input: round and saturate
-  reg                 section_ahead2_input_y_lane0_round_up;
-  reg                 section_ahead2_input_y_lane1_round_up;
-  reg                 section_ahead2_input_y_lane2_round_up;
-  reg                 section_ahead2_input_y_lane3_round_up;
-  wire signed [24:0]  section_ahead2_input_y_lane0_rounded;
+  reg  signed [24:0]  section_ahead2_input_y_lane0_half_up;
+  reg                 section_ahead2_input_y_lane0_lowest;
   reg                 section_ahead2_input_y_lane0_overflow;
-  wire signed [24:0]  section_ahead2_input_y_lane1_rounded;
+  reg  signed [24:0]  section_ahead2_input_y_lane1_half_up;
+  reg                 section_ahead2_input_y_lane1_lowest;
   reg                 section_ahead2_input_y_lane1_overflow;
-  wire signed [24:0]  section_ahead2_input_y_lane2_rounded;
+  reg  signed [24:0]  section_ahead2_input_y_lane2_half_up;
+  reg                 section_ahead2_input_y_lane2_lowest;
   reg                 section_ahead2_input_y_lane2_overflow;
-  wire signed [24:0]  section_ahead2_input_y_lane3_rounded;
+  reg  signed [24:0]  section_ahead2_input_y_lane3_half_up;
+  reg                 section_ahead2_input_y_lane3_lowest;
   reg                 section_ahead2_input_y_lane3_overflow;
   reg  signed [22:0]  section_ahead2_input_y_lane0_saturated;
   reg  signed [22:0]  section_ahead2_input_y_lane1_saturated;
   reg  signed [22:0]  section_ahead2_input_y_lane2_saturated;
   reg  signed [22:0]  section_ahead2_input_y_lane3_saturated;
-  assign section_ahead2_input_y_lane0_rounded = +(*keep*) (section_ahead1_y_lane0_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane0_round_up});
-  assign section_ahead2_input_y_lane1_rounded = +(*keep*) (section_ahead1_y_lane1_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane1_round_up});
-  assign section_ahead2_input_y_lane2_rounded = section_ahead1_y_lane2_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane2_round_up};
-  assign section_ahead2_input_y_lane3_rounded = section_ahead1_y_lane3_d1[41:17] +
-      {24'd0, section_ahead2_input_y_lane3_round_up};
   always @(posedge clk) begin
-    section_ahead2_input_y_lane0_round_up <= section_ahead1_y_lane0[16] &
-        (section_ahead1_y_lane0[17] | (|section_ahead1_y_lane0[15:0]));
-    section_ahead2_input_y_lane1_round_up <= section_ahead1_y_lane1[16] &
-        (section_ahead1_y_lane1[17] | (|section_ahead1_y_lane1[15:0]));
-    section_ahead2_input_y_lane2_round_up <= section_ahead1_y_lane2[16] &
-        (section_ahead1_y_lane2[17] | (|section_ahead1_y_lane2[15:0]));
-    section_ahead2_input_y_lane3_round_up <= section_ahead1_y_lane3[16] &
-        (section_ahead1_y_lane3[17] | (|section_ahead1_y_lane3[15:0]));
-    section_ahead2_input_y_lane0_overflow <= (section_ahead2_input_y_lane0_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane0_rounded > 25'sd4194303);
-    section_ahead2_input_y_lane1_overflow <= (section_ahead2_input_y_lane1_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane1_rounded > 25'sd4194303);
-    section_ahead2_input_y_lane2_overflow <= (section_ahead2_input_y_lane2_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane2_rounded > 25'sd4194303);
-    section_ahead2_input_y_lane3_overflow <= (section_ahead2_input_y_lane3_rounded < -25'sd4194304)
-        | (section_ahead2_input_y_lane3_rounded > 25'sd4194303);
-    section_ahead2_input_y_lane0_saturated <= (section_ahead2_input_y_lane0_rounded[24] &
-        ~(&section_ahead2_input_y_lane0_rounded[23:22])) ? 23'd4194304 :
-        (~section_ahead2_input_y_lane0_rounded[24] & (|section_ahead2_input_y_lane0_rounded[23:22]))
-        ? 23'd4194303 : section_ahead2_input_y_lane0_rounded[22:0];
-    section_ahead2_input_y_lane1_saturated <= (section_ahead2_input_y_lane1_rounded[24] &
-        ~(&section_ahead2_input_y_lane1_rounded[23:22])) ? 23'd4194304 :
-        (~section_ahead2_input_y_lane1_rounded[24] & (|section_ahead2_input_y_lane1_rounded[23:22]))
-        ? 23'd4194303 : section_ahead2_input_y_lane1_rounded[22:0];
-    section_ahead2_input_y_lane2_saturated <= (section_ahead2_input_y_lane2_rounded[24] &
-        ~(&section_ahead2_input_y_lane2_rounded[23:22])) ? 23'd4194304 :
-        (~section_ahead2_input_y_lane2_rounded[24] & (|section_ahead2_input_y_lane2_rounded[23:22]))
-        ? 23'd4194303 : section_ahead2_input_y_lane2_rounded[22:0];
-    section_ahead2_input_y_lane3_saturated <= (section_ahead2_input_y_lane3_rounded[24] &
-        ~(&section_ahead2_input_y_lane3_rounded[23:22])) ? 23'd4194304 :
-        (~section_ahead2_input_y_lane3_rounded[24] & (|section_ahead2_input_y_lane3_rounded[23:22]))
-        ? 23'd4194303 : section_ahead2_input_y_lane3_rounded[22:0];
+    section_ahead2_input_y_lane0_half_up <= section_ahead1_y_lane0[41:17] +
+        {24'd0, section_ahead1_y_lane0[16]};
+    section_ahead2_input_y_lane0_lowest <= section_ahead1_y_lane0[17] ? ~section_ahead1_y_lane0[16]
+        : (section_ahead1_y_lane0[16] & (|section_ahead1_y_lane0[15:0]));
+    section_ahead2_input_y_lane0_overflow <=
+        ($signed({section_ahead2_input_y_lane0_half_up[24:1], section_ahead2_input_y_lane0_lowest})
+        < -25'sd4194304) |
+        ($signed({section_ahead2_input_y_lane0_half_up[24:1], section_ahead2_input_y_lane0_lowest})
+        > 25'sd4194303);
+    section_ahead2_input_y_lane1_half_up <= section_ahead1_y_lane1[41:17] +
+        {24'd0, section_ahead1_y_lane1[16]};
+    section_ahead2_input_y_lane1_lowest <= section_ahead1_y_lane1[17] ? ~section_ahead1_y_lane1[16]
+        : (section_ahead1_y_lane1[16] & (|section_ahead1_y_lane1[15:0]));
+    section_ahead2_input_y_lane1_overflow <=
+        ($signed({section_ahead2_input_y_lane1_half_up[24:1], section_ahead2_input_y_lane1_lowest})
+        < -25'sd4194304) |
+        ($signed({section_ahead2_input_y_lane1_half_up[24:1], section_ahead2_input_y_lane1_lowest})
+        > 25'sd4194303);
+    section_ahead2_input_y_lane2_half_up <= section_ahead1_y_lane2[41:17] +
+        {24'd0, section_ahead1_y_lane2[16]};
+    section_ahead2_input_y_lane2_lowest <= section_ahead1_y_lane2[17] ? ~section_ahead1_y_lane2[16]
+        : (section_ahead1_y_lane2[16] & (|section_ahead1_y_lane2[15:0]));
+    section_ahead2_input_y_lane2_overflow <=
+        ($signed({section_ahead2_input_y_lane2_half_up[24:1], section_ahead2_input_y_lane2_lowest})
+        < -25'sd4194304) |
+        ($signed({section_ahead2_input_y_lane2_half_up[24:1], section_ahead2_input_y_lane2_lowest})
+        > 25'sd4194303);
+    section_ahead2_input_y_lane3_half_up <= section_ahead1_y_lane3[41:17] +
+        {24'd0, section_ahead1_y_lane3[16]};
+    section_ahead2_input_y_lane3_lowest <= section_ahead1_y_lane3[17] ? ~section_ahead1_y_lane3[16]
+        : (section_ahead1_y_lane3[16] & (|section_ahead1_y_lane3[15:0]));
+    section_ahead2_input_y_lane3_overflow <=
+        ($signed({section_ahead2_input_y_lane3_half_up[24:1], section_ahead2_input_y_lane3_lowest})
+        < -25'sd4194304) |
+        ($signed({section_ahead2_input_y_lane3_half_up[24:1], section_ahead2_input_y_lane3_lowest})
+        > 25'sd4194303);
+    section_ahead2_input_y_lane0_saturated <= (section_ahead2_input_y_lane0_half_up[24] &
+        ~(&section_ahead2_input_y_lane0_half_up[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane0_half_up[24] & (|section_ahead2_input_y_lane0_half_up[23:22]))
+        ? 23'd4194303 : {section_ahead2_input_y_lane0_half_up[22:1],
+        section_ahead2_input_y_lane0_lowest};
+    section_ahead2_input_y_lane1_saturated <= (section_ahead2_input_y_lane1_half_up[24] &
+        ~(&section_ahead2_input_y_lane1_half_up[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane1_half_up[24] & (|section_ahead2_input_y_lane1_half_up[23:22]))
+        ? 23'd4194303 : {section_ahead2_input_y_lane1_half_up[22:1],
+        section_ahead2_input_y_lane1_lowest};
+    section_ahead2_input_y_lane2_saturated <= (section_ahead2_input_y_lane2_half_up[24] &
+        ~(&section_ahead2_input_y_lane2_half_up[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane2_half_up[24] & (|section_ahead2_input_y_lane2_half_up[23:22]))
+        ? 23'd4194303 : {section_ahead2_input_y_lane2_half_up[22:1],
+        section_ahead2_input_y_lane2_lowest};
+    section_ahead2_input_y_lane3_saturated <= (section_ahead2_input_y_lane3_half_up[24] &
+        ~(&section_ahead2_input_y_lane3_half_up[23:22])) ? 23'd4194304 :
+        (~section_ahead2_input_y_lane3_half_up[24] & (|section_ahead2_input_y_lane3_half_up[23:22]))
+        ? 23'd4194303 : {section_ahead2_input_y_lane3_half_up[22:1],
+        section_ahead2_input_y_lane3_lowest};
   end
-  initial begin section_ahead2_input_y_lane0_round_up = 0;
-      section_ahead2_input_y_lane1_round_up = 0; section_ahead2_input_y_lane2_round_up = 0;
-      section_ahead2_input_y_lane3_round_up = 0; section_ahead2_input_y_lane0_overflow = 0;
-      section_ahead2_input_y_lane1_overflow = 0; section_ahead2_input_y_lane2_overflow = 0;
-      section_ahead2_input_y_lane3_overflow = 0; section_ahead2_input_y_lane0_saturated = 0;
-      section_ahead2_input_y_lane1_saturated = 0; section_ahead2_input_y_lane2_saturated = 0;
-      section_ahead2_input_y_lane3_saturated = 0; end
+  initial begin section_ahead2_input_y_lane0_half_up = 0; section_ahead2_input_y_lane0_lowest = 0;
+      section_ahead2_input_y_lane0_overflow = 0; section_ahead2_input_y_lane1_half_up = 0;
+      section_ahead2_input_y_lane1_lowest = 0; section_ahead2_input_y_lane1_overflow = 0;
+      section_ahead2_input_y_lane2_half_up = 0; section_ahead2_input_y_lane2_lowest = 0;
+      section_ahead2_input_y_lane2_overflow = 0; section_ahead2_input_y_lane3_half_up = 0;
+      section_ahead2_input_y_lane3_lowest = 0; section_ahead2_input_y_lane3_overflow = 0;
+      section_ahead2_input_y_lane0_saturated = 0; section_ahead2_input_y_lane1_saturated = 0;
+      section_ahead2_input_y_lane2_saturated = 0; section_ahead2_input_y_lane3_saturated = 0; end
 
   // section_ahead2: the delay line
   reg  signed [22:0]  section_ahead2_x4;
@@ -1439,8 +1465,8 @@ module sps_alps_tunable__iir (
   reg  signed [41:0]  section_ahead2_y_lane0;
   assign section_ahead2_y_lane0_product2 = section_ahead2_x2 * iir_section_ahead2_2_now;
   assign section_ahead2_y_lane0_product4 = section_ahead2_x4 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane0_part1 = {section_ahead2_y_lane0_product2[40:16] +
-      {{2{section_ahead2_input_y_lane0_saturated[22]}}, section_ahead2_input_y_lane0_saturated}, section_ahead2_y_lane0_product2[15:0]};
+  assign section_ahead2_y_lane0_part1 = {section_ahead2_y_lane0_product2[40:16] + (+(*keep*)
+      {{2{section_ahead2_input_y_lane0_saturated[22]}}, section_ahead2_input_y_lane0_saturated}), section_ahead2_y_lane0_product2[15:0]};
   always @(posedge clk) begin
     section_ahead2_y_lane0 <= {section_ahead2_y_lane0_product4[40], section_ahead2_y_lane0_product4}
         + (+(*keep*) {section_ahead2_y_lane0_part1[40], section_ahead2_y_lane0_part1});
@@ -1463,8 +1489,8 @@ module sps_alps_tunable__iir (
   reg  signed [41:0]  section_ahead2_y_lane1;
   assign section_ahead2_y_lane1_product2 = section_ahead2_x1 * iir_section_ahead2_2_now;
   assign section_ahead2_y_lane1_product4 = section_ahead2_x3 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane1_part1 = {section_ahead2_y_lane1_product2[40:16] +
-      {{2{section_ahead2_input_y_lane1_saturated[22]}}, section_ahead2_input_y_lane1_saturated}, section_ahead2_y_lane1_product2[15:0]};
+  assign section_ahead2_y_lane1_part1 = {section_ahead2_y_lane1_product2[40:16] + (+(*keep*)
+      {{2{section_ahead2_input_y_lane1_saturated[22]}}, section_ahead2_input_y_lane1_saturated}), section_ahead2_y_lane1_product2[15:0]};
   always @(posedge clk) begin
     section_ahead2_y_lane1 <= {section_ahead2_y_lane1_product4[40], section_ahead2_y_lane1_product4}
         + (+(*keep*) {section_ahead2_y_lane1_part1[40], section_ahead2_y_lane1_part1});
@@ -1479,8 +1505,8 @@ module sps_alps_tunable__iir (
   assign section_ahead2_y_lane2_product2 = section_ahead2_input_y_lane0_saturated *
       iir_section_ahead2_2_now;
   assign section_ahead2_y_lane2_product4 = section_ahead2_x2 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane2_part1 = {section_ahead2_y_lane2_product2[40:16] +
-      {{2{section_ahead2_input_y_lane2_saturated[22]}}, section_ahead2_input_y_lane2_saturated}, section_ahead2_y_lane2_product2[15:0]};
+  assign section_ahead2_y_lane2_part1 = {section_ahead2_y_lane2_product2[40:16] + (+(*keep*)
+      {{2{section_ahead2_input_y_lane2_saturated[22]}}, section_ahead2_input_y_lane2_saturated}), section_ahead2_y_lane2_product2[15:0]};
   always @(posedge clk) begin
     section_ahead2_y_lane2 <= {section_ahead2_y_lane2_product4[40], section_ahead2_y_lane2_product4}
         + (+(*keep*) {section_ahead2_y_lane2_part1[40], section_ahead2_y_lane2_part1});
@@ -1495,8 +1521,8 @@ module sps_alps_tunable__iir (
   assign section_ahead2_y_lane3_product2 = section_ahead2_input_y_lane1_saturated *
       iir_section_ahead2_2_now;
   assign section_ahead2_y_lane3_product4 = section_ahead2_x1 * iir_section_ahead2_4_now;
-  assign section_ahead2_y_lane3_part1 = {section_ahead2_y_lane3_product2[40:16] +
-      {{2{section_ahead2_input_y_lane3_saturated[22]}}, section_ahead2_input_y_lane3_saturated}, section_ahead2_y_lane3_product2[15:0]};
+  assign section_ahead2_y_lane3_part1 = {section_ahead2_y_lane3_product2[40:16] + (+(*keep*)
+      {{2{section_ahead2_input_y_lane3_saturated[22]}}, section_ahead2_input_y_lane3_saturated}), section_ahead2_y_lane3_product2[15:0]};
   always @(posedge clk) begin
     section_ahead2_y_lane3 <= {section_ahead2_y_lane3_product4[40], section_ahead2_y_lane3_product4}
         + (+(*keep*) {section_ahead2_y_lane3_part1[40], section_ahead2_y_lane3_part1});
@@ -1548,25 +1574,27 @@ module sps_alps_tunable__iir (
   wire signed [41:0]  section_loop_lane0_part1;
   wire signed [40:0]  section_loop_lane0_product1;
   wire signed [42:0]  section_loop_lane0;
-  wire                section_loop_lane0_round_up;
-  wire signed [26:0]  section_loop_lane0_rounded;
+  wire signed [26:0]  section_loop_lane0_half_up;
+  wire                section_loop_lane0_lowest;
   reg                 section_loop_lane0_overflow;
   assign section_loop_lane0_product0 = section_y4 * iir_section_a1_now;
   assign section_loop_lane0_part1 = section_ahead2_y_lane0 -
       {section_loop_lane0_product0[40], section_loop_lane0_product0};
   assign section_loop_lane0_product1 = section_y8 * iir_section_a2_now;
-  assign section_loop_lane0 = {section_loop_lane0_part1[41], section_loop_lane0_part1} -
-      {{2{section_loop_lane0_product1[40]}}, section_loop_lane0_product1};
-  assign section_loop_lane0_round_up = section_loop_lane0[15] & (section_loop_lane0[16] |
-      (|section_loop_lane0[14:0]));
-  assign section_loop_lane0_rounded = +(*keep*) (section_loop_lane0[42:16] +
-      {26'd0, section_loop_lane0_round_up});
-  assign section_loop_lane0_saturated = (section_loop_lane0_rounded[26] &
-      ~(&section_loop_lane0_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane0_rounded[26] &
-      (|section_loop_lane0_rounded[25:22])) ? 23'd4194303 : section_loop_lane0_rounded[22:0];
+  assign section_loop_lane0 = +(*keep*) ({section_loop_lane0_part1[41], section_loop_lane0_part1} -
+      {{2{section_loop_lane0_product1[40]}}, section_loop_lane0_product1});
+  assign section_loop_lane0_half_up = +(*keep*) (section_loop_lane0[42:16] +
+      {26'd0, section_loop_lane0[15]});
+  assign section_loop_lane0_lowest = section_loop_lane0[16] ? ~section_loop_lane0[15] :
+      (section_loop_lane0[15] & (|section_loop_lane0[14:0]));
+  assign section_loop_lane0_saturated = (section_loop_lane0_half_up[26] &
+      ~(&section_loop_lane0_half_up[25:22])) ? 23'd4194304 : (~section_loop_lane0_half_up[26] &
+      (|section_loop_lane0_half_up[25:22])) ? 23'd4194303 :
+      {section_loop_lane0_half_up[22:1], section_loop_lane0_lowest};
   always @(posedge clk) begin
-    section_loop_lane0_overflow <= (section_loop_lane0_rounded < -27'sd4194304) |
-        (section_loop_lane0_rounded > 27'sd4194303);
+    section_loop_lane0_overflow <=
+        ($signed({section_loop_lane0_half_up[26:1], section_loop_lane0_lowest}) < -27'sd4194304) |
+        ($signed({section_loop_lane0_half_up[26:1], section_loop_lane0_lowest}) > 27'sd4194303);
     if (in_commit_d4) begin
       iir_section_a1_now <= iir_section_a1;
       iir_section_a2_now <= iir_section_a2;
@@ -1584,25 +1612,27 @@ module sps_alps_tunable__iir (
   wire signed [41:0]  section_loop_lane1_part1;
   wire signed [40:0]  section_loop_lane1_product1;
   wire signed [42:0]  section_loop_lane1;
-  wire                section_loop_lane1_round_up;
-  wire signed [26:0]  section_loop_lane1_rounded;
+  wire signed [26:0]  section_loop_lane1_half_up;
+  wire                section_loop_lane1_lowest;
   reg                 section_loop_lane1_overflow;
   assign section_loop_lane1_product0 = section_y3 * iir_section_a1_now;
   assign section_loop_lane1_part1 = section_ahead2_y_lane1 -
       {section_loop_lane1_product0[40], section_loop_lane1_product0};
   assign section_loop_lane1_product1 = section_y7 * iir_section_a2_now;
-  assign section_loop_lane1 = {section_loop_lane1_part1[41], section_loop_lane1_part1} -
-      {{2{section_loop_lane1_product1[40]}}, section_loop_lane1_product1};
-  assign section_loop_lane1_round_up = section_loop_lane1[15] & (section_loop_lane1[16] |
-      (|section_loop_lane1[14:0]));
-  assign section_loop_lane1_rounded = +(*keep*) (section_loop_lane1[42:16] +
-      {26'd0, section_loop_lane1_round_up});
-  assign section_loop_lane1_saturated = (section_loop_lane1_rounded[26] &
-      ~(&section_loop_lane1_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane1_rounded[26] &
-      (|section_loop_lane1_rounded[25:22])) ? 23'd4194303 : section_loop_lane1_rounded[22:0];
+  assign section_loop_lane1 = +(*keep*) ({section_loop_lane1_part1[41], section_loop_lane1_part1} -
+      {{2{section_loop_lane1_product1[40]}}, section_loop_lane1_product1});
+  assign section_loop_lane1_half_up = +(*keep*) (section_loop_lane1[42:16] +
+      {26'd0, section_loop_lane1[15]});
+  assign section_loop_lane1_lowest = section_loop_lane1[16] ? ~section_loop_lane1[15] :
+      (section_loop_lane1[15] & (|section_loop_lane1[14:0]));
+  assign section_loop_lane1_saturated = (section_loop_lane1_half_up[26] &
+      ~(&section_loop_lane1_half_up[25:22])) ? 23'd4194304 : (~section_loop_lane1_half_up[26] &
+      (|section_loop_lane1_half_up[25:22])) ? 23'd4194303 :
+      {section_loop_lane1_half_up[22:1], section_loop_lane1_lowest};
   always @(posedge clk) begin
-    section_loop_lane1_overflow <= (section_loop_lane1_rounded < -27'sd4194304) |
-        (section_loop_lane1_rounded > 27'sd4194303);
+    section_loop_lane1_overflow <=
+        ($signed({section_loop_lane1_half_up[26:1], section_loop_lane1_lowest}) < -27'sd4194304) |
+        ($signed({section_loop_lane1_half_up[26:1], section_loop_lane1_lowest}) > 27'sd4194303);
   end
   initial begin section_loop_lane1_overflow = 0; end
 
@@ -1611,25 +1641,27 @@ module sps_alps_tunable__iir (
   wire signed [41:0]  section_loop_lane2_part1;
   wire signed [40:0]  section_loop_lane2_product1;
   wire signed [42:0]  section_loop_lane2;
-  wire                section_loop_lane2_round_up;
-  wire signed [26:0]  section_loop_lane2_rounded;
+  wire signed [26:0]  section_loop_lane2_half_up;
+  wire                section_loop_lane2_lowest;
   reg                 section_loop_lane2_overflow;
   assign section_loop_lane2_product0 = section_y2 * iir_section_a1_now;
   assign section_loop_lane2_part1 = section_ahead2_y_lane2 -
       {section_loop_lane2_product0[40], section_loop_lane2_product0};
   assign section_loop_lane2_product1 = section_y6 * iir_section_a2_now;
-  assign section_loop_lane2 = {section_loop_lane2_part1[41], section_loop_lane2_part1} -
-      {{2{section_loop_lane2_product1[40]}}, section_loop_lane2_product1};
-  assign section_loop_lane2_round_up = section_loop_lane2[15] & (section_loop_lane2[16] |
-      (|section_loop_lane2[14:0]));
-  assign section_loop_lane2_rounded = +(*keep*) (section_loop_lane2[42:16] +
-      {26'd0, section_loop_lane2_round_up});
-  assign section_loop_lane2_saturated = (section_loop_lane2_rounded[26] &
-      ~(&section_loop_lane2_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane2_rounded[26] &
-      (|section_loop_lane2_rounded[25:22])) ? 23'd4194303 : section_loop_lane2_rounded[22:0];
+  assign section_loop_lane2 = +(*keep*) ({section_loop_lane2_part1[41], section_loop_lane2_part1} -
+      {{2{section_loop_lane2_product1[40]}}, section_loop_lane2_product1});
+  assign section_loop_lane2_half_up = +(*keep*) (section_loop_lane2[42:16] +
+      {26'd0, section_loop_lane2[15]});
+  assign section_loop_lane2_lowest = section_loop_lane2[16] ? ~section_loop_lane2[15] :
+      (section_loop_lane2[15] & (|section_loop_lane2[14:0]));
+  assign section_loop_lane2_saturated = (section_loop_lane2_half_up[26] &
+      ~(&section_loop_lane2_half_up[25:22])) ? 23'd4194304 : (~section_loop_lane2_half_up[26] &
+      (|section_loop_lane2_half_up[25:22])) ? 23'd4194303 :
+      {section_loop_lane2_half_up[22:1], section_loop_lane2_lowest};
   always @(posedge clk) begin
-    section_loop_lane2_overflow <= (section_loop_lane2_rounded < -27'sd4194304) |
-        (section_loop_lane2_rounded > 27'sd4194303);
+    section_loop_lane2_overflow <=
+        ($signed({section_loop_lane2_half_up[26:1], section_loop_lane2_lowest}) < -27'sd4194304) |
+        ($signed({section_loop_lane2_half_up[26:1], section_loop_lane2_lowest}) > 27'sd4194303);
   end
   initial begin section_loop_lane2_overflow = 0; end
 
@@ -1638,74 +1670,76 @@ module sps_alps_tunable__iir (
   wire signed [41:0]  section_loop_lane3_part1;
   wire signed [40:0]  section_loop_lane3_product1;
   wire signed [42:0]  section_loop_lane3;
-  wire                section_loop_lane3_round_up;
-  wire signed [26:0]  section_loop_lane3_rounded;
+  wire signed [26:0]  section_loop_lane3_half_up;
+  wire                section_loop_lane3_lowest;
   reg                 section_loop_lane3_overflow;
   assign section_loop_lane3_product0 = section_y1 * iir_section_a1_now;
   assign section_loop_lane3_part1 = section_ahead2_y_lane3 -
       {section_loop_lane3_product0[40], section_loop_lane3_product0};
   assign section_loop_lane3_product1 = section_y5 * iir_section_a2_now;
-  assign section_loop_lane3 = {section_loop_lane3_part1[41], section_loop_lane3_part1} -
-      {{2{section_loop_lane3_product1[40]}}, section_loop_lane3_product1};
-  assign section_loop_lane3_round_up = section_loop_lane3[15] & (section_loop_lane3[16] |
-      (|section_loop_lane3[14:0]));
-  assign section_loop_lane3_rounded = +(*keep*) (section_loop_lane3[42:16] +
-      {26'd0, section_loop_lane3_round_up});
-  assign section_loop_lane3_saturated = (section_loop_lane3_rounded[26] &
-      ~(&section_loop_lane3_rounded[25:22])) ? 23'd4194304 : (~section_loop_lane3_rounded[26] &
-      (|section_loop_lane3_rounded[25:22])) ? 23'd4194303 : section_loop_lane3_rounded[22:0];
+  assign section_loop_lane3 = +(*keep*) ({section_loop_lane3_part1[41], section_loop_lane3_part1} -
+      {{2{section_loop_lane3_product1[40]}}, section_loop_lane3_product1});
+  assign section_loop_lane3_half_up = +(*keep*) (section_loop_lane3[42:16] +
+      {26'd0, section_loop_lane3[15]});
+  assign section_loop_lane3_lowest = section_loop_lane3[16] ? ~section_loop_lane3[15] :
+      (section_loop_lane3[15] & (|section_loop_lane3[14:0]));
+  assign section_loop_lane3_saturated = (section_loop_lane3_half_up[26] &
+      ~(&section_loop_lane3_half_up[25:22])) ? 23'd4194304 : (~section_loop_lane3_half_up[26] &
+      (|section_loop_lane3_half_up[25:22])) ? 23'd4194303 :
+      {section_loop_lane3_half_up[22:1], section_loop_lane3_lowest};
   always @(posedge clk) begin
-    section_loop_lane3_overflow <= (section_loop_lane3_rounded < -27'sd4194304) |
-        (section_loop_lane3_rounded > 27'sd4194303);
+    section_loop_lane3_overflow <=
+        ($signed({section_loop_lane3_half_up[26:1], section_loop_lane3_lowest}) < -27'sd4194304) |
+        ($signed({section_loop_lane3_half_up[26:1], section_loop_lane3_lowest}) > 27'sd4194303);
   end
   initial begin section_loop_lane3_overflow = 0; end
 
   // output: round and saturate
-  wire                output_y_lane0_round_up;
-  wire                output_y_lane1_round_up;
-  wire                output_y_lane2_round_up;
-  wire                output_y_lane3_round_up;
-  wire signed [22:0]  output_y_lane0_rounded;
+  wire signed [22:0]  output_y_lane0_half_up;
+  wire                output_y_lane0_lowest;
   reg                 output_y_lane0_overflow;
-  wire signed [22:0]  output_y_lane1_rounded;
+  wire signed [22:0]  output_y_lane1_half_up;
+  wire                output_y_lane1_lowest;
   reg                 output_y_lane1_overflow;
-  wire signed [22:0]  output_y_lane2_rounded;
+  wire signed [22:0]  output_y_lane2_half_up;
+  wire                output_y_lane2_lowest;
   reg                 output_y_lane2_overflow;
-  wire signed [22:0]  output_y_lane3_rounded;
+  wire signed [22:0]  output_y_lane3_half_up;
+  wire                output_y_lane3_lowest;
   reg                 output_y_lane3_overflow;
   reg  signed [21:0]  output_y_lane0_saturated;
   reg  signed [21:0]  output_y_lane1_saturated;
   reg  signed [21:0]  output_y_lane2_saturated;
   reg  signed [21:0]  output_y_lane3_saturated;
-  assign output_y_lane0_round_up = section_y4[0] & section_y4[1];
-  assign output_y_lane1_round_up = section_y3[0] & section_y3[1];
-  assign output_y_lane2_round_up = section_y2[0] & section_y2[1];
-  assign output_y_lane3_round_up = section_y1[0] & section_y1[1];
-  assign output_y_lane0_rounded = {section_y4[22], section_y4[22:1]} +
-      {22'd0, output_y_lane0_round_up};
-  assign output_y_lane1_rounded = {section_y3[22], section_y3[22:1]} +
-      {22'd0, output_y_lane1_round_up};
-  assign output_y_lane2_rounded = {section_y2[22], section_y2[22:1]} +
-      {22'd0, output_y_lane2_round_up};
-  assign output_y_lane3_rounded = {section_y1[22], section_y1[22:1]} +
-      {22'd0, output_y_lane3_round_up};
+  assign output_y_lane0_half_up = {section_y4[22], section_y4[22:1]} + {22'd0, section_y4[0]};
+  assign output_y_lane0_lowest = section_y4[1] & ~section_y4[0];
+  assign output_y_lane1_half_up = {section_y3[22], section_y3[22:1]} + {22'd0, section_y3[0]};
+  assign output_y_lane1_lowest = section_y3[1] & ~section_y3[0];
+  assign output_y_lane2_half_up = {section_y2[22], section_y2[22:1]} + {22'd0, section_y2[0]};
+  assign output_y_lane2_lowest = section_y2[1] & ~section_y2[0];
+  assign output_y_lane3_half_up = {section_y1[22], section_y1[22:1]} + {22'd0, section_y1[0]};
+  assign output_y_lane3_lowest = section_y1[1] & ~section_y1[0];
   always @(posedge clk) begin
-    output_y_lane0_overflow <= (output_y_lane0_rounded < -23'sd2097152) | (output_y_lane0_rounded >
+    output_y_lane0_overflow <= ($signed({output_y_lane0_half_up[22:1], output_y_lane0_lowest}) <
+        -23'sd2097152) | ($signed({output_y_lane0_half_up[22:1], output_y_lane0_lowest}) >
         23'sd2097151);
-    output_y_lane1_overflow <= (output_y_lane1_rounded < -23'sd2097152) | (output_y_lane1_rounded >
+    output_y_lane1_overflow <= ($signed({output_y_lane1_half_up[22:1], output_y_lane1_lowest}) <
+        -23'sd2097152) | ($signed({output_y_lane1_half_up[22:1], output_y_lane1_lowest}) >
         23'sd2097151);
-    output_y_lane2_overflow <= (output_y_lane2_rounded < -23'sd2097152) | (output_y_lane2_rounded >
+    output_y_lane2_overflow <= ($signed({output_y_lane2_half_up[22:1], output_y_lane2_lowest}) <
+        -23'sd2097152) | ($signed({output_y_lane2_half_up[22:1], output_y_lane2_lowest}) >
         23'sd2097151);
-    output_y_lane3_overflow <= (output_y_lane3_rounded < -23'sd2097152) | (output_y_lane3_rounded >
+    output_y_lane3_overflow <= ($signed({output_y_lane3_half_up[22:1], output_y_lane3_lowest}) <
+        -23'sd2097152) | ($signed({output_y_lane3_half_up[22:1], output_y_lane3_lowest}) >
         23'sd2097151);
-    output_y_lane0_saturated <= (~output_y_lane0_rounded[22] & output_y_lane0_rounded[21]) ?
-        22'd2097151 : output_y_lane0_rounded[21:0];
-    output_y_lane1_saturated <= (~output_y_lane1_rounded[22] & output_y_lane1_rounded[21]) ?
-        22'd2097151 : output_y_lane1_rounded[21:0];
-    output_y_lane2_saturated <= (~output_y_lane2_rounded[22] & output_y_lane2_rounded[21]) ?
-        22'd2097151 : output_y_lane2_rounded[21:0];
-    output_y_lane3_saturated <= (~output_y_lane3_rounded[22] & output_y_lane3_rounded[21]) ?
-        22'd2097151 : output_y_lane3_rounded[21:0];
+    output_y_lane0_saturated <= (~output_y_lane0_half_up[22] & output_y_lane0_half_up[21]) ?
+        22'd2097151 : {output_y_lane0_half_up[21:1], output_y_lane0_lowest};
+    output_y_lane1_saturated <= (~output_y_lane1_half_up[22] & output_y_lane1_half_up[21]) ?
+        22'd2097151 : {output_y_lane1_half_up[21:1], output_y_lane1_lowest};
+    output_y_lane2_saturated <= (~output_y_lane2_half_up[22] & output_y_lane2_half_up[21]) ?
+        22'd2097151 : {output_y_lane2_half_up[21:1], output_y_lane2_lowest};
+    output_y_lane3_saturated <= (~output_y_lane3_half_up[22] & output_y_lane3_half_up[21]) ?
+        22'd2097151 : {output_y_lane3_half_up[21:1], output_y_lane3_lowest};
   end
   initial begin output_y_lane0_overflow = 0; output_y_lane1_overflow = 0;
       output_y_lane2_overflow = 0; output_y_lane3_overflow = 0; output_y_lane0_saturated = 0;
@@ -1734,8 +1768,13 @@ module sps_alps_tunable__iir (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused =
-      &{1'b0, section_ahead1_y_lane0_d1[16:0], section_ahead1_y_lane1_d1[16:0], section_ahead1_y_lane2_d1[16:0], section_ahead1_y_lane3_d1[16:0]};
+  wire unused = &{1'b0, section_loop_lane0_half_up[0], section_loop_lane1_half_up[0],
+      section_loop_lane2_half_up[0], section_loop_lane3_half_up[0], output_y_lane0_half_up[0],
+      output_y_lane1_half_up[0], output_y_lane2_half_up[0], output_y_lane3_half_up[0],
+      section_ahead1_input_y_lane0_half_up[0], section_ahead1_input_y_lane1_half_up[0],
+      section_ahead1_input_y_lane2_half_up[0], section_ahead1_input_y_lane3_half_up[0],
+      section_ahead2_input_y_lane0_half_up[0], section_ahead2_input_y_lane1_half_up[0],
+      section_ahead2_input_y_lane2_half_up[0], section_ahead2_input_y_lane3_half_up[0]};
 endmodule
 
 // Stage peak
@@ -1922,9 +1961,10 @@ module sps_alps_tunable__calibrate (
   reg  signed [24:0]  calibrate_line_gain0_now;
   reg  signed [24:0]  calibrate_line_gain1_now;
   reg                 line_beat;
-  reg         [1:0]   line_beats_reached;
+  reg                 line_beat_after;
+  reg                 line_highest_beat;
+  reg                 line_beat_is_new;
   wire                line_next_beat;
-  wire                line_beat_is_new;
   wire signed [24:0]  line_gain0_0;
   wire        [33:0]  line_y_product_tile0_0;
   wire signed [24:0]  line_y_product_tile0_1;
@@ -1937,8 +1977,7 @@ module sps_alps_tunable__calibrate (
   wire signed [23:0]  line_offset0_0;
   wire signed [46:0]  line_y_product;
   reg  signed [46:0]  line_y;
-  assign line_next_beat = turn_is_last ? 1'b0 : (line_beat + 1'b1);
-  assign line_beat_is_new = {1'b0, line_beat} == line_beats_reached;
+  assign line_next_beat = turn_is_last ? 1'b0 : line_beat_after;
   assign line_gain0_0 = line_beat ? calibrate_line_gain1_now : calibrate_line_gain0_now;
   assign line_y_product_tile0_0 = turn_x[16:0] * line_gain0_0[16:0];
   assign line_y_product_tile0_1 = $signed({1'b0, turn_x[16:0]}) * $signed(line_gain0_0[24:17]);
@@ -1962,32 +2001,38 @@ module sps_alps_tunable__calibrate (
     end
     if (turn_valid) begin
       line_beat <= line_next_beat;
-      line_beats_reached <= line_beats_reached + {1'b0, line_beat_is_new};
+      line_beat_after <= turn_is_last ? 1'b1 : (line_beat_after + 1'b1);
+      line_highest_beat <= line_beat_is_new ? line_beat : line_highest_beat;
+      line_beat_is_new <= ~turn_is_last & (line_beat_is_new | (line_beat == line_highest_beat));
     end
     if (rst) begin
       calibrate_line_gain0_now <= 25'd2952790;
       calibrate_line_gain1_now <= 25'd2952790;
       line_beat <= 1'b0;
-      line_beats_reached <= 2'd0;
+      line_beat_after <= 1'b1;
+      line_highest_beat <= 1'b0;
+      line_beat_is_new <= 1'b1;
       calibrate_line_offset0_now <= 24'd0;
       calibrate_line_offset1_now <= 24'd164;
     end
   end
   initial begin calibrate_line_gain0_now = 25'd2952790; calibrate_line_gain1_now = 25'd2952790;
-      line_beat = 0; line_beats_reached = 0; calibrate_line_offset0_now = 0;
-      calibrate_line_offset1_now = 24'd164; line_y = 0; end
+      line_beat = 0; line_beat_after = 1'b1; line_highest_beat = 0; line_beat_is_new = 1'b1;
+      calibrate_line_offset0_now = 0; calibrate_line_offset1_now = 24'd164; line_y = 0; end
 
   // output: round and saturate
-  wire                output_y_round_up;
-  wire signed [25:0]  output_y_rounded;
+  wire signed [25:0]  output_y_half_up;
+  wire                output_y_lowest;
   reg                 output_y_overflow;
   wire signed [23:0]  output_y_saturated;
-  assign output_y_round_up = line_y[20] & (line_y[21] | (|line_y[19:0]));
-  assign output_y_rounded = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, output_y_round_up});
-  assign output_y_saturated = (output_y_rounded[25] & ~(&output_y_rounded[24:23])) ? 24'd8388608 :
-      (~output_y_rounded[25] & (|output_y_rounded[24:23])) ? 24'd8388607 : output_y_rounded[23:0];
+  assign output_y_half_up = (+(*keep*) line_y[46:21]) + (+(*keep*) {25'd0, line_y[20]});
+  assign output_y_lowest = line_y[21] ? ~line_y[20] : (line_y[20] & (|line_y[19:0]));
+  assign output_y_saturated = (output_y_half_up[25] & ~(&output_y_half_up[24:23])) ? 24'd8388608 :
+      (~output_y_half_up[25] & (|output_y_half_up[24:23])) ? 24'd8388607 :
+      {output_y_half_up[23:1], output_y_lowest};
   always @(posedge clk) begin
-    output_y_overflow <= (output_y_rounded < -26'sd8388608) | (output_y_rounded > 26'sd8388607);
+    output_y_overflow <= ($signed({output_y_half_up[25:1], output_y_lowest}) < -26'sd8388608) |
+        ($signed({output_y_half_up[25:1], output_y_lowest}) > 26'sd8388607);
   end
   initial begin output_y_overflow = 0; end
 
@@ -2022,7 +2067,7 @@ module sps_alps_tunable__calibrate (
   initial begin overflowed = 0; end
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, steps_done};
+  wire unused = &{1'b0, output_y_half_up[0], steps_done};
 endmodule
 
 // Stage position
@@ -2066,19 +2111,23 @@ module sps_alps_tunable__position (
       {difference_y[24], difference_y}, difference_y[1:0]};
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [23:0]  output_y_rounded;
-  assign output_y_round_up = scale_x_times_5[3] & (scale_x_times_5[4] | (|scale_x_times_5[2:0]));
+  reg  signed [23:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (in_valid) begin
-      output_y_rounded <= scale_x_times_5[27:4] + {23'd0, output_y_round_up};
+      output_y_half_up <= scale_x_times_5[27:4] + {23'd0, scale_x_times_5[3]};
+      output_y_lowest <= scale_x_times_5[4] ? ~scale_x_times_5[3] : (scale_x_times_5[3] &
+          (|scale_x_times_5[2:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d1;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[23:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -7,7 +7,7 @@
 //   m_axis_tdata[17:0]     x, channel 0, lane 0: Q3.15 (18 bits)
 // Words are padded to whole bytes. Input padding is ignored; outputs are extended.
 //
-// Latency: 4 clocks.
+// Latency: 3 clocks.
 // Error bound of x, against real arithmetic: 0.500 LSB.
 // rst is synchronous and active high. One clock of it clears all signal history, and
 //   s_axis_tready is low meanwhile. The core needs none of its initial values.
@@ -69,7 +69,7 @@ endmodule
 
 // Stage fir
 //   In: Q1.15 (16 bits)
-//   Out: Q3.15 (18 bits), 3 clocks later
+//   Out: Q3.15 (18 bits), 2 clocks later
 //
 // taps: y[n] = sum of h[k] x[n-k], 3 taps, in units of 2^-2
 //   h = [4, -1, 4] * 2^-2
@@ -90,26 +90,21 @@ module tune_notch__fir (
   // Valid and the inputs, delayed for the steps that need them later
   reg                 in_valid_d1;
   reg                 in_valid_d2;
-  reg                 in_valid_d3;
   always @(posedge clk) begin
     in_valid_d1 <= in_valid;
     in_valid_d2 <= in_valid_d1;
-    in_valid_d3 <= in_valid_d2;
     if (rst) begin
       in_valid_d1 <= 1'b0;
       in_valid_d2 <= 1'b0;
-      in_valid_d3 <= 1'b0;
     end
   end
-  initial begin in_valid_d1 = 0; in_valid_d2 = 0; in_valid_d3 = 0; end
+  initial begin in_valid_d1 = 0; in_valid_d2 = 0; end
 
   // taps: the chain of sums; sumK holds what is due K beats later
   reg  signed [15:0]  taps_sum2;
   reg  signed [18:0]  taps_sum1;
   reg  signed [19:0]  taps_sum0;
-  reg  signed [19:0]  taps_sum0_d1;
   always @(posedge clk) begin
-    taps_sum0_d1 <= taps_sum0;
     if (in_valid) begin
       taps_sum2 <= in_data;
       taps_sum1 <= {taps_sum2[15], taps_sum2, 2'd0} - {{3{in_data[15]}}, in_data};
@@ -121,23 +116,23 @@ module tune_notch__fir (
       taps_sum0 <= 20'd0;
     end
   end
-  initial begin taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0; taps_sum0_d1 = 0; end
+  initial begin taps_sum2 = 0; taps_sum1 = 0; taps_sum0 = 0; end
 
   // output: round
-  reg                 output_y_round_up;
-  reg  signed [17:0]  output_y_rounded;
+  reg  signed [17:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
-    output_y_round_up <= taps_sum0[1] & (taps_sum0[2] | taps_sum0[0]);
-    output_y_rounded <= taps_sum0_d1[19:2] + {17'd0, output_y_round_up};
+    output_y_half_up <= taps_sum0[19:2] + {17'd0, taps_sum0[1]};
+    output_y_lowest <= taps_sum0[2] ? ~taps_sum0[1] : (taps_sum0[1] & taps_sum0[0]);
   end
-  initial begin output_y_round_up = 0; output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
-  assign out_valid = in_valid_d3;
-  assign out_data = output_y_rounded;
+  assign out_valid = in_valid_d2;
+  assign out_data = {output_y_half_up[17:1], output_y_lowest};
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
-  wire unused = &{1'b0, taps_sum0_d1[1:0]};
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

@@ -711,19 +711,22 @@ module turn_fir128__fir (
       taps_first_d2 = 0; taps_first_d3 = 0; taps_first_d4 = 0; taps_first_d5 = 0; end
 
   // output: round
-  wire                output_y_round_up;
-  reg  signed [16:0]  output_y_rounded;
-  assign output_y_round_up = taps_total[21] & (taps_total[22] | (|taps_total[20:0]));
+  reg  signed [16:0]  output_y_half_up;
+  reg                 output_y_lowest;
   always @(posedge clk) begin
     if (in_valid_d7) begin
-      output_y_rounded <= taps_total[38:22] + {16'd0, output_y_round_up};
+      output_y_half_up <= taps_total[38:22] + {16'd0, taps_total[21]};
+      output_y_lowest <= taps_total[22] ? ~taps_total[21] : (taps_total[21] & (|taps_total[20:0]));
     end
   end
-  initial begin output_y_rounded = 0; end
+  initial begin output_y_half_up = 0; output_y_lowest = 0; end
 
   // The outputs
   assign out_valid = in_valid_d8;
-  assign out_data = output_y_rounded;
+  assign out_data = {output_y_half_up[16:1], output_y_lowest};
+
+  // Bits that no result depends on. Naming them tells lint tools that this is meant.
+  wire unused = &{1'b0, output_y_half_up[0]};
 endmodule
 
 /* verilator lint_on DECLFILENAME */

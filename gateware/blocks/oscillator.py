@@ -77,7 +77,7 @@ def _wave(p: Pipeline, block: Oscillator, angle: Node, folded: _Folded, is_sine:
             p.paragraph(f"the term of u^{power}")
             is_negated = is_sine and power > 0
             words = [-word if is_negated else word for word in (table[::-1] if is_sine else table)]
-            higher, address = [], segment
+            higher, address = list[Term](), segment
             if y:
                 product = multiply(p, f"product{power}", y, u).shifted(-block.inner_bits)
                 # The short address waits for the product, instead of the long word of the table.

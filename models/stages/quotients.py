@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -296,7 +296,7 @@ class DivideStage(LevelStage):
         if others:
             raise InputError('the stages that it reads need structure = "literal"')
         rounded = coefficients_for(builder, "quotient", (scale / owed,))
-        keys = self.level_keys | {"owed": owed, "is_tight": builder.trial.is_tight}
+        keys: dict[str, Any] = self.level_keys | {"owed": owed, "is_tight": builder.trial.is_tight}
         round_out(
             builder,
             "quotient",
