@@ -286,7 +286,9 @@ class Control(Unit):
             value = resized(word, Shape(WORD_BITS))
             return index.view(lambda _: value, 0, (1 << WORD_BITS) - 1)
 
-        return select(p, "read", [node(words.get(4 * k, 0)) for k in range(last + 1)], index)
+        # The words lie far apart, and each bit of the address reaches a whole row of choices.
+        with p.with_period(p.options.period / 2):
+            return select(p, "read", [node(words.get(4 * k, 0)) for k in range(last + 1)], index)
 
 
 def connect(m: Module, outer: Any, inner: Control, prefix: str) -> None:
