@@ -23,6 +23,8 @@ UNFLATTENED = "synth_xilinx"
 _CLOCKS_TIMES_LUTS = 2_000_000
 _MOST_SAMPLES = 3000
 _LEAST_RESULTS = 12
+# Icarus takes many minutes just to read a larger netlist.
+_LARGEST_IN_ICARUS = 22_000
 
 small_design = runpy.run_path(str(DOCS.parent / "tests" / "small_designs.py"))["small_design"]
 
@@ -64,7 +66,7 @@ def simulated(
         text = mapped_netlist(verilog, design.name, family, script or FAMILIES[family].script)
         # Interleaved channels and long records take so many clocks that Verilator's build pays.
         is_long = design.hardware.interleave > 1 or len(codes) > _MOST_SAMPLES * 2
-        simulator = "verilator" if is_long else "icarus"
+        simulator = "verilator" if is_long or size(design) > _LARGEST_IN_ICARUS else "icarus"
         (check,) = replace(simulation(design, simulator), verilog=text).check(
             [(stimulus, codes)], 0
         )
