@@ -809,6 +809,9 @@ module bunch_filter__registers (
   reg                 start_d4;
   reg         [10:0]  word_d1;
   reg         [10:0]  word_d2;
+  reg         [10:0]  word_d3;
+  reg         [10:0]  word_d4;
+  reg         [10:0]  word_d5;
   reg                 start_d5;
   reg                 start_d6;
   assign ordered = commit_asked & goes;
@@ -822,6 +825,9 @@ module bunch_filter__registers (
     start_d4 <= start_d3;
     word_d1 <= word;
     word_d2 <= word_d1;
+    word_d3 <= word_d2;
+    word_d4 <= word_d3;
+    word_d5 <= word_d4;
     start_d5 <= start_d4;
     start_d6 <= start_d5;
     if (taken_d1) begin
@@ -845,8 +851,8 @@ module bunch_filter__registers (
     end
   end
   initial begin samples = 0; committed_at = 0; taken_d1 = 0; ordered_d1 = 0; ordered_d2 = 0;
-      start_d1 = 0; start_d2 = 0; start_d3 = 0; start_d4 = 0; word_d1 = 0; word_d2 = 0;
-      start_d5 = 0; start_d6 = 0; end
+      start_d1 = 0; start_d2 = 0; start_d3 = 0; start_d4 = 0; word_d1 = 0; word_d2 = 0; word_d3 = 0;
+      word_d4 = 0; word_d5 = 0; start_d5 = 0; start_d6 = 0; end
 
   // The sweep that copies the written settings of all beats
   reg                 copy_running;
@@ -954,36 +960,32 @@ module bunch_filter__registers (
   initial begin table_read = 0; end
 
   // Reading
-  wire        [31:0]  read0_0;
+  reg         [31:0]  read0_0;
   reg         [31:0]  read1_0;
-  wire        [31:0]  read2_0;
+  reg         [31:0]  read2_0;
   reg         [31:0]  read3_0;
-  wire        [31:0]  read4_0;
-  reg         [31:0]  read5_0;
-  reg         [31:0]  read5_0_d1;
-  reg         [31:0]  read5_0_d2;
+  reg         [31:0]  read4_0;
+  wire        [31:0]  read5_0;
   reg                 waiting;
   reg                 done;
   reg         [31:0]  read_any;
-  assign read0_0 = word[1] ? (word[0] ? committed_at : {was_misframed, 30'd0, status}) : word[0] ?
-      {31'd0, pending} : 32'd4040686068;
-  assign read2_0 = word_d1[5] ? 32'd0 : word_d1[4] ? 32'd0 : read1_0;
-  assign read4_0 = word_d2[9] ? 32'd0 : word_d2[8] ? 32'd0 : read3_0;
+  assign read5_0 = word_d5[10] ? 32'd0 : read4_0;
   always @(posedge clk) begin
-    read1_0 <= word[3] ? 32'd0 : word[2] ? 32'd0 : read0_0;
-    read3_0 <= word_d1[7] ? 32'd0 : word_d1[6] ? 32'd0 : read2_0;
-    read5_0 <= word_d2[10] ? 32'd0 : read4_0;
-    read5_0_d1 <= read5_0;
-    read5_0_d2 <= read5_0_d1;
+    read0_0 <= word[1] ? (word[0] ? committed_at : {was_misframed, 30'd0, status}) : word[0] ?
+        {31'd0, pending} : 32'd4040686068;
+    read1_0 <= word_d1[3] ? 32'd0 : word_d1[2] ? 32'd0 : read0_0;
+    read2_0 <= word_d2[5] ? 32'd0 : word_d2[4] ? 32'd0 : read1_0;
+    read3_0 <= word_d3[7] ? 32'd0 : word_d3[6] ? 32'd0 : read2_0;
+    read4_0 <= word_d4[9] ? 32'd0 : word_d4[8] ? 32'd0 : read3_0;
     waiting <= (start_d6 | waiting) & unanswered;
     done <= (start_d6 | waiting) & ~unanswered;
-    read_any <= read5_0_d2 | table_read;
+    read_any <= read5_0 | table_read;
     if (rst) begin
       waiting <= 1'b0;
       done <= 1'b0;
     end
   end
-  initial begin read1_0 = 0; read3_0 = 0; read5_0 = 0; read5_0_d1 = 0; read5_0_d2 = 0; waiting = 0;
+  initial begin read0_0 = 0; read1_0 = 0; read2_0 = 0; read3_0 = 0; read4_0 = 0; waiting = 0;
       done = 0; read_any = 0; end
 
   // The axi4-lite handshake
@@ -1024,7 +1026,7 @@ module bunch_filter__registers (
 
   // Bits that no result depends on. Naming them tells lint tools that this is meant.
   wire unused =
-      &{1'b0, address[1:0], word_d2[7:0], place_d2[11:2], offset_d3[1:0], offset_d3[11], data[30:19]};
+      &{1'b0, address[1:0], word_d5[9:0], place_d2[11:2], offset_d3[1:0], offset_d3[11], data[30:19]};
 endmodule
 
 // Stage fir

@@ -207,8 +207,10 @@ def tunable_designs(draw):
     for stage in able[draw(st.integers(0, len(able) - 1)) :]:
         stage.update(tunable=True, overflow="saturate")
         stage.pop("truncate", None)
+        if stage["kind"] in ("cic", "moving_average"):  # these then divide by a register
+            stage.update(coefficient_bits=None)
         if stage["kind"] == "cic":
-            stage.update(max_factor=stage["factor"] + 3, offset=0, coefficient_bits=None)
+            stage.update(max_factor=stage["factor"] + 3, offset=0)
     keys["hardware"]["bus"] = draw(st.sampled_from(["axi4-lite", "wishbone"]))
     return keys
 

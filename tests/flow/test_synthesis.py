@@ -51,7 +51,7 @@ def test_a_core_that_synthesis_removes_fails(cli, monkeypatch):
 
     def losing_the_filter(verilog, name, script):
         """Once nothing reads the filter, any synthesis removes it."""
-        return mapped(re.sub(rb"(?<=assign out_data = )\w+", b"0", verilog), name, script)
+        return mapped(re.sub(rb"(?<=assign out_data = )[^;]+", b"0", verilog), name, script)
 
     monkeypatch.setattr(synthesis, "_mapped", losing_the_filter)
     done = cli("synth", "dut.toml", "--family", "xc7", "--json")
@@ -70,7 +70,7 @@ def test_a_core_that_synthesis_removes_fails(cli, monkeypatch):
     ],
 )
 def test_an_output_that_is_stuck_fails_though_the_size_is_right(port, fault, sign, monkeypatch):
-    stuck = re.sub(rf"(?<=assign {port} = )\w+", fault, make(ONE_PRODUCT).verilog)
+    stuck = re.sub(rf"(?<=assign {port} = )[^;]+", fault, make(ONE_PRODUCT).verilog)
     monkeypatch.setattr(beamdsp.Design, "verilog", stuck)
     (lost,) = beamdsp.synth(make(ONE_PRODUCT), "ice40").lost
     assert lost.startswith(sign)

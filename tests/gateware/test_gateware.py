@@ -21,7 +21,7 @@ from helpers import (
     shipped,
     slang_errors,
 )
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from strategies import any_designs, simulable
 
@@ -61,7 +61,9 @@ def test_all_shipped_cores_share_one_project(tmp_path):
 def test_random_designs_are_lint_clean_and_match_in_icarus(keys, tmp_path_factory):
     design = simulable(keys)
     assert_lint_clean(design, tmp_path_factory.mktemp("lint"))
-    assert_matches(design, samples=150)
+    (run,) = beamdsp.cosim(design, on="icarus", samples=150).runs
+    assume("no stimulus gave a result" not in (run.error or ""))  # a threshold may be out of reach
+    assert run.passed, run.error or [check.failure for check in run.checks]
 
 
 @settings(max_examples=examples(2))

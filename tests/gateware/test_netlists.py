@@ -1,5 +1,6 @@
 """What Yosys maps for each family, simulated cell by cell, gives the model's bits."""
 
+import re
 import subprocess
 
 import pytest
@@ -33,10 +34,11 @@ def gain(value, **keys):
 
 BIQUAD = {"kind": "iir", "design": {"family": "butterworth", "order": 2, "cutoff": 100}}
 CIC = {"kind": "cic", "factor": 5, "order": 2}
+HALF_UP = {"rounding": "half_up"}  # its sum goes to a product whole
 WRAPS = {"output": "UQ11.0", "overflow": "wrap"}
 TRAPS = {
-    "a shared register behind the pre-adder": ("xc7", lambda: chain(BIQUAD)),
-    "a signed sum in the pre-adder": ("xc7", lambda: chain(CIC)),
+    "a shared register behind the pre-adder": ("xc7", lambda: chain(BIQUAD | HALF_UP)),
+    "a signed sum in the pre-adder": ("xc7", lambda: chain(CIC | HALF_UP)),
     "a wrapped sum in the pre-adder": (
         "xc7",
         lambda: chain({"kind": "fir", "taps": [1, 1], **WRAPS}, gain(45)),
@@ -142,12 +144,11 @@ def test_the_most_negative_constant_keeps_its_sign_in_a_wider_product(tmp_path):
 def test_the_sum_behind_a_mixer_stays_in_its_dsp_block(family, tmp_path):
     mixer = {"kind": "iq_mixer", "period": 7, "harmonic": 2, "fields": ["i"], "structure": "sparse"}
     mean = {"kind": "mean", "window": {"length": 8, "offset": 2, "trigger": "external"}}
-    design = chain(
-        mixer, mean | {"structure": "sparse"}, hardware={"family": "xc7"}, format="Q16.0"
-    )
+    design = make(mixer, mean | {"structure": "sparse"}, hardware={"family": "xc7"}, format="Q16.0")
     text = mapped(design, family, FAMILIES[family].script, tmp_path)
     assert_matches(design, hdl=tmp_path, samples=80)
-    assert family != "xc7" or ".PREG(32'd1)" in text.replace("32'sd", "32'd")
+    # A bit of the block's mode says when its sum starts again.
+    assert family != "xc7" or re.search(r"\.OPMODE\(\{[^}]*fresh", text)
     assert FENCE not in design.verilog
 
 

@@ -94,9 +94,11 @@ def test_a_decimator_on_lanes_makes_only_the_kept_results():
 
 def test_a_cic_on_lanes_costs_little_more_than_its_first_sums():
     stage = {"kind": "cic", "factor": 64, "order": 3, "offset": 21}
-    one, wide = (make(stage, hardware={"lanes": lanes}) for lanes in (1, 16))
+    one, wide = (make(stage | {"structure": "literal"}, hardware={"lanes": n}) for n in (1, 16))
     assert cost(wide) < 8 * cost(one)
-    assert_matches(wide, samples=3200)
+    short_combs = make(stage | {"structure": "sparse"}, hardware={"lanes": 16})
+    assert short_combs.chain.steps[0].block.dropped
+    assert_matches(short_combs, samples=3200)
 
 
 def test_output_lanes_lets_an_upsampler_give_one_phase_after_the_other():

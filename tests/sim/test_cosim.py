@@ -50,7 +50,7 @@ FAULTS = {
         r"(assign section_high_times_\d+ = [^;]*) - ",
         r"\1 + ",
     ),
-    "rounding": ("tune_notch", r"(round_up <= \S+) & .*;", r"\1;"),
+    "rounding": ("tune_notch", r"(lowest <= )(\S+) \? ~(\S+) : [^;]*;", r"\1\2 ^ \3;"),
     "dropped sample": ("tune_notch", VALID, COUNTED + r"assign m_axis_tvalid = \1 && seen != 777;"),
     "state that survives reset": ("orbit_filter", r"\n +section_band_sum <= \d+'d0;", ""),
 }
