@@ -129,8 +129,8 @@ def _add_rams(
     width = sum(column[0].setting.format.width for column in columns)
     ports = []
     # `send` reads a row only after `copy` has written it, or before that in a reset.
-    for role, attributes in (("written", {}), ("committed", NO_COLLISION)):
-        ram = Memory(shape=width, depth=p.options.interleave, init=[], attrs=attributes)
+    for role in ("written", "committed"):
+        ram = Memory(shape=width, depth=p.options.interleave, init=[], attrs=NO_COLLISION)
         p.attach(f"{name}_{role}_ram", ram)
         ports.append((ram.read_port(), ram.write_port()))
     (read, write), (read_copy, write_copy) = ports
@@ -155,11 +155,13 @@ def _add_rams(
         lowest += bits
     time = whole.time
     writes = p.valid(row, time) & p.at(access.inside, time) & access.request.writing
+    is_written = p.wire(f"{name}_is_written", Mux(copy.resetting, copy.valid, writes))
     p.m.d.comb += [
+        read.en.eq(~is_written),  # so the two ports never meet
         read.addr.eq(Mux(copy.running, copy.row.make(), p.at(row, row.time))),
         write.addr.eq(Mux(copy.resetting, p.at(copy.row, 1), p.at(row, time))),
         write.data.eq(Mux(copy.resetting, Cat(resets), Cat(merged))),
-        write.en.eq(Mux(copy.resetting, copy.valid, writes)),
+        write.en.eq(is_written),
         write_copy.addr.eq(p.at(copy.row, 1)),
         write_copy.data.eq(read.data),
         write_copy.en.eq(copy.valid),

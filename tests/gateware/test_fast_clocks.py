@@ -126,7 +126,7 @@ def with_unknown_collisions(verilog):
         enable, written = re.search(rf"if \((.*)\) {name}\[(.*?)\] <=", verilog).groups()
         read = rf"<= {name}\[(.*)\];"
         verilog, count = re.subn(
-            read, rf"<= ({enable}) && {written} == \1 ? 'bx : {name}[\1];", verilog
+            read, rf"<= ({enable}) && ({written}) == (\1) ? 'bx : {name}[\1];", verilog
         )
         assert count
     return verilog
